@@ -1,0 +1,167 @@
+import type { Readable, Writable } from 'node:stream';
+import type Docker from 'dockerode';
+import { Failure, type FailureDetails } from '../report/failure.ts';
+
+export type ContainerSpec = Docker.ContainerCreateOptions;
+export type ContainerSummary = Docker.ContainerInfo;
+export type ContainerDetails = Docker.ContainerInspectInfo;
+export type ImageDetails = Docker.ImageInspectInfo;
+export type NetworkSpec = Docker.NetworkCreateOptions;
+export type NetworkDetails = Docker.NetworkInspectInfo;
+export type EndpointSettings = Docker.EndpointSettings;
+export type VolumeSpec = Docker.VolumeCreateOptions;
+export type VolumeDetails = Docker.VolumeInspectInfo;
+
+/** Labels that must all match. */
+export type Labels = Record<string, string>;
+
+/** The engine refused a call (`status` is its HTTP status), or could not be reached in time (no `status`). */
+export class EngineError extends Failure {
+  readonly status: number | undefined;
+
+  constructor(message: string, status: number | undefined, details?: FailureDetails) {
+    super(message, details);
+    this.status = status;
+  }
+}
+
+export interface EngineInfo {
+  /** Such as `unix:///var/run/docker.sock` or `ssh://build-host`. */
+  address: string;
+  /** The same across the engine's restarts and for every address that reaches it. */
+  id: string;
+  version: string;
+  apiVersion: string;
+  remote: boolean;
+  /** The environment in which a `docker` child process reaches this engine. */
+  cliEnvironment: NodeJS.ProcessEnv;
+}
+
+export interface ExecOptions {
+  command: string[];
+  user?: string;
+  environment?: string[];
+  workingDir?: string;
+  privileged?: boolean;
+  tty?: boolean;
+}
+
+export interface Exec {
+  /** Ending it gives the process an end of input. */
+  stdin: Writable;
+  stdout: Readable;
+  /** Empty with `tty`. */
+  stderr: Readable;
+  /** Waits for the output to end. A command that cannot be started gives 126 or 127. */
+  exitCode(): Promise<number>;
+  resize(columns: number, rows: number): Promise<void>;
+  /** Drops the connection and ends the streams. */
+  close(): void;
+}
+
+export interface LogLine {
+  stream: 'stdout' | 'stderr';
+  /** The engine's RFC 3339 stamp with nine decimals, so that stamps sort as text. */
+  time: string;
+  text: string;
+}
+
+export interface LogOptions {
+  follow?: boolean;
+  /** A `LogLine.time`. Lines with exactly that stamp are included. */
+  since?: string;
+  tail?: number;
+  signal?: AbortSignal;
+}
+
+export interface ContainerChange {
+  id: string;
+  /** Such as `create`, `start`, `die`, `destroy`, `rename` or `health_status: healthy`. Never an exec's. */
+  action: string;
+  attributes: Record<string, string>;
+}
+
+export interface PathStat {
+  kind: 'file' | 'folder' | 'link' | 'other';
+  /** Where a link leads in the end, as an absolute path. */
+  linkTarget: string;
+}
+
+export interface PutOptions {
+  /** Refuse to replace a folder with a file, or a file with a folder. */
+  keepKinds?: boolean;
+  signal?: AbortSignal;
+}
+
+/** Calls that look one thing up give `undefined` where it does not exist, and removing what is gone succeeds. */
+export interface Containers {
+  /** Stopped ones too. */
+  list(labels: Labels): Promise<ContainerSummary[]>;
+  inspect(id: string): Promise<ContainerDetails | undefined>;
+  create(spec: ContainerSpec): Promise<string>;
+  start(id: string): Promise<void>;
+  /** `graceSeconds` is the container's own stop timeout: it lengthens the call's deadline. */
+  stop(id: string, graceSeconds?: number): Promise<void>;
+  restart(id: string, graceSeconds?: number): Promise<void>;
+  rename(id: string, name: string): Promise<void>;
+  remove(id: string, options?: { volumes?: boolean; force?: boolean }): Promise<void>;
+  exec(id: string, options: ExecOptions): Promise<Exec>;
+  /** Whole lines, in the groups in which they arrived. */
+  logs(id: string, options: LogOptions): AsyncIterable<LogLine[]>;
+  /** Resolves once subscribed. The iteration throws when the engine goes away, and ends on `signal`. */
+  changes(labels: Labels, signal: AbortSignal): Promise<AsyncIterable<ContainerChange>>;
+  /** Unpacks a tar in a folder that exists. The deadline counts from the last byte that moved. */
+  putArchive(id: string, folder: string, tar: Buffer | Readable, options?: PutOptions): Promise<void>;
+  /** A tar of the path. Destroy the stream to stop early. */
+  getArchive(id: string, path: string): Promise<Readable | undefined>;
+  statPath(id: string, path: string): Promise<PathStat | undefined>;
+}
+
+export interface RegistryAuth {
+  serveraddress: string;
+  username?: string;
+  password?: string;
+  identitytoken?: string;
+}
+
+export interface PullOptions {
+  platform?: string;
+  auth?: RegistryAuth;
+  signal?: AbortSignal;
+  onProgress?: (current: number, total: number) => void;
+}
+
+export interface Images {
+  inspect(name: string): Promise<ImageDetails | undefined>;
+  pull(name: string, options: PullOptions): Promise<void>;
+  tag(id: string, name: string): Promise<void>;
+  remove(name: string): Promise<void>;
+}
+
+export interface Networks {
+  list(labels: Labels): Promise<NetworkDetails[]>;
+  inspect(name: string): Promise<NetworkDetails | undefined>;
+  create(spec: NetworkSpec): Promise<string>;
+  connect(network: string, container: string, settings: EndpointSettings): Promise<void>;
+  disconnect(network: string, container: string): Promise<void>;
+  remove(name: string): Promise<void>;
+}
+
+export interface Volumes {
+  list(labels: Labels): Promise<VolumeDetails[]>;
+  inspect(name: string): Promise<VolumeDetails | undefined>;
+  create(spec: VolumeSpec): Promise<void>;
+  remove(name: string): Promise<void>;
+}
+
+/** A Docker engine. Every call has a deadline and fails with an `EngineError`. */
+export interface Engine {
+  info: EngineInfo;
+  containers: Containers;
+  images: Images;
+  networks: Networks;
+  volumes: Volumes;
+  ping(): Promise<void>;
+  /** Drops every connection. */
+  close(): void;
+}
