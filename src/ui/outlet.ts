@@ -1,0 +1,62 @@
+import type { Writable } from 'node:stream';
+
+/** How much may wait for a slow reader before logs are dropped. Other lines get twice the room. */
+const backlogLimit = 4 << 20;
+const batchLimit = 64 << 10;
+
+interface OutletHandlers {
+  /** The line that owns up to a gap. */
+  describeGap(lines: number): string;
+  readerGone(): void;
+}
+
+/** Writes lines in batches and never makes the caller wait, so a stuck reader cannot hold up a sync. */
+export class Outlet {
+  readonly #stream: Writable;
+  readonly #handlers: OutletHandlers;
+  #batch = '';
+  #dropped = 0;
+  #gone = false;
+
+  constructor(stream: Writable, handlers: OutletHandlers) {
+    this.#stream = stream;
+    this.#handlers = handlers;
+    stream.on('drain', () => this.#reportGap());
+    stream.on('error', () => {
+      if (!this.#gone) handlers.readerGone();
+      this.#gone = true;
+    });
+  }
+
+  write(line: string, isLog: boolean): void {
+    if (this.#gone) return;
+    const full = this.#stream.writableLength > (isLog ? backlogLimit : 2 * backlogLimit);
+    if (full || (isLog && this.#dropped > 0)) this.#dropped++;
+    else this.#append(line);
+  }
+
+  flush(): void {
+    const batch = this.#batch;
+    this.#batch = '';
+    if (batch !== '' && !this.#gone) this.#stream.write(batch);
+  }
+
+  /** Resolves when the reader has taken everything. */
+  async drain(): Promise<void> {
+    this.#reportGap();
+    this.flush();
+    if (!this.#gone) await new Promise((resolve) => this.#stream.write('', resolve));
+  }
+
+  #append(line: string): void {
+    if (this.#batch === '') setImmediate(() => this.flush());
+    this.#batch += `${line}\n`;
+    if (this.#batch.length > batchLimit) this.flush();
+  }
+
+  #reportGap(): void {
+    const dropped = this.#dropped;
+    this.#dropped = 0;
+    if (dropped > 0) this.#append(this.#handlers.describeGap(dropped));
+  }
+}

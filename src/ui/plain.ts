@@ -1,0 +1,244 @@
+import type {
+  ActionEvent,
+  BuildEvent,
+  BuildStepEvent,
+  ContainerEvent,
+  Event,
+  ProgressEvent,
+  StatusEvent,
+} from '../report/events.ts';
+import type { Explanation } from '../report/failure.ts';
+import { paint, serviceTone, type Tone } from './colour.ts';
+import { explanationLines } from './explanation.ts';
+import { cleanLine, printable } from './text.ts';
+import {
+  describeFiles,
+  describePhase,
+  describePorts,
+  describeProgress,
+  formatBytes,
+  formatDuration,
+} from './wording.ts';
+
+export interface PlainLine {
+  text: string;
+  /** Warnings and errors go to the standard error. */
+  isTrouble?: boolean;
+}
+
+interface PlainOptions {
+  /** Whether devwatch adds colours of its own. */
+  colour: boolean;
+  /** Whether logs keep theirs. */
+  logColour: boolean;
+}
+
+/** What has been said about a service, so that it is not said again. */
+interface Told {
+  status?: StatusEvent['status'];
+  failure?: string;
+  /** A build's error waits until the run is seen to go on: one that ends the run is printed by the command. */
+  heldError?: Explanation;
+  steps: Map<string, { number: number; state?: BuildStepEvent['state'] }>;
+  /** The quarter that each pull or long sync has reached. */
+  quarters: Map<string, number>;
+  replicated?: boolean;
+}
+
+const ownName = 'devwatch';
+
+/** Turns events into lines for people and CI logs. `name | text` is a container's, `name > text` is devwatch's. */
+export class PlainPrinter {
+  readonly #options: PlainOptions;
+  readonly #told = new Map<string, Told>();
+  readonly #containers = new Map<string, string>();
+  #names: string[] = [];
+  #width = ownName.length;
+  #engineLost = false;
+
+  constructor(options: PlainOptions) {
+    this.#options = options;
+  }
+
+  linesOf(event: Event): PlainLine[] {
+    switch (event.type) {
+      case 'project':
+        this.#names = event.services.map(({ name }) => name);
+        this.#width = Math.max(this.#width, ...this.#names.map((name) => name.length));
+        return [];
+      case 'ready':
+        return [
+          ...[...this.#told].flatMap(([service, told]) => this.#fail(service, told.heldError)),
+          ...this.#say(undefined, 'ready: watching for changes', 'green'),
+        ];
+      case 'engine': {
+        const wasLost = this.#engineLost;
+        this.#engineLost = event.state === 'lost';
+        if (wasLost === this.#engineLost) return [];
+        if (wasLost) return this.#say(undefined, 'the engine is back', 'green');
+        return this.#explain(undefined, 'warning', { message: `lost the engine at ${event.address}; waiting for it` });
+      }
+      case 'log': {
+        const replicated = event.replica > 1 || this.#toldOf(event.service).replicated;
+        const prefix = this.#prefix(event.service, '|', replicated ? `-${event.replica}` : '');
+        return [{ text: `${prefix} ${cleanLine(event.line, this.#options.logColour)}` }];
+      }
+      case 'sync': {
+        if (event.writtenCount + event.removedCount === 0) return [];
+        const files = describeFiles(event, 4).join(', ');
+        const where = this.#toldOf(event.service).replicated ? ` to ${printable(event.container)}` : '';
+        const figures = `${formatBytes(event.bytes)}, ${formatDuration(event.ms)}`;
+        return this.#say(
+          event.service,
+          `${event.catchUp ? 'caught up' : 'synced'} ${files}${where} (${figures})`,
+          'green',
+        );
+      }
+      case 'stack':
+        return this.#say(event.service, `${event.resource} ${printable(event.name)} ${event.step}`, 'dim');
+      case 'build-log': {
+        const { number } = this.#stepOf(event.service, event.step);
+        return this.#say(event.service, `#${number}   ${cleanLine(event.line, false)}`, 'dim');
+      }
+      case 'notice':
+        return event.level === 'error'
+          ? this.#fail(event.service, event)
+          : this.#explain(event.service, event.level, event);
+      case 'container':
+        return this.#container(event);
+      case 'status':
+        return this.#status(event);
+      case 'action':
+        return this.#action(event);
+      case 'build':
+        return this.#build(event);
+      case 'build-step':
+        return this.#step(event);
+      case 'progress':
+        return this.#progress(event);
+    }
+  }
+
+  #container(event: ContainerEvent): PlainLine[] {
+    if (event.replica > 1) this.#toldOf(event.service).replicated = true;
+    const news = containerNews(event);
+    const known = this.#containers.get(event.id);
+    if (event.state === 'removed') this.#containers.delete(event.id);
+    else this.#containers.set(event.id, news);
+    return news === '' || news === known ? [] : this.#say(event.service, `${printable(event.name)} ${news}`);
+  }
+
+  #status({ service, status, reason }: StatusEvent): PlainLine[] {
+    const told = this.#toldOf(service);
+    const before = told.status;
+    // A retry passes through these, and is no news until it ends another way.
+    if ((status === 'pending' || status === 'building') && before !== 'paused') return [];
+    told.status = status;
+    if (status === 'failed') return this.#fail(service, told.heldError ?? { message: reason ?? 'out of sync' });
+    if (status === before) return [];
+    if (status === 'paused') return this.#say(service, 'paused', 'yellow');
+    if (before === 'paused') return this.#say(service, 'resumed');
+    told.failure = undefined;
+    return before === 'failed' ? this.#say(service, 'in sync again', 'green') : [];
+  }
+
+  #action(event: ActionEvent): PlainLine[] {
+    const { service, action, phase } = event;
+    if (phase === 'started') {
+      this.#toldOf(service).failure = undefined;
+      return this.#say(service, `${action} started: ${printable(event.cause)}`, 'bold');
+    }
+    const outcome = this.#say(service, describePhase(action, event), phase === 'failed' ? 'red' : 'bold');
+    return [...outcome, ...this.#fail(service, event.error)];
+  }
+
+  #build(event: BuildEvent): PlainLine[] {
+    const told = this.#toldOf(event.service);
+    told.heldError = event.error;
+    if (event.phase === 'started') {
+      told.steps.clear();
+      told.failure = undefined;
+    }
+    return this.#say(event.service, describePhase('build', event), event.phase === 'failed' ? 'red' : 'dim');
+  }
+
+  #step({ service, id, name, state, ms }: BuildStepEvent): PlainLine[] {
+    const step = this.#stepOf(service, id);
+    const before = step.state;
+    step.state = state;
+    if (state === before) return [];
+    const title = before === undefined ? ` ${printable(name)}` : '';
+    const took = ms === undefined || state === 'cached' ? '' : ` ${formatDuration(ms)}`;
+    return this.#say(service, `#${step.number}${title}${state === 'running' ? '' : ` ${state}${took}`}`, 'dim');
+  }
+
+  #progress(event: ProgressEvent): PlainLine[] {
+    const { quarters } = this.#toldOf(event.service);
+    const subject = `${event.task} ${printable(event.subject)}`;
+    if (event.done) {
+      quarters.delete(subject);
+      return event.task === 'pull' ? this.#say(event.service, `${subject} done`, 'dim') : [];
+    }
+    const quarter = event.total > 0 ? Math.floor((4 * event.current) / event.total) : 0;
+    if (quarter <= (quarters.get(subject) ?? -1)) return [];
+    quarters.set(subject, quarter);
+    return this.#say(event.service, event.total > 0 ? `${subject}: ${describeProgress(event)}` : subject, 'dim');
+  }
+
+  /** Several events carry one failure, and a retry repeats it. */
+  #fail(service: string | undefined, error: Explanation | undefined): PlainLine[] {
+    if (!error) return [];
+    if (service === undefined) return this.#explain(service, 'error', error);
+    const told = this.#toldOf(service);
+    told.heldError = undefined;
+    const addsDetail = error.message !== told.failure && (error.hint ?? error.output) !== undefined;
+    if (told.failure !== undefined && error.message.includes(told.failure) && !addsDetail) return [];
+    told.failure = error.message;
+    return this.#explain(service, 'error', error);
+  }
+
+  #explain(service: string | undefined, level: 'info' | 'warning' | 'error', what: Explanation): PlainLine[] {
+    const label = level === 'info' ? '' : this.#paint(`${level}: `, level === 'error' ? 'red' : 'yellow');
+    return explanationLines(what).map((line, index) => ({
+      text: `${this.#prefix(service, '>')} ${index === 0 ? label : ''}${line}`,
+      isTrouble: level !== 'info',
+    }));
+  }
+
+  #say(service: string | undefined, text: string, ...tones: Tone[]): PlainLine[] {
+    return [{ text: `${this.#prefix(service, '>')} ${this.#paint(text, ...tones)}` }];
+  }
+
+  #prefix(service: string | undefined, mark: string, suffix = ''): string {
+    const name = printable(service ?? ownName) + suffix;
+    this.#width = Math.max(this.#width, name.length);
+    const tone = service === undefined ? 'bold' : serviceTone(this.#names.indexOf(service));
+    return this.#paint(`${name.padEnd(this.#width)} ${mark}`, tone);
+  }
+
+  #paint(text: string, ...tones: Tone[]): string {
+    return this.#options.colour ? paint(text, ...tones) : text;
+  }
+
+  #stepOf(service: string, id: string): { number: number; state?: BuildStepEvent['state'] } {
+    const { steps } = this.#toldOf(service);
+    const step = steps.get(id) ?? { number: steps.size + 1 };
+    steps.set(id, step);
+    return step;
+  }
+
+  #toldOf(service: string): Told {
+    const told = this.#told.get(service) ?? { steps: new Map(), quarters: new Map() };
+    this.#told.set(service, told);
+    return told;
+  }
+}
+
+/** What a container's state adds to the stack's own steps. */
+function containerNews({ state, exitCode, health, ports }: ContainerEvent): string {
+  if (state === 'exited') return exitCode === undefined ? 'exited' : `exited with code ${exitCode}`;
+  if (state === 'restarting' || state === 'paused') return `is ${state}`;
+  if (state !== 'running') return '';
+  if (health === 'unhealthy') return 'is unhealthy';
+  return ports.length > 0 ? `publishes ${describePorts(ports).join(', ')}` : '';
+}

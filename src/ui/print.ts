@@ -1,0 +1,50 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Event } from '../report/events.ts';
+import { allowsColour } from './colour.ts';
+import { jsonLine } from './json.ts';
+import { Outlet } from './outlet.ts';
+import { type PlainLine, PlainPrinter } from './plain.ts';
+import type { Ui, UiOptions } from './ui.ts';
+import { count } from './wording.ts';
+
+/** How long a watcher that was told to quit waits for a reader that has stopped reading. */
+const patienceMs = 500;
+
+function formatOf({ mode, env, stdout }: UiOptions): (event: Event) => PlainLine[] {
+  if (mode === 'json') return (event) => [{ text: jsonLine(event, new Date()) }];
+  const logColour = allowsColour(env);
+  const printer = new PlainPrinter({ colour: logColour && stdout.isTTY === true, logColour });
+  return (event) => printer.linesOf(event);
+}
+
+/** Prints events as lines, plain or JSON. */
+export function openPrinter(options: UiOptions): Ui {
+  const linesOf = formatOf(options);
+  const describeGap = (lines: number): string => {
+    const message = `dropped ${count(lines, 'line')}: the output is read too slowly`;
+    return linesOf({ type: 'notice', level: 'warning', message })[0]?.text ?? message;
+  };
+  const readerGone = (): void => options.controls?.send({ type: 'quit', down: false });
+  const out = new Outlet(options.stdout, { describeGap, readerGone });
+  const trouble = new Outlet(options.stderr, { describeGap, readerGone });
+  let last = out;
+  let closed = false;
+
+  return {
+    emit(event): void {
+      if (closed) return;
+      for (const { text, isTrouble } of linesOf(event)) {
+        const outlet = isTrouble ? trouble : out;
+        // The two streams often share a terminal or a log, where order matters.
+        if (outlet !== last) last.flush();
+        last = outlet;
+        outlet.write(text, event.type === 'log' || event.type === 'build-log');
+      }
+    },
+    async close(): Promise<void> {
+      closed = true;
+      const drained = Promise.all([out.drain(), trouble.drain()]);
+      await (options.controls ? Promise.race([drained, sleep(patienceMs, undefined, { ref: false })]) : drained);
+    },
+  };
+}
