@@ -1,0 +1,125 @@
+import { posix } from 'node:path';
+import micromatch from 'micromatch';
+import { Failure } from '../report/failure.ts';
+
+/** One line of an ignore file, or one item of a rule's `ignore` or `include`. */
+export interface Pattern {
+  /** As written. */
+  text: string;
+  /** Where it was written, such as `.dockerignore:3`. */
+  place: string | undefined;
+  negated: boolean;
+  /** The cleaned pattern, without `!` or a leading slash. */
+  glob: string;
+}
+
+/** What a pattern does with the next name of a path: it goes on to another position, or it has matched. */
+export interface Move {
+  name: RegExp;
+  /** True where every name will do. */
+  always: boolean;
+  to: number | 'end';
+}
+
+type Token =
+  | { kind: 'slash' | 'folders' | 'rest' | 'never' }
+  | { kind: 'text'; glob: string }
+  | { kind: 'class'; glob: string; takesSlash: boolean };
+
+// Docker hands `\d` and its kin to a regular expression, where they are classes.
+const escapedClasses: Record<string, string> = { d: '0-9', w: '0-9A-Za-z_', s: ' \t\n\f\r' };
+
+export function parsePattern(text: string, place: string | undefined, separator = '/'): Pattern {
+  const written = text.trim();
+  const negated = written.startsWith('!');
+  const body = (negated ? written.slice(1).trim() : written).replaceAll(separator, '/');
+  const pattern = { text: written, place, negated, glob: posix.normalize(body).replace(/^\/|\/$/g, '') || '.' };
+  if (negated && body === '') throw badPattern(pattern, 'nothing follows the "!"', 'name what it brings back');
+  return pattern;
+}
+
+/** The moves from each position of a pattern. It starts at position 0. */
+export function movesOf(pattern: Pattern): Move[][] {
+  const tokens = tokensOf(pattern);
+  const positions: Move[][] = [];
+  const pending = [0];
+  for (let start = pending.pop(); start !== undefined; start = pending.pop()) {
+    if (positions[start]) continue;
+    const moves = movesFrom(tokens, start);
+    positions[start] = moves;
+    for (const { to } of moves) if (to !== 'end') pending.push(to);
+  }
+  return positions;
+}
+
+function movesFrom(tokens: Token[], start: number): Move[] {
+  const moves: Move[] = [];
+  let glob = '';
+  const add = (name: string, to: Move['to']): void => {
+    if (name !== '') moves.push(moveOf(name.replace(/\*+/g, '*'), to));
+  };
+  for (let at = start; at < tokens.length; at++) {
+    const token = tokens[at] as Token;
+    if (token.kind === 'slash' || (token.kind === 'class' && token.takesSlash)) add(glob, at + 1);
+    if (token.kind === 'slash' || token.kind === 'never') return moves;
+    if (token.kind === 'folders' || token.kind === 'rest') add(`${glob}*`, at);
+    if (token.kind === 'rest') glob += '*';
+    if ('glob' in token) glob += token.glob;
+  }
+  add(glob, 'end');
+  return moves;
+}
+
+function moveOf(glob: string, to: Move['to']): Move {
+  const source = /[*?[]/.test(glob)
+    ? micromatch.makeRe(glob, { dot: true, fastpaths: false, literalBrackets: false, windows: false }).source
+    : `^${glob}$`;
+  return { name: new RegExp(source, 'su'), always: glob === '*', to };
+}
+
+// Docker's syntax is `*`, `**`, `?`, `[...]` and `\`. Whatever else micromatch would read as syntax is spelled out.
+function tokensOf(pattern: Pattern): Token[] {
+  const { glob } = pattern;
+  const isPlain = !/[*?[\]\\]/.test(glob.replace(/^\*\*|\*\*\/?$/, ''));
+  const pieces = glob.matchAll(/\*\*\/?|\[\^?\]?(?:\\.|[^\\\]])*\]|\\.|./gsu);
+  return [...pieces].flatMap(({ 0: piece, index }): Token[] => {
+    if (piece.startsWith('**')) {
+      if (index + piece.length === glob.length) return [{ kind: 'rest' }];
+      // `**.log` is read as a suffix, but `**.l?g` as `**/.l?g`.
+      const isSuffix = index === 0 && piece === '**' && isPlain;
+      return isSuffix ? [{ kind: 'folders' }, { kind: 'text', glob: '*' }] : [{ kind: 'folders' }];
+    }
+    if (piece === '/' || piece === '\\/') return [{ kind: 'slash' }];
+    if (piece === '*' || piece === '?') return [{ kind: 'text', glob: piece }];
+    if (piece === '[') throw badPattern(pattern, 'a "[" is never closed', 'write \\[ for a bracket in a name');
+    if (piece === '\\') throw badPattern(pattern, 'it ends in a backslash', 'separate folders with /');
+    if (piece.startsWith('[')) return [classOf(piece, pattern)];
+    // Docker leaves `^` an anchor in the patterns that it turns into regular expressions.
+    if (piece === '^' && !isPlain) return index === 0 ? [] : [{ kind: 'never' }];
+    const character = piece.replace(/^\\/, '');
+    const members = piece === character ? undefined : escapedClasses[character.toLowerCase()];
+    if (members) return [classOf(`[${character < 'a' ? '^' : ''}${members}]`, pattern)];
+    return [{ kind: 'text', glob: spelled(character) }];
+  });
+}
+
+function classOf(piece: string, pattern: Pattern): Token {
+  const negation = piece[1] === '^' ? '^' : '';
+  const members = [...piece.slice(1 + negation.length, -1).matchAll(/\\?(.)(?:-\\?(.))?/gsu)];
+  if (members.length === 0) throw badPattern(pattern, `"${piece}" is empty`, 'write \\[ for a bracket in a name');
+  const ranges = members.map(([range, first = '', last = first]) => {
+    if ((first.codePointAt(0) ?? 0) <= (last.codePointAt(0) ?? 0)) return `${spelled(first)}-${spelled(last)}`;
+    throw badPattern(pattern, `the range "${range}" runs backwards`, 'write \\[ for a bracket in a name');
+  });
+  const glob = `[${negation}${ranges.join('')}]`;
+  return { kind: 'class', glob, takesSlash: new RegExp(glob, 'u').test('/') };
+}
+
+/** A `\uXXXX` escape passes through micromatch as it is, and means the character in the regular expression. */
+function spelled(character: string): string {
+  return character.replace(/[^A-Za-z0-9]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+function badPattern({ text, place }: Pattern, cause: string, hint: string): Failure {
+  return new Failure(`"${text}" is not a valid pattern: ${cause}`, { place, hint, exitCode: 2 });
+}

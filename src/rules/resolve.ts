@@ -1,0 +1,142 @@
+import { posix } from 'node:path';
+import type { Project, WatchRule } from '../compose/model.ts';
+import { isInGit, isTemporary } from './clutter.ts';
+import { hasLocalContext, readDockerignore } from './dockerignore.ts';
+import { splitGlob } from './glob-path.ts';
+import { type Host, localHost, shownFrom, within } from './host.ts';
+import { PatternList } from './ignore.ts';
+import { type Pattern, parsePattern } from './pattern.ts';
+import type { Exclusion, Rule } from './rule.ts';
+
+/** One reason to leave paths out. */
+interface Filter {
+  rejects(relative: string, isFolder: boolean): boolean;
+  /** True where it rejects everything beneath a folder. */
+  seals(folder: string): boolean;
+  reason(relative: string): Exclusion;
+}
+
+const clutter: Filter = {
+  rejects: (relative, isFolder) => isInGit(relative) || (!isFolder && isTemporary(relative)),
+  seals: isInGit,
+  reason: (relative) => ({ by: isInGit(relative) ? 'git' : 'temporary' }),
+};
+
+/** A service's rules, and the ignore files that they depend on, existing or not. */
+export function resolveRules(
+  project: Project,
+  service: string,
+  host: Host = localHost,
+): { rules: Rule[]; sources: string[] } {
+  const { build, develop } = project.services[service] ?? {};
+  if (!develop?.watch?.length) return { rules: [], sources: [] };
+  const context = hasLocalContext(build, host)
+    ? { dir: build.context, ...readDockerignore(build, project.dir, host) }
+    : undefined;
+
+  const rules = develop.watch.map((written, index): Rule => {
+    const placeOf = (...rest: (string | number)[]): string | undefined =>
+      project.placeOf(['services', service, 'develop', 'watch', index, ...rest]);
+    const { root: writtenRoot, glob } = splitGlob(written.path, placeOf('path'), host);
+    const root = host.realPath(writtenRoot);
+    const listOf = (key: 'ignore' | 'include'): PatternList => {
+      const prefixes = [shownFrom(project.dir, writtenRoot, host.path), writtenRoot];
+      const patterns = (written[key] ?? []).flatMap((text, at) =>
+        text.trim() === '' ? [] : readingsOf(parsePattern(text, placeOf(key, at), host.path.sep), prefixes, key, host),
+      );
+      return new PatternList(patterns);
+    };
+
+    const filters = [clutter];
+    const [ignore, include] = [listOf('ignore'), listOf('include')];
+    if (glob) filters.push(only(glob, 'glob'));
+    if (ignore.patterns.length > 0) filters.push(without(ignore, 'ignore', (relative) => relative));
+    if (context?.ignored.patterns.length) {
+      const inContext = mapping(root, host.realPath(context.dir), host) ?? mapping(writtenRoot, context.dir, host);
+      if (inContext) filters.push(without(context.ignored, 'dockerignore', inContext));
+    }
+    if (include.patterns.length > 0) filters.push(only(include, 'include'));
+
+    const isSelective = glob !== undefined || include.patterns.length > 0;
+    return { service, index, root, writtenRoot, ...settingsOf(written), ...selection(filters, isSelective) };
+  });
+  return { rules, sources: context?.sources ?? [] };
+}
+
+function settingsOf({
+  action,
+  target,
+  initial_sync,
+  exec,
+}: WatchRule): Pick<Rule, 'action' | 'target' | 'initialSync' | 'exec'> {
+  const syncs = action.startsWith('sync') && target !== undefined;
+  return {
+    action,
+    target: syncs ? posix.join('/', target.replace(/(^|\/)\.$/, '/')) : undefined,
+    initialSync: initial_sync,
+    exec,
+  };
+}
+
+function selection(filters: Filter[], isSelective: boolean): Pick<Rule, 'takes' | 'enters' | 'exclusionOf'> {
+  const rejecting = (relative: string, isFolder: boolean): Filter | undefined =>
+    // Whoever names one file means it, whatever the patterns say.
+    relative === '' && !isFolder ? undefined : filters.find((filter) => filter.rejects(relative, isFolder));
+  const sealing = (folder: string): Filter | undefined => filters.find((filter) => filter.seals(folder));
+  const takes = (relative: string, isFolder: boolean): boolean =>
+    !(isFolder && isSelective) && !rejecting(relative, isFolder);
+  return {
+    takes,
+    enters: (folder) => !sealing(folder),
+    exclusionOf(relative, isFolder) {
+      if (takes(relative, isFolder)) return undefined;
+      return (isFolder ? sealing(relative) : rejecting(relative, false))?.reason(relative);
+    },
+  };
+}
+
+/** `pathOf` gives the path that the list knows, or undefined where the list has no say. */
+function without(
+  list: PatternList,
+  by: 'ignore' | 'dockerignore',
+  pathOf: (relative: string) => string | undefined,
+): Filter {
+  return {
+    rejects(relative) {
+      const path = pathOf(relative);
+      return path !== undefined && list.matches(path);
+    },
+    seals(folder) {
+      const path = pathOf(folder);
+      return path !== undefined && list.beneath(path) === 'all';
+    },
+    reason: (relative) => ({ by, pattern: list.verdictOn(pathOf(relative) ?? '') }),
+  };
+}
+
+function only(list: PatternList, by: 'glob' | 'include'): Filter {
+  return {
+    rejects: (relative) => !list.matches(relative),
+    seals: (folder) => list.beneath(folder) === 'none',
+    reason: (relative) => ({ by, pattern: list.verdictOn(relative) }),
+  };
+}
+
+/** Turns paths from a rule's root into paths from the build context, where one lies in the other. */
+function mapping(root: string, context: string, host: Host): ((relative: string) => string | undefined) | undefined {
+  const prefix = within(context, root, host.path);
+  if (prefix !== undefined) return (relative) => (prefix && relative ? `${prefix}/${relative}` : prefix || relative);
+  const inner = within(root, context, host.path);
+  return inner === undefined ? undefined : (relative) => within(inner, relative, posix);
+}
+
+/** The pattern itself and, where it starts with the rule's own path, what remains after that. */
+function readingsOf(pattern: Pattern, prefixes: string[], key: 'ignore' | 'include', host: Host): Pattern[] {
+  const globs = [pattern.glob];
+  for (const prefix of prefixes) {
+    const rest = within(parsePattern(`./${prefix}`, undefined, host.path.sep).glob, pattern.glob, posix);
+    if (rest !== undefined) globs.push(rest || '.');
+  }
+  // Naming the root itself includes everything. As in Docker, it ignores nothing.
+  return [...new Set(globs)].map((glob) => ({ ...pattern, glob: glob === '.' && key === 'include' ? '**' : glob }));
+}

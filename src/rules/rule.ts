@@ -1,0 +1,66 @@
+import path, { type PlatformPath, posix } from 'node:path';
+import type { Hook } from '../compose/model.ts';
+import type { Action } from '../report/events.ts';
+import { within } from './host.ts';
+import type { Pattern } from './pattern.ts';
+
+/** A watch rule, ready to be asked about paths. Those are POSIX and relative to `root`, and '' is the root itself. */
+export interface Rule {
+  service: string;
+  /** Its place in the service's `develop.watch`. */
+  index: number;
+  action: Action;
+  /** The absolute host path of the file, the folder or a glob's fixed prefix, with links resolved. It may not exist. */
+  root: string;
+  /** The same with its links kept, as the user knows it. */
+  writtenRoot: string;
+  /** An absolute container path. A trailing slash is kept. */
+  target?: string;
+  initialSync?: boolean;
+  exec?: Hook;
+  /** For a folder: whether the folder itself is mirrored, even when it is empty. */
+  takes(relative: string, isFolder: boolean): boolean;
+  /** False where nothing beneath can be taken. A folder may be taken and yet not entered, as with `logs/*`. */
+  enters(relativeFolder: string): boolean;
+  /** Why a file is not taken. For a folder, why it is neither taken nor entered. */
+  exclusionOf(relative: string, isFolder: boolean): Exclusion | undefined;
+}
+
+export interface Exclusion {
+  by: 'git' | 'temporary' | 'glob' | 'ignore' | 'dockerignore' | 'include';
+  pattern?: Pattern;
+}
+
+/** Folders that a package manager or an interpreter fills for the system that it runs on. */
+const dependencyFolder =
+  /(^|\/)(node_modules|bower_components|\.pnpm-store|\.yarn\/(cache|unplugged)|\.?venv|__pypackages__|__pycache__|\.tox|vendor\/bundle|\.gradle)(\/|$)/;
+
+/** True for such a folder itself and for anything beneath it. */
+export function isInDependencyFolder(relative: string): boolean {
+  return dependencyFolder.test(relative);
+}
+
+/** The absolute container path. A rule for one file whose target ends in `/` keeps the file's name. */
+export function destinationOf(rule: Rule, relative: string, isFolder: boolean): string {
+  const { target = '/' } = rule;
+  if (!target.endsWith('/')) return relative === '' ? target : `${target}/${relative}`;
+  if (relative !== '') return target + relative;
+  return isFolder ? posix.resolve(target) : target + path.basename(rule.writtenRoot);
+}
+
+/** The inverse of `destinationOf`. Say where the rule's root is a file, since `/etc/` + its name then stands for ''. */
+export function relativeOf(rule: Rule, containerPath: string, rootIsFile = false): string | undefined {
+  if (rule.target === undefined) return undefined;
+  if (rootIsFile) return containerPath === destinationOf(rule, '', false) ? '' : undefined;
+  return within(rule.target, containerPath, posix);
+}
+
+export function hostPathOf({ root }: Rule, relative: string, { sep }: PlatformPath = path): string {
+  if (relative === '') return root;
+  return (root.endsWith(sep) ? root : root + sep) + (sep === '/' ? relative : relative.replaceAll('/', sep));
+}
+
+/** The inverse of `hostPathOf`: undefined for a path outside the rule's root. */
+export function relativeToRoot(rule: Rule, hostPath: string, paths: PlatformPath = path): string | undefined {
+  return within(rule.root, hostPath, paths);
+}
