@@ -5,6 +5,30 @@ import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
+/**
+ * What dockerode and ink import for features that devwatch never reaches. Left in, ssh2, gRPC and protobufjs alone
+ * would take longer to load than all the rest.
+ */
+const unreached = [
+  {
+    importer: /[\\/]dockerode[\\/]/,
+    filter: /^(docker-modem|tar-fs|zlib|@balena\/dockerignore|\.\/session|\.\/buildkit)$/,
+  },
+  { importer: /[\\/]ink[\\/]/, filter: /^react-devtools-core$/ },
+];
+
+const leaveOutUnreached = {
+  name: 'leave-out-unreached',
+  setup(bundler) {
+    for (const { importer, filter } of unreached) {
+      bundler.onResolve({ filter }, (found) =>
+        importer.test(found.importer) ? { path: found.path, namespace: 'unreached' } : undefined,
+      );
+    }
+    bundler.onLoad({ filter: /./, namespace: 'unreached' }, () => ({ contents: 'module.exports = {};' }));
+  },
+};
+
 rmSync(`${root}dist`, { recursive: true, force: true });
 await build({
   absWorkingDir: root,
@@ -16,8 +40,7 @@ await build({
   format: 'esm',
   target: 'node20.19',
   define: { 'process.env.NODE_ENV': '"production"' },
-  // Optional parts of dockerode and ink that devwatch never reaches.
-  external: ['*.node', 'cpu-features', 'react-devtools-core'],
+  plugins: [leaveOutUnreached],
   banner: {
     js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",
   },

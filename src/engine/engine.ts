@@ -1,4 +1,5 @@
-import type { Readable, Writable } from 'node:stream';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Duplex, Readable, Writable } from 'node:stream';
 import type Docker from 'dockerode';
 import { Failure, type FailureDetails } from '../report/failure.ts';
 
@@ -52,7 +53,7 @@ export interface Exec {
   stdout: Readable;
   /** Empty with `tty`. */
   stderr: Readable;
-  /** Waits for the output to end. A command that cannot be started gives 126 or 127. */
+  /** Waits for the output to end, so read or resume both streams. A command that cannot be started gives 126 or 127. */
   exitCode(): Promise<number>;
   resize(columns: number, rows: number): Promise<void>;
   /** Drops the connection and ends the streams. */
@@ -154,6 +155,36 @@ export interface Volumes {
   remove(name: string): Promise<void>;
 }
 
+/** A request as the Engine API describes it. */
+export interface Call {
+  method: string;
+  /** Without the API version, such as `/build`. */
+  path: string;
+  /** An array repeats its key, another object is sent as JSON, and `undefined` is left out. */
+  query?: Record<string, unknown>;
+  headers?: Record<string, string>;
+  body?: Buffer | Readable;
+  /** Ends the call, or the reply's body, with the signal's reason. */
+  signal?: AbortSignal;
+  /** For how long no byte may move. The default is a minute. */
+  patienceSeconds?: number;
+  /** The reply's body may be silent for any time, as that of logs or a build is. */
+  lasting?: boolean;
+}
+
+export interface Reply {
+  headers: IncomingHttpHeaders;
+  /** Fails with an `EngineError` when it is cut short. Read it to its end, or destroy it. */
+  body: Readable;
+}
+
+/** For calls that the groups above do not cover. A status of 400 or more is thrown. */
+export interface RawCalls {
+  request(call: Call): Promise<Reply>;
+  /** Takes over the connection. The `Upgrade` header is `tcp` unless the call names another. */
+  hijack(call: Call): Promise<Duplex>;
+}
+
 /** A Docker engine. Every call has a deadline and fails with an `EngineError`. */
 export interface Engine {
   info: EngineInfo;
@@ -161,6 +192,7 @@ export interface Engine {
   images: Images;
   networks: Networks;
   volumes: Volumes;
+  raw: RawCalls;
   ping(): Promise<void>;
   /** Drops every connection. */
   close(): void;

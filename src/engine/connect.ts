@@ -1,0 +1,84 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import { codeOf, Failure } from '../report/failure.ts';
+import { negotiate } from './api-version.ts';
+import { clientOf, jsonOf } from './client.ts';
+import { containersOf } from './containers.ts';
+import { dialerOf } from './dialer.ts';
+import { type Candidate, candidatesOf } from './discovery.ts';
+import type { Engine } from './engine.ts';
+import { causeOf } from './faults.ts';
+import { imagesOf } from './images.ts';
+import { type Attempt, noEngine } from './no-engine.ts';
+import { networksOf, volumesOf } from './resources.ts';
+import { Transport } from './transport.ts';
+
+export interface ConnectOptions {
+  env: NodeJS.ProcessEnv;
+  /** The `--context` flag. */
+  context?: string;
+  platform?: NodeJS.Platform;
+}
+
+interface Greeting {
+  id: string;
+  version: string;
+  apiVersion: string;
+}
+
+/** Finds the engine as the `docker` command would, and agrees on an API version. */
+export async function connect({ env, context, platform = process.platform }: ConnectOptions): Promise<Engine> {
+  const home = (platform === 'win32' ? env.USERPROFILE : env.HOME) || os.homedir();
+  const attempts: Attempt[] = [];
+  for (const candidate of candidatesOf({ env, platform, home, uid: process.getuid?.(), read }, context)) {
+    let transport: Transport | undefined;
+    let greeting: Greeting;
+    try {
+      transport = new Transport(candidate.endpoint, await dialerOf(candidate.endpoint, env, platform));
+      greeting = await greet(transport);
+    } catch (error) {
+      transport?.close();
+      attempts.push({ candidate, cause: causeOf(error instanceof Failure ? (error.cause ?? error) : error) });
+      continue;
+    }
+    return engineOf(transport, candidate, greeting);
+  }
+  throw noEngine(attempts, platform);
+}
+
+function read(file: string): string | undefined {
+  try {
+    return fs.readFileSync(file, 'utf8');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
+    throw new Failure(`cannot read this file: ${causeOf(error)}`, { place: file, hint: 'check its owner and mode' });
+  }
+}
+
+/** One round trip: `/info` needs no version in its path, and every reply names the engine's newest in a header. */
+async function greet(transport: Transport): Promise<Greeting> {
+  const reply = await transport.request({ method: 'GET', path: '/info', patienceSeconds: 30 });
+  const apiVersion = reply.headers['api-version'];
+  if (typeof apiVersion !== 'string') throw new Error('what answers is not a Docker engine');
+  const info = await jsonOf<{ ID?: string; ServerVersion?: string }>(reply);
+  return { id: info?.ID ?? '', version: info?.ServerVersion ?? '', apiVersion };
+}
+
+function engineOf(transport: Transport, { endpoint, cliEnvironment }: Candidate, greeting: Greeting): Engine {
+  const { address } = endpoint;
+  const apiVersion = negotiate(greeting.apiVersion, address);
+  transport.apiVersion = apiVersion;
+  const client = clientOf(transport);
+  const ping = (): Promise<void> => transport.ping();
+  const remote = endpoint.kind !== 'socket';
+  return {
+    info: { address, id: greeting.id || address, version: greeting.version, apiVersion, remote, cliEnvironment },
+    containers: containersOf(client, ping),
+    images: imagesOf(client),
+    networks: networksOf(client),
+    volumes: volumesOf(client),
+    raw: transport,
+    ping,
+    close: () => transport.close(),
+  };
+}
