@@ -1,0 +1,208 @@
+import { posix } from 'node:path';
+import { DockerfileParser, type Instruction, ModifiableInstruction } from 'dockerfile-ast';
+import type { Build } from '../compose/model.ts';
+import { baseImageOf } from './base-images.ts';
+import { expandWord, type Lookup, splitWords, unknown } from './shell-words.ts';
+
+/** A stage, with all that it inherits from the stages that it derives from. Paths may hold `unknown`. */
+export interface Stage {
+  /** Its name, or else its number. */
+  name: string;
+  /** The image at the start of its chain of `FROM`s. */
+  image: string;
+  steps: Step[];
+  workdir: string;
+  env: Map<string, string>;
+  args: Map<string, string | null>;
+  entrypoint?: string;
+  command?: string;
+}
+
+export type Step = Copy | Run;
+
+export interface Input {
+  /** A stage, the name of an image or of an additional context, or undefined for the build context. */
+  from: Stage | string | undefined;
+  sources: string[];
+}
+
+export interface Copy extends Input {
+  kind: 'COPY' | 'ADD';
+  line: number;
+  /** Absolute. It ends in `/` where it is known to be a folder. */
+  destination: string;
+  parents: boolean;
+  excludes: string[];
+}
+
+export interface Run {
+  kind: 'RUN';
+  line: number;
+  command: string;
+  /** What `--mount=type=bind` shows it. */
+  binds: Input[];
+}
+
+/** An instruction of a stage, and the means to read it there. */
+interface Reading {
+  text: string;
+  line: number;
+  stage: Stage;
+  expand(word: string): string;
+  split(text: string): string[];
+  flag(name: string): string[];
+  origin(name: string | undefined): Input['from'];
+  argument(name: string, fallback: string | undefined): string | null;
+}
+
+const readers: Record<string, (reading: Reading) => void> = {
+  ARG({ text, stage, split, expand, argument }) {
+    for (const [name, value] of split(text).map(pairOf)) stage.args.set(name, argument(name, value && expand(value)));
+  },
+  ENV({ text, stage, split, expand }) {
+    const [first = '', ...rest] = split(text);
+    const pairs = first.includes('=') ? [first, ...rest].map(pairOf) : [pairOf(`${first}=${rest.join(' ')}`)];
+    // Every value is expanded before any is set.
+    const expanded = pairs.map(([name, value = '']) => [name, expand(value)] as const);
+    for (const [name, value] of expanded) stage.env.set(name, value);
+  },
+  WORKDIR({ text, stage, expand }) {
+    stage.workdir = pathFrom(stage.workdir, expand(text));
+  },
+  COPY: (reading) => readCopy('COPY', reading),
+  ADD: (reading) => readCopy('ADD', reading),
+  RUN({ text, line, stage, flag, origin }) {
+    const binds = flag('mount')
+      .map((mount) => new Map(mount.split(',').map(pairOf)))
+      .filter((mount) => (mount.get('type') ?? 'bind') === 'bind')
+      .map((mount) => ({ from: origin(mount.get('from')), sources: [mount.get('source') ?? mount.get('src') ?? '.'] }));
+    stage.steps.push({ kind: 'RUN', line, command: commandOf(text), binds });
+  },
+  CMD({ text, stage }) {
+    stage.command = commandOf(text);
+  },
+  ENTRYPOINT({ text, stage }) {
+    stage.entrypoint = commandOf(text);
+  },
+};
+
+/** The stage that a build ends in, or undefined where the Dockerfile has no such stage. */
+export function parseDockerfile(text: string, build: Pick<Build, 'args' | 'target'>): Stage | undefined {
+  const dockerfile = DockerfileParser.parse(text);
+  const escapeCharacter = dockerfile.getEscapeCharacter();
+  const split = (words: string): string[] => splitWords(words, escapeCharacter);
+  const preamble = stageFrom('scratch', '');
+  const stages: Stage[] = [];
+  const named = (name: string): Stage | undefined => stages.findLast((stage) => stage.name === name.toLowerCase());
+  const expandIn = (stage: Stage, word: string): string => {
+    const lookup: Lookup = (name) => stage.env.get(name) ?? stage.args.get(name);
+    return expandWord(word, lookup, escapeCharacter);
+  };
+  const argument: Reading['argument'] = (name, fallback) =>
+    build.args?.[name] ??
+    fallback ??
+    preamble.args.get(name) ??
+    (/^(TARGET|BUILD)(OS|ARCH|PLATFORM|VARIANT)$/.test(name) ? unknown : null);
+
+  // All stages are named first, since `--from` may name a later one.
+  const bodies = new Map<Stage, { base: Stage | undefined; instructions: Instruction[] }>();
+  const read = (stage: Stage, instruction: Instruction): void =>
+    readers[instruction.getKeyword()]?.({
+      text: instruction.getArgumentsContent()?.trim() ?? '',
+      line: instruction.getRange().start.line + 1,
+      stage,
+      split,
+      argument,
+      expand: (word) => expandIn(stage, word),
+      flag: (name) => flagsOf(instruction, name).map((value) => expandIn(stage, value)),
+      origin: (name) =>
+        name === undefined ? undefined : (named(name) ?? (/^\d+$/.test(name) ? stages[Number(name)] : name) ?? name),
+    });
+  for (const instruction of dockerfile.getInstructions()) {
+    const current = stages.at(-1);
+    if (instruction.getKeyword() === 'FROM') {
+      const [written = '', , name = String(stages.length)] = split(instruction.getArgumentsContent() ?? '');
+      const image = expandIn(preamble, written);
+      const stage = stageFrom(image, name.toLowerCase());
+      bodies.set(stage, { base: named(image), instructions: [] });
+      stages.push(stage);
+    } else if (current) bodies.get(current)?.instructions.push(instruction);
+    else read(preamble, instruction);
+  }
+  for (const [stage, { base, instructions }] of bodies) {
+    if (base)
+      Object.assign(stage, base, {
+        name: stage.name,
+        steps: [...base.steps],
+        env: new Map(base.env),
+        args: new Map(base.args),
+      });
+    for (const instruction of instructions) read(stage, instruction);
+  }
+  return build.target ? named(build.target) : stages.at(-1);
+}
+
+/** A stage and every stage that it copies or mounts from, however indirectly. */
+export function stagesBehind(target: Stage): Stage[] {
+  const stages = new Set([target]);
+  for (const stage of stages) {
+    for (const { from } of stage.steps.flatMap(inputsOf)) if (typeof from === 'object') stages.add(from);
+  }
+  return [...stages];
+}
+
+export function inputsOf(step: Step): Input[] {
+  return step.kind === 'RUN' ? step.binds : [step];
+}
+
+function stageFrom(image: string, name: string): Stage {
+  const { workdir, env = {} } = baseImageOf(image);
+  return { name, image, steps: [], workdir, env: new Map(Object.entries(env)), args: new Map() };
+}
+
+function readCopy(kind: Copy['kind'], { text, line, stage, expand, flag, origin }: Reading): void {
+  // What follows the first line is the body of a heredoc.
+  const [head = ''] = text.split('\n');
+  const words = jsonArrayOf(head) ?? head.split(/\s+/);
+  const written = expand(words.pop() ?? '');
+  const sources = words.filter((word) => !word.startsWith('<<')).map(expand);
+  const path = pathFrom(stage.workdir, written);
+  const isFolder = /(^|\/)\.{0,2}$/.test(written) || words.length > 1 || `${stage.workdir}/`.startsWith(`${path}/`);
+  stage.steps.push({
+    kind,
+    line,
+    from: origin(flag('from')[0]),
+    sources: sources.filter((source) => !source.includes(unknown) && !/^(\w+:\/\/|git@)/.test(source)),
+    destination: isFolder ? posix.join(path, '/') : path,
+    parents: flag('parents').some((value) => value !== 'false'),
+    excludes: flag('exclude'),
+  });
+}
+
+/** An unknown variable at the start may hide an absolute path. */
+function pathFrom(workdir: string, path: string): string {
+  return posix.resolve(path.startsWith(unknown) ? '/' : workdir, path);
+}
+
+function flagsOf(instruction: Instruction, name: string): string[] {
+  const flags = instruction instanceof ModifiableInstruction ? instruction.getFlags() : [];
+  return flags.filter((flag) => flag.getName() === name).map((flag) => flag.getValue() ?? '');
+}
+
+function pairOf(word: string): [string, string | undefined] {
+  const equals = word.indexOf('=');
+  return equals < 0 ? [word, undefined] : [word.slice(0, equals), word.slice(equals + 1)];
+}
+
+function commandOf(text: string): string {
+  return jsonArrayOf(text)?.join(' ') ?? text;
+}
+
+function jsonArrayOf(text: string): string[] | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return Array.isArray(value) ? value.map(String) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,193 @@
+import { posix } from 'node:path';
+import type { Build, Project } from '../compose/model.ts';
+import { Failure } from '../report/failure.ts';
+import { type Copy, type Input, parseDockerfile, type Stage } from './dockerfile.ts';
+import { dockerfilePathOf, hasLocalContext, readDockerignore } from './dockerignore.ts';
+import { type Host, localHost, shownFrom, within } from './host.ts';
+import { PatternList } from './ignore.ts';
+import { parsePattern } from './pattern.ts';
+
+/** A folder of the host that a build can read. */
+export interface Context {
+  /** With links resolved. */
+  dir: string;
+  writtenDir: string;
+  ignored: PatternList;
+}
+
+/** A place in an image where a host path is copied. It may hold `unknown`. */
+export interface Landing {
+  path: string;
+  /** Of the last `COPY` on its way there. */
+  line: number;
+}
+
+/** Given a path from the root of where a source is read, the part of it that the source names. */
+type Source = (path: string) => string | undefined;
+
+const archive = /\.(tar|tgz|tbz2?|txz|tar\.(gz|bz2|xz|zst))$/;
+
+/** How a service's image is made from the host's files. Host paths have their links resolved. */
+export class Recipe {
+  /** The build context under the key undefined, and the additional ones that are folders under their names. */
+  readonly contexts = new Map<string | undefined, Context>();
+  readonly #sources = new Map<string, Source>();
+  readonly #excludes = new Map<Copy, PatternList | undefined>();
+  #parsed?: { target: Stage | undefined };
+
+  /** Undefined for a service that is not built from a folder of this machine. */
+  static of(project: Project, service: string, host: Host = localHost): Recipe | undefined {
+    const build = project.services[service]?.build;
+    return hasLocalContext(build, host) ? new Recipe(build, project.dir, host) : undefined;
+  }
+
+  private constructor(
+    readonly build: Build,
+    private readonly projectDir: string,
+    private readonly host: Host,
+  ) {
+    const add = (name: string | undefined, from: Build): void => {
+      if (!hasLocalContext(from, host)) return;
+      const { ignored } = readDockerignore(from, projectDir, host);
+      this.contexts.set(name, { dir: host.realPath(from.context), writtenDir: from.context, ignored });
+    };
+    add(undefined, build);
+    for (const [name, context] of Object.entries(build.additional_contexts ?? {}))
+      add(name, { context, dockerfile_inline: '' });
+  }
+
+  /** The Dockerfile's name for the user. */
+  get name(): string {
+    const file = dockerfilePathOf(this.build, this.host);
+    return file ? shownFrom(this.projectDir, file, this.host.path) : 'dockerfile_inline';
+  }
+
+  /** Undefined where the Dockerfile or the stage is missing. Reporting that is left to the build. */
+  get target(): Stage | undefined {
+    if (!this.#parsed) {
+      const file = dockerfilePathOf(this.build, this.host);
+      const text = file ? this.host.read(file)?.toString() : this.build.dockerfile_inline;
+      this.#parsed = {
+        target: parseDockerfile((text ?? '').replace(/^\uFEFF/, '').replaceAll('\r\n', '\n'), this.build),
+      };
+    }
+    return this.#parsed.target;
+  }
+
+  inContext(hostPath: string): boolean {
+    for (const context of this.contexts.values()) if (this.#pathIn(context, hostPath, false) !== undefined) return true;
+    return false;
+  }
+
+  /** Where a path ends up in a stage. `COPY a /b` gives both `/b` and `/b/a` for a file, since the image decides. */
+  landingsOf(hostPath: string, isFolder: boolean, stage = this.target): Landing[] {
+    const traced = new Map<Stage, Landing[]>();
+    const trace = (current: Stage): Landing[] => {
+      const known = traced.get(current);
+      if (known) return known;
+      const landings: Landing[] = [];
+      traced.set(current, landings);
+      for (const step of current.steps) {
+        if (step.kind === 'RUN') continue;
+        const paths =
+          typeof step.from === 'object'
+            ? new Set(trace(step.from).map(({ path }) => path.slice(1)))
+            : [this.#pathIn(this.contexts.get(step.from), hostPath, isFolder)];
+        for (const path of paths) {
+          if (path === undefined) continue;
+          for (const found of this.#destinationsOf(step, path, isFolder))
+            landings.push({ path: found, line: step.line });
+        }
+      }
+      return landings;
+    };
+    return stage ? trace(stage) : [];
+  }
+
+  /** The existing host paths that an instruction names, wildcards expanded and links kept. */
+  hostPathsOf({ from, sources }: Input): string[] {
+    const context = typeof from === 'object' ? undefined : this.contexts.get(from);
+    if (!context) return [];
+    const { host } = this;
+    const expand = (folders: string[], name: string): string[] =>
+      folders.flatMap((folder) => {
+        const list = isWild(name) ? listOf([name]) : undefined;
+        const names = list ? host.namesIn(folder).filter((entry) => list.matches(entry)) : [name];
+        return names.map((entry) => host.path.join(folder, entry));
+      });
+    return sources
+      .flatMap((source) => cleaned(source).split('/').reduce(expand, [context.writtenDir]))
+      .filter((file) => {
+        const kind = host.kindOf(file);
+        return kind && this.#pathIn(context, host.realPath(file), kind === 'folder') !== undefined;
+      });
+  }
+
+  #pathIn(context: Context | undefined, hostPath: string, isFolder: boolean): string | undefined {
+    const path = context && within(context.dir, hostPath, this.host.path);
+    if (!context || path === undefined || !context.ignored.matches(path)) return path;
+    return isFolder && context.ignored.beneath(path) !== 'all' ? path : undefined;
+  }
+
+  #destinationsOf(step: Copy, path: string, isFolder: boolean): string[] {
+    return step.sources.flatMap((source) => {
+      const named = this.#sourceOf(step, source)(path);
+      if (named === undefined) return [];
+      const rest = within(`/${named}`, `/${path}`, posix) ?? '';
+      const name = rest || posix.basename(isWild(source) ? path : source);
+      if (this.#isExcluded(step, step.parents ? path : name)) return [];
+      if (step.parents) {
+        const pivot = source.includes('/./') ? cleaned(source.slice(0, source.indexOf('/./'))) : '';
+        return [posix.resolve(step.destination, within(`/${pivot}`, `/${path}`, posix) ?? path)];
+      }
+      if (rest !== '' || isFolder) return [posix.resolve(step.destination, rest)];
+      if (step.kind === 'ADD' && archive.test(name)) return [];
+      const inside = posix.join(step.destination, name);
+      return step.destination.endsWith('/') ? [inside] : [step.destination, inside];
+    });
+  }
+
+  #isExcluded(step: Copy, path: string): boolean {
+    if (step.excludes.length === 0) return false;
+    if (!this.#excludes.has(step)) this.#excludes.set(step, listOf(step.excludes));
+    return this.#excludes.get(step)?.matches(path) ?? true;
+  }
+
+  #sourceOf(step: Copy, written: string): Source {
+    const key = `${step.line} ${written}`;
+    const source = this.#sources.get(key) ?? this.#compile(step, cleaned(written));
+    this.#sources.set(key, source);
+    return source;
+  }
+
+  #compile({ from, parents }: Copy, source: string): Source {
+    if (isWild(source)) {
+      const list = listOf([`./${parents ? source : source.replace(/\*+/g, '*')}`]);
+      const depth = source.split('/').length;
+      return (path) => (list?.matches(path) ? path.split('/', depth).join('/') : undefined);
+    }
+    // A link that is named as a source is followed.
+    const dir = typeof from === 'object' ? undefined : this.contexts.get(from)?.dir;
+    const real = dir ? within(dir, this.host.realPath(this.host.path.join(dir, source)), this.host.path) : source;
+    if (real === undefined) return () => undefined;
+    return (path) => (real === '' || path === real || path.startsWith(`${real}/`) ? real : undefined);
+  }
+}
+
+function cleaned(source: string): string {
+  return posix.resolve('/', source).slice(1);
+}
+
+function isWild(source: string): boolean {
+  return /[*?[]/.test(source);
+}
+
+/** Undefined for a bad pattern, which the build will report. */
+function listOf(globs: string[]): PatternList | undefined {
+  try {
+    return new PatternList(globs.map((glob) => parsePattern(glob, undefined)));
+  } catch (error) {
+    if (error instanceof Failure) return undefined;
+    throw error;
+  }
+}
