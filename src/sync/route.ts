@@ -1,0 +1,58 @@
+import { EngineError } from '../engine/engine.ts';
+import { Failure } from '../report/failure.ts';
+import type { Content, Kind } from '../watch/entry.ts';
+import type { Mount } from './mounts.ts';
+import type { Owner } from './owner.ts';
+import type { Packed } from './pack.ts';
+
+/** A path as it was found in a container. Times are whole seconds. */
+export interface Seen extends Content {
+  size: number;
+  mtime: number;
+  /** Unknown where it was read from an archive. */
+  ctime?: number;
+}
+
+/** One thing to put in a container. `real` is its path with every linked folder resolved. */
+export interface Item {
+  path: string;
+  real: string;
+  content: Content;
+  size: number;
+  /** Absent for a folder. */
+  hostPath?: string;
+}
+
+/** Items for one mount. Each folder is new, and comes before what is in it. */
+export interface Upload {
+  mount: Mount;
+  owner: Owner;
+  items: Item[];
+  /** Folders that exist and get another mode. */
+  modes: Item[];
+  onBytes(count: number): void;
+}
+
+export interface Doomed {
+  real: string;
+  kind: Kind;
+  withContents: boolean;
+}
+
+/** A way into a container. */
+export interface Route {
+  /** Paths that do not exist are left out. `knownDigest` may spare the reading of a file. */
+  look(paths: string[], knownDigest: (path: string, seen: Seen) => string | undefined): Promise<Map<string, Seen>>;
+  /** The real path of each of these that is a folder or a link to one. Each comes after its parent. */
+  resolve(folders: string[]): Promise<Map<string, string>>;
+  write(upload: Upload): Promise<Packed>;
+  /** A folder that is not empty stays, unless it goes with its contents. */
+  remove(doomed: Doomed[]): Promise<void>;
+}
+
+/** The container was reached, and what was asked of it failed. */
+export class Refusal extends Failure {}
+
+export function isRefusal(error: unknown): error is Failure {
+  return error instanceof Refusal || (error instanceof EngineError && [400, 403, 500].includes(error.status ?? 0));
+}

@@ -1,0 +1,54 @@
+export interface Timing {
+  /** How long after the last event a batch is due, given how many events it has. */
+  quietMs(events: number): number;
+  /** How long after its first event a batch is due at the latest. */
+  ceilingMs: number;
+}
+
+/** A lone save goes at once. A burst waits a little longer for more, and is sent in parts while it lasts. */
+export function saveTiming(debounceMs: number | undefined): Timing {
+  if (debounceMs !== undefined) return { quietMs: () => debounceMs, ceilingMs: Math.max(250, debounceMs * 5) };
+  return { quietMs: (events) => (events <= 20 ? 10 : 40), ceilingMs: 250 };
+}
+
+/** Folds events into one call. */
+export class Debounce {
+  #timer: NodeJS.Timeout | undefined;
+  #events = 0;
+  #first = 0;
+  #last = 0;
+
+  constructor(
+    private readonly timing: Timing,
+    private readonly onDue: () => void,
+  ) {}
+
+  get waiting(): boolean {
+    return this.#timer !== undefined;
+  }
+
+  note(): void {
+    this.#last = performance.now();
+    this.#events++;
+    if (this.#timer) return;
+    this.#first = this.#last;
+    this.#timer = setTimeout(() => this.#check(), this.timing.quietMs(1));
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#events = 0;
+  }
+
+  #check(): void {
+    const due = Math.min(this.#last + this.timing.quietMs(this.#events), this.#first + this.timing.ceilingMs);
+    const left = due - performance.now();
+    if (left >= 1) {
+      this.#timer = setTimeout(() => this.#check(), left);
+      return;
+    }
+    this.cancel();
+    this.onDue();
+  }
+}
