@@ -27,7 +27,9 @@ async function openChosen(options: UiOptions): Promise<Ui> {
       exitCode: 2,
     });
   }
-  return openPrinter(options);
+  if (obstacle) return openPrinter(options);
+  const { Screen } = await import('./screen/screen.ts');
+  return new Screen(options, controls);
 }
 
 export async function openUi(options: UiOptions): Promise<Ui> {

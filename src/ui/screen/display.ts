@@ -1,0 +1,75 @@
+import type { TerminalSize } from '../../report/commands.ts';
+import type { UiOptions } from '../ui.ts';
+
+/** The second screen, no cursor, no wrapping at the margin, and pastes marked as such. */
+const enter = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h';
+const leave = '\x1b[?2004l\x1b[?7h\x1b[0m\x1b[?25h\x1b[?1049l';
+const fatalSignals = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM'] as const;
+
+/**
+ * What turns the rows that are shown into the next ones, as one synchronised update. Rows are addressed by number:
+ * ink's own painter counts from the cursor, so it cannot use the last row, and it draws nothing where CI is set.
+ */
+export function repaint(shown: readonly string[], rows: readonly string[]): string {
+  const changes = rows.map((row, index) => (row === shown[index] ? '' : `\x1b[${index + 1};1H\x1b[2K${row}`)).join('');
+  return changes === '' ? '' : `\x1b[?2026h${changes}\x1b[?2026l`;
+}
+
+/** The user's terminal. However the process ends, it is left as it was found. */
+export class Display {
+  readonly #stdin: NodeJS.ReadStream;
+  readonly #stdout: NodeJS.WriteStream;
+  #shown: readonly string[] = [];
+  #entered = false;
+
+  constructor({ stdin, stdout }: Pick<UiOptions, 'stdin' | 'stdout'>) {
+    this.#stdin = stdin;
+    this.#stdout = stdout;
+    process.on('exit', this.restore);
+    for (const signal of fatalSignals) process.prependListener(signal, this.#onSignal);
+    stdin.setRawMode(true);
+    this.enter();
+  }
+
+  /** A terminal that was never given a size reports zero. */
+  get size(): TerminalSize {
+    return { columns: this.#stdout.columns || 80, rows: this.#stdout.rows || 24 };
+  }
+
+  enter(): void {
+    this.#entered = true;
+    this.forget();
+    this.#stdout.write(enter);
+  }
+
+  /** Shows the user's own screen again. The keyboard stays raw. */
+  leave(): void {
+    if (this.#entered) this.#stdout.write(leave);
+    this.#entered = false;
+  }
+
+  /** Makes the next frame draw every row. */
+  forget(): void {
+    this.#shown = [];
+  }
+
+  show(rows: readonly string[]): void {
+    const changes = this.#entered ? repaint(this.#shown, rows) : '';
+    this.#shown = rows;
+    if (changes !== '') this.#stdout.write(changes);
+  }
+
+  readonly restore = (): void => {
+    process.off('exit', this.restore);
+    for (const signal of fatalSignals) process.off(signal, this.#onSignal);
+    this.leave();
+    this.#stdin.setRawMode(false).pause();
+  };
+
+  /** A signal that nothing else handles would end the process without an exit event. */
+  readonly #onSignal = (signal: NodeJS.Signals): void => {
+    if (process.listenerCount(signal) > 1) return;
+    this.restore();
+    process.kill(process.pid, signal);
+  };
+}

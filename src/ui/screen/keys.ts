@@ -1,0 +1,138 @@
+import type { Command } from '../../report/commands.ts';
+import { printable } from '../text.ts';
+import { clearPanes, focusPane, move, scrollPane, selectService, stepBack } from './navigate.ts';
+import { chosenServices, type Service, type State, withReply } from './state.ts';
+
+export type Effect = Command | { type: 'shell'; service: string } | { type: 'redraw' };
+
+export interface Outcome {
+  state: State;
+  effect?: Effect;
+}
+
+export interface Binding {
+  /** As the help names them. */
+  keys: string[];
+  help: string;
+  /** Its word in the footer, and its rank there: a narrow footer keeps the lowest. */
+  footer?: { word: string; rank: number; keys?: string };
+  act(state: State): Outcome;
+}
+
+function viewing(change: (state: State) => State): Binding['act'] {
+  return (state) => ({ state: change(state) });
+}
+
+function scrolling(distanceOf: (height: number) => number): Binding['act'] {
+  return viewing((state) => scrollPane(state, distanceOf));
+}
+
+const unwatched = { applies: ({ watched }: Service): boolean => watched, otherwise: 'has no watch rules' };
+
+const requirements = {
+  restart: { applies: ({ containers }: Service): boolean => containers.length > 0, otherwise: 'has no container' },
+  rebuild: { applies: ({ buildable }: Service): boolean => buildable, otherwise: 'has no build section' },
+  resync: unwatched,
+  pause: unwatched,
+  resume: unwatched,
+};
+
+function request(state: State, type: keyof typeof requirements): Outcome {
+  const service = state.selected;
+  const { applies, otherwise } = requirements[type];
+  if (!chosenServices(state).some(applies)) {
+    return { state: withReply(state, `cannot ${type}: ${printable(service ?? 'every service')} ${otherwise}`) };
+  }
+  return {
+    state: withReply(state, `asked to ${type} ${printable(service ?? 'all services')}`),
+    effect: { type, service },
+  };
+}
+
+function togglePause(state: State): Outcome {
+  return request(state, chosenServices(state).some(({ status }) => status?.status === 'paused') ? 'resume' : 'pause');
+}
+
+function openShell(state: State): Outcome {
+  if (state.selected === undefined) return { state: withReply(state, 'select a service first, with ← or →') };
+  return { state, effect: { type: 'shell', service: state.selected } };
+}
+
+export function quit(state: State, down: boolean): Outcome {
+  const lastStep = state.phase === 'leaving' ? state.lastStep : undefined;
+  const leaving: State = { ...state, phase: 'leaving', mode: 'normal', zoomed: false, lastStep };
+  return { state: leaving, effect: { type: 'quit', down } };
+}
+
+/** Drives the keys, the footer, the help and the table in docs/screen.md. */
+export const bindings: Binding[] = [
+  {
+    keys: ['→', 'l'],
+    help: 'next service',
+    footer: { word: 'service', rank: 3, keys: '←→' },
+    act: viewing((state) => selectService(state, 1)),
+  },
+  { keys: ['←', 'h'], help: 'previous service', act: viewing((state) => selectService(state, -1)) },
+  { keys: ['tab'], help: 'next pane', footer: { word: 'pane', rank: 4 }, act: viewing((state) => focusPane(state, 1)) },
+  { keys: ['shift-tab'], help: 'previous pane', act: viewing((state) => focusPane(state, -1)) },
+  { keys: ['↑', 'k'], help: 'move or scroll up', act: viewing((state) => move(state, -1)) },
+  { keys: ['↓', 'j'], help: 'move or scroll down', act: viewing((state) => move(state, 1)) },
+  { keys: ['pgup', 'ctrl-u'], help: 'scroll a page up', act: scrolling((height) => -Math.max(1, height - 1)) },
+  { keys: ['pgdn', 'ctrl-d'], help: 'scroll a page down', act: scrolling((height) => Math.max(1, height - 1)) },
+  { keys: ['g', 'home'], help: 'scroll to the start', act: scrolling(() => Number.NEGATIVE_INFINITY) },
+  {
+    keys: ['f', 'G', 'end'],
+    help: 'follow new lines',
+    footer: { word: 'follow', rank: 14 },
+    act: scrolling(() => Number.POSITIVE_INFINITY),
+  },
+  {
+    keys: ['/'],
+    help: 'filter the pane',
+    footer: { word: 'filter', rank: 5 },
+    act: viewing((state) => ({ ...state, mode: 'filter' })),
+  },
+  {
+    keys: ['w'],
+    help: 'wrap or cut long lines',
+    footer: { word: 'wrap', rank: 12 },
+    act: viewing((state) => ({ ...state, wrapped: !state.wrapped })),
+  },
+  {
+    keys: ['z', 'enter'],
+    help: 'zoom the pane in or out',
+    footer: { word: 'zoom', rank: 10 },
+    act: viewing((state) => ({ ...state, zoomed: !state.zoomed })),
+  },
+  { keys: ['c'], help: 'clear logs and sync events', footer: { word: 'clear', rank: 13 }, act: viewing(clearPanes) },
+  { keys: ['esc'], help: 'undo filter, zoom or scroll', act: viewing(stepBack) },
+  { keys: ['ctrl-l'], help: 'draw the screen again', act: (state) => ({ state, effect: { type: 'redraw' } }) },
+  { keys: ['r'], help: 'restart', footer: { word: 'restart', rank: 6 }, act: (state) => request(state, 'restart') },
+  { keys: ['b'], help: 'rebuild', footer: { word: 'rebuild', rank: 7 }, act: (state) => request(state, 'rebuild') },
+  {
+    keys: ['s'],
+    help: 'resync: compare every file',
+    footer: { word: 'resync', rank: 11 },
+    act: (state) => request(state, 'resync'),
+  },
+  { keys: ['p'], help: 'pause or resume syncing', footer: { word: 'pause', rank: 8 }, act: togglePause },
+  { keys: ['e'], help: 'shell in the container', footer: { word: 'shell', rank: 9 }, act: openShell },
+  {
+    keys: ['D'],
+    help: 'take the stack down and quit',
+    footer: { word: 'down', rank: 15 },
+    act: viewing((state) => ({ ...state, mode: 'confirm-down' })),
+  },
+  {
+    keys: ['?'],
+    help: 'show or hide the keys',
+    footer: { word: 'help', rank: 1 },
+    act: viewing((state) => ({ ...state, mode: 'help', helpScroll: 0 })),
+  },
+  {
+    keys: ['q', 'ctrl-c'],
+    help: 'quit, leaving the stack up',
+    footer: { word: 'quit', rank: 2 },
+    act: (state) => quit(state, false),
+  },
+];

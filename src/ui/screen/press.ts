@@ -1,0 +1,45 @@
+import { helpRows } from './key-rows.ts';
+import { bindings, type Outcome, quit } from './keys.ts';
+import { layoutOf } from './layout.ts';
+import { filteredFeed, setFilter } from './navigate.ts';
+import type { State } from './state.ts';
+
+export interface Key {
+  /** As in the table of keys: a character, or a word such as "pgup" or "ctrl-c". */
+  name: string;
+  /** The text that it types, if any. */
+  text?: string;
+  pasted?: boolean;
+}
+
+const helpSteps: Record<string, number> = { '↑': -1, k: -1, '↓': 1, j: 1, pgup: -10, pgdn: 10 };
+
+const modes: Record<State['mode'], (state: State, key: Key) => Outcome> = {
+  normal: (state, { name }) => bindings.find(({ keys }) => keys.includes(name))?.act(state) ?? { state },
+
+  filter(state, { name, text = '' }) {
+    const { filter } = filteredFeed(state);
+    if (name === 'enter') return { state: { ...state, mode: 'normal' } };
+    if (name === 'esc') return { state: { ...setFilter(state, ''), mode: 'normal' } };
+    if (name === 'ctrl-u') return { state: setFilter(state, '') };
+    return { state: setFilter(state, name === 'backspace' ? [...filter].slice(0, -1).join('') : filter + text) };
+  },
+
+  help(state, { name }) {
+    const step = helpSteps[name];
+    if (step === undefined) return { state: { ...state, mode: 'normal' } };
+    const { width, height } = layoutOf(state).whole;
+    const helpScroll = Math.max(0, Math.min(helpRows(width, height).length - height, state.helpScroll + step));
+    return { state: { ...state, helpScroll } };
+  },
+
+  'confirm-down': (state, { name }) =>
+    name.toLowerCase() === 'y' ? quit(state, true) : { state: { ...state, mode: 'normal' } },
+};
+
+export function press(state: State, key: Key): Outcome {
+  // A stray paste must not restart or take down anything.
+  if (key.pasted && (state.mode !== 'filter' || key.text === undefined)) return { state };
+  if (key.name === 'ctrl-c') return quit(state, false);
+  return modes[state.mode]({ ...state, reply: undefined }, key);
+}

@@ -1,0 +1,161 @@
+import type { BuildStepEvent, ContainerEvent, Event, ProjectEvent } from '../../report/events.ts';
+import { append, clear, type Entry, follow } from './feed.ts';
+import { choicesOf, limits, type Service, type State, type Step } from './state.ts';
+
+export interface Arrival {
+  at: number;
+  event: Event;
+}
+
+/** The state after these events, at the time `now`. They come in batches so that a buffer is copied once for many. */
+export function reduce(before: State, arrivals: readonly Arrival[], now: number): State {
+  let state = before;
+  let order = before.entries;
+  const logs: Entry[] = [];
+  const syncs: Entry[] = [];
+  for (const { at, event } of arrivals) {
+    const service = 'service' in event ? state.services.find(({ name }) => name === event.service) : undefined;
+    const replica = replicaOf(event, service);
+    if (event.type === 'log') {
+      const line = bounded(event.line);
+      logs.push({ order: order++, at, replica, event: line === event.line ? event : { ...event, line } });
+      continue;
+    }
+    if (marksLog(event, service)) logs.push({ order: order++, at, replica, event: event as Entry['event'] });
+    if (isHistory(event, service)) syncs.push({ order: order++, at, replica, event: event as Entry['event'] });
+    state = reduceProject(state, event);
+    if (service) {
+      const changed = reduceService(service, event, at);
+      state = { ...state, services: state.services.map((other) => (other === service ? changed : other)) };
+    }
+  }
+  const reply = state.reply && state.reply.until > now ? state.reply : undefined;
+  return { ...state, now, reply, entries: order, logs: append(state.logs, logs), syncs: append(state.syncs, syncs) };
+}
+
+function bounded(line: string): string {
+  // A slice alone would keep the whole line alive.
+  return line.length > limits.lineLength ? `${Buffer.from(line.slice(0, limits.lineLength))}…` : line;
+}
+
+function replicaOf(event: Event, service: Service | undefined): number | undefined {
+  if (!service?.containers.some(({ replica }) => replica > 1)) return undefined;
+  if (event.type === 'sync') return service.containers.find(({ name }) => name === event.container)?.replica;
+  return 'replica' in event ? event.replica : undefined;
+}
+
+function marksLog(event: Event, service: Service | undefined): boolean {
+  if (event.type === 'action') return event.phase === 'started' || event.phase === 'failed';
+  if (event.type !== 'container' || service?.action) return false;
+  const wasRunning = service?.containers.some(({ id, state }) => id === event.id && state === 'running') ?? false;
+  return wasRunning && (event.state === 'exited' || event.state === 'restarting');
+}
+
+function isHistory(event: Event, service: Service | undefined): boolean {
+  if (event.type === 'sync') return event.writtenCount + event.removedCount > 0;
+  if (event.type === 'action') return event.phase !== 'started';
+  // A rebuild tells of its own build.
+  if (event.type === 'build') return event.phase !== 'started' && service?.action !== 'rebuild';
+  return event.type === 'notice';
+}
+
+function reduceProject(state: State, event: Event): State {
+  switch (event.type) {
+    case 'project':
+      return withProject(state, event);
+    case 'ready':
+      return state.phase === 'starting' ? { ...state, phase: 'watching' } : state;
+    case 'engine':
+      return { ...state, lostEngine: event.state === 'lost' ? event.address : undefined };
+    case 'stack':
+      return { ...state, lastStep: event };
+    case 'notice':
+      return event.level === 'error' && event.service === undefined ? { ...state, problem: event } : state;
+    default:
+      return state;
+  }
+}
+
+function withProject(state: State, project: ProjectEvent): State {
+  const services = project.services.map(({ name, actions, buildable }) => ({
+    ...(state.services.find((known) => known.name === name) ?? { name, containers: [], transfers: [] }),
+    watched: actions.length > 0,
+    buildable,
+  }));
+  const choices = choicesOf({ services });
+  const selected = choices.includes(state.selected) ? state.selected : choices[0];
+  let { logs, syncs } = state;
+  if (selected !== state.selected) [logs, syncs] = [follow(logs), follow(syncs)];
+  for (const { name } of state.services) if (!choices.includes(name)) logs = clear(logs, name);
+  return { ...state, project: project.name, services, selected, logs, syncs, problem: undefined };
+}
+
+function reduceService(service: Service, event: Event, at: number): Service {
+  switch (event.type) {
+    case 'container':
+      return { ...service, containers: withContainer(service.containers, event) };
+    case 'status': {
+      const mended = event.status === 'in-sync' && service.status?.status !== 'in-sync';
+      return { ...service, status: event, problem: mended ? undefined : service.problem };
+    }
+    case 'sync':
+      return event.writtenCount + event.removedCount > 0 ? { ...service, lastSync: { at, batch: event } } : service;
+    case 'action': {
+      if (event.phase === 'started') return { ...service, action: event.action };
+      const action = service.action === event.action ? undefined : service.action;
+      return { ...service, action, problem: problemAfter(service, event.action, event) };
+    }
+    case 'build': {
+      const build = event.phase === 'started' ? { since: at, steps: [] } : undefined;
+      return { ...service, build, problem: problemAfter(service, 'rebuild', event) };
+    }
+    case 'build-step':
+      return withSteps(service, (steps) => withStep(steps, event, at));
+    case 'build-log':
+      return withSteps(service, (steps) =>
+        steps.map((step) =>
+          step.id === event.step
+            ? { ...step, output: [...step.output, bounded(event.line)].slice(-limits.stepLines) }
+            : step,
+        ),
+      );
+    case 'progress': {
+      const index = service.transfers.findIndex(
+        ({ task, subject }) => task === event.task && subject === event.subject,
+      );
+      const transfers = index < 0 ? [...service.transfers, event] : service.transfers.with(index, event);
+      return { ...service, transfers: transfers.filter(({ done }) => !done) };
+    }
+    case 'notice':
+      // A failed build stays in view, whatever else goes wrong meanwhile.
+      if (event.level !== 'error' || service.problem?.what === 'rebuild') return service;
+      return { ...service, problem: { what: 'sync', error: event } };
+    default:
+      return service;
+  }
+}
+
+/** A success mends only the failure of the same thing. */
+function problemAfter(
+  { problem }: Service,
+  what: string,
+  { phase, error }: { phase: string; error?: NonNullable<Service['problem']>['error'] },
+): Service['problem'] {
+  if (error && (what === 'rebuild' || problem?.what !== 'rebuild')) return { what, error };
+  return phase === 'done' && problem?.what === what ? undefined : problem;
+}
+
+function withContainer(containers: readonly ContainerEvent[], event: ContainerEvent): ContainerEvent[] {
+  const others = containers.filter(({ id }) => id !== event.id);
+  return event.state === 'removed' ? others : [...others, event].sort((a, b) => a.replica - b.replica);
+}
+
+function withSteps(service: Service, change: (steps: readonly Step[]) => readonly Step[]): Service {
+  return service.build ? { ...service, build: { ...service.build, steps: change(service.build.steps) } } : service;
+}
+
+function withStep(steps: readonly Step[], { id, name, state, ms }: BuildStepEvent, at: number): readonly Step[] {
+  if (steps.some((step) => step.id === id))
+    return steps.map((step) => (step.id === id ? { ...step, state, ms } : step));
+  return [...steps, { id, name: bounded(name), state, ms, since: at, output: [] }].slice(-limits.buildSteps);
+}

@@ -1,0 +1,172 @@
+import type { Controls, Terminal } from '../../report/commands.ts';
+import type { Event } from '../../report/events.ts';
+import { explanationOf } from '../../report/failure.ts';
+import { allowsColour } from '../colour.ts';
+import { explanationLines } from '../explanation.ts';
+import { printable } from '../text.ts';
+import type { Ui, UiOptions } from '../ui.ts';
+import { uncoloured } from './cells.ts';
+import { Display } from './display.ts';
+import { decodeKeys } from './keyboard.ts';
+import { type Key, press } from './press.ts';
+import { type Arrival, reduce } from './reduce.ts';
+import { Renderer } from './renderer.ts';
+import { initialState, needsClock, type State, withReply } from './state.ts';
+import { viewOf } from './view.ts';
+
+/** Longer than a save takes, so that a save has the processor to itself and "pending" does not flash by. */
+const settleMs = 50;
+const clockMs = 200;
+/** Under load, the pause between frames is this many times a frame's cost, up to a limit. */
+const restFactor = 5;
+const longestRestMs = 500;
+/** Events are folded into the state at each frame, or sooner when this many wait. */
+const mostWaiting = 1000;
+/** Turns off what a program in a shell may have left on: mouse reports and its own cursor keys. */
+const afterShell = '\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?1l\x1b[?1049l\x1b[0m\r\n';
+
+/** Joins events and keys to the pure state, and decides when a frame is drawn. */
+export class Screen implements Ui {
+  readonly #options: UiOptions;
+  readonly #controls: Controls;
+  readonly #display: Display;
+  readonly #renderer = new Renderer();
+  readonly #decode = decodeKeys((key) => this.#press(key));
+  #state: State;
+  #waiting: Arrival[] = [];
+  #lastView = '';
+  #timer: NodeJS.Timeout | undefined;
+  #drawing = false;
+  /** The delay of a frame that was asked for while another was being drawn. */
+  #owed: number | undefined;
+  #restMs = 0;
+  #shell: Terminal | 'opening' | undefined;
+  #closed = false;
+
+  constructor(options: UiOptions, controls: Controls) {
+    this.#options = options;
+    this.#controls = controls;
+    const { stdin, stdout } = options;
+    stdin.on('error', this.#hangUp).on('end', this.#hangUp);
+    stdout.on('error', this.#hangUp).on('resize', this.#resize);
+    this.#display = new Display(options);
+    this.#state = initialState(this.#display.size, Date.now());
+    stdin.on('data', this.#input).resume();
+    this.#drawIn(0);
+  }
+
+  readonly emit = (event: Event): void => {
+    if (this.#closed) return;
+    if (this.#waiting.push({ at: Date.now(), event }) >= mostWaiting) this.#catchUp();
+    this.#drawIn(Math.max(settleMs, this.#restMs));
+  };
+
+  readonly close = async (): Promise<void> => {
+    if (this.#closed) return;
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    this.#options.stdin.off('data', this.#input);
+    this.#options.stdout.off('resize', this.#resize);
+    if (typeof this.#shell === 'object') this.#endShell(this.#shell);
+    this.#display.restore();
+    this.#renderer.close();
+  };
+
+  readonly #hangUp = (): void => {
+    if (!this.#closed) this.#controls.send({ type: 'quit', down: false });
+  };
+
+  readonly #input = (bytes: Buffer): void => {
+    if (typeof this.#shell === 'object') this.#shell.stream.write(bytes);
+    else this.#decode(bytes);
+  };
+
+  readonly #resize = (): void => {
+    const { size } = this.#display;
+    this.#state = { ...this.#state, size };
+    if (typeof this.#shell === 'object') this.#shell.resize(size);
+    this.#redraw();
+  };
+
+  #press(key: Key): void {
+    // What is typed ahead for a shell must not be taken for commands.
+    if (this.#closed || (this.#shell && key.name !== 'ctrl-c')) return;
+    this.#catchUp();
+    const { state, effect } = press(this.#state, key);
+    this.#state = state;
+    this.#drawIn(0);
+    if (effect?.type === 'redraw') this.#redraw();
+    else if (effect?.type === 'shell') void this.#runShell(effect.service);
+    else if (effect) this.#controls.send(effect);
+  }
+
+  async #runShell(service: string): Promise<void> {
+    this.#shell = 'opening';
+    try {
+      const shell = await this.#controls.openShell(service, this.#display.size);
+      if (this.#closed) return void shell.stream.destroy();
+      this.#shell = shell;
+      this.#display.leave();
+      this.#options.stdout.write(`Shell in ${printable(service)}. Syncing goes on. Type exit to go back.\r\n`);
+      shell.stream.on('error', () => shell.stream.destroy()).pipe(this.#options.stdout, { end: false });
+      await shell.closed.finally(() => {
+        if (this.#closed) return;
+        this.#endShell(shell);
+        this.#display.enter();
+      });
+    } catch (error) {
+      this.#catchUp();
+      const lines = explanationLines(explanationOf(error)).map((line) => line.trim());
+      this.#state = withReply(this.#state, lines.join('; '));
+    }
+    this.#shell = undefined;
+    this.#redraw();
+  }
+
+  #endShell({ stream }: Terminal): void {
+    stream.unpipe(this.#options.stdout).destroy();
+    this.#options.stdout.write(afterShell);
+  }
+
+  #catchUp(): void {
+    this.#state = reduce(this.#state, this.#waiting, Date.now());
+    this.#waiting = [];
+  }
+
+  #redraw(): void {
+    this.#display.forget();
+    this.#lastView = '';
+    this.#drawIn(0);
+  }
+
+  /** A key gets its frame at once. Anything else joins the frame that is already due. */
+  #drawIn(ms: number): void {
+    if (this.#closed || typeof this.#shell === 'object') return;
+    if (this.#drawing) this.#owed = Math.min(ms, this.#owed ?? ms);
+    else if (this.#timer === undefined || ms === 0) {
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => void this.#draw(), ms);
+    }
+  }
+
+  async #draw(): Promise<void> {
+    this.#timer = undefined;
+    this.#catchUp();
+    const view = viewOf(this.#state);
+    const described = JSON.stringify(view);
+    if (described !== this.#lastView) {
+      this.#lastView = described;
+      this.#drawing = true;
+      const started = performance.now();
+      const rows = await this.#renderer.draw(view);
+      this.#drawing = false;
+      // A frame for the size before a resize would land in the wrong places.
+      if (view.size === this.#state.size)
+        this.#display.show(allowsColour(this.#options.env) ? rows : rows.map(uncoloured));
+      this.#restMs = Math.min(longestRestMs, restFactor * (performance.now() - started));
+    }
+    const next = this.#owed ?? (needsClock(this.#state) ? Math.max(clockMs, this.#restMs) : undefined);
+    this.#owed = undefined;
+    if (next !== undefined) this.#drawIn(next);
+  }
+}

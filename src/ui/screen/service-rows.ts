@@ -1,0 +1,133 @@
+import type { ContainerEvent } from '../../report/events.ts';
+import { paint, serviceTone, type Tone } from '../colour.ts';
+import { printable } from '../text.ts';
+import { count, describePorts, formatDuration } from '../wording.ts';
+import { fit, widthOf } from './cells.ts';
+import { clockOf, filesWithin } from './entry-rows.ts';
+import { choicesOf, type Service, type State } from './state.ts';
+
+/** Every state has a mark and a word, so none is told by colour alone. They are listed from worst to best. */
+const standings = {
+  failed: { mark: '✗', tone: 'red' },
+  building: { mark: '●', tone: 'yellow' },
+  pending: { mark: '●', tone: 'yellow' },
+  paused: { mark: '‖', tone: 'yellow' },
+  starting: { mark: '○', tone: 'dim' },
+  'in sync': { mark: '✓', tone: 'green' },
+  'not watched': { mark: '-', tone: 'dim' },
+} satisfies Record<string, { mark: string; tone: Tone }>;
+
+type Standing = keyof typeof standings;
+
+const doing = { restart: 'restarting', rebuild: 'rebuilding', recreate: 'recreating', exec: 'running exec' };
+const healthTones = { unhealthy: 'red', starting: 'yellow', healthy: 'green' } as const;
+
+function syncOf({ status, build, action, watched, problem, transfers }: Service, now: number): [Standing, string] {
+  const waiting = status?.pending ? `${status.pending.toLocaleString('en-US')} pending` : '';
+  if (build) return ['building', `building ${formatDuration(Math.max(1000, now - build.since))}`];
+  if (status?.status === 'paused') return ['paused', waiting ? `paused, ${waiting}` : 'paused'];
+  if (action) return [action === 'rebuild' ? 'building' : 'pending', doing[action]];
+  if (status?.status === 'failed' || (!status && problem)) {
+    const reason = status?.reason ?? problem?.error.message;
+    return ['failed', reason ? `failed: ${printable(reason.split('\n')[0] as string)}` : 'failed'];
+  }
+  if (status?.status === 'building') return ['building', 'building'];
+  if (status?.status === 'pending') return ['pending', waiting || 'pending'];
+  if (transfers.some(({ task }) => task === 'pull')) return ['pending', 'pulling'];
+  if (status) return ['in sync', 'in sync'];
+  return watched ? ['starting', 'starting'] : ['not watched', 'not watched'];
+}
+
+function marked(standing: Standing, text: string): string {
+  return paint(`${standings[standing].mark} ${text}`, standings[standing].tone);
+}
+
+/** The whole project at a glance: whatever is not in sync, worst first. */
+export function overallSync({ services, now }: State): string {
+  const all = services.map((service) => syncOf(service, now)[0]);
+  const parts = (['failed', 'building', 'pending', 'paused', 'starting'] as const).flatMap((standing) => {
+    const amount = all.filter((other) => other === standing).length;
+    return amount > 0 ? [marked(standing, `${count(amount, 'service')} ${standing}`)] : [];
+  });
+  if (parts.length > 0) return parts.join('  ');
+  return all.includes('in sync') ? marked('in sync', 'all in sync') : marked('not watched', 'nothing is watched');
+}
+
+function stateOf(containers: readonly ContainerEvent[]): string {
+  const shown = containers.find(({ state }) => state === 'running') ?? containers[0];
+  if (!shown) return paint('no container', 'dim');
+  if (shown.state === 'running') return paint('running', 'green');
+  if (shown.state !== 'exited') return paint(shown.state, 'yellow');
+  return paint(`exited ${shown.exitCode ?? ''}`.trimEnd(), shown.exitCode ? 'red' : 'dim');
+}
+
+function replicasOf(containers: readonly ContainerEvent[]): string {
+  // During a recreate, two containers stand for one replica.
+  const amount = (some: readonly ContainerEvent[]): number => new Set(some.map(({ replica }) => replica)).size;
+  const running = amount(containers.filter(({ state }) => state === 'running'));
+  const text = `${running}/${amount(containers)}`;
+  return running > 0 && running < amount(containers) ? paint(text, 'yellow') : text;
+}
+
+function healthOf(containers: readonly ContainerEvent[]): string {
+  const worst = (['unhealthy', 'starting', 'healthy'] as const).find((wanted) =>
+    containers.some(({ state, health }) => state === 'running' && health === wanted),
+  );
+  return worst ? paint(worst, healthTones[worst]) : '';
+}
+
+/** The part of the list that holds the selection. */
+export function listWindow(state: State, height: number): { first: number; total: number } {
+  const choices = choicesOf(state);
+  const centred = choices.indexOf(state.selected) - Math.floor(height / 2);
+  return { first: Math.max(0, Math.min(centred, choices.length - height)), total: choices.length };
+}
+
+export function serviceRows(state: State, width: number, height: number): string[] {
+  const { services, selected } = state;
+  const table = services.map(({ name, containers }, index) => [
+    paint(printable(name), serviceTone(index), ...(name === selected ? (['bold', 'inverse'] as const) : [])),
+    stateOf(containers),
+    replicasOf(containers),
+    healthOf(containers),
+    describePorts(containers.flatMap(({ ports }) => ports)).join(' '),
+  ]);
+  const bounds = [
+    { least: 3, most: Math.floor(width / 4) },
+    { least: 'running'.length, most: width },
+    { least: 0, most: width },
+    { least: 0, most: width },
+    { least: 0, most: Math.max(10, Math.floor((width - 40) / 3)) },
+  ];
+  const widths = bounds.map(({ least, most }, column) =>
+    Math.min(most, Math.max(least, ...table.map((cells) => widthOf(cells[column] as string)))),
+  );
+  const lineUp = (cells: string[]): string =>
+    widths.map((cellWidth, column) => (cellWidth > 0 ? `${fit(cells[column] ?? '', cellWidth)}  ` : '')).join('');
+  const room = width - 2 - widthOf(lineUp([]));
+
+  const rowOf = (choice: string | undefined): string => {
+    const cursor = choice === selected ? paint('▸ ', 'bold') : '  ';
+    if (choice === undefined) return cursor + (selected === undefined ? paint('all', 'bold', 'inverse') : 'all');
+    const index = services.findIndex(({ name }) => name === choice);
+    return fit(
+      cursor + lineUp(table[index] as string[]) + syncCell(services[index] as Service, state.now, room),
+      width,
+    );
+  };
+  const { first } = listWindow(state, height);
+  return choicesOf(state)
+    .slice(first, first + height)
+    .map(rowOf);
+}
+
+/** The status, and as much as fits about the last batch that arrived. */
+function syncCell(service: Service, now: number, width: number): string {
+  const [standing, text] = syncOf(service, now);
+  const status = marked(standing, text);
+  if (standing !== 'in sync' || !service.lastSync) return status;
+  const clock = `  ${clockOf(service.lastSync.at)}`;
+  const room = width - widthOf(status) - clock.length - 1;
+  if (room < -1) return status;
+  return status + paint(room < 10 ? clock : `${clock} ${filesWithin(service.lastSync.batch, room)}`, 'dim');
+}

@@ -1,0 +1,117 @@
+import type { TerminalSize } from '../../report/commands.ts';
+import type {
+  ActionEvent,
+  BuildStepEvent,
+  ContainerEvent,
+  ProgressEvent,
+  StackEvent,
+  StatusEvent,
+  SyncEvent,
+} from '../../report/events.ts';
+import type { Explanation } from '../../report/failure.ts';
+import { emptyFeed, type Feed } from './feed.ts';
+
+export const limits = { logLines: 5000, lineLength: 4000, syncEvents: 500, buildSteps: 200, stepLines: 3, filter: 200 };
+
+export interface Step extends Pick<BuildStepEvent, 'id' | 'name' | 'state' | 'ms'> {
+  since: number;
+  /** The last lines that it printed. */
+  output: readonly string[];
+}
+
+export interface Build {
+  since: number;
+  steps: readonly Step[];
+}
+
+export interface Problem {
+  /** What failed, such as "build" or "restart". */
+  what: string;
+  error: Explanation;
+}
+
+export interface Service {
+  name: string;
+  watched: boolean;
+  buildable: boolean;
+  containers: readonly ContainerEvent[];
+  status?: StatusEvent;
+  /** The restart, rebuild, recreate or exec that is under way. */
+  action?: ActionEvent['action'];
+  build?: Build;
+  transfers: readonly ProgressEvent[];
+  /** Stays until it is mended. */
+  problem?: Problem;
+  lastSync?: { at: number; batch: SyncEvent };
+}
+
+export type PaneName = 'services' | 'work' | 'syncs' | 'logs';
+
+export interface State {
+  size: TerminalSize;
+  now: number;
+  /** How many entries the feeds have been given. */
+  entries: number;
+
+  project: string;
+  phase: 'starting' | 'watching' | 'leaving';
+  lastStep?: StackEvent;
+  /** The address of the engine while it cannot be reached. */
+  lostEngine?: string;
+  /** An error that belongs to no service, such as a broken Compose file. */
+  problem?: Explanation;
+  services: readonly Service[];
+  logs: Feed;
+  syncs: Feed;
+
+  /** Absent for all services. */
+  selected?: string;
+  focus: PaneName;
+  mode: 'normal' | 'filter' | 'help' | 'confirm-down';
+  zoomed: boolean;
+  wrapped: boolean;
+  /** How many rows the work pane is scrolled up from its end, and the help down from its start. */
+  workScroll: number;
+  helpScroll: number;
+  /** The answer to a key, shown for a moment in place of the footer. */
+  reply?: { text: string; until: number };
+}
+
+export function initialState(size: TerminalSize, now: number): State {
+  return {
+    size,
+    now,
+    entries: 0,
+    project: '',
+    phase: 'starting',
+    services: [],
+    logs: emptyFeed(limits.logLines),
+    syncs: emptyFeed(limits.syncEvents),
+    focus: 'services',
+    mode: 'normal',
+    zoomed: false,
+    wrapped: true,
+    workScroll: 0,
+    helpScroll: 0,
+  };
+}
+
+/** The services that the panes show and the keys act on. */
+export function chosenServices({ services, selected }: State): readonly Service[] {
+  return selected === undefined ? services : services.filter(({ name }) => name === selected);
+}
+
+/** What can be selected, in the order of the list. A lone service needs no "all". */
+export function choicesOf({ services }: Pick<State, 'services'>): (string | undefined)[] {
+  const names = services.map(({ name }) => name);
+  return names.length === 1 ? names : [undefined, ...names];
+}
+
+export function withReply(state: State, text: string): State {
+  return { ...state, reply: { text, until: state.now + 3000 } };
+}
+
+/** Whether the screen changes with time alone. Otherwise it sleeps until an event or a key. */
+export function needsClock({ reply, services }: State): boolean {
+  return reply !== undefined || services.some(({ build }) => build);
+}

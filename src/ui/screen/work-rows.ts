@@ -1,0 +1,117 @@
+// The pane that is there only while something is being built or sent, or has failed.
+import type { ProgressEvent } from '../../report/events.ts';
+import type { Explanation } from '../../report/failure.ts';
+import { paint } from '../colour.ts';
+import { explanationLines } from '../explanation.ts';
+import { cleanLine, printable } from '../text.ts';
+import { describeProgress, formatDuration } from '../wording.ts';
+import { fit, spread, wrap, wrapWords } from './cells.ts';
+import { type Build, chosenServices, type Service, type State, type Step } from './state.ts';
+
+export interface Section {
+  kind: 'Failed' | 'Building' | 'Transfers';
+  /** Stays in view while the body scrolls. */
+  head: string[];
+  body: string[];
+}
+
+/** On a wide screen, figures stay near the text that they belong to. */
+const widest = 110;
+const barWidth = 20;
+
+const stepMarks = {
+  running: paint('●', 'yellow'),
+  cached: paint('✓', 'dim'),
+  done: paint('✓', 'green'),
+  failed: paint('✗', 'red'),
+};
+
+function stepRows({ name, state, ms, since, output }: Step, now: number, width: number): string[] {
+  const took = formatDuration(state === 'running' ? Math.max(0, now - since) : (ms ?? 0)).padStart(6);
+  const figures = state === 'cached' ? 'cached'.padEnd(13) : `${state === 'running' ? '' : state.padEnd(6)} ${took}`;
+  const title = `  ${stepMarks[state]} ${printable(name.replace(/\s+/g, ' '))}`;
+  const printed = state === 'running' ? output.map((line) => fit(`      ${cleanLine(line, false)}`, width)) : [];
+  return [spread(title, paint(figures, 'dim'), Math.min(width, widest)), ...printed.map((row) => paint(row, 'dim'))];
+}
+
+function buildSection(name: string, { since, steps }: Build, now: number, width: number): Section {
+  const amount = (wanted: Step['state']): number => steps.filter(({ state }) => state === wanted).length;
+  const tally = `${amount('done')} done, ${amount('cached')} cached, ${formatDuration(Math.max(0, now - since))}`;
+  // Stages run side by side, and the end of the list is what stays in view.
+  const ordered = steps.toSorted((a, b) => Number(a.state === 'running') - Number(b.state === 'running'));
+  return {
+    kind: 'Building',
+    head: [`${paint(`● ${printable(name)}`, 'bold', 'yellow')}  ${tally}`],
+    body: ordered.flatMap((step) => stepRows(step, now, width)),
+  };
+}
+
+function transferSection(name: string, transfer: ProgressEvent, width: number): Section {
+  const filled = transfer.total > 0 ? Math.round(barWidth * Math.min(1, transfer.current / transfer.total)) : 0;
+  const bar = paint('█'.repeat(filled), 'yellow') + paint('░'.repeat(barWidth - filled), 'dim');
+  const title = `${paint(`● ${printable(name)}`, 'bold', 'yellow')}  ${transfer.task} ${printable(transfer.subject)}`;
+  const figures = `${bar} ${describeProgress(transfer).padStart(16)}`;
+  return { kind: 'Transfers', head: [spread(title, figures, Math.min(width, widest))], body: [] };
+}
+
+function failureSection(name: string | undefined, error: Explanation, width: number): Section {
+  const [cause, ...details] = explanationLines(error);
+  const head = wrapWords(`✗ ${name === undefined ? '' : `${printable(name)}: `}${cause}`, width);
+  return {
+    kind: 'Failed',
+    head: head.map((row) => paint(row, 'bold', 'red')),
+    body: details.flatMap((line) => (line.startsWith('  |') ? wrap(line, width) : wrapWords(line, width))),
+  };
+}
+
+function failuresOf({ name, problem, status, build }: Service, width: number): Section[] {
+  if (build) return [];
+  const error =
+    problem?.error ?? (status?.status === 'failed' && status.reason ? { message: status.reason } : undefined);
+  return error ? [failureSection(name, error, width)] : [];
+}
+
+export function workSections(state: State, width: number): Section[] {
+  const chosen = chosenServices(state);
+  const own = chosen.flatMap((service) => [
+    ...failuresOf(service, width),
+    ...(service.build ? [buildSection(service.name, service.build, state.now, width)] : []),
+    ...service.transfers.map((transfer) => transferSection(service.name, transfer, width)),
+  ]);
+  return [
+    ...(state.problem ? [failureSection(undefined, state.problem, width)] : []),
+    // Looking at another service does not hide a failure.
+    ...(own.length > 0 ? own : state.services.flatMap((service) => failuresOf(service, width))),
+  ].sort((a, b) => Number(b.kind === 'Failed') - Number(a.kind === 'Failed'));
+}
+
+export function heightOf({ head, body }: Section): number {
+  return head.length + body.length;
+}
+
+/** Shares the rows among the sections. Each shows its head and the end of its body, less `scrolled` rows. */
+export function workRows(sections: Section[], height: number, scrolled: number): { rows: string[]; hidden: number } {
+  const shares = sections.map(() => 0);
+  let left = Math.min(
+    height,
+    sections.reduce((sum, section) => sum + heightOf(section), 0),
+  );
+  for (let round = 0; left > 0; round++) {
+    for (const [index, section] of sections.entries()) {
+      if (left === 0 || round >= heightOf(section)) continue;
+      shares[index] = round + 1;
+      left--;
+    }
+  }
+  let hidden = 0;
+  const rows = sections.flatMap(({ head, body }, index) => {
+    const share = shares[index] as number;
+    const pinned = Math.min(head.length, Math.ceil(share / 3));
+    const rest = [...head.slice(pinned), ...body];
+    const overflow = rest.length - (share - pinned);
+    hidden = Math.max(hidden, overflow);
+    const start = Math.max(0, overflow - scrolled);
+    return [...head.slice(0, pinned), ...rest.slice(start, start + share - pinned)];
+  });
+  return { rows, hidden };
+}
