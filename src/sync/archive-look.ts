@@ -25,7 +25,11 @@ async function seenIn({ header, body }: TarEntry): Promise<Seen> {
  * Reads paths by downloading the folders that hold them, which needs nothing in the container and works on a
  * stopped one. A folder that is mostly something else, such as `node_modules`, is asked for child by child.
  */
-export async function lookThroughArchive(containers: Containers, id: string, paths: string[]): Promise<Map<string, Seen>> {
+export async function lookThroughArchive(
+  containers: Containers,
+  id: string,
+  paths: string[],
+): Promise<Map<string, Seen>> {
   const asked = new Set(paths);
   const needed = new Set([...foldersAbove(paths), ...paths]);
   const children = groupBy(needed, folderOf);

@@ -6,7 +6,7 @@ import type { Engine, Exec, ExecOptions, PutOptions } from '../engine/engine.ts'
 import { nameOf } from '../watch/snapshot.ts';
 import { lookThroughArchive } from './archive-look.ts';
 import { brokenLink, type Packed, sendPacked } from './pack.ts';
-import { folderOf, foldersAbove, inFolder } from './paths.ts';
+import { folderOf, foldersAbove } from './paths.ts';
 import { type Doomed, type Item, isRefusal, Refusal, type Route, type Seen, type Upload } from './route.ts';
 import { entriesOf } from './unpack.ts';
 
@@ -48,12 +48,10 @@ export class ArchiveRoute implements Route {
     const real = new Map<string, string>();
     const missing = new Set<string>();
     for (const folder of folders) {
-      const parent = folderOf(folder);
-      const stat = missing.has(parent) ? undefined : await containers.statPath(this.id, folder);
+      const stat = missing.has(folderOf(folder)) ? undefined : await containers.statPath(this.id, folder);
       const target = stat?.kind === 'link' ? await containers.statPath(this.id, stat.linkTarget) : stat;
       if (!stat || target?.kind !== 'folder') missing.add(folder);
-      else if (stat.kind === 'link') real.set(folder, posix.resolve(stat.linkTarget));
-      else real.set(folder, inFolder(real.get(parent) ?? parent, nameOf(folder)));
+      else real.set(folder, stat.kind === 'link' ? posix.resolve(stat.linkTarget) : folder);
     }
     return real;
   }

@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import tar, { type Headers, type Pack } from 'tar-stream';
+import tar, { type Pack } from 'tar-stream';
 import type { Content } from '../watch/entry.ts';
 import { isGone } from '../watch/host-tree.ts';
 import { Pace } from '../watch/pace.ts';
@@ -19,10 +19,12 @@ export interface Packed {
   unreadable: Map<string, Error>;
 }
 
+type Header = Parameters<Pack['entry']>[0];
+
 /** Larger ids do not fit tar-stream's headers, and go in PAX fields. */
 export const largestPlainId = 0o777777;
 
-function headerOf(name: string, { kind, mode, digest }: Content, owner: Owner, stats?: Stats): Headers {
+function headerOf(name: string, { kind, mode, digest }: Content, owner: Owner, stats?: Stats): Header {
   const pax: Record<string, string> = {};
   // Reloaders miss an edit whose time is cut to the second of the one before it.
   if (stats && stats.mtimeMs > 0) pax.mtime = (stats.mtimeMs / 1000).toFixed(6);
@@ -131,7 +133,7 @@ export async function sendPacked(
 /** An archive of one hard link to nothing. */
 export function brokenLink(name: string): Promise<Buffer> {
   const pack = tar.pack();
-  pack.entry({ name, type: 'link', linkname: `${name}/nothing`, pax: { comment: 'remove' } } as Headers);
+  pack.entry({ name, type: 'link', linkname: `${name}/nothing`, pax: { comment: 'remove' } });
   pack.finalize();
   return buffer(pack);
 }

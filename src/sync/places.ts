@@ -26,7 +26,6 @@ export class Places {
     const answers = asked.length > 0 ? await route.resolve(asked) : new Map<string, string>();
     for (const folder of unknown) {
       const answer = answers.get(folder);
-      // An answer that names the path itself may have been given without knowing where its parent leads.
       if (answer !== undefined && answer !== folder) this.#real.set(folder, answer);
       else if (answer !== undefined || seen?.get(folder)?.kind === 'folder') this.add(folder);
     }

@@ -43,7 +43,7 @@ export interface Doomed {
 export interface Route {
   /** Paths that do not exist are left out. `knownDigest` may spare the reading of a file. */
   look(paths: string[], knownDigest: (path: string, seen: Seen) => string | undefined): Promise<Map<string, Seen>>;
-  /** The real path of each of these that is a folder or a link to one. Each comes after its parent. */
+  /** Where each of these leads, if to a folder. A plain folder may be given as itself. Each comes after its parent. */
   resolve(folders: string[]): Promise<Map<string, string>>;
   write(upload: Upload): Promise<Packed>;
   /** A folder that is not empty stays, unless it goes with its contents. */

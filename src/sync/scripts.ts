@@ -58,7 +58,12 @@ export function stage(items: Item[], stagingName: string): Staging {
 }
 
 /** Renames the staged items that are whole into place. `root` is the mount's path, ending in a slash. */
-export function commitScript(root: string, { named, moves }: Staging, isWhole: (item: Item) => boolean, modes: Item[]): string {
+export function commitScript(
+  root: string,
+  { named, moves }: Staging,
+  isWhole: (item: Item) => boolean,
+  modes: Item[],
+): string {
   const broken = named.filter(([, item]) => item.hostPath !== undefined && !isWhole(item));
   const commands = commandsFor(
     broken.map(([name]) => root + name),
@@ -81,7 +86,9 @@ export function commitScript(root: string, { named, moves }: Staging, isWhole: (
 }
 
 export function removalScript(doomed: Doomed[]): string {
-  const byWay = groupBy(doomed, ({ kind, withContents }) => (withContents ? 'tree' : kind === 'folder' ? kind : 'file'));
+  const byWay = groupBy(doomed, ({ kind, withContents }) =>
+    withContents ? 'tree' : kind === 'folder' ? kind : 'file',
+  );
   const paths = (way: 'tree' | 'folder' | 'file'): string[] => (byWay.get(way) ?? []).map(({ real }) => real);
   return untilFailure([
     ...[...new Set(doomed.map(({ real }) => folderOf(real)))].map(enter),

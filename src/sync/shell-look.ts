@@ -20,7 +20,14 @@ export function parseStats(output: string): Map<string, Seen> {
     const kind = type === 0o040000 ? 'folder' : type === 0o120000 ? 'link' : 'file';
     // A pipe or a device stands as a file that equals none, and is never opened.
     const digest = kind === 'file' && type !== 0o100000 ? 'special' : '';
-    seen.set(path, { kind, mode: bits & 0o7777, digest, size: Number(size), mtime: Number(mtime), ctime: Number(ctime) });
+    seen.set(path, {
+      kind,
+      mode: bits & 0o7777,
+      digest,
+      size: Number(size),
+      mtime: Number(mtime),
+      ctime: Number(ctime),
+    });
   }
   return seen;
 }
@@ -36,7 +43,10 @@ export async function askEach(shell: Shell, paths: string[], command: (quoted: s
 }
 
 /** Stats and hashes inside the container, so that no content travels. */
-export async function lookThroughShell(shell: Shell, ...[paths, knownDigest]: Parameters<Route['look']>): Promise<Map<string, Seen>> {
+export async function lookThroughShell(
+  shell: Shell,
+  ...[paths, knownDigest]: Parameters<Route['look']>
+): Promise<Map<string, Seen>> {
   const all = new Map<string, Seen>();
   const runOver = async (names: string[], command: string): Promise<string> => {
     if (names.length === 0) return '';

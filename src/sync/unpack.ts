@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import tar, { type Headers } from 'tar-stream';
+import tar, { type Header } from 'tar-stream';
 
 export interface TarEntry {
-  header: Headers;
+  header: Header;
   body: AsyncIterable<Buffer>;
 }
 
@@ -14,7 +14,7 @@ export async function* entriesOf(archive: Readable | undefined): AsyncGenerator<
   archive.pipe(extract);
   try {
     for await (const entry of extract) {
-      yield { header: entry.header, body: entry };
+      yield { header: entry.header, body: entry as AsyncIterable<Buffer> };
       entry.resume();
     }
   } finally {

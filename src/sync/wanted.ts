@@ -41,24 +41,22 @@ export class Wanted {
   /** Undefined where the host has no say: no rule takes a path of this kind there, or it cannot be read. */
   at(path: string, kind: Kind = 'file'): Want | undefined {
     let absent: Want | undefined;
+    let stays = false;
     for (const tree of this.#trees) {
       const relative = relativeIn(tree, path);
       if (relative === undefined) continue;
       if (tree.isUnknown(relative)) return undefined;
       const entry = tree.snapshot.get(relative);
       const { rule } = tree;
-      if (entry) {
-        // A folder that a rule only passes through is made when a file needs it.
-        const passedThrough = entry.kind === 'folder' && !rule.takes(relative, true);
-        if (!passedThrough) return { tree, relative, entry };
-        return kind === 'folder' ? undefined : { tree, relative, entry: undefined };
+      if (entry && (entry.kind !== 'folder' || rule.takes(relative, true))) return { tree, relative, entry };
+      // A folder that a rule only passes through is made when a file needs it. The target itself stays when its
+      // source goes: it is often the app's working directory.
+      if (kind === 'folder' && (entry || relative === '')) stays = true;
+      else if (rule.takes(relative, kind === 'folder') || (kind === 'folder' && rule.enters(relative))) {
+        absent ??= { tree, relative, entry: undefined };
       }
-      // The target itself stays when its source goes: it is often the app's working directory.
-      if (kind === 'folder' && relative === '') return undefined;
-      const covered = kind === 'folder' ? rule.takes(relative, true) || rule.enters(relative) : rule.takes(relative, false);
-      if (covered) absent ??= { tree, relative, entry };
     }
-    return absent;
+    return stays ? undefined : absent;
   }
 
   /** The container path of everything on the host, dependency folders aside. A path may come twice. */

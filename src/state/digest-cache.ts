@@ -1,0 +1,37 @@
+import type { Kind } from '../watch/entry.ts';
+import { Snapshot } from '../watch/snapshot.ts';
+import type { Store } from './store.ts';
+
+type Row = [
+  path: string,
+  kind: Kind,
+  mode: number,
+  digest: string,
+  size: number,
+  mtimeMs: number,
+  ctimeMs: number,
+  ino: number,
+];
+
+/** A rule's files as an earlier run saw them. An entry is believed only while the file's stat is the same. */
+export function readSnapshot(store: Store, key: string): Snapshot {
+  const snapshot = new Snapshot();
+  try {
+    for (const [path, kind, mode, digest, size, mtimeMs, ctimeMs, ino] of (
+      store.read('host', key) ?? []
+    ).flat() as Row[]) {
+      snapshot.set(path, { kind, mode, digest, size, mtimeMs, ctimeMs, ino, settled: true });
+    }
+    return snapshot;
+  } catch {
+    return new Snapshot();
+  }
+}
+
+export function writeSnapshot(store: Store, key: string, snapshot: Snapshot): void {
+  const rows: Row[] = [];
+  for (const [path, { kind, mode, digest, size, mtimeMs, ctimeMs, ino, settled }] of snapshot.entries()) {
+    if (settled || kind === 'folder') rows.push([path, kind, mode, digest, size, mtimeMs, ctimeMs, ino]);
+  }
+  store.write('host', key, [rows]);
+}

@@ -1,0 +1,102 @@
+import { hash } from 'node:crypto';
+import fs from 'node:fs';
+import path, { type PlatformPath } from 'node:path';
+
+const formatVersion = 1;
+const header = JSON.stringify({ version: formatVersion });
+
+/** How many records of each kind are kept beyond those in use, for images and volumes that may come back. */
+const spares = 8;
+
+export type RecordKind = 'container' | 'volume' | 'image' | 'host';
+
+export function stateHome(env: NodeJS.ProcessEnv, platform: NodeJS.Platform, home: string): string {
+  const paths: PlatformPath = platform === 'win32' ? path.win32 : path.posix;
+  if (env.XDG_STATE_HOME && paths.isAbsolute(env.XDG_STATE_HOME)) return paths.join(env.XDG_STATE_HOME, 'devwatch');
+  if (platform === 'win32') return paths.join(env.LOCALAPPDATA ?? paths.join(home, 'AppData', 'Local'), 'devwatch');
+  return paths.join(home, '.local', 'state', 'devwatch');
+}
+
+export function shortHash(text: string): string {
+  return hash('sha256', text).slice(0, 16);
+}
+
+/** The lines of a record, or none where it is of another version or damaged. A last line cut short is dropped. */
+export function parseRecord(text: string): unknown[] | undefined {
+  const [first, ...lines] = text.split('\n').slice(0, -1);
+  try {
+    return first === header ? lines.map((line) => JSON.parse(line)) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** One service's records on disk, each a file of JSON lines. It is a cache: no failure here stops a sync. */
+export class Store {
+  /** Without `onError` nothing is written. */
+  constructor(
+    private readonly folder: string,
+    private readonly onError?: (error: Error) => void,
+  ) {}
+
+  read(kind: RecordKind, key: string): unknown[] | undefined {
+    try {
+      return parseRecord(fs.readFileSync(this.#file(kind, key), 'utf8'));
+    } catch {
+      return undefined;
+    }
+  }
+
+  write(kind: RecordKind, key: string, lines: unknown[]): void {
+    this.#change(kind, key, (file) => {
+      const draft = `${file}.${process.pid}`;
+      fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
+      fs.writeFileSync(draft, `${[header, ...lines.map((line) => JSON.stringify(line))].join('\n')}\n`);
+      fs.renameSync(draft, file);
+    });
+  }
+
+  /** False where there is no such record to add to. */
+  append(kind: RecordKind, key: string, line: unknown): boolean {
+    if (!fs.existsSync(this.#file(kind, key))) return false;
+    this.#change(kind, key, (file) => fs.appendFileSync(file, `${JSON.stringify(line)}\n`));
+    return true;
+  }
+
+  remove(kind: RecordKind, key: string): void {
+    this.#change(kind, key, (file) => fs.rmSync(file, { force: true }));
+  }
+
+  /** Removes the oldest records of a kind, except those in use. */
+  prune(kind: RecordKind, inUse: string[]): void {
+    if (!this.onError || !fs.existsSync(this.folder)) return;
+    try {
+      const used = new Set(inUse.map((key) => this.#file(kind, key)));
+      const unused = fs
+        .readdirSync(this.folder)
+        .map((name) => path.join(this.folder, name))
+        .filter((file) => path.basename(file).startsWith(`${kind}-`) && !used.has(file))
+        .map((file) => ({ file, time: fs.statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0 }))
+        .sort((a, b) => b.time - a.time);
+      for (const { file } of unused.slice(spares)) fs.rmSync(file, { force: true });
+    } catch (error) {
+      this.onError(error as Error);
+    }
+  }
+
+  #file(kind: RecordKind, key: string): string {
+    return path.join(this.folder, `${kind}-${shortHash(key)}.jsonl`);
+  }
+
+  #change(kind: RecordKind, key: string, change: (file: string) => void): void {
+    if (!this.onError) return;
+    const file = this.#file(kind, key);
+    try {
+      change(file);
+    } catch (error) {
+      this.onError(error as Error);
+      // A record that missed a line could name a file that is no longer the host's.
+      fs.rm(file, { force: true }, () => {});
+    }
+  }
+}

@@ -1,0 +1,59 @@
+import type { Provenance } from '../state/journal.ts';
+import { type Content, type Entry, type Kind, sameContent } from '../watch/entry.ts';
+import { smallFileBytes } from '../watch/read.ts';
+import type { Seen } from './route.ts';
+
+/** All that is known of one path that both the host and a container have. */
+export interface Evidence {
+  entry: Entry;
+  seen: Seen;
+  provenance: Provenance | undefined;
+  /** Whether what was seen leads to a folder. */
+  leadsToFolder: boolean;
+  /** What the host held there when devwatch built the image. */
+  built: Content | undefined;
+  imageCreatedMs: number;
+  /** Whether the Dockerfile copies this file to this place. */
+  isCopied(): boolean;
+}
+
+export interface Verdict {
+  /** What the container counts as holding. Equal to the host's entry where nothing is to be sent. */
+  held: Content;
+  /** Set where the path has turned out to come from the host. */
+  found?: Kind;
+  /** The build made it differ, and it stays so until the host's file changes. */
+  rewritten?: boolean;
+}
+
+const seconds = (ms: number): number => Math.floor(ms / 1000);
+
+function isRewritten({ entry, seen, provenance, built, imageCreatedMs, isCopied }: Evidence): boolean {
+  const isOfTheBuild = provenance?.how !== 'sent' && seen.mtime <= seconds(imageCreatedMs) + 1;
+  if (seen.kind !== entry.kind || !isOfTheBuild || !isCopied()) return false;
+  if (built) return sameContent(built, entry);
+  // Without a record of the build, times have to tell: the host's file is older than the image and than the rewrite.
+  return entry.ctimeMs < imageCreatedMs && (seen.digest === entry.digest || seen.mtime >= seconds(entry.ctimeMs));
+}
+
+export function judge(evidence: Evidence): Verdict {
+  const { entry, seen, provenance, leadsToFolder, built } = evidence;
+  const { kind, mode, digest } = seen;
+  if (entry.kind === 'folder') {
+    // The image's own link to a folder is written through. One that the host has since replaced is not.
+    if (kind === 'link' && leadsToFolder && provenance?.kind !== 'link') return { held: entry };
+    if (kind !== 'folder') return { held: { kind, mode, digest } };
+    const isOurs = provenance?.how === 'sent' || (built !== undefined && built.mode !== entry.mode);
+    return { held: isOurs ? { kind, mode, digest } : entry, found: kind };
+  }
+  const held = { kind, mode: kind === 'link' ? entry.mode : mode, digest };
+  if (sameContent(held, entry)) return { held: entry, found: kind };
+  if (isRewritten(evidence)) return { held: entry, found: kind, rewritten: true };
+  return { held, found: kind !== 'folder' && evidence.isCopied() ? kind : undefined };
+}
+
+/** Whether a large file can go unread: it has the host's size and time, and was put there after the host's last change. */
+export function isPlainlyEqual(entry: Entry, seen: Seen): boolean {
+  const isSame = seen.size === entry.size && seen.mtime === seconds(entry.mtimeMs);
+  return entry.size > smallFileBytes && isSame && (seen.ctime ?? 0) > seconds(entry.ctimeMs) + 1;
+}
