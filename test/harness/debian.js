@@ -1,0 +1,77 @@
+// Debian stable's Docker and sshd, unpacked in a folder of their own so that the machine gains no service.
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { announce } from './script.js';
+
+const release = 'trixie';
+const packages = 'docker.io docker-cli docker-compose docker-buildx iptables iproute2 busybox-static openssh-server';
+const cache = '/var/cache/devwatch-test';
+
+export const debianRoot = path.join(cache, release);
+export const isRootOnDebian = process.getuid?.() === 0 && fs.existsSync('/etc/debian_version');
+
+export function findOnPath(command, env = process.env) {
+  const folders = [...(env.PATH ?? '').split(path.delimiter), '/usr/sbin', '/sbin'];
+  return folders.map((folder) => path.resolve(folder, command)).find((file) => fs.existsSync(file));
+}
+
+function run(command, ...args) {
+  const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin`, DEBIAN_FRONTEND: 'noninteractive' };
+  const options = { env: { ...env, LC_ALL: 'C', TMPDIR: '/tmp' }, encoding: 'utf8', maxBuffer: 1 << 26 };
+  const { status, stdout, stderr, error } = spawnSync(command, args, options);
+  if (status === 0) return stdout;
+  throw new Error(`${command} ${args.join(' ')} failed:\n${error?.message ?? `${stdout}${stderr}`.slice(-2000)}`);
+}
+
+/** Installs on the machine itself the package of each command that it lacks. */
+export function installCommands(packageByCommand) {
+  const missing = Object.entries(packageByCommand).flatMap(([command, name]) => (findOnPath(command) ? [] : name));
+  if (missing.length === 0) return;
+  announce(`Installing ${missing.join(', ')} with apt-get.`);
+  // One broken third-party source fails the update, and need not fail the install.
+  spawnSync('apt-get', ['update'], { stdio: 'ignore' });
+  run('apt-get', 'install', '--yes', '--no-install-recommends', ...missing);
+}
+
+/** The machine's own Debian mirror, where it names one. */
+function mirrors() {
+  const listed = run('apt-get', 'indextargets', '--format', '$(REPO_URI)', 'Origin: Debian', 'Label: Debian');
+  return listed.split('\n', 1).filter((uri) => /^https?:/.test(uri));
+}
+
+export function ensureDebianRoot() {
+  if (fs.existsSync(debianRoot)) return;
+  announce(`Installing Docker from Debian ${release}'s packages in ${debianRoot} (900 MB, a minute or two, once).`);
+  installCommands({ debootstrap: 'debootstrap' });
+  fs.mkdirSync(cache, { recursive: true });
+  // Only a finished install gets the real name, so an interrupted one is never used.
+  const draft = fs.mkdtempSync(`${debianRoot}-`);
+  try {
+    fs.chmodSync(draft, 0o755);
+    // In a mount namespace, so that nothing is left mounted in the draft when it is deleted.
+    run('unshare', '--mount', 'debootstrap', '--variant=minbase', release, draft, ...mirrors());
+    fs.writeFileSync(path.join(draft, 'usr/sbin/policy-rc.d'), '#!/bin/sh\nexit 101\n', { mode: 0o755 });
+    run('chroot', draft, 'apt-get', 'update');
+    run('chroot', draft, 'apt-get', 'install', '--yes', '--no-install-recommends', ...packages.split(' '));
+    run('chroot', draft, 'apt-get', 'clean');
+    if (!fs.existsSync(debianRoot)) fs.renameSync(draft, debianRoot);
+  } finally {
+    fs.rmSync(draft, { recursive: true, force: true });
+  }
+}
+
+/**
+ * The arguments for `unshare` that run a shell script among the release's programs and accounts. Everything else,
+ * such as a project's folder, looks as it does on the machine.
+ */
+export function amongDebian(script) {
+  const covered = ['etc/passwd', 'etc/group', 'etc/shadow', 'etc/alternatives', 'usr'];
+  const lines = [
+    'mount -t tmpfs tmpfs /run',
+    `for part in ${covered.join(' ')}; do mount --bind "${debianRoot}/$part" "/$part"; done`,
+    'export PATH=/usr/sbin:/usr/bin',
+    script,
+  ];
+  return ['--mount', 'sh', '-ec', lines.join('\n'), 'sh'];
+}
