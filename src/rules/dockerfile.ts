@@ -31,6 +31,8 @@ export interface Copy extends Input {
   line: number;
   /** Absolute. It ends in `/` where it is known to be a folder. */
   destination: string;
+  /** Whether a destination without that `/` seems to be a folder that the image already has. */
+  seemsFolder: boolean;
   parents: boolean;
   excludes: string[];
 }
@@ -54,6 +56,8 @@ interface Reading {
   origin(name: string | undefined): Input['from'];
   argument(name: string, fallback: string | undefined): string | null;
 }
+
+const usualFolder = /\/(s?bin|etc|tmp|opt|srv|home|root|lib|html|www|nginx|webapps|[^/]+\.d)$/;
 
 const readers: Record<string, (reading: Reading) => void> = {
   ARG({ text, stage, split, expand, argument }) {
@@ -174,9 +178,16 @@ function readCopy(kind: Copy['kind'], { text, line, stage, expand, flag, origin 
     from: origin(flag('from')[0]),
     sources: sources.filter((source) => !source.includes(unknown) && !/^(\w+:\/\/|git@)/.test(source)),
     destination: isFolder ? posix.join(path, '/') : path,
+    seemsFolder: usualFolder.test(path) || stage.steps.some((step) => makesFolder(step, path)),
     parents: flag('parents').some((value) => value !== 'false'),
     excludes: flag('exclude'),
   });
+}
+
+function makesFolder(step: Step, path: string): boolean {
+  if (step.kind !== 'RUN') return step.destination.startsWith(`${path}/`);
+  const words = step.command.match(/\bmkdir\s[^&;|\n]*/g)?.flatMap((command) => command.split(/\s+/)) ?? [];
+  return words.some((word) => `${word}/`.startsWith(`${path}/`));
 }
 
 /** An unknown variable at the start may hide an absolute path. */

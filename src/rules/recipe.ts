@@ -18,12 +18,16 @@ export interface Context {
 /** A place in an image where a host path is copied. It may hold `unknown`. */
 export interface Landing {
   path: string;
-  /** Of the last `COPY` on its way there. */
+  /** Of the stage's `COPY` that first puts it there. */
   line: number;
+  /** False for the less likely reading of `COPY a /b`, which is `/b/a` only where the image has that folder. */
+  likely: boolean;
 }
 
 /** Given a path from the root of where a source is read, the part of it that the source names. */
 type Source = (path: string) => string | undefined;
+
+type Destination = [path: string, unlikely?: boolean];
 
 const archive = /\.(tar|tgz|tbz2?|txz|tar\.(gz|bz2|xz|zst))$/;
 
@@ -74,12 +78,13 @@ export class Recipe {
     return this.#parsed.target;
   }
 
-  inContext(hostPath: string): boolean {
-    for (const context of this.contexts.values()) if (this.#pathIn(context, hostPath, false) !== undefined) return true;
+  inContext(hostPath: string, isFolder = false): boolean {
+    for (const context of this.contexts.values())
+      if (this.#pathIn(context, hostPath, isFolder) !== undefined) return true;
     return false;
   }
 
-  /** Where a path ends up in a stage. `COPY a /b` gives both `/b` and `/b/a` for a file, since the image decides. */
+  /** Where a path ends up in a stage, through any chain of `COPY --from`. */
   landingsOf(hostPath: string, isFolder: boolean, stage = this.target): Landing[] {
     const traced = new Map<Stage, Landing[]>();
     const trace = (current: Stage): Landing[] => {
@@ -89,14 +94,17 @@ export class Recipe {
       traced.set(current, landings);
       for (const step of current.steps) {
         if (step.kind === 'RUN') continue;
-        const paths =
+        const origins =
           typeof step.from === 'object'
-            ? new Set(trace(step.from).map(({ path }) => path.slice(1)))
-            : [this.#pathIn(this.contexts.get(step.from), hostPath, isFolder)];
-        for (const path of paths) {
-          if (path === undefined) continue;
-          for (const found of this.#destinationsOf(step, path, isFolder))
-            landings.push({ path: found, line: step.line });
+            ? trace(step.from).map(({ path, likely }) => ({ path: path.slice(1), likely }))
+            : [{ path: this.#pathIn(this.contexts.get(step.from), hostPath, isFolder), likely: true }];
+        for (const origin of origins) {
+          if (origin.path === undefined) continue;
+          for (const [path, unlikely] of this.#destinationsOf(step, origin.path, isFolder)) {
+            const likely = origin.likely && !unlikely;
+            const isKnown = landings.some((other) => other.path === path && (other.likely || !likely));
+            if (!isKnown) landings.push({ path, line: step.line, likely });
+          }
         }
       }
       return landings;
@@ -129,8 +137,8 @@ export class Recipe {
     return isFolder && context.ignored.beneath(path) !== 'all' ? path : undefined;
   }
 
-  #destinationsOf(step: Copy, path: string, isFolder: boolean): string[] {
-    return step.sources.flatMap((source) => {
+  #destinationsOf(step: Copy, path: string, isFolder: boolean): Destination[] {
+    return step.sources.flatMap((source): Destination[] => {
       const named = this.#sourceOf(step, source)(path);
       if (named === undefined) return [];
       const rest = within(`/${named}`, `/${path}`, posix) ?? '';
@@ -138,12 +146,16 @@ export class Recipe {
       if (this.#isExcluded(step, step.parents ? path : name)) return [];
       if (step.parents) {
         const pivot = source.includes('/./') ? cleaned(source.slice(0, source.indexOf('/./'))) : '';
-        return [posix.resolve(step.destination, within(`/${pivot}`, `/${path}`, posix) ?? path)];
+        return [[posix.resolve(step.destination, within(`/${pivot}`, `/${path}`, posix) ?? path)]];
       }
-      if (rest !== '' || isFolder) return [posix.resolve(step.destination, rest)];
+      if (rest !== '' || isFolder) return [[posix.resolve(step.destination, rest)]];
       if (step.kind === 'ADD' && archive.test(name)) return [];
       const inside = posix.join(step.destination, name);
-      return step.destination.endsWith('/') ? [inside] : [step.destination, inside];
+      if (step.destination.endsWith('/')) return [[inside]];
+      return [
+        [step.destination, step.seemsFolder],
+        [inside, !step.seemsFolder],
+      ];
     });
   }
 

@@ -1,0 +1,62 @@
+import path from 'node:path';
+import { inputsOf, type Stage, stagesBehind } from '../rules/dockerfile.ts';
+import { localHost } from '../rules/host.ts';
+import type { Recipe } from '../rules/recipe.ts';
+import { type Found, survey } from './survey.ts';
+
+/** A file or folder of the host, and what a build does with it. */
+export interface Source {
+  /** Absolute, with links kept. */
+  path: string;
+  name: string;
+  isFolder: boolean;
+  /** A sample of what the build gets from a folder. */
+  contents: Found[];
+  /** Where it is in the finished image. */
+  landings: string[];
+  /** The commands that run once it is there, in any stage that the image needs. */
+  runs: string[];
+}
+
+const sampleSize = 4000;
+
+/** What the image's `COPY`, `ADD` and `RUN --mount` instructions name. */
+export function namedSources(recipe: Recipe, target: Stage): Source[] {
+  const mountedIn = new Map<string, string[]>();
+  for (const step of stagesBehind(target)
+    .reverse()
+    .flatMap(({ steps }) => steps)) {
+    for (const file of inputsOf(step).flatMap((input) => recipe.hostPathsOf(input))) {
+      mountedIn.set(file, [...(mountedIn.get(file) ?? []), ...(step.kind === 'RUN' ? [step.command] : [])]);
+    }
+  }
+  return [...mountedIn].map(([file, commands]) => {
+    const source = sourceAt(file, recipe, target);
+    return { ...source, runs: [...source.runs, ...commands] };
+  });
+}
+
+export function sourceAt(file: string, recipe: Recipe, target: Stage): Source {
+  const real = localHost.realPath(file);
+  const isFolder = localHost.kindOf(real) === 'folder';
+  const isSent = (relative: string, folder: boolean): boolean => recipe.inContext(path.join(real, relative), folder);
+  const contents = isFolder ? survey(real, (relative) => isSent(relative, true), sampleSize) : [];
+  const runs = stagesBehind(target).flatMap((stage) => {
+    const arrival = Math.min(...recipe.landingsOf(real, isFolder, stage).map(({ line }) => line));
+    return stage.steps.flatMap((step) => (step.kind === 'RUN' && step.line > arrival ? [step.command] : []));
+  });
+  return {
+    path: file,
+    name: path.basename(file),
+    isFolder,
+    contents: contents.filter((found) => isSent(found.relative, found.isFolder)),
+    landings: recipe.landingsOf(real, isFolder).flatMap((landing) => (landing.likely ? [landing.path] : [])),
+    runs,
+  };
+}
+
+/** The names of a source's files. */
+export function fileNamesOf({ name, isFolder, contents }: Source): string[] {
+  if (!isFolder) return [name];
+  return contents.filter((found) => !found.isFolder).map(({ relative }) => path.posix.basename(relative));
+}

@@ -1,0 +1,210 @@
+import path, { posix } from 'node:path';
+import type { AttributePath, Project, Service, WatchRule } from '../compose/model.ts';
+import type { NoticeEvent } from '../report/events.ts';
+import { type Stage, stagesBehind } from '../rules/dockerfile.ts';
+import { localHost, shownFrom, within } from '../rules/host.ts';
+import { Recipe } from '../rules/recipe.ts';
+import { resolveRules } from '../rules/resolve.ts';
+import { destinationOf, hostPathOf, type Rule } from '../rules/rule.ts';
+import { unknown } from '../rules/shell-words.ts';
+import { mountAt } from './mounts.ts';
+import { startCommandOf } from './start-command.ts';
+import { type Found, survey } from './survey.ts';
+
+interface Subject {
+  rule: Rule;
+  written: WatchRule;
+  /** All the rules of the service. */
+  rules: Rule[];
+  service: Service;
+  recipe: Recipe | undefined;
+  kind: 'file' | 'folder' | undefined;
+  /** The rule's root, for the user. */
+  name: string;
+}
+
+interface Warning {
+  at: AttributePath;
+  message: string;
+  hint: string;
+}
+
+/** These run at every start, so each looks at no more paths than this. */
+const sampleSize = 200;
+
+const checks: ((subject: Subject) => Warning | undefined)[] = [
+  excludedEntirely,
+  wrongCase,
+  bracesInPattern,
+  includeOnlyAtTop,
+  targetElsewhere,
+  onlyInAnotherStage,
+];
+
+/** The first thing wrong with each rule that cannot do what it seems to. */
+export function ruleWarnings(project: Project): NoticeEvent[] {
+  return Object.entries(project.services).flatMap(([serviceName, service]) => {
+    const { rules } = resolveRules(project, serviceName);
+    const recipe = rules.length > 0 ? Recipe.of(project, serviceName) : undefined;
+    return rules.flatMap((rule): NoticeEvent[] => {
+      const written = service.develop?.watch?.[rule.index] as WatchRule;
+      const name = shownFrom(project.dir, rule.writtenRoot);
+      const subject = { rule, written, rules, service, recipe, name, kind: localHost.kindOf(rule.root) };
+      for (const check of checks) {
+        const warning = check(subject);
+        if (!warning) continue;
+        const place = project.placeOf(['services', serviceName, 'develop', 'watch', rule.index, ...warning.at]);
+        return [
+          {
+            type: 'notice',
+            level: 'warning',
+            service: serviceName,
+            place,
+            message: warning.message,
+            hint: warning.hint,
+          },
+        ];
+      }
+      return [];
+    });
+  });
+}
+
+function excludedEntirely({ rule, kind, name }: Subject): Warning | undefined {
+  if (kind !== 'folder' || rule.enters('')) return undefined;
+  const { by, pattern } = rule.exclusionOf('', true) ?? rule.exclusionOf('any', false) ?? {};
+  if (!pattern || (by !== 'dockerignore' && by !== 'ignore')) return undefined;
+  return {
+    at: ['path'],
+    message: `this rule never fires: "${pattern.text}" at ${pattern.place} excludes all of ${name}`,
+    hint:
+      by === 'ignore'
+        ? 'narrow that pattern'
+        : 'remove that line, add an exception with "!" after it, or name single files in the rule',
+  };
+}
+
+function wrongCase({ rule, kind, name }: Subject): Warning | undefined {
+  if (kind) return undefined;
+  const wanted = path.basename(rule.root);
+  const near = localHost.namesIn(path.dirname(rule.root)).find((entry) => entry.toLowerCase() === wanted.toLowerCase());
+  if (!near || near === wanted) return undefined;
+  return {
+    at: ['path'],
+    message: `${name} does not exist`,
+    hint: `did you mean ${posix.join(posix.dirname(name), near)}?`,
+  };
+}
+
+function bracesInPattern({ written }: Subject): Warning | undefined {
+  for (const key of ['ignore', 'include'] as const) {
+    for (const [index, pattern] of (written[key] ?? []).entries()) {
+      const [, before, options, after] = /^(.*?)\{([^{}]*,[^{}]*)\}(.*)$/.exec(pattern) ?? [];
+      if (options === undefined) continue;
+      const patterns = options.split(',').map((option) => `"${before}${option}${after}"`);
+      return {
+        at: [key, index],
+        message: `"${pattern}" matches only names with braces in them, as in .dockerignore`,
+        hint: `write one pattern for each: ${patterns.join(', ')}`,
+      };
+    }
+  }
+  return undefined;
+}
+
+function includeOnlyAtTop({ rule, written, kind, name }: Subject): Warning | undefined {
+  const include = written.include ?? [];
+  if (kind !== 'folder' || !include.some((pattern) => /^\*\.\w+$/.test(pattern))) return undefined;
+  const files = survey(rule.root, () => true, sampleSize).filter(({ isFolder }) => !isFolder);
+  for (const [index, pattern] of include.entries()) {
+    const alike = /^\*\.\w+$/.test(pattern) ? files.filter(({ relative }) => relative.endsWith(pattern.slice(1))) : [];
+    const missed = alike.find(({ relative }) => rule.exclusionOf(relative, false)?.by === 'include');
+    if (!missed || alike.some(({ relative }) => rule.takes(relative, false))) continue;
+    return {
+      at: ['include', index],
+      message: `"${pattern}" looks only at the top of ${name}, so it misses ${missed.relative}`,
+      hint: `write "**/${pattern}" to match at any depth`,
+    };
+  }
+  return undefined;
+}
+
+function targetElsewhere(subject: Subject): Warning | undefined {
+  const { rule, rules, service, recipe, name } = subject;
+  const stage = recipe?.target;
+  if (!recipe || !stage || rule.target === undefined || rule.action === 'sync+exec') return undefined;
+  const copied = sampleOf(subject)
+    .map((found) => ({ ...found, landings: recipe.landingsOf(hostPathOf(rule, found.relative), found.isFolder) }))
+    .filter(({ landings }) => landings.length > 0);
+  // A second rule for the same path shows that the first is a deliberate extra copy.
+  const twins = rules.filter((other) => other.root === rule.root && other.target !== undefined);
+  const agrees = copied.some(({ relative, isFolder, landings }) =>
+    landings.some(
+      ({ path }) => path.includes(unknown) || twins.some((twin) => destinationOf(twin, relative, isFolder) === path),
+    ),
+  );
+  const [first] = copied;
+  const landing = first?.landings.findLast(({ likely }) => likely);
+  if (agrees || !first || !landing) return undefined;
+
+  const destination = destinationOf(rule, first.relative, first.isFolder);
+  if (mountAt(service, destination) !== mountAt(service, landing.path)) return undefined;
+  if (isUsed(destination, landing.path, service, stage)) return undefined;
+  const keepsName = landing.path.endsWith(`/${first.relative}`) || first.relative === '';
+  const target = posix.resolve(landing.path.slice(0, landing.path.length - first.relative.length) || '/');
+  return {
+    at: ['target'],
+    message: `${posix.join(name, first.relative)} is synced to ${destination}, but ${recipe.name}:${landing.line} copies it to ${landing.path}`,
+    hint: keepsName
+      ? `if the app reads it there, write  target: ${target}`
+      : 'give it a rule of its own with that target',
+  };
+}
+
+function onlyInAnotherStage(subject: Subject): Warning | undefined {
+  const { rule, service, recipe, name } = subject;
+  const stage = recipe?.target;
+  if (!recipe || !stage || rule.target === undefined || rule.action === 'sync+exec') return undefined;
+  const sample = sampleOf(subject);
+  const landings = (found: Found, where: Stage): string[] =>
+    recipe.landingsOf(hostPathOf(rule, found.relative), found.isFolder, where).map(({ path }) => path);
+  if (sample.some((found) => landings(found, stage).length > 0)) return undefined;
+  const builder = stagesBehind(stage).find((other) =>
+    sample.some((found) => landings(found, other).includes(destinationOf(rule, found.relative, found.isFolder))),
+  );
+  // What a stage hands on from beneath the target may be the user's own files.
+  const handsOn = stage.steps.some(
+    (step) => step.kind !== 'RUN' && within(rule.target ?? '', step.destination, posix) !== undefined,
+  );
+  if (!builder || handsOn || mountAt(service, rule.target)) return undefined;
+  return {
+    at: ['action'],
+    message: `${name} is only used by stage "${builder.name}" of ${recipe.name}, so syncing it changes nothing that runs`,
+    hint: 'use  action: rebuild, or set build.target to a stage that runs the sources',
+  };
+}
+
+/** The root and the first paths beneath it, as far as the rule takes them. */
+function sampleOf({ rule, kind }: Subject): Found[] {
+  if (!kind) return [];
+  const beneath = kind === 'folder' && rule.enters('') ? survey(rule.root, rule.enters, sampleSize) : [];
+  return [{ relative: '', isFolder: kind === 'folder' }, ...beneath].filter(({ relative, isFolder }) =>
+    rule.takes(relative, isFolder),
+  );
+}
+
+/** Whether the build moves or links files to the destination, or the container's command reads them there. */
+function isUsed(destination: string, landing: string, service: Service, stage: Stage): boolean {
+  const moves = stage.steps.flatMap((step) =>
+    step.kind === 'RUN' ? (step.command.match(/\b(cp|mv|ln|rsync)\s[^&;\n]*/g) ?? []) : [],
+  );
+  const workdir = service.working_dir ?? stage.workdir;
+  const pathsIn = (text: string): string[] =>
+    text.split(/[\s"'=]+/).flatMap((word) => (word.includes('/') ? [posix.resolve(workdir, word)] : []));
+  const isBeneath = (folder: string, file: string): boolean => within(folder, file, posix) !== undefined;
+  const isMoved = pathsIn(moves.join(' ')).some((word) => word !== '/' && isBeneath(word, destination));
+  const isRead = [...pathsIn(startCommandOf(service, stage)), service.working_dir ?? '/'].some(
+    (word) => isBeneath(destination, word) && !isBeneath(landing, word) && !isBeneath(word, landing),
+  );
+  return isMoved || isRead;
+}
