@@ -1,6 +1,8 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { SecureContext } from 'node:tls';
 import type { Endpoint } from './endpoint.ts';
+import { causeOf } from './faults.ts';
 
 /** Opens connections to one endpoint. A failure to connect arrives as the connection's `error`. */
 export interface Dialer {
@@ -21,7 +23,12 @@ export async function dialerOf(endpoint: Endpoint, env: NodeJS.ProcessEnv, platf
   if (!tls) return { dial: () => tuned(net.connect({ host, port })) };
 
   const { connect, createSecureContext } = await import('node:tls');
-  const secureContext = createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key });
+  let secureContext: SecureContext;
+  try {
+    secureContext = createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key });
+  } catch (error) {
+    throw new Error(`the client certificate or its key cannot be used (${causeOf(error)})`);
+  }
   const servername = net.isIP(host) ? undefined : host;
   return { dial: () => tuned(connect({ host, port, servername, secureContext, rejectUnauthorized: tls.verify })) };
 }

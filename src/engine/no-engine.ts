@@ -27,7 +27,8 @@ function hintFor({ candidate: { endpoint, source }, cause }: Attempt, platform: 
   }
   if (endpoint.kind === 'tcp') {
     const byContext = source !== 'DOCKER_HOST';
-    if (/certificate|cert's|tls|https/i.test(cause)) {
+    // A TLS listener that dislikes a client may only hang up.
+    if (/certificate|cert's|tls|https|was cut/i.test(cause)) {
       return byContext
         ? "check the context's ca, cert and key, and that the engine's certificate names this host"
         : 'for TLS, set DOCKER_TLS_VERIFY=1 and point DOCKER_CERT_PATH at the folder with its ca.pem, cert.pem and key.pem';

@@ -1,13 +1,16 @@
-import { type ChildProcessWithoutNullStreams, spawn, spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { Duplex } from 'node:stream';
-import { codeOf } from '../report/failure.ts';
+import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { SshTarget } from './endpoint.ts';
+import { SshConnection } from './ssh-connection.ts';
 
 /** A Unix socket's path holds 104 bytes on macOS, and ssh adds 17 to ours while it sets the socket up. */
-const longestControlFolder = 60;
+const longestTemporaryFolder = 60;
+/** sshd allows ten by default, and frees one a moment after we have closed it. */
+const sessionsPerLogin = 8;
 
 /** The arguments that make `ssh` a pipe to the engine. Everything else comes from the user's own configuration. */
 export function sshArguments(target: SshTarget, controlPath: string | undefined): string[] {
@@ -33,12 +36,21 @@ export function sshArguments(target: SshTarget, controlPath: string | undefined)
   ];
 }
 
-/** Each connection is one `ssh` process, and all of them share one login. */
+interface Login {
+  /** Absent where the user's own configuration decides. */
+  controlPath?: string;
+  sessions: number;
+}
+
+/** Each connection is one `ssh` process, and they share as few logins as the server allows. */
 export class SshDialer {
   readonly #target: SshTarget;
   readonly #env: NodeJS.ProcessEnv;
   readonly #canShare: boolean;
-  #controlPath: string | undefined;
+  #logins: Login[] = [];
+  #folder: string | undefined;
+  /** The connection that is logging in. The others wait for it, since sshd turns away a crowd. */
+  #leader: { connection: Duplex; controlPath: string } | undefined;
 
   constructor(target: SshTarget, env: NodeJS.ProcessEnv, platform: NodeJS.Platform) {
     this.#target = target;
@@ -47,93 +59,65 @@ export class SshDialer {
   }
 
   dial(): Duplex {
-    if (this.#canShare && !this.#controlPath) {
-      this.#controlPath = path.join(privateFolder(), 'control');
-      process.once('exit', this.reset);
-    }
-    // Detached, so that Ctrl-C does not cut the link before the last calls, and a jump host finds no terminal to ask on.
-    const options = { env: this.#env, detached: this.#canShare, windowsHide: true };
-    return new SshConnection(spawn('ssh', sshArguments(this.#target, this.#controlPath), options));
+    const login = this.#loginWithRoom();
+    login.sessions++;
+    const connection: Duplex = new SshConnection(async () => {
+      if (login.controlPath) await this.#awaitTurn(connection, login.controlPath);
+      // Detached, so that Ctrl-C does not cut the link before the last calls, and a jump host has no terminal to ask on.
+      const options = { env: this.#env, detached: this.#canShare, windowsHide: true };
+      return connection.destroyed ? undefined : spawn('ssh', sshArguments(this.#target, login.controlPath), options);
+    });
+    return connection.once('close', () => login.sessions--);
   }
 
   readonly reset = (): void => {
-    const controlPath = this.#controlPath;
-    if (!controlPath) return;
-    this.#controlPath = undefined;
     process.off('exit', this.reset);
-    spawnSync('ssh', ['-O', 'exit', ...sshArguments(this.#target, controlPath)], {
-      env: this.#env,
-      stdio: 'ignore',
-      timeout: 500,
-    });
-    fs.rmSync(path.dirname(controlPath), { recursive: true, force: true });
+    for (const { controlPath } of this.#logins) if (controlPath) this.#control('exit', controlPath);
+    if (this.#folder) fs.rmSync(this.#folder, { recursive: true, force: true });
+    this.#logins = [];
+    this.#folder = undefined;
   };
+
+  #loginWithRoom(): Login {
+    const found = this.#logins.find(({ sessions }) => sessions < sessionsPerLogin);
+    if (found) return found;
+    // A shared login that the user has open comes first: it may have taken a password, which we cannot ask for.
+    const asConfigured = !this.#canShare || (this.#logins.length === 0 && this.#control('check', undefined));
+    const login = { sessions: 0, controlPath: asConfigured ? undefined : this.#newControlPath() };
+    this.#logins.push(login);
+    return login;
+  }
+
+  #newControlPath(): string {
+    if (!this.#folder) {
+      this.#folder = privateFolder();
+      process.once('exit', this.reset);
+    }
+    return path.join(this.#folder, String(this.#logins.length));
+  }
+
+  /** A control socket exists from the moment its login succeeds until that ends. */
+  async #awaitTurn(connection: Duplex, controlPath: string): Promise<void> {
+    while (!connection.destroyed && !fs.existsSync(controlPath)) {
+      const leader = this.#leader;
+      if (!leader || leader.connection.destroyed || fs.existsSync(leader.controlPath)) {
+        this.#leader = { connection, controlPath };
+        connection.once('answered', () => {
+          if (this.#leader?.connection === connection) this.#leader = undefined;
+        });
+        return;
+      }
+      await sleep(10);
+    }
+  }
+
+  #control(command: 'check' | 'exit', controlPath: string | undefined): boolean {
+    const args = ['-O', command, ...sshArguments(this.#target, controlPath)];
+    return spawnSync('ssh', args, { env: this.#env, stdio: 'ignore', timeout: 500 }).status === 0;
+  }
 }
 
 function privateFolder(): string {
-  const usable = os.tmpdir().length < longestControlFolder && /^[\w/.-]+$/.test(os.tmpdir());
+  const usable = os.tmpdir().length < longestTemporaryFolder && /^[\w/.-]+$/.test(os.tmpdir());
   return fs.mkdtempSync(path.join(usable ? os.tmpdir() : '/tmp', 'devwatch-ssh-'));
-}
-
-/** An `ssh` process as a socket, with the few methods of one that Node's HTTP agent calls. */
-class SshConnection extends Duplex {
-  readonly #child: ChildProcessWithoutNullStreams;
-
-  constructor(child: ChildProcessWithoutNullStreams) {
-    super({ allowHalfOpen: false });
-    this.#child = child;
-    let said = '';
-    let answered = false;
-    child.stderr.setEncoding('utf8').on('data', (text: string) => {
-      said = (said + text).slice(-2000);
-    });
-    child.stdout.on('data', (chunk: Buffer) => {
-      answered = true;
-      if (!this.push(chunk)) child.stdout.pause();
-    });
-    child.stdout.on('end', () => answered && this.push(null));
-    // A write fails only when ssh has ended, and its own words say more.
-    child.stdin.on('error', () => {});
-    child.on('error', (error) => this.destroy(codeOf(error) === 'ENOENT' ? new Error('ssh is not installed') : error));
-    child.on('close', (code) => {
-      const reason = said.trim().split(/\r?\n/).slice(-2).join(' ');
-      if (!answered) this.destroy(new Error(reason || `ssh ended with code ${code}`));
-    });
-  }
-
-  override _read(): void {
-    this.#child.stdout.resume();
-  }
-
-  override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
-    this.#child.stdin.write(Buffer.concat(chunks.map(({ chunk }) => chunk)), () => done());
-  }
-
-  override _final(done: () => void): void {
-    this.#child.stdin.end();
-    done();
-  }
-
-  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    for (const pipe of this.#child.stdio) pipe?.destroy();
-    this.#child.kill();
-    done(error);
-  }
-
-  ref(): void {
-    for (const handle of this.#handles()) handle.ref();
-  }
-
-  unref(): void {
-    for (const handle of this.#handles()) handle.unref();
-  }
-
-  setKeepAlive(): void {}
-
-  setTimeout(): void {}
-
-  #handles(): NodeJS.RefCounted[] {
-    const { stdin, stdout, stderr } = this.#child;
-    return [this.#child, stdin, stdout, stderr] as unknown as NodeJS.RefCounted[];
-  }
 }

@@ -207,8 +207,10 @@ function relay(response: http.IncomingMessage, moved: () => void, closed: () => 
 async function upload(body: Call['body'], request: http.ClientRequest, moved: () => void): Promise<void> {
   if (!body || (!isStream(body) && body.length <= sliceBytes)) return void request.end(body);
   const source = isStream(body) ? body : Readable.from(slicesOf(body));
-  request.on('drain', moved).on('close', () => source.destroy());
+  request.on('close', () => source.destroy());
   source.pipe(request);
+  // The pipe takes a chunk only when the connection has room for it.
+  source.on('data', moved);
   await new Promise<void>((resolve, reject) => {
     source.on('end', resolve).on('error', reject);
     source.on('close', () => (request.destroyed ? resolve() : reject(new Error('the upload was given up'))));

@@ -1,0 +1,122 @@
+import { createHash } from 'node:crypto';
+import { describe, expect, it } from 'vitest';
+import { negotiate } from '../../../src/engine/api-version.ts';
+import { candidatesOf } from '../../../src/engine/discovery.ts';
+import { parseEndpoint } from '../../../src/engine/endpoint.ts';
+import { noEngine } from '../../../src/engine/no-engine.ts';
+import { sshArguments } from '../../../src/engine/ssh.ts';
+
+const idOf = (name: string) => createHash('sha256').update(name).digest('hex');
+const context = (name: string, docker: object) => ({
+  [`/home/u/.docker/contexts/meta/${idOf(name)}/meta.json`]: JSON.stringify({ Endpoints: { docker } }),
+});
+
+function find({ env = {}, files = {}, platform = 'linux', home = '/home/u', flag = undefined } = {}) {
+  return candidatesOf({ env, platform, home, uid: 1000, read: (file) => files[file] }, flag);
+}
+const addresses = (options?: object) => find(options).map(({ endpoint }) => endpoint.address);
+
+describe('discovery', () => {
+  it('tries the system, rootless and Desktop sockets', () => {
+    const system = 'unix:///var/run/docker.sock';
+    const desktop = 'unix:///home/u/.docker/desktop/docker.sock';
+    expect(addresses()).toEqual([system, 'unix:///run/user/1000/docker.sock', desktop]);
+    expect(addresses({ env: { XDG_RUNTIME_DIR: '/xdg' } })).toContain('unix:///xdg/docker.sock');
+    expect(addresses({ platform: 'darwin' })).toEqual([system, 'unix:///home/u/.docker/run/docker.sock']);
+  });
+
+  it('uses named pipes and backslashes on Windows', () => {
+    expect(find({ platform: 'win32' })[0].endpoint).toMatchObject({ path: '\\\\.\\pipe\\docker_engine' });
+    const files = {
+      'C:\\Users\\u\\.docker\\config.json': '\uFEFF{"currentContext":"desktop"}\r\n',
+      [`C:\\Users\\u\\.docker\\contexts\\meta\\${idOf('desktop')}\\meta.json`]:
+        '{"Endpoints":{"docker":{"Host":"npipe:////./pipe/linux"}}}',
+    };
+    expect(find({ platform: 'win32', home: 'C:\\Users\\u', files })).toMatchObject([
+      { endpoint: { kind: 'socket', path: '\\\\.\\pipe\\linux' } },
+    ]);
+  });
+
+  it('ranks the flag, DOCKER_HOST, DOCKER_CONTEXT and the current context, and never falls back', () => {
+    const files = { '/home/u/.docker/config.json': '{"currentContext":"current"}' };
+    for (const name of ['flag', 'variable', 'current']) Object.assign(files, context(name, { Host: `ssh://${name}` }));
+    const env = { DOCKER_HOST: 'ssh://host', DOCKER_CONTEXT: 'variable' };
+    expect(addresses({ files, env, flag: 'flag' })).toEqual(['ssh://flag']);
+    expect(addresses({ files, env, flag: 'default' })).toEqual(['ssh://host']);
+    expect(addresses({ files, env })).toEqual(['ssh://host']);
+    expect(addresses({ files, env: { ...env, DOCKER_HOST: '' } })).toEqual(['ssh://variable']);
+    expect(addresses({ files })).toEqual(['ssh://current']);
+    expect(find({ files, env, flag: 'flag' })[0].cliEnvironment).toEqual({ DOCKER_CONTEXT: 'flag' });
+    expect(find({ files, env })[0].cliEnvironment).toEqual({ DOCKER_HOST: 'ssh://host' });
+  });
+
+  it('checks certificates unless told not to', () => {
+    const files = { '/home/u/.docker/ca.pem': 'CA', ...context('lax', { Host: 'tcp://h:1', SkipTLSVerify: true }) };
+    const endpoint = (env: object) => find({ files, env })[0].endpoint;
+    expect(endpoint({ DOCKER_HOST: 'h', DOCKER_TLS_VERIFY: '1' })).toMatchObject({
+      port: 2376,
+      tls: { verify: true, ca: 'CA' },
+    });
+    expect(endpoint({ DOCKER_HOST: 'h', DOCKER_TLS: '1' })).toMatchObject({ tls: { verify: false } });
+    expect(endpoint({ DOCKER_HOST: 'h' })).toMatchObject({ port: 2375, tls: undefined });
+    expect(endpoint({ DOCKER_CONTEXT: 'lax' })).toMatchObject({ tls: { verify: false } });
+  });
+
+  it('names a missing context, a broken file and half a certificate', () => {
+    expect(() => find({ flag: 'gone' })).toThrow('there is no Docker context "gone"');
+    expect(() => find({ files: { '/home/u/.docker/config.json': '{"auth": secret' } })).toThrow(
+      /^this file is not valid JSON$/,
+    );
+    const env = { DOCKER_HOST: 'tcp://h', DOCKER_TLS_VERIFY: '1', DOCKER_CERT_PATH: '/certs' };
+    expect(() => find({ env, files: { '/certs/cert.pem': 'C' } })).toThrow('key.pem is missing');
+  });
+});
+
+describe('an address', () => {
+  it.each([
+    ['unix:///a b/docker.sock', { kind: 'socket', path: '/a b/docker.sock' }],
+    [' unix:///a.sock\n', { kind: 'socket', path: '/a.sock' }],
+    ['tcp://[::1]:80/docker/', { host: '::1', port: 80, prefix: '/docker' }],
+    ['tcp://:4000', { host: 'localhost', port: 4000 }],
+    ['ssh://me%40corp@Box:2222/run/d.sock', { user: 'me@corp', host: 'Box', port: '2222', socket: '/run/d.sock' }],
+  ])('%s is read', (address, endpoint) => expect(parseEndpoint(address, 'X')).toMatchObject(endpoint));
+
+  it.each([
+    ['fd://', 'unknown scheme "fd"'],
+    ['tcp://h:port', 'not the address'],
+    ['ssh://', 'not the address'],
+    ['ssh://%zz@h', 'not the address'],
+    ['/var/run/docker.sock', 'not the address'],
+    ['ssh://me:secret@h', /^X holds a password$/],
+    ['ssh://-v', 'starts with "-"'],
+    ['ssh://%2Dv@h', 'starts with "-"'],
+  ])('%s is refused', (address, reason) => expect(() => parseEndpoint(address, 'X')).toThrow(reason));
+
+  it('gives ssh the host as an argument after its options, and forbids questions', () => {
+    const args = sshArguments({ host: 'box', user: 'a b', port: '22' }, undefined);
+    expect(args.slice(-9)).toEqual(['-l', 'a b', '-p', '22', '--', 'box', 'docker', 'system', 'dial-stdio']);
+    expect(args).toContain('BatchMode=yes');
+    expect(args.join()).not.toContain('Control');
+  });
+});
+
+it('lists what was tried, and gives the remedy for a socket that is there but forbidden', () => {
+  const causes = ['no such socket', 'permission denied', 'no such socket'];
+  const error = noEngine(
+    find().map((candidate, index) => ({ candidate, cause: causes[index] })),
+    'linux',
+  );
+  expect(error.output).toHaveLength(3);
+  expect(error.output[1]).toBe('tried unix:///run/user/1000/docker.sock: permission denied');
+  expect(error.hint).toContain('usermod -aG docker');
+});
+
+it('agrees on the newest API version that both sides know', () => {
+  expect(['1.41', '1.45', '1.100', '2.0'].map((offered) => negotiate(offered, 'A'))).toEqual([
+    '1.41',
+    '1.45',
+    '1.51',
+    '1.51',
+  ]);
+  expect(() => negotiate('1.9', 'A')).toThrow('too old');
+});
