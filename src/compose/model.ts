@@ -145,6 +145,8 @@ export interface Service {
   volumes?: Mount[];
   volumes_from?: string[];
   working_dir?: string;
+  /** These two as Compose sees them when it prints and hashes: without the `x-` rules and the env files. */
+  declared?: Pick<Service, 'develop' | 'environment'>;
 }
 
 export interface Build {
@@ -365,9 +367,9 @@ export interface FileObject {
   name: string;
   /** An absolute host path. */
   file?: string;
-  /** The name of a variable in the project's `environment`. */
+  /** The name of a variable. */
   environment?: string;
-  /** A config's inline text. */
+  /** A config's inline text, or the value of `environment` where that variable is set. */
   content?: string;
   external?: boolean;
   labels?: Mapping;

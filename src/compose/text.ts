@@ -24,8 +24,8 @@ export function placeIn(text: string, offset: number, file: string): string {
   return `${file}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1}`;
 }
 
-// Without a mark, UTF-16 shows in the zero half of the first character, which is ASCII in all of these formats.
-function encodingOf([first, second]: Uint8Array): string {
+/** Without a mark, UTF-16 shows in the zero half of the first character, which is ASCII in all of these formats. */
+export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
   return 'utf-8';

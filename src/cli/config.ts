@@ -1,0 +1,44 @@
+import { type Command, Option } from 'commander';
+import type { Project } from '../compose/model.ts';
+import type { Format } from '../compose/present.ts';
+
+interface ConfigOptions {
+  format: Format;
+  services?: boolean;
+  hash?: string | true;
+  quiet?: boolean;
+}
+
+const examples = `
+Examples:
+  devwatch config -q                  check the files, and print only what is wrong
+  devwatch config --format json web   one service and its dependencies
+  devwatch config --hash '*'          every service's hash`;
+
+export function registerConfig(program: Command, load: (services?: string[]) => Promise<Project>): void {
+  program
+    .command('config')
+    .description('print the resolved project, as Compose does')
+    .argument('[service...]', 'print only these and their dependencies')
+    .addOption(new Option('--format <format>', 'the output format').choices(['yaml', 'json']).default('yaml'))
+    .addOption(new Option('--services', 'print the names of the services').conflicts('hash'))
+    .option('--hash [services]', 'print the hashes of services, given with commas between them or as "*"')
+    .option('-q, --quiet', 'only check the project')
+    .addHelpText('after', examples)
+    .action(async (services: string[], options: ConfigOptions) => {
+      const hashed = typeof options.hash === 'string' && options.hash !== '*' ? options.hash.split(',') : [];
+      const named = [...services, ...hashed];
+      const [project, { formatExplanation }, print] = await Promise.all([
+        load(named),
+        import('../ui/explanation.ts'),
+        import('../compose/print.ts'),
+      ]);
+      for (const notice of project.notices) process.stderr.write(`${formatExplanation(notice)}\n`);
+      if (options.quiet) return;
+      if (options.hash) process.stdout.write(print.printHashes(project, named));
+      else
+        process.stdout.write(
+          options.services ? print.printServiceNames(project) : print.printProject(project, options.format),
+        );
+    });
+}

@@ -1,0 +1,81 @@
+import { withDefaults } from './defaults.ts';
+import { applyExtends } from './extends.ts';
+import { type Host, resolveHostPaths } from './host-paths.ts';
+import { applyInclude, type Part } from './include.ts';
+import { interpolate } from './interpolate.ts';
+import { upgradeVersion1 } from './legacy.ts';
+import { limits } from './limits.ts';
+import { merge, withoutRepeats, withoutTags } from './merge.ts';
+import { childOf, type Node, withEntries } from './node.ts';
+import { parseDocuments } from './parse.ts';
+import { invalid } from './problem.ts';
+import type { Reader } from './reader.ts';
+import { requireComplete, validate } from './validate.ts';
+
+/** Takes Compose files through the phases that turn them into one tree. */
+export class Assembler {
+  readonly #reader: Reader;
+  readonly #host: Host;
+  readonly #parsed = new Map<string, Node[]>();
+  #includes = 0;
+
+  constructor(reader: Reader, host: Host) {
+    this.#reader = reader;
+    this.#host = host;
+  }
+
+  /** A file's documents as they were written. */
+  parse(file: string): Node[] {
+    const documents =
+      this.#parsed.get(file) ?? parseDocuments(this.#reader.read(file, 'check the path of this Compose file'));
+    this.#parsed.set(file, documents);
+    return documents;
+  }
+
+  /** The merged tree, in long syntax and with absolute paths. Undefined where every file is empty. */
+  assemble(part: Part, includers: string[] = []): Node | undefined {
+    const [reader, host] = [this.#reader, this.#host];
+    const { notify } = reader;
+    const documentsOf = (file: string): Node[] =>
+      this.parse(file).map((document) => upgradeVersion1(interpolate(document, [], part.environment, notify), notify));
+
+    let tree: Node | undefined;
+    for (const file of part.files) {
+      const load = (included: Part): Node | undefined => this.#include(included, [...includers, file]);
+      for (const written of documentsOf(file)) {
+        const valid = validate(written, [], notify);
+        const services = childOf(valid, 'services');
+        const extended = withEntries(valid, {
+          services: services && applyExtends(services, part.dir, { host, notify, documentsOf }),
+        });
+        tree = withoutTags(merge(tree, applyInclude(extended, part, { host, reader, load }), []));
+      }
+    }
+    if (!tree) return undefined;
+    const complete = withDefaults(withoutRepeats(requireComplete(tree, [])), part.environment);
+    return resolveHostPaths(complete, [], part.dir, host);
+  }
+
+  #include(part: Part, includers: string[]): Node | undefined {
+    const repeated = part.files.find((file) => includers.includes(file));
+    if (repeated) {
+      const cycle = [...includers.slice(includers.indexOf(repeated)), repeated].map((file) =>
+        this.#reader.nameOf(file),
+      );
+      throw invalid(`files include each other in a cycle: ${cycle.join(' -> ')}`, 'remove one of these includes');
+    }
+    if (includers.length > limits.includeDepth) {
+      throw invalid(
+        `includes are nested deeper than the limit of ${limits.includeDepth}`,
+        'include the files from the top one',
+      );
+    }
+    if (++this.#includes > limits.includes) {
+      throw invalid(
+        `the project has more includes than the limit of ${limits.includes}`,
+        'include each file only once',
+      );
+    }
+    return this.assemble(part, includers);
+  }
+}

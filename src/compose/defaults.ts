@@ -1,0 +1,37 @@
+import type { Environment } from './interpolate.ts';
+import { childOf, entriesOf, mapChildren, type Node, nodeOf, stringOf, withEntries, withValue } from './node.ts';
+import { rewrite } from './schema.ts';
+
+function filledWith(defaults: (node: Node) => object): (node: Node) => Node {
+  return (node) => withValue(node, new Map([...entriesOf(nodeOf(defaults(node), node)), ...entriesOf(node)]));
+}
+
+const allDevices = filledWith((request) => (childOf(request, 'device_ids') ? {} : { count: -1 }));
+
+/** Fills in what the files left out, as far as it depends on their own folder and environment. */
+export function withDefaults(tree: Node, environment: Environment): Node {
+  const inherit = (variables: Node): Node =>
+    mapChildren(variables, (value, name) =>
+      value.value === null ? withValue(value, environment.get(String(name)) ?? null) : value,
+    );
+  const withContent = (object: Node): Node => {
+    const content = environment.get(stringOf(childOf(object, 'environment')) ?? '');
+    return content === undefined || childOf(object, 'content')
+      ? object
+      : withEntries(object, { content: nodeOf(content, object) });
+  };
+
+  return rewrite(tree, [], {
+    'services.*.build': filledWith(() => ({ context: '.' })),
+    'services.*.depends_on.*': filledWith(() => ({ condition: 'service_started', required: true })),
+    'services.*.deploy.resources.reservations.devices.*': allDevices,
+    'services.*.env_file.*': filledWith(() => ({ required: true })),
+    'services.*.environment': inherit,
+    'services.*.gpus.*': allDevices,
+    'services.*.logging.options.*': (option) => withValue(option, option.value ?? ''),
+    'services.*.ports.*': filledWith(() => ({ mode: 'ingress', protocol: 'tcp' })),
+    'services.*.secrets.*': filledWith((secret) => ({ target: `/run/secrets/${stringOf(childOf(secret, 'source'))}` })),
+    'configs.*': withContent,
+    'secrets.*': withContent,
+  });
+}

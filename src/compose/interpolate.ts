@@ -1,0 +1,33 @@
+import type { AttributePath } from './model.ts';
+import { mapChildren, type Node, placeOf, withValue } from './node.ts';
+import { locate, type Notify } from './problem.ts';
+import { substitute } from './template.ts';
+
+export type Environment = ReadonlyMap<string, string>;
+
+/** Substitutes variables in every string value. Keys stay as they are. */
+export function interpolate(root: Node, rootPath: AttributePath, environment: Environment, notify: Notify): Node {
+  // An anchor's value is shared by its aliases, and is done once.
+  const done = new Map<object, Node['value']>();
+  const warned = new Set<string>();
+
+  function visit(node: Node, path: AttributePath): Node {
+    const { value } = node;
+    if (value instanceof Object) {
+      const changed = done.get(value) ?? mapChildren(node, (child, key) => visit(child, [...path, key])).value;
+      done.set(value, changed);
+      return withValue(node, changed);
+    }
+    if (typeof value !== 'string' || !value.includes('$')) return node;
+    const warn = (message: string, hint: string): void => {
+      if (!warned.has(message)) notify({ message, hint, place: placeOf(node) });
+      warned.add(message);
+    };
+    return withValue(
+      node,
+      locate(node, path, () => substitute(value, { lookup: (name) => environment.get(name), warn })),
+    );
+  }
+
+  return visit(root, rootPath);
+}

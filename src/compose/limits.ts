@@ -1,0 +1,14 @@
+/** Each is far above real use, and low enough that a file past it is refused at once. docs/compose.md lists them. */
+export const limits = {
+  fileBytes: 8 * 1024 * 1024,
+  /** Values in one file once its aliases are expanded. A long string counts once for each `valueLength` characters. */
+  values: 2_000_000,
+  valueLength: 32,
+  yamlDepth: 200,
+  /** Characters that the variables in one value may add up to. */
+  expandedLength: 1024 * 1024,
+  variableDepth: 100,
+  extendsDepth: 100,
+  includeDepth: 50,
+  includes: 1000,
+};

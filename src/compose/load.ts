@@ -1,0 +1,82 @@
+import os from 'node:os';
+import path from 'node:path';
+import { Assembler } from './assemble.ts';
+import { checkConsistency } from './consistency.ts';
+import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './discover.ts';
+import type { Project, Service } from './model.ts';
+import { childOf, dataOf, type Node, nearestNode, placeOf } from './node.ts';
+import { mapValues, normalise } from './normalise.ts';
+import { invalid } from './problem.ts';
+import { Reader } from './reader.ts';
+import { enabledServices, selectServices } from './select.ts';
+import { swarmNotice } from './swarm.ts';
+import { readServiceFiles } from './variables.ts';
+import { withExperimentalRules } from './watch-rules.ts';
+
+export interface LoadOptions extends DiscoverOptions {
+  projectName?: string;
+  profiles: string[];
+  /** Named on the command line: their profiles become active, and they and their dependencies are selected. */
+  services: string[];
+  /** The content of the file `-`. */
+  stdin?: Buffer;
+  /** Bytes to read in place of a file's, by absolute path, to try an edit before it is saved. */
+  drafts?: Map<string, Buffer>;
+}
+
+/** Loads a project as Compose does. Whatever is wrong with it is thrown as a `Failure` with exit code 2. */
+export function loadProject(options: LoadOptions): Project {
+  const cwd = logicalDirectory(options.cwd, options.env.PWD);
+  const host = { path, home: options.env.HOME || os.homedir() };
+  const reader = new Reader(cwd, new Map([['-', options.stdin ?? Buffer.alloc(0)], ...(options.drafts ?? [])]));
+  const assembler = new Assembler(reader, host);
+
+  const found = discover({ ...options, cwd }, reader);
+  const { files, dir, envFiles } = found;
+  const name = projectNameOf(
+    options.projectName,
+    found,
+    files.flatMap((file) => assembler.parse(file)),
+    reader,
+  );
+  const environment = new Map([...found.environment, ['COMPOSE_PROJECT_NAME', name]]);
+  const assembled = assembler.assemble({ files, dir, environment });
+  if (!assembled)
+    throw invalid(
+      `${files.map((file) => reader.nameOf(file)).join(', ')} is empty`,
+      'a Compose file starts with "services:"',
+    );
+
+  const tree = withExperimentalRules(assembled, dir, host, reader.notify);
+  const resources = normalise(tree, name, environment, dir);
+  const profiles = options.profiles.length > 0 ? options.profiles : splitList(environment.get('COMPOSE_PROFILES'), ',');
+  const enabled = enabledServices(resources.services, profiles, options.services);
+  checkConsistency(resources, enabled, tree);
+
+  const selection = selectServices(resources.services, enabled, options.services);
+  const services = mapValues(selection.services, (service, key): Service => {
+    const develop = dataOf(
+      ['services', key, 'develop'].reduce<Node | undefined>(childOf, assembled),
+    ) as Service['develop'];
+    return {
+      ...readServiceFiles(key, service, tree, environment, reader),
+      declared: { develop, environment: service.environment },
+    };
+  });
+  const swarm = swarmNotice(tree, Object.keys(services));
+  if (swarm) reader.notify(swarm);
+
+  return {
+    name,
+    dir,
+    configFiles: files,
+    envFiles,
+    ...resources,
+    ...selection,
+    services,
+    environment: Object.fromEntries(environment),
+    sources: [...reader.seen],
+    notices: reader.notices,
+    placeOf: (attribute) => placeOf(nearestNode(tree, attribute)),
+  };
+}

@@ -1,0 +1,82 @@
+import { Composer, type Document, type ErrorCode, Lexer, Parser, type YAMLError } from 'yaml';
+import type { Failure } from '../report/failure.ts';
+import { limits } from './limits.ts';
+import type { Source } from './node.ts';
+import { problem } from './problem.ts';
+
+const quoteIt = 'put the value in single quotes';
+const alignIt = 'indent it like the lines that it belongs with';
+
+// The library's own messages quote the source, which may be a secret.
+const causes: Partial<Record<ErrorCode, [message: string, hint: string]>> = {
+  BAD_DQ_ESCAPE: ['a backslash in double quotes starts no known escape', `double the backslash, or ${quoteIt}`],
+  BAD_INDENT: ['the indentation is wrong, or a bracket above is not closed', alignIt],
+  BAD_SCALAR_START: ['a value cannot start with this character', quoteIt],
+  BLOCK_AS_IMPLICIT_KEY: [
+    'a value is followed by another ": "',
+    `check this line's and the next line's indentation, or ${quoteIt}`,
+  ],
+  MULTILINE_IMPLICIT_KEY: ['a key runs over several lines', 'look for a missing ": " or wrong indentation'],
+  MISSING_CHAR: ['a closing quote or bracket, a comma, a "- " or a ": " is missing', `add it, or ${alignIt}`],
+  RESOURCE_EXHAUSTION: [`values are nested deeper than the limit of ${limits.yamlDepth}`, 'flatten them'],
+  TAB_AS_INDENT: ['a tab is used for indentation', 'indent with spaces'],
+};
+
+/** A file's YAML documents, with every scalar still a string. */
+export function parseSyntax(source: Source): Document.Parsed[] {
+  const strict = compose(source, new Lexer());
+  const error = firstError(strict);
+  if (!error) return strict;
+  const lenient = compose(source, lenientLexer());
+  // After a quote or a bracket that is left open, only the strict reading fails near the cause.
+  if (firstError(lenient)) throw syntaxProblem(source, error);
+  return lenient;
+}
+
+function compose(source: Source, lexer: Lexer): Document.Parsed[] {
+  const parser = new Parser();
+  const tokens = [];
+  for (const lexeme of lexer.lex(source.text)) {
+    tokens.push(...parser.next(lexeme));
+    if (parser.stack.length > limits.yamlDepth) throw explain(source, parser.offset, 'RESOURCE_EXHAUSTION');
+  }
+  tokens.push(...parser.end());
+  // The library's check for repeated keys takes quadratic time.
+  return [...new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false }).compose(tokens, true)];
+}
+
+/**
+ * Compose lets a quoted string or a bracketed list continue at any indentation, and real files rely on that. The
+ * library has no option for it, so its lexer is made to forget the required indentation inside those two.
+ */
+function lenientLexer(): Lexer {
+  type Step = () => Generator<string, unknown>;
+  const lexer = new Lexer();
+  const inner = lexer as unknown as { indentNext: number; parseQuotedScalar: Step; parseFlowCollection: Step };
+  for (const name of ['parseQuotedScalar', 'parseFlowCollection'] as const) {
+    const step = inner[name].bind(inner);
+    inner[name] = function* () {
+      const required = inner.indentNext;
+      inner.indentNext = 0;
+      const next = yield* step();
+      inner.indentNext = required;
+      return next;
+    };
+  }
+  return lexer;
+}
+
+function firstError(documents: Document.Parsed[]): YAMLError | undefined {
+  const isAcceptedByCompose = (error: YAMLError): boolean => error.message.startsWith('Comments must be separated');
+  return documents.flatMap((document) => document.errors).find((error) => !isAcceptedByCompose(error));
+}
+
+function syntaxProblem(source: Source, error: YAMLError): Failure {
+  const tab = /^ *\t/.exec(source.text.slice(source.text.lastIndexOf('\n', error.pos[0] - 1) + 1));
+  return explain(source, error.pos[0], tab ? 'TAB_AS_INDENT' : error.code);
+}
+
+function explain(source: Source, offset: number, code: ErrorCode): Failure {
+  const [message, hint] = causes[code] ?? ['this is not expected here', `check the indentation, or ${quoteIt}`];
+  return problem({ source, offset }, [], `invalid YAML: ${message}`, hint);
+}

@@ -1,0 +1,60 @@
+import { type Host, resolveHostPaths } from './host-paths.ts';
+import type { AttributePath, Service } from './model.ts';
+import { childOf, mapChildren, type Node, withEntries } from './node.ts';
+import type { Notify } from './problem.ts';
+import { attributeAt, rewrite } from './schema.ts';
+import { requireComplete, validate } from './validate.ts';
+
+export type Fault = [path: AttributePath, message: string, hint: string];
+
+/** Reads `x-develop` where a service has no `develop`, and `x-initialSync` where a rule has no `initial_sync`. */
+export function withExperimentalRules(tree: Node, dir: string, host: Host, notify: Notify): Node {
+  const services = childOf(tree, 'services');
+  if (!services) return tree;
+  const upgraded = mapChildren(services, (service, name) => {
+    const at = ['services', name, 'develop'];
+    const old = childOf(service, 'x-develop');
+    const readOld = (node: Node): Node => {
+      const path = ['services', name, 'x-develop'];
+      return resolveHostPaths(
+        requireComplete(validate(node, path, notify, attributeAt(at)), path, attributeAt(at)),
+        at,
+        dir,
+        host,
+      );
+    };
+    const develop = childOf(service, 'develop') ?? (old?.value ? readOld(old) : undefined);
+    if (!develop) return service;
+
+    const initialSync = attributeAt([...at, 'watch', 0, 'initial_sync']);
+    const readFlag = (rule: Node): Node => {
+      const flag = childOf(rule, 'x-initialSync');
+      if (!flag || flag.value === null || childOf(rule, 'initial_sync')) return rule;
+      return withEntries(rule, {
+        initial_sync: validate(flag, [...at, 'watch', 'x-initialSync'], notify, initialSync),
+      });
+    };
+    return withEntries(service, { develop: rewrite(develop, at, { 'services.*.develop.watch.*': readFlag }) });
+  });
+  return withEntries(tree, { services: upgraded });
+}
+
+export function* watchFaults(service: Service): Iterable<Fault> {
+  for (const [index, { path, action, target, exec }] of (service.develop?.watch ?? []).entries()) {
+    const at = ['develop', 'watch', index];
+    if (path === '') yield [[...at, 'path'], 'is empty', 'give the file or folder to watch, for example  path: ./src'];
+    if (action.startsWith('sync') && !target) {
+      yield [at, `"${action}" needs a target`, 'add the folder in the container, for example  target: /app/src'];
+    }
+    if (action === 'rebuild' && !service.build) {
+      yield [
+        at,
+        '"rebuild" needs the service to have a "build" section',
+        'add one, or use the action "sync+restart" or "restart"',
+      ];
+    }
+    if (action === 'sync+exec' && !exec?.command.length) {
+      yield [at, '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }'];
+    }
+  }
+}
