@@ -12,8 +12,7 @@ export class Tmux {
 
   /** @param {NodeJS.ProcessEnv} env */
   constructor(env) {
-    const { TMUX, NO_COLOR, ...rest } = env;
-    this.#env = rest;
+    this.#env = { ...env, TMUX: undefined };
   }
 
   /**

@@ -18,7 +18,7 @@ import { viewOf } from './view.ts';
 const settleMs = 50;
 const clockMs = 200;
 /** Under load, the pause between frames is this many times a frame's cost, up to a limit. */
-const restFactor = 5;
+const restFactor = 4;
 const longestRestMs = 500;
 /** Events are folded into the state at each frame, or sooner when this many wait. */
 const mostWaiting = 1000;
@@ -39,7 +39,7 @@ export class Screen implements Ui {
   #drawing = false;
   /** The delay of a frame that was asked for while another was being drawn. */
   #owed: number | undefined;
-  #restMs = 0;
+  #restUntil = 0;
   #shell: Terminal | 'opening' | undefined;
   #closed = false;
 
@@ -58,7 +58,7 @@ export class Screen implements Ui {
   readonly emit = (event: Event): void => {
     if (this.#closed) return;
     if (this.#waiting.push({ at: Date.now(), event }) >= mostWaiting) this.#catchUp();
-    this.#drawIn(Math.max(settleMs, this.#restMs));
+    this.#drawIn(settleMs);
   };
 
   readonly close = async (): Promise<void> => {
@@ -145,7 +145,8 @@ export class Screen implements Ui {
     if (this.#drawing) this.#owed = Math.min(ms, this.#owed ?? ms);
     else if (this.#timer === undefined || ms === 0) {
       clearTimeout(this.#timer);
-      this.#timer = setTimeout(() => void this.#draw(), ms);
+      const delay = ms === 0 ? 0 : Math.max(ms, this.#restUntil - performance.now());
+      this.#timer = setTimeout(() => void this.#draw(), delay);
     }
   }
 
@@ -163,9 +164,10 @@ export class Screen implements Ui {
       // A frame for the size before a resize would land in the wrong places.
       if (view.size === this.#state.size)
         this.#display.show(allowsColour(this.#options.env) ? rows : rows.map(uncoloured));
-      this.#restMs = Math.min(longestRestMs, restFactor * (performance.now() - started));
+      const ended = performance.now();
+      this.#restUntil = ended + Math.min(longestRestMs, restFactor * (ended - started));
     }
-    const next = this.#owed ?? (needsClock(this.#state) ? Math.max(clockMs, this.#restMs) : undefined);
+    const next = this.#owed ?? (needsClock(this.#state) ? clockMs : undefined);
     this.#owed = undefined;
     if (next !== undefined) this.#drawIn(next);
   }

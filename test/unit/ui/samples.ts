@@ -1,0 +1,124 @@
+import type { Event } from '../../../src/report/events.ts';
+import { uncoloured } from '../../../src/ui/screen/cells.ts';
+import { draw } from '../../../src/ui/screen/components.tsx';
+import type { Effect } from '../../../src/ui/screen/keys.ts';
+import { press } from '../../../src/ui/screen/press.ts';
+import { reduce } from '../../../src/ui/screen/reduce.ts';
+import { initialState, type State } from '../../../src/ui/screen/state.ts';
+import { viewOf } from '../../../src/ui/screen/view.ts';
+
+type Of<Type> = Extract<Event, { type: Type }>;
+
+export const project = (...names: string[]): Of<'project'> => ({
+  type: 'project',
+  name: 'shop',
+  services: names.map((name) => ({ name, actions: name === 'db' ? [] : ['sync'], buildable: name !== 'db' })),
+});
+
+export const container = (service: string, more: Partial<Of<'container'>> = {}): Of<'container'> => {
+  const name = `shop-${service}-${more.replica ?? 1}`;
+  return { type: 'container', service, id: name, name, replica: 1, state: 'running', ports: [], ...more };
+};
+
+export const status = (service: string, status: Of<'status'>['status'], more = {}): Of<'status'> => ({
+  type: 'status',
+  service,
+  status,
+  pending: 0,
+  ...more,
+});
+
+export const log = (service: string, line: string, replica = 1): Of<'log'> => ({
+  type: 'log',
+  service,
+  container: `shop-${service}-${replica}`,
+  replica,
+  stream: 'stdout',
+  line,
+});
+
+export const logs = (service: string, from: number, to: number) =>
+  Array.from({ length: to - from + 1 }, (_, index) => log(service, `line ${from + index}.`));
+
+export const sync = (service: string, written: string[], more: Partial<Of<'sync'>> = {}): Of<'sync'> => ({
+  type: 'sync',
+  service,
+  container: `shop-${service}-1`,
+  action: 'sync',
+  catchUp: false,
+  written,
+  removed: [],
+  writtenCount: written.length,
+  removedCount: 0,
+  bytes: 1234,
+  ms: 14,
+  ...more,
+});
+
+export const buildError = {
+  place: 'Dockerfile:3',
+  message: 'RUN make failed',
+  hint: 'mend it and save',
+  output: ['main.c: no such file'],
+};
+
+export const failedRebuild = (service: string, error = buildError): Event[] => [
+  { type: 'action', service, action: 'rebuild', phase: 'started', cause: 'Makefile' },
+  status(service, 'building'),
+  { type: 'build', service, phase: 'started' },
+  { type: 'build', service, phase: 'failed', ms: 900, error },
+  { type: 'action', service, action: 'rebuild', phase: 'failed', cause: 'Makefile', ms: 950, error },
+  status(service, 'failed', { reason: error.message }),
+];
+
+/** The screen without a terminal: `web` and `api` are in sync, and `db` is not watched. */
+export class Scene {
+  state: State;
+  effects: Effect[] = [];
+
+  constructor(columns = 80, rows = 24, names = ['web', 'api', 'db']) {
+    this.state = initialState({ columns, rows }, new Date(2030, 0, 1, 9, 30).getTime());
+    const statuses = names.filter((name) => name !== 'db').map((name) => status(name, 'in-sync'));
+    this.emit(project(...names), ...names.map((name) => container(name)), ...statuses, { type: 'ready' });
+  }
+
+  emit(...events: Event[]) {
+    const at = this.state.now;
+    this.state = reduce(
+      this.state,
+      events.map((event) => ({ at, event })),
+      at,
+    );
+    return this;
+  }
+
+  wait(ms: number) {
+    this.state = reduce(this.state, [], this.state.now + ms);
+    return this;
+  }
+
+  press(...names: string[]) {
+    for (const name of names) {
+      const { state, effect } = press(this.state, { name, text: name.length === 1 ? name : undefined });
+      this.state = state;
+      if (effect) this.effects.push(effect);
+    }
+    return this;
+  }
+
+  get rows() {
+    return draw(viewOf(this.state));
+  }
+
+  get text() {
+    return uncoloured(this.rows.join('\n'));
+  }
+
+  /** The rows of the pane with this title. */
+  pane(title: string) {
+    const found = viewOf(this.state)
+      .bands.flat()
+      .find(({ top }) => top.includes(title));
+    return found?.rows.map((row) => uncoloured(row).trimEnd());
+  }
+}
