@@ -1,9 +1,8 @@
 // Bundles the CLI into dist/. Each lazy import becomes a chunk, so a command loads only what it uses.
-import { rmSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
-
-const root = fileURLToPath(new URL('..', import.meta.url));
+import { checkout } from './dependencies.js';
+import { licencesOf } from './licences.js';
 
 /**
  * What dockerode and ink import for features that devwatch never reaches. Left in, ssh2, gRPC and protobufjs alone
@@ -29,13 +28,16 @@ const leaveOutUnreached = {
   },
 };
 
-rmSync(`${root}dist`, { recursive: true, force: true });
-await build({
-  absWorkingDir: root,
+rmSync(`${checkout}dist`, { recursive: true, force: true });
+const { metafile } = await build({
+  absWorkingDir: checkout,
   entryPoints: ['src/cli/main.ts'],
   outdir: 'dist',
   bundle: true,
   splitting: true,
+  minify: !process.env.DEVWATCH_READABLE,
+  legalComments: 'none',
+  metafile: true,
   platform: 'node',
   format: 'esm',
   target: 'node20.19',
@@ -46,3 +48,4 @@ await build({
   },
   logLevel: 'warning',
 });
+writeFileSync(`${checkout}dist/LICENSES.txt`, licencesOf(metafile, checkout));

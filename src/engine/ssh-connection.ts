@@ -83,6 +83,6 @@ export class SshConnection extends Duplex {
   setTimeout(): void {}
 
   #handles(): NodeJS.RefCounted[] {
-    return (this.#child ? [this.#child, ...this.#child.stdio] : []) as NodeJS.RefCounted[];
+    return (this.#child ? [this.#child, ...this.#child.stdio] : []) as unknown as NodeJS.RefCounted[];
   }
 }
