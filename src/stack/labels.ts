@@ -1,3 +1,4 @@
+import { composeVersion } from '../build/settings.ts';
 import type { Labels } from '../engine/engine.ts';
 
 const prefix = 'com.docker.compose';
@@ -7,6 +8,17 @@ export const label = {
   service: `${prefix}.service`,
   replica: `${prefix}.container-number`,
   oneOff: `${prefix}.oneoff`,
+  version: `${prefix}.version`,
+  hash: `${prefix}.config-hash`,
+  image: `${prefix}.image`,
+  dependsOn: `${prefix}.depends_on`,
+  workingDir: `${prefix}.project.working_dir`,
+  configFiles: `${prefix}.project.config_files`,
+  envFiles: `${prefix}.project.environment_file`,
+  network: `${prefix}.network`,
+  volume: `${prefix}.volume`,
+  /** Compose's hash leaves out the content of secrets and configs that are copied in. */
+  content: 'devwatch.content-hash',
 } as const;
 
 /** Selects a project's containers, without those of `docker compose run`. */
@@ -20,4 +32,14 @@ export function serviceOf(labels: Labels): string {
 
 export function replicaOf(labels: Labels): number {
   return Number(labels[label.replica]) || 1;
+}
+
+/** What containers, networks and volumes all carry. */
+export function ownerLabels(projectName: string, hash: string): Labels {
+  return { [label.project]: projectName, [label.version]: composeVersion, [label.hash]: hash };
+}
+
+/** Hashes can be compared only within one minor version of Compose. */
+export function hasOurKindOfHash(labels: Labels): boolean {
+  return labels[label.version]?.startsWith(composeVersion.replace(/\d+$/, '')) ?? false;
 }

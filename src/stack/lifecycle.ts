@@ -1,0 +1,157 @@
+import { serviceNamed } from '../build/settings.ts';
+import { type ContainerSpec, EngineError } from '../engine/engine.ts';
+import type { StackEvent } from '../report/events.ts';
+import { explanationOf, Failure } from '../report/failure.ts';
+import { type HookTarget, runHook } from './hooks.ts';
+import { label } from './labels.ts';
+import { explainRefusal } from './refusal.ts';
+import { isUp, type Replica } from './replica.ts';
+import type { Scope } from './scope.ts';
+import { archiveOf } from './service-files.ts';
+import { type Blueprint, containerSpec, graceSecondsOf } from './spec.ts';
+import { apiLevelOf } from './support.ts';
+
+/** Marks a container that is being replaced. Compose gives the same prefix to the one that replaces it. */
+export const passingName = /^[0-9a-f]{12}_/;
+
+export function report({ emit }: Scope, { service, name }: HookTarget, step: StackEvent['step']): void {
+  emit({ type: 'stack', service, resource: 'container', name, step });
+}
+
+export async function createReplica(scope: Scope, blueprint: Blueprint, replica: number): Promise<HookTarget> {
+  const created = await create(scope, blueprint.name, replica, containerSpec(blueprint, replica));
+  report(scope, created, 'created');
+  return created;
+}
+
+export async function startReplica(scope: Scope, blueprint: Blueprint, container: HookTarget): Promise<void> {
+  await prepare(scope, blueprint, container);
+  await start(scope, container);
+  await runHooks(scope, container, 'post_start');
+  report(scope, container, 'started');
+}
+
+export async function restartReplica(scope: Scope, container: Replica): Promise<void> {
+  await beforeStop(scope, container);
+  await scope.hooks.beforeStart?.(container.service, container.id);
+  await scope.engine.containers.restart(container.id, graceOf(scope, container)).catch(async (error) => {
+    throw await explainRefusal(scope, container.service, error);
+  });
+  await runHooks(scope, container, 'post_start');
+}
+
+export async function removeReplica(scope: Scope, container: Replica, volumes = false): Promise<void> {
+  if (isUp(container)) {
+    await stop(scope, container);
+    report(scope, container, 'stopped');
+  }
+  await scope.engine.containers.remove(container.id, { force: true, volumes });
+  report(scope, container, 'removed');
+}
+
+/** Puts a new container in the place of `old`, which is removed only once the new one has started. */
+export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Replica): Promise<void> {
+  const { containers } = scope.engine;
+  const spec = containerSpec(blueprint, old.replica, old.mounts);
+  const oldName = old.name.replace(passingName, '');
+  if (old.name === oldName) await containers.rename(old.id, `${old.id.slice(0, 12)}_${oldName}`);
+
+  let stopping: Promise<void> | undefined;
+  const stopOld = (): Promise<void> => {
+    stopping ??= isUp(old) ? stop(scope, old) : Promise.resolve();
+    stopping.catch(() => {});
+    return stopping;
+  };
+  let fresh: HookTarget | undefined;
+  try {
+    // The engine has accepted these settings before, so the stop need not wait to hear that it does again.
+    if (old.labels[label.hash] === spec.Labels?.[label.hash]) stopOld();
+    fresh = await create(scope, old.service, old.replica, spec);
+    stopOld();
+    // Files put into a volume could be overwritten by the old process as it shuts down.
+    if (old.mounts.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
+    await prepare(scope, blueprint, fresh);
+    await stopOld();
+    await start(scope, fresh);
+  } catch (error) {
+    await stopping?.catch(() => {});
+    await restore(scope, { ...old, name: oldName }, fresh, Boolean(stopping) && isUp(old));
+    throw error;
+  }
+  await containers.remove(old.id, { force: true });
+  await runHooks(scope, fresh, 'post_start');
+  report(scope, fresh, 'recreated');
+}
+
+/** Undoes a failed replacement. Its own failure is only a warning, so that the first cause is the one reported. */
+async function restore(scope: Scope, old: Replica, fresh: HookTarget | undefined, restart: boolean): Promise<void> {
+  try {
+    if (fresh) await scope.engine.containers.remove(fresh.id, { force: true, volumes: true });
+    await scope.engine.containers.rename(old.id, old.name);
+    if (!restart) return;
+    await start(scope, old);
+    await runHooks(scope, old, 'post_start');
+  } catch (error) {
+    const message = `${old.name} could not be put back: ${explanationOf(error).message}`;
+    scope.warn({ message, hint: 'run  devwatch up' }, old.service);
+  }
+}
+
+async function create(scope: Scope, service: string, replica: number, spec: ContainerSpec): Promise<HookTarget> {
+  const { containers, networks, info } = scope.engine;
+  const endpoints = Object.entries(spec.NetworkingConfig?.EndpointsConfig ?? {});
+  // Before Engine 25, a container is created on one network only, and its MAC address is not that network's setting.
+  const later = apiLevelOf(info) < 44 ? endpoints.splice(1) : undefined;
+  const request = later && {
+    MacAddress: endpoints[0]?.[1].MacAddress,
+    NetworkingConfig: { EndpointsConfig: Object.fromEntries(endpoints) },
+  };
+  let id: string | undefined;
+  try {
+    id = await containers.create({ ...spec, ...request });
+    for (const [network, settings] of later ?? []) await networks.connect(network, id, settings);
+    return { id, name: spec.name ?? id, service, replica };
+  } catch (error) {
+    if (id) await containers.remove(id, { volumes: true });
+    throw await explainRefusal(scope, service, error, spec);
+  }
+}
+
+async function prepare({ engine, hooks }: Scope, { files }: Blueprint, container: HookTarget): Promise<void> {
+  if (files.copied.length > 0) await engine.containers.putArchive(container.id, '/', await archiveOf(files.copied));
+  await hooks.beforeStart?.(container.service, container.id);
+}
+
+async function start(scope: Scope, container: HookTarget): Promise<void> {
+  await scope.engine.containers.start(container.id).catch(async (error) => {
+    throw await explainRefusal(scope, container.service, error);
+  });
+}
+
+async function stop(scope: Scope, container: Replica): Promise<void> {
+  await beforeStop(scope, container);
+  await scope.engine.containers.stop(container.id, graceOf(scope, container)).catch((error) => {
+    if (!(error instanceof EngineError && error.status === 404)) throw error;
+  });
+}
+
+/** A failing `pre_stop` must not make a container impossible to stop. */
+async function beforeStop(scope: Scope, container: Replica): Promise<void> {
+  if (container.state !== 'running') return;
+  await runHooks(scope, container, 'pre_stop').catch((error) => scope.warn(explanationOf(error), container.service));
+}
+
+async function runHooks(scope: Scope, container: HookTarget, kind: 'post_start' | 'pre_stop'): Promise<void> {
+  const { engine, emit, project } = scope;
+  for (const [index, hook] of (serviceNamed(project, container.service)[kind] ?? []).entries()) {
+    await runHook(engine, emit, container, hook).catch((error) => {
+      const { message, output } = explanationOf(error);
+      const place = project.placeOf(['services', container.service, kind, index]);
+      throw new Failure(`services.${container.service}.${kind}[${index}]: ${message}`, { place, output, cause: error });
+    });
+  }
+}
+
+function graceOf({ project }: Scope, { service }: HookTarget): number | undefined {
+  return graceSecondsOf(serviceNamed(project, service));
+}

@@ -1,0 +1,54 @@
+import type { ContainerSummary } from '../engine/engine.ts';
+import { label, projectLabels, replicaOf, serviceOf } from './labels.ts';
+import type { HeldMount } from './mounts.ts';
+import type { Scope } from './scope.ts';
+
+/** One container of a service. */
+export interface Replica {
+  id: string;
+  name: string;
+  service: string;
+  replica: number;
+  state: string;
+  /** It ran and exited with 0. */
+  finished: boolean;
+  imageId: string;
+  labels: Record<string, string>;
+  mounts: HeldMount[];
+  /** Network names and their ids. An id is empty until the first start. */
+  networks: Record<string, string>;
+}
+
+/** The project's containers, or one service's, by replica number. */
+export async function listReplicas({ engine, project }: Scope, service?: string): Promise<Replica[]> {
+  const found = await engine.containers.list({
+    ...projectLabels(project.name),
+    ...(service && { [label.service]: service }),
+  });
+  return found.map(replicaFrom).sort((a, b) => a.replica - b.replica);
+}
+
+export function isUp({ state }: Replica): boolean {
+  return state === 'running' || state === 'paused' || state === 'restarting';
+}
+
+/** A linked container is listed under the other's name too, as `/other/alias`. */
+export function nameOf({ Names }: ContainerSummary): string {
+  return Names.find((name) => name.lastIndexOf('/') === 0)?.slice(1) ?? '';
+}
+
+function replicaFrom(container: ContainerSummary): Replica {
+  const networks = Object.entries(container.NetworkSettings?.Networks ?? {});
+  return {
+    id: container.Id,
+    name: nameOf(container),
+    service: serviceOf(container.Labels),
+    replica: replicaOf(container.Labels),
+    state: container.State,
+    finished: container.Status.startsWith('Exited (0)'),
+    imageId: container.ImageID,
+    labels: container.Labels,
+    mounts: container.Mounts ?? [],
+    networks: Object.fromEntries(networks.map(([name, { NetworkID }]) => [name, NetworkID])),
+  };
+}

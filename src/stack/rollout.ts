@@ -1,0 +1,218 @@
+import { explanationOf, Failure } from '../report/failure.ts';
+import { networkKeysOf } from './endpoints.ts';
+import type { HookTarget } from './hooks.ts';
+import type { Images } from './images.ts';
+import {
+  createReplica,
+  passingName,
+  removeReplica,
+  replaceReplica,
+  report,
+  restartReplica,
+  startReplica,
+} from './lifecycle.ts';
+import { ensureNetwork } from './networks.ts';
+import { planReplicas } from './plan.ts';
+import { type Condition, waitFor } from './readiness.ts';
+import { isUp, listReplicas, type Replica } from './replica.ts';
+import type { Scope } from './scope.ts';
+import { containerName, dependenciesOf, namespaceOwners, referencedServices, replicaCount } from './service.ts';
+import type { Blueprint } from './spec.ts';
+import { survey } from './survey.ts';
+import { together } from './together.ts';
+import { ensureVolume, volumeKeysOf } from './volumes.ts';
+
+/** `cycled` means that a running process gave way to a new one. */
+export type Outcome = 'untouched' | 'started' | 'cycled';
+
+/** Runs a task once the earlier ones on the same service have ended. */
+export type InTurn = <Result>(service: string, task: () => Promise<Result>) => Promise<Result>;
+
+/** What a rollout does to its targets. */
+export type Goal =
+  { kind: 'up'; finishedJobs: Set<string> } | { kind: 'recreate'; force: boolean } | { kind: 'restart' };
+
+/** One pass over the dependency graph: it acts on its targets, and then on the services that must follow them. */
+export class Rollout {
+  readonly #outcomes = new Map<string, Promise<Outcome>>();
+  readonly #waits = new Map<string, Promise<void>>();
+  readonly #networkIds = new Map<string, string>();
+  /** Containers that were moved to a replaced network, and so have new addresses. */
+  readonly #moved = new Set<string>();
+
+  constructor(
+    private readonly scope: Scope,
+    private readonly images: Images,
+    private readonly inTurn: InTurn,
+    private readonly targets: string[],
+    private readonly goal: Goal,
+  ) {}
+
+  /** Whether any target was touched. */
+  async run(outer?: AbortSignal): Promise<boolean> {
+    if (this.goal.kind !== 'restart') await this.#ensureResources();
+    await together(Object.keys(this.scope.project.services), (name, signal) => this.#visit(name, signal), outer);
+    const outcomes = await Promise.all(this.targets.map((name) => this.#outcomes.get(name)));
+    return outcomes.some((outcome) => outcome !== 'untouched');
+  }
+
+  async #ensureResources(): Promise<void> {
+    const { scope } = this;
+    const { services, networks, volumes } = scope.project;
+    const targets = this.targets.map((name) => services[name] ?? {});
+    const networkKeys = new Set(targets.flatMap(networkKeysOf));
+    const volumeKeys = new Set(targets.flatMap(volumeKeysOf));
+    const tasks = [
+      ...Object.entries(networks)
+        .filter(([key]) => networkKeys.has(key))
+        .map(async ([key, network]) => {
+          const { id, moved } = await this.inTurn(`network ${network.name}`, () => ensureNetwork(scope, key, network));
+          this.#networkIds.set(network.name, id);
+          for (const container of moved) this.#moved.add(container);
+        }),
+      ...Object.entries(volumes)
+        .filter(([key]) => volumeKeys.has(key))
+        .map(([key, volume]) => ensureVolume(scope, key, volume)),
+    ];
+    await together(tasks, (task) => task);
+  }
+
+  #visit(name: string, signal: AbortSignal): Promise<Outcome> {
+    const outcome = this.#outcomes.get(name) ?? this.#act(name, signal);
+    this.#outcomes.set(name, outcome);
+    return outcome;
+  }
+
+  async #act(name: string, signal: AbortSignal): Promise<Outcome> {
+    const { scope, goal } = this;
+    const service = scope.project.services[name] ?? {};
+    if (!this.targets.includes(name)) {
+      const leaders = await this.#leadersOf(name, signal);
+      return leaders.length > 0 ? this.#follow(name, leaders, signal) : 'untouched';
+    }
+    if (goal.kind === 'restart') {
+      return this.inTurn(name, async (): Promise<Outcome> => {
+        const replicas = await listReplicas(scope, name);
+        if (replicas.length === 0)
+          throw new Failure(`${name} has no container to restart`, { hint: 'run  devwatch up' });
+        await this.#each(name, replicas, (replica) => restartReplica(scope, replica));
+        return 'cycled';
+      });
+    }
+    const referenced = referencedServices(service).filter((other) => other in scope.project.services);
+    await Promise.all(referenced.map((other) => this.#visit(other, signal)));
+    return this.#converge(name, goal, signal);
+  }
+
+  async #converge(name: string, goal: Exclude<Goal, { kind: 'restart' }>, signal: AbortSignal): Promise<Outcome> {
+    const { scope } = this;
+    const count = replicaCount(scope.project.services[name] ?? {});
+    const dependencies = goal.kind === 'up' ? dependenciesOf(scope.project, name) : [];
+    return this.inTurn(name, async (): Promise<Outcome> => {
+      signal.throwIfAborted();
+      const { blueprint, existing, current } = await survey(scope, name, this.#networkIds);
+      const isCurrent = (replica: Replica): boolean =>
+        current.has(replica) && !this.#moved.has(replica.id) && !(goal.kind === 'recreate' && goal.force);
+      const plan = planReplicas(existing, isCurrent, goal.kind === 'up' || existing.length === 0 ? count : undefined);
+      await together([...plan.leftovers, ...plan.surplus], (replica) => removeReplica(scope, replica));
+      await together(plan.keep, (replica) => this.#restoreName(replica));
+      const created: HookTarget[] = [];
+      await together(plan.create, async (number) => created.push(await createReplica(scope, blueprint, number)));
+
+      const follows = (await this.#leadersOf(name, signal)).length > 0;
+      const isDue = (replica: Replica): boolean =>
+        goal.kind === 'up' ? !isUp(replica) && !goal.finishedJobs.has(name) : replica.state === 'created';
+      const toStart = [...plan.keep.filter(isDue), ...created];
+      const toRestart = follows ? plan.keep.filter(isUp) : [];
+      if (goal.kind === 'up' && !follows) {
+        for (const replica of plan.keep.filter((kept) => !isDue(kept))) report(scope, replica, 'adopted');
+      }
+      if (toStart.length + toRestart.length + plan.replace.length === 0) return 'untouched';
+
+      await this.#awaitConditions(name, dependencies, signal);
+      await this.#each(name, plan.replace, (replica) => this.#replace(blueprint, replica));
+      await this.#each(name, toRestart, (replica) => this.#restartFollower(replica));
+      await this.#each(name, toStart, (replica) => startReplica(scope, blueprint, replica));
+      return plan.replace.length + toRestart.length > 0 ? 'cycled' : 'started';
+    });
+  }
+
+  /** Waits for the dependencies' turn, and gives those that this service must follow. */
+  async #leadersOf(name: string, signal: AbortSignal): Promise<string[]> {
+    const { project } = this.scope;
+    const service = project.services[name] ?? {};
+    const dependencies = dependenciesOf(project, name);
+    const outcomes = await Promise.all(dependencies.map((other) => this.#visit(other, signal)));
+    return dependencies.filter((other, index) =>
+      // A shared namespace ends with its owner's process, whatever `restart` says.
+      namespaceOwners(service).includes(other)
+        ? outcomes[index] !== 'untouched'
+        : outcomes[index] === 'cycled' && service.depends_on?.[other]?.restart,
+    );
+  }
+
+  /** Restarts a dependent, or recreates it where it refers to a container that has been replaced. */
+  async #follow(name: string, leaders: string[], signal: AbortSignal): Promise<Outcome> {
+    const { scope } = this;
+    const isDue = (replica: Replica): boolean => !replica.finished && replica.state !== 'created';
+    if (!(await listReplicas(scope, name)).some(isDue)) return 'untouched';
+    await this.#awaitConditions(name, leaders, signal);
+    return this.inTurn(name, async (): Promise<Outcome> => {
+      const refers = referencedServices(scope.project.services[name] ?? {}).some((other) => leaders.includes(other));
+      const found = refers ? await survey(scope, name, this.#networkIds) : undefined;
+      const replicas = (found?.existing ?? (await listReplicas(scope, name))).filter(isDue);
+      await this.#each(name, replicas, (replica) =>
+        found && !found.current.has(replica) ? this.#replace(found.blueprint, replica) : this.#restartFollower(replica),
+      );
+      return 'cycled';
+    });
+  }
+
+  async #replace(blueprint: Blueprint, replica: Replica): Promise<void> {
+    await replaceReplica(this.scope, blueprint, replica);
+    if (replica.imageId !== blueprint.image.Id) this.images.release(replica.imageId);
+  }
+
+  async #restartFollower(replica: Replica): Promise<void> {
+    await restartReplica(this.scope, replica);
+    report(this.scope, replica, 'started');
+  }
+
+  async #restoreName(replica: Replica): Promise<void> {
+    const name = containerName(this.scope.project, replica.service, replica.replica);
+    if (replica.name === name || !passingName.test(replica.name)) return;
+    await this.scope.engine.containers.rename(replica.id, name);
+    replica.name = name;
+  }
+
+  async #awaitConditions(name: string, dependencies: string[], signal: AbortSignal): Promise<void> {
+    const { project, warn } = this.scope;
+    await together(dependencies, async (other) => {
+      const { condition, required } = project.services[name]?.depends_on?.[other] ?? {};
+      if (!condition || condition === 'service_started' || replicaCount(project.services[other] ?? {}) === 0) return;
+      try {
+        await this.#wait(other, condition, signal);
+      } catch (error) {
+        signal.throwIfAborted();
+        const { message, hint, output } = explanationOf(error);
+        const details = { place: project.placeOf(['services', name, 'depends_on', other]), hint, output };
+        if (required) throw new Failure(`${name} cannot start: its dependency ${message}`, details);
+        warn({ message: `${name} starts without its optional dependency: ${message}`, ...details }, name);
+      }
+    });
+    signal.throwIfAborted();
+  }
+
+  #wait(name: string, condition: Condition, signal: AbortSignal): Promise<void> {
+    const key = `${name} ${condition}`;
+    const wait = this.#waits.get(key) ?? waitFor(this.scope, name, condition, signal);
+    this.#waits.set(key, wait);
+    return wait;
+  }
+
+  /** Replicas go one by one where they publish ports: engines race when they pick from a range. */
+  async #each<Item>(name: string, items: Item[], task: (item: Item) => Promise<void>): Promise<void> {
+    if (!this.scope.project.services[name]?.ports?.length) return together(items, task);
+    for (const item of items) await task(item);
+  }
+}

@@ -1,0 +1,96 @@
+import type { AttributePath, Project, Service } from '../compose/model.ts';
+import type { EngineInfo } from '../engine/engine.ts';
+import { type Explanation, Failure } from '../report/failure.ts';
+
+/** Service attributes that devwatch cannot honour, and the way round each. */
+export const refused = {
+  provider: 'start it with  docker compose up -d , then watch with  devwatch --no-up',
+  models: 'start the stack with  docker compose up -d , then watch with  devwatch --no-up',
+};
+
+/** Attributes that an engine with an older API would drop without a word. */
+const newerAttributes: { path: string; api: number; engine: string; uses(service: Service): unknown }[] = [
+  { path: 'annotations', api: 43, engine: '24', uses: (s) => Object.keys(s.annotations ?? {}).length },
+  { path: 'healthcheck.start_interval', api: 44, engine: '25', uses: (s) => s.healthcheck?.start_interval },
+  { path: 'volumes.bind.recursive', api: 44, engine: '25', uses: (s) => s.volumes?.some((m) => m.bind?.recursive) },
+  { path: 'volumes.volume.subpath', api: 45, engine: '26', uses: (s) => s.volumes?.some((m) => m.volume?.subpath) },
+  { path: 'volumes.image', api: 48, engine: '28', uses: (s) => s.volumes?.some((m) => m.type === 'image') },
+  {
+    path: 'networks.gw_priority',
+    api: 48,
+    engine: '28',
+    uses: (s) => Object.values(s.networks ?? {}).some((network) => network?.gw_priority),
+  },
+  {
+    path: 'networks.interface_name',
+    api: 49,
+    engine: '28.1',
+    uses: (s) => Object.values(s.networks ?? {}).some((network) => network?.interface_name),
+  },
+];
+
+type EngineFacts = Pick<EngineInfo, 'apiVersion' | 'version' | 'remote'>;
+
+/** The 44 of API version 1.44. */
+export function apiLevelOf({ apiVersion }: EngineFacts): number {
+  return Number(apiVersion.split('.')[1]);
+}
+
+/** Refuses a service that cannot be run as written, before anything is touched. */
+export function assertSupported(project: Project, name: string, engine: EngineFacts): void {
+  const service = project.services[name] ?? {};
+  const refuse = (path: AttributePath, problem: string, hint: string, exitCode: 1 | 2 = 2): never => {
+    throw new Failure(`${path.join('.')}: ${problem}`, { place: project.placeOf(path), hint, exitCode });
+  };
+  for (const [attribute, hint] of Object.entries(refused)) {
+    if (Object.keys(service[attribute as keyof typeof refused] ?? {}).length === 0) continue;
+    refuse(['services', name, attribute], `devwatch cannot start a service with "${attribute}"`, hint);
+  }
+  for (const { path, api, engine: needed, uses } of newerAttributes) {
+    if (apiLevelOf(engine) >= api || !uses(service)) continue;
+    const problem = `needs Docker Engine ${needed} or later, and this is ${engine.version}`;
+    refuse(['services', name, ...path.split('.')], problem, 'remove the attribute, or upgrade the engine', 1);
+  }
+  for (const kind of ['secrets', 'configs'] as const) {
+    for (const { source, uid, gid } of service[kind] ?? []) {
+      const declared = project[kind][source];
+      for (const key of ['external', 'driver', 'template_driver'] as const) {
+        if (declared?.[key]) refuse([kind, source, key], 'only a swarm can serve this', 'use  file:  or  environment:');
+      }
+      if (service.read_only && !declared?.file) {
+        const problem = `"${source}" cannot be copied into a read-only container`;
+        refuse(['services', name, kind], problem, 'give it a  file: , which is mounted');
+      }
+      if (!/^\d*$/.test(`${uid ?? ''}${gid ?? ''}`)) {
+        refuse(['services', name, kind], `the uid and gid of "${source}" must be numbers`, 'for example  uid: "1000"');
+      }
+    }
+  }
+}
+
+/** What a service asks for and will not get, here as under Compose. */
+export function ignoredIn(project: Project, name: string, engine: EngineFacts): Explanation[] {
+  const service = project.services[name] ?? {};
+  const found: Explanation[] = [];
+  const note = (attribute: string, problem: string, hint: string): void => {
+    const place = project.placeOf(['services', name, ...attribute.split('.')]);
+    found.push({ message: `services.${name}.${attribute}: ${problem}`, place, hint });
+  };
+  for (const kind of engine.remote ? [] : (['secrets', 'configs'] as const)) {
+    for (const { source, uid, gid, mode } of service[kind] ?? []) {
+      if (!project[kind][source]?.file || !(uid || gid || mode)) continue;
+      note(kind, `"${source}" is mounted, so its uid, gid and mode have no effect`, 'set them on the host file');
+    }
+  }
+  if (service.volumes_from?.some((entry) => entry.endsWith(':ro'))) {
+    note('volumes_from', '"ro" has no effect, as under Compose', 'mount the volume itself with  read_only: true');
+  }
+  if (service.credential_spec) {
+    note('credential_spec', 'has no effect, as under Compose', 'use  security_opt: [credentialspec=file://NAME]');
+  }
+  if (service.build?.isolation) note('build.isolation', 'BuildKit has no such setting', 'remove it');
+  if (engine.remote && service.volumes?.some((mount) => mount.type === 'bind')) {
+    note('volumes', "a bind mount is a path on the engine's machine, not on this one", 'use a sync rule for sources');
+  }
+  return found;
+}

@@ -1,0 +1,86 @@
+import { EngineError } from '../engine/engine.ts';
+import { label } from './labels.ts';
+import { removeReplica } from './lifecycle.ts';
+import { isAnonymous } from './mounts.ts';
+import { listReplicas, type Replica } from './replica.ts';
+import type { Scope } from './scope.ts';
+import { together } from './together.ts';
+
+/** Stops and removes containers, each after those that depend on it. */
+export async function removeInOrder(scope: Scope, replicas: Replica[], volumes = false): Promise<void> {
+  const { services, disabledServices } = scope.project;
+  const dependenciesOf = ({ service, labels }: Replica): string[] => {
+    const declared = services[service] ?? disabledServices[service];
+    if (declared) return Object.keys(declared.depends_on ?? {});
+    return (labels[label.dependsOn] ?? '').split(',').map((entry) => entry.replace(/:.*/, ''));
+  };
+  const removals = new Map<Replica, Promise<void>>();
+  const remove = (replica: Replica): Promise<void> => {
+    if (!removals.has(replica)) {
+      // Labels from different edits of the file can form a cycle, which this placeholder ends.
+      removals.set(replica, Promise.resolve());
+      const dependents = replicas.filter((other) => dependenciesOf(other).includes(replica.service));
+      const others = Promise.allSettled(dependents.map(remove));
+      removals.set(
+        replica,
+        others.then(() => removeReplica(scope, replica, volumes)),
+      );
+    }
+    return removals.get(replica) as Promise<void>;
+  };
+  await together(replicas, remove);
+}
+
+/** Removes the containers of every service in the file, whatever its profile, then the networks that they leave free. */
+export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void> {
+  const { engine, project } = scope;
+  const ours = { [label.project]: project.name };
+  const all = await listReplicas(scope);
+  const replicas = all.filter(({ service }) => service in project.services || service in project.disabledServices);
+  await removeInOrder(scope, replicas, withVolumes);
+  warnOfOrphans(scope, all);
+
+  const external = new Set(
+    [...Object.values(project.networks), ...Object.values(project.volumes)]
+      .filter((x) => x.external)
+      .map((x) => x.name),
+  );
+  const declared = new Set(Object.values(project.volumes).map(({ name }) => name));
+  const [networks, volumes] = await Promise.all([
+    engine.networks.list(ours),
+    withVolumes ? engine.volumes.list(ours) : [],
+  ]);
+  // The engine leaves an anonymous volume that a recreate handed on, since it was then mounted by name.
+  const anonymous = withVolumes ? replicas.flatMap(({ mounts }) => mounts.filter(isAnonymous)) : [];
+  const removals = [
+    ...networks.map(({ Name }) => ({ resource: 'network' as const, name: Name })),
+    ...[...volumes.filter(({ Name }) => declared.has(Name)), ...anonymous].map(({ Name = '' }) => ({
+      resource: 'volume' as const,
+      name: Name,
+    })),
+  ].filter(({ name }) => !external.has(name));
+  await together(removals, async ({ resource, name }) => {
+    try {
+      await engine[`${resource}s`].remove(name);
+      scope.emit({ type: 'stack', resource, name, step: 'removed' });
+    } catch (error) {
+      if (!(error instanceof EngineError && (error.status === 403 || error.status === 409))) throw error;
+      scope.warn({
+        message: `the ${resource} ${name} stays, because another container uses it`,
+        hint: `see which with  docker ps -a --filter ${resource}=${name}`,
+      });
+    }
+  });
+}
+
+export function warnOfOrphans({ project, warn }: Scope, replicas: Replica[]): void {
+  if (/^(1|true)$/i.test(project.environment.COMPOSE_IGNORE_ORPHANS ?? '')) return;
+  const names = replicas
+    .filter(({ service }) => !(service in project.services || service in project.disabledServices))
+    .map(({ name }) => name);
+  if (names.length === 0) return;
+  warn({
+    message: `orphan containers, whose services are not in the Compose file, were left alone: ${names.join(', ')}`,
+    hint: `remove them with  docker rm -f ${names.join(' ')}`,
+  });
+}
