@@ -65,7 +65,8 @@ export function buildxRoute(program: string, cliEnvironment: NodeJS.ProcessEnv, 
       // The plugin expects other arguments when it sees that `docker` started it.
       DOCKER_CLI_PLUGIN_ORIGINAL_CLI_COMMAND: undefined,
     };
-    for (const [index, secret] of job.secrets.entries()) if ('value' in secret) env[secretVariable(index)] = secret.value;
+    for (const [index, secret] of job.secrets.entries())
+      if ('value' in secret) env[secretVariable(index)] = secret.value;
     if (!onEngine) return run(program, env, job, onStatus, signal);
     // With no builders on record, buildx takes the engine's, whatever the context is called.
     const store = await fs.mkdtemp(path.join(os.tmpdir(), 'devwatch-buildx-'));
@@ -77,7 +78,11 @@ export function buildxRoute(program: string, cliEnvironment: NodeJS.ProcessEnv, 
   };
 }
 
-async function run(program: string, env: NodeJS.ProcessEnv, ...[job, onStatus, signal]: Parameters<Route>): Promise<void> {
+async function run(
+  program: string,
+  env: NodeJS.ProcessEnv,
+  ...[job, onStatus, signal]: Parameters<Route>
+): Promise<void> {
   signal.throwIfAborted();
   const child = spawn(program, buildxArguments(job), { env, cwd: job.projectDir, stdio: ['pipe', 'ignore', 'pipe'] });
   const cancel = (): void => {
@@ -91,7 +96,10 @@ async function run(program: string, env: NodeJS.ProcessEnv, ...[job, onStatus, s
   process.on('exit', cancel);
   child.stdin.on('error', () => {}).end(job.dockerfile_inline);
   const text: string[] = [];
-  createInterface({ input: child.stderr }).on('line', lineReader(onStatus, (line) => text.push(line)));
+  createInterface({ input: child.stderr }).on(
+    'line',
+    lineReader(onStatus, (line) => text.push(line)),
+  );
   try {
     const [code] = await once(child, 'close');
     signal.throwIfAborted();

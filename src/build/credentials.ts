@@ -56,7 +56,12 @@ async function fromHelper(env: NodeJS.ProcessEnv, helper: string, server: string
   return Username === '<token>' ? { identitytoken: Secret } : { username: Username, password: Secret };
 }
 
-function askHelper(env: NodeJS.ProcessEnv, helper: string, verb: string, input: string): Promise<Record<string, string>> {
+function askHelper(
+  env: NodeJS.ProcessEnv,
+  helper: string,
+  verb: string,
+  input: string,
+): Promise<Record<string, string>> {
   const program = `docker-credential-${helper}`;
   return new Promise((resolve, reject) => {
     const fail = (cause: string): void =>

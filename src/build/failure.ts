@@ -21,7 +21,10 @@ export function buildFailure(project: Project, service: string, error: unknown, 
   const exitCode = /did not complete successfully: exit code: (\d+)/.exec(cause)?.[1];
   const where = step ? ` at ${step.name}` : '';
   return new Failure(`the build of ${service} failed${where}: ${exitCode ? `exit code ${exitCode}` : cause}`, {
-    place: place ?? placeInDockerfile(project, service, cause, step?.name) ?? project.placeOf(['services', service, 'build']),
+    place:
+      place ??
+      placeInDockerfile(project, service, cause, step?.name) ??
+      project.placeOf(['services', service, 'build']),
     hint: hint ?? hints.find(([pattern]) => pattern.test(cause))?.[1],
     output: step?.lastLines.length ? step.lastLines : output,
     cause: error,

@@ -55,15 +55,15 @@ export function buildSettingsOf(project: Project, name: string): BuildSettings {
     platform: platform || (platforms.length === 1 ? platforms[0] : undefined),
     secrets: secrets.map(({ source, target }) => {
       const file = project.secrets[source]?.file;
-      return { id: target || source, ...(file ? { file } : { value: variableOf(project, 'secrets', source, '') }) };
+      return { id: target || source, ...(file ? { file } : { value: contentOf(project, 'secrets', source, '') }) };
     }),
   };
 }
 
-/** The value of a secret or config that is declared with `environment`. */
-export function variableOf(project: Project, kind: 'secrets' | 'configs', key: string, whenUnset?: string): string {
-  const variable = project[kind][key]?.environment;
-  const value = variable ? (project.environment[variable] ?? whenUnset) : undefined;
+/** The value of a secret or config that is not a file. */
+export function contentOf(project: Project, kind: 'secrets' | 'configs', key: string, whenUnset?: string): string {
+  const { content, environment: variable } = project[kind][key] ?? {};
+  const value = content ?? (variable ? whenUnset : undefined);
   if (value !== undefined) return value;
   throw new Failure(`${kind}.${key}: ${variable ? `the variable ${variable} is not set` : 'it has no value here'}`, {
     place: project.placeOf([kind, key, 'environment']),

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { variableOf } from '../build/settings.ts';
+import { contentOf } from '../build/settings.ts';
 import type { FileReference, Mount, Project, Service } from '../compose/model.ts';
 import { codeOf, Failure } from '../report/failure.ts';
 import { apiSocketConfig } from './service.ts';
@@ -43,7 +43,7 @@ export function serviceFiles(project: Project, name: string, service: Service, o
         files.copied.push({ ...reference, target, content: Buffer.from(options.credentials ?? '') });
         continue;
       }
-      const { file, content } = project[kind][reference.source] ?? {};
+      const file = project[kind][reference.source]?.file;
       const stats = file ? fs.statSync(file, { throwIfNoEntry: false }) : undefined;
       if (file && !stats && !options.remote) {
         throw new Failure(`${kind}.${reference.source}: ${file} does not exist`, {
@@ -56,7 +56,7 @@ export function serviceFiles(project: Project, name: string, service: Service, o
         files.mounted.push({ type: 'bind', source: file, target, read_only: true, bind });
         continue;
       }
-      const bytes = file ? fs.readFileSync(file) : Buffer.from(content ?? variableOf(project, kind, reference.source));
+      const bytes = file ? fs.readFileSync(file) : Buffer.from(contentOf(project, kind, reference.source));
       files.copied.push({ ...reference, target, content: bytes });
       files.digest = digest.update(`${bytes.length}:`).update(bytes).copy().digest('hex');
     }
