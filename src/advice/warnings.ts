@@ -34,7 +34,7 @@ const sampleSize = 200;
 
 const checks: ((subject: Subject) => Warning | undefined)[] = [
   excludedEntirely,
-  wrongCase,
+  misspelt,
   bracesInPattern,
   includeOnlyAtTop,
   targetElsewhere,
@@ -84,10 +84,16 @@ function excludedEntirely({ rule, kind, name }: Subject): Warning | undefined {
   };
 }
 
-function wrongCase({ rule, kind, name }: Subject): Warning | undefined {
+// A path may well not exist yet, so only another case, swapped letters or a plural count as a slip.
+function misspelt({ rule, kind, name }: Subject): Warning | undefined {
   if (kind) return undefined;
+  const lettersOf = (word: string): string =>
+    word
+      .toLowerCase()
+      .replace(/s$/, '')
+      .replace(/[a-z]+/g, (run) => [...run].sort().join(''));
   const wanted = path.basename(rule.root);
-  const near = localHost.namesIn(path.dirname(rule.root)).find((entry) => entry.toLowerCase() === wanted.toLowerCase());
+  const near = localHost.namesIn(path.dirname(rule.root)).find((entry) => lettersOf(entry) === lettersOf(wanted));
   if (!near || near === wanted) return undefined;
   return {
     at: ['path'],

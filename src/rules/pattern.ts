@@ -22,9 +22,11 @@ export interface Move {
 }
 
 type Token =
-  | { kind: 'slash' | 'folders' | 'rest' | 'never' }
+  | { kind: 'slash' | 'folders' | 'rest' | 'never' | 'or' }
   | { kind: 'text'; glob: string }
   | { kind: 'class'; glob: string; takesSlash: boolean };
+
+const anyStart: Token[] = [{ kind: 'folders' }, { kind: 'text', glob: '*' }];
 
 // Docker hands `\d` and its kin to a regular expression, where they are classes.
 const escapedClasses: Record<string, string> = { d: '0-9', w: '0-9A-Za-z_', s: ' \t\n\f\r' };
@@ -41,11 +43,12 @@ export function parsePattern(text: string, place: string | undefined, separator 
 /** The moves from each position of a pattern. It starts at position 0. */
 export function movesOf(pattern: Pattern): Move[][] {
   const tokens = tokensOf(pattern);
+  const alternatives = tokens.flatMap(({ kind }, at) => (kind === 'or' ? [at + 1] : []));
   const positions: Move[][] = [];
   const pending = [0];
   for (let start = pending.pop(); start !== undefined; start = pending.pop()) {
     if (positions[start]) continue;
-    const moves = movesFrom(tokens, start);
+    const moves = [start, ...(start === 0 ? alternatives : [])].flatMap((at) => movesFrom(tokens, at));
     positions[start] = moves;
     for (const { to } of moves) if (to !== 'end') pending.push(to);
   }
@@ -58,7 +61,7 @@ function movesFrom(tokens: Token[], start: number): Move[] {
   const add = (name: string, to: Move['to']): void => {
     if (name !== '') moves.push(moveOf(name.replace(/\*+/g, '*'), to));
   };
-  for (let at = start; at < tokens.length; at++) {
+  for (let at = start; at < tokens.length && tokens[at]?.kind !== 'or'; at++) {
     const token = tokens[at] as Token;
     if (token.kind === 'slash' || (token.kind === 'class' && token.takesSlash)) add(glob, at + 1);
     if (token.kind === 'slash' || token.kind === 'never') return moves;
@@ -87,15 +90,16 @@ function tokensOf(pattern: Pattern): Token[] {
       if (index + piece.length === glob.length) return [{ kind: 'rest' }];
       // `**.log` is read as a suffix, but `**.l?g` as `**/.l?g`.
       const isSuffix = index === 0 && piece === '**' && isPlain;
-      return isSuffix ? [{ kind: 'folders' }, { kind: 'text', glob: '*' }] : [{ kind: 'folders' }];
+      return isSuffix ? anyStart : [{ kind: 'folders' }];
     }
     if (piece === '/' || piece === '\\/') return [{ kind: 'slash' }];
     if (piece === '*' || piece === '?') return [{ kind: 'text', glob: piece }];
     if (piece === '[') throw badPattern(pattern, 'a "[" is never closed', 'write \\[ for a bracket in a name');
     if (piece === '\\') throw badPattern(pattern, 'it ends in a backslash', 'separate folders with /');
     if (piece.startsWith('[')) return [classOf(piece, pattern)];
-    // Docker leaves `^` an anchor in the patterns that it turns into regular expressions.
+    // Where Docker makes a regular expression of a pattern, it fails to escape `^` and `|`.
     if (piece === '^' && !isPlain) return index === 0 ? [] : [{ kind: 'never' }];
+    if (piece === '|' && !isPlain) return [{ kind: 'rest' }, { kind: 'or' }, ...anyStart];
     const character = piece.replace(/^\\/, '');
     const members = piece === character ? undefined : escapedClasses[character.toLowerCase()];
     if (members) return [classOf(`[${character < 'a' ? '^' : ''}${members}]`, pattern)];

@@ -1,0 +1,120 @@
+import { isDeepStrictEqual } from 'node:util';
+import { loadProject } from '../compose/load.ts';
+import type { Project, WatchRule } from '../compose/model.ts';
+import { decodeText } from '../compose/text.ts';
+import { explanationOf, Failure } from '../report/failure.ts';
+import { localHost, shownFrom } from '../rules/host.ts';
+import { editableOf } from './editable.ts';
+import type { SuggestedRule, Suggestion } from './suggest.ts';
+import { type Addition, definitionIn, splicesFor } from './yaml-edit.ts';
+
+/** New content for Compose files that is known to load, with the proposed rules and no other change. */
+export interface Draft {
+  files: Map<string, Buffer>;
+  /** The file that each service's rules went to. A service that inherits just the right ones has none. */
+  homes: Map<string, string>;
+}
+
+const byHand = 'nothing was changed: run "devwatch init" and add the rules by hand';
+
+export function draftRules(project: Project, suggestions: Suggestion[]): Draft {
+  const draft: Draft = { files: new Map(), homes: new Map() };
+  const before = reload(project, draft.files);
+  const wanted = suggestions
+    .filter(({ rules }) => rules.length > 0)
+    .map((suggestion) => ({ ...suggestion, ...homeOf(suggestion.service, project) }));
+  const load = (files: Map<string, Buffer>): Project => {
+    try {
+      return reload(project, files);
+    } catch (cause) {
+      const { message } = explanationOf(cause);
+      throw new Failure(`the project would not load with the rules added: ${message}`, { hint: byHand, cause });
+    }
+  };
+
+  // `extends` adds a service's rules to those of its base, so bases go first.
+  const depthOf = (name: string | undefined, seen: string[] = []): number =>
+    name === undefined || seen.includes(name)
+      ? 0
+      : 1 + depthOf(wanted.find(({ service }) => service === name)?.base, [...seen, name]);
+  for (const { service, rules, file, base } of wanted.toSorted((a, b) => depthOf(a.service) - depthOf(b.service))) {
+    const inherited = base === undefined ? [] : rulesOf(load(draft.files), service);
+    if (isDeepStrictEqual(essence(inherited), essence(rules))) continue;
+    const edited = (addition: Omit<Addition, 'service' | 'overrides'>): Buffer => {
+      const editable = editableOf(draft.files.get(file) ?? localHost.read(file) ?? Buffer.alloc(0));
+      const splices = splicesFor(editable.text, { service, overrides: inherited.length > 0, ...addition });
+      return editable.with(splices ?? []);
+    };
+    // An included file's paths count from a folder that its includer chooses. A rule for "." shows which.
+    const probe = (): string | undefined => {
+      const trial = edited({ rules: [{ action: 'rebuild', path: project.dir }], dir: project.dir });
+      return rulesOf(load(new Map([...draft.files, [file, trial]])), service)[0]?.path;
+    };
+    const dir = (project.configFiles.includes(file) ? undefined : probe()) ?? project.dir;
+    draft.files.set(file, edited({ rules, dir }));
+    draft.homes.set(service, file);
+  }
+
+  const after = load(draft.files);
+  const failed = wanted.find(
+    ({ service, rules }) => !isDeepStrictEqual(essence(rulesOf(after, service)), essence(rules)),
+  );
+  const changed = Object.keys(before.services).find(
+    (name) => !isDeepStrictEqual(restOf(before, name), restOf(after, name)),
+  );
+  const culprit = failed?.service ?? changed;
+  if (culprit === undefined) return draft;
+  const cause = failed
+    ? `rules added to "${culprit}" would not take effect as proposed`
+    : `adding rules would change "${culprit}" in other ways`;
+  throw new Failure(cause, { place: project.placeOf(['services', culprit]), hint: byHand });
+}
+
+/** The last file that says how to build a service, since the rules follow from that; or else the first that has it. */
+function homeOf(service: string, project: Project): { file: string; base: string | undefined } {
+  const place = project.placeOf(['services', service]);
+  const included = project.sources.filter(
+    (file) => /\.(ya?ml|json)$/.test(file) && !project.configFiles.includes(file),
+  );
+  const definitions = (files: string[]): { file: string; setsBuild: boolean; base: string | undefined }[] =>
+    files.flatMap((file) => {
+      const bytes = file === '-' ? undefined : localHost.read(file);
+      const definition = bytes && definitionIn(decodeText(bytes, file), service);
+      return definition ? [{ file, ...definition }] : [];
+    });
+  const own = definitions(project.configFiles);
+  const found = own.length > 0 ? own : definitions(included);
+  const placed = found.find(({ file }) => place?.startsWith(`${shownFrom(process.cwd(), localHost.realPath(file))}:`));
+  const home = own.findLast(({ setsBuild }) => setsBuild) ?? own[0] ?? placed ?? found[0];
+  if (home) return { file: home.file, base: found.findLast(({ base }) => base !== undefined)?.base };
+  throw new Failure(`found no place in a file for the rules of "${service}"`, { place, hint: byHand });
+}
+
+function reload(project: Project, drafts: Map<string, Buffer>): Project {
+  if (project.configFiles.includes('-')) {
+    throw new Failure('cannot add rules to a project that is read from standard input', { hint: byHand, exitCode: 2 });
+  }
+  return loadProject({
+    cwd: process.cwd(),
+    env: project.environment,
+    files: project.configFiles,
+    envFiles: project.envFiles,
+    projectName: project.name,
+    projectDirectory: project.dir,
+    profiles: [],
+    services: Object.keys(project.services),
+    drafts,
+  });
+}
+
+function rulesOf(project: Project, service: string): WatchRule[] {
+  return project.services[service]?.develop?.watch ?? [];
+}
+
+function essence(rules: SuggestedRule[]): unknown[] {
+  return rules.map(({ action, path, target, ignore }) => [action, path, target, ignore]);
+}
+
+function restOf(project: Project, service: string): object {
+  return { ...project.services[service], develop: undefined, declared: undefined };
+}
