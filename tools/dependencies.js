@@ -22,7 +22,7 @@ export function ensureDependencies() {
   console.error('Installing the dependencies with npm ci.');
   // An outer npm's flags reach this one through the environment, so each that matters is set back.
   const flags = '--global=false --location=project --dry-run=false --include=dev --include=optional';
-  const command = `npm ci ${flags} --ignore-scripts --no-audit --no-fund`;
+  const command = `npm ci ${flags} --ignore-scripts --prefer-offline --no-audit --no-fund`;
   const { status } = spawnSync(command, { cwd: checkout, shell: true, stdio: ['ignore', 2, 2] });
   if (status !== 0) process.exit(status ?? 1);
 }

@@ -48,6 +48,9 @@ export class Sandbox extends Folder {
   readonly name = path.basename(this.dir).toLowerCase();
   readonly state = new Folder();
   readonly env: NodeJS.ProcessEnv = { ...process.env, XDG_STATE_HOME: this.state.dir, PWD: this.dir };
+  /** What only devwatch sees, such as another way to the engine. */
+  devwatchEnv: NodeJS.ProcessEnv = {};
+  bin = bin;
   readonly #running: Running[] = [];
 
   constructor(files?: Record<string, string | Buffer>) {
@@ -59,16 +62,16 @@ export class Sandbox extends Folder {
     this.write('compose.yaml', JSON.stringify({ services, ...rest }, null, 1));
   }
 
-  run(command: string, args: string[]) {
+  run(command: string, args: string[], env = this.env) {
     return new Promise<{ code: number; stdout: string; stderr: string }>((resolve) => {
-      execFile(command, args, { cwd: this.dir, env: this.env, maxBuffer: 1 << 28 }, (error, stdout, stderr) =>
+      execFile(command, args, { cwd: this.dir, env, maxBuffer: 1 << 28 }, (error, stdout, stderr) =>
         resolve({ code: error ? Number(error.code) || 1 : 0, stdout, stderr }),
       );
     });
   }
 
   devwatch(...args: string[]) {
-    return this.run(process.execPath, [bin, ...args]);
+    return this.run(process.execPath, [this.bin, ...args], { ...this.env, ...this.devwatchEnv });
   }
 
   async docker(...args: string[]) {
@@ -78,7 +81,8 @@ export class Sandbox extends Folder {
   }
 
   launch(...args: string[]) {
-    const running = new Running(spawn(process.execPath, [bin, ...args], { cwd: this.dir, env: this.env }));
+    const env = { ...this.env, ...this.devwatchEnv };
+    const running = new Running(spawn(process.execPath, [this.bin, ...args], { cwd: this.dir, env }));
     this.#running.push(running);
     return running;
   }

@@ -1,0 +1,30 @@
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import { expect, it } from 'vitest';
+import { Folder } from '../support/folder.ts';
+import { bin } from '../support/sandbox.ts';
+
+function launch(version: string, files: Record<string, string>) {
+  const folder = new Folder({
+    'package.json': '{"type":"module"}',
+    'bin/devwatch.js': fs.readFileSync(bin),
+    'version.cjs': `Object.defineProperty(process.versions, 'node', { value: '${version}' });`,
+    ...files,
+  });
+  return spawnSync(process.execPath, ['-r', './version.cjs', 'bin/devwatch.js'], { cwd: folder.dir, encoding: 'utf8' });
+}
+
+const built = { 'dist/main.js': 'console.log("started")' };
+
+it.each(['18.20.4', '20.9.0'])('names Node %s as too old', (version) => {
+  const stderr = expect.stringContaining(`needs Node 20.19 or later, and this is ${version}`);
+  expect(launch(version, built)).toMatchObject({ status: 1, stdout: '', stderr });
+});
+
+it.each(['20.19.0', '22.0.0'])('starts on Node %s', (version) => {
+  expect(launch(version, built)).toMatchObject({ status: 0, stdout: 'started\n' });
+});
+
+it('says how to make a missing build', () => {
+  expect(launch('22.0.0', {})).toMatchObject({ status: 1, stderr: expect.stringContaining('run  npm ci  in') });
+});
