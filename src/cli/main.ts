@@ -1,3 +1,75 @@
-import { Command } from 'commander';
+import { Command, CommanderError } from 'commander';
+import manifest from '../../package.json' with { type: 'json' };
+import { explanationOf, Failure } from '../report/failure.ts';
+import { registerConfig } from './config.ts';
+import { registerExplain } from './explain.ts';
+import { registerInit } from './init.ts';
+import { registerProjectFlags } from './project.ts';
+import { registerDown, registerUp } from './stack.ts';
+import { registerSync } from './sync.ts';
+import { registerWatch } from './watch.ts';
 
-await new Command('devwatch').parseAsync();
+const examples = `
+Examples:
+  devwatch                       start the stack and keep it in sync
+  devwatch --no-up web           watch one service that is already running
+  devwatch --ui json             one event a line, for scripts
+  devwatch explain src/app.js    why did this file sync, or not?
+  devwatch sync --check          do the containers hold what the host does?
+  devwatch init --write          add watch rules that suit the Dockerfiles
+
+The flags of the default command:  devwatch watch --help`;
+
+function createProgram(): Command {
+  const program = new Command('devwatch')
+    .description("Keeps a Compose project's containers equal to the files on your host.")
+    .version(manifest.version, '--version', 'print the version')
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError('  see  devwatch --help')
+    .addHelpText('after', examples)
+    .exitOverride();
+  const load = registerProjectFlags(program);
+  program.option('--context <name>', 'the Docker context to use');
+  const commands = [
+    registerWatch,
+    registerUp,
+    registerDown,
+    registerSync,
+    registerExplain,
+    registerInit,
+    registerConfig,
+  ];
+  for (const register of commands) register(program, load);
+  return program;
+}
+
+async function report(error: unknown): Promise<number> {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const { formatExplanation } = await import('../ui/explanation.ts');
+  const explanation = explanationOf(error);
+  if (!(error instanceof Failure)) {
+    explanation.hint = process.env.DEVWATCH_DEBUG
+      ? (error as Error).stack
+      : 'set DEVWATCH_DEBUG=1 to see where this came from';
+  }
+  process.stderr.write(`${formatExplanation(explanation)}\n`);
+  return error instanceof Failure ? error.exitCode : 1;
+}
+
+/** Whatever is still open is dropped, once what was printed has left. */
+async function exit(code: number | string | undefined): Promise<never> {
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write('', resolve))),
+  );
+  process.exit(code);
+}
+
+// A reader that has gone, such as `head`, is no error.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+
+try {
+  await createProgram().parseAsync();
+  await exit(process.exitCode);
+} catch (error) {
+  await exit(await report(error));
+}

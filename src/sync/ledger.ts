@@ -8,13 +8,18 @@ export class Ledger {
   readonly #volumes: Map<Mount, Journal>;
 
   constructor(
-    readonly own: Journal,
+    private readonly own: Journal,
     private readonly mounts: Mount[],
     volumeJournal: (identity: string) => Journal,
   ) {
     this.#volumes = new Map(
       mounts.flatMap((mount) => (mount.identity ? [[mount, volumeJournal(mount.identity)]] : [])),
     );
+  }
+
+  /** Whether some of it has yet to inherit from the image. */
+  get isNew(): boolean {
+    return [this.own, ...this.#volumes.values()].some((journal) => journal.isNew);
   }
 
   get(path: string): Provenance | undefined {

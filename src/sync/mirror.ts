@@ -53,7 +53,11 @@ export class Mirror {
   }
 
   /** Reads the container, and marks what differs as pending. Gives the paths that the build rewrote. */
-  async survey(wanted: Wanted, image: ImageFacts, { tmpfsOnly, thorough = false, skips }: CatchUp): Promise<string[]> {
+  async survey(
+    wanted: Wanted,
+    image: () => ImageFacts,
+    { tmpfsOnly, thorough = false, skips }: CatchUp,
+  ): Promise<string[]> {
     const { mounts, access } = this;
     const covers = ({ type }: Mount): boolean => (type === 'tmpfs' ? access.isLive : !tmpfsOnly);
     if (tmpfsOnly) this.#places.forget(mounts.filter(covers).map(({ path }) => path));

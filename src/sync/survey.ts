@@ -21,7 +21,8 @@ export interface SurveyInput {
   ledger: Ledger;
   places: Places;
   mounts: Mount[];
-  image: ImageFacts;
+  /** Called only where there is something to compare. */
+  image(): ImageFacts;
   covers(mount: Mount): boolean;
   /** Read every file, however plainly it is equal. */
   thorough: boolean;
@@ -48,9 +49,12 @@ function wantsOf({ wanted, ledger, mounts, covers }: SurveyInput): Map<string, W
 
 /** Reads what a container really holds, and corrects the ledger by it. */
 export async function survey(input: SurveyInput): Promise<Survey> {
-  const { route, ledger, places, mounts, image, thorough } = input;
-  ledger.inherit(image.baseline?.contents ?? []);
+  const { route, ledger, places, mounts, thorough } = input;
+  let image = ledger.isNew ? input.image() : undefined;
+  ledger.inherit(image?.baseline?.contents ?? []);
   const wants = wantsOf(input);
+  if (wants.size === 0) return { wants, held: new Map(), rewritten: [] };
+  image ??= input.image();
   const paths = [...wants.keys()].filter((path) => mountAt(mounts, path).type !== 'bind').sort();
   const seenAt = await route.look(paths, (path, seen) => {
     const entry = wants.get(path)?.entry;

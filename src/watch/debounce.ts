@@ -1,3 +1,5 @@
+export const defaultPollMs = 500;
+
 export interface Timing {
   /** How long after the last event a batch is due, given how many events it has. */
   quietMs(events: number): number;

@@ -1,7 +1,7 @@
 import fs, { type Stats } from 'node:fs';
 import type { Emit } from '../report/events.ts';
 import { codeOf } from '../report/failure.ts';
-import { Debounce } from './debounce.ts';
+import { Debounce, defaultPollMs } from './debounce.ts';
 import { FolderWatch } from './folder-watch.ts';
 import type { Interest } from './interest.ts';
 
@@ -14,8 +14,6 @@ export interface WatcherOptions {
   /** Events may have been lost anywhere. Resolves when everything has been looked at. */
   rescan(): Promise<void>;
 }
-
-export const defaultPollMs = 500;
 
 /** Some writes make no event at all, such as those through a memory map or another hard link. */
 const safetyScanMs = 30_000;

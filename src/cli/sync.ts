@@ -1,0 +1,63 @@
+import type { Command } from 'commander';
+import type { Project } from '../compose/model.ts';
+import type { Difference } from '../loop/one-shot.ts';
+import { Failure } from '../report/failure.ts';
+import type { Load } from './project.ts';
+import { type RunFlags, runOnce, withOutputFlags } from './run.ts';
+
+const examples = `
+Examples:
+  devwatch sync && docker compose exec web npm test   test what you saved
+  devwatch sync --check web                           is the container equal to the host?`;
+
+/** A named service brings its dependencies into the project, but only it is synced. */
+function servicesToSync({ services }: Project, named: string[]): string[] {
+  const watched = Object.keys(services).filter((name) => services[name]?.develop?.watch?.length);
+  const bare = named.find((name) => !watched.includes(name));
+  if (bare === undefined && watched.length > 0) return named.length > 0 ? named : watched;
+  throw new Failure(`${bare ?? 'the project'} has no watch rules`, {
+    hint: 'get some with  devwatch init',
+    exitCode: 2,
+  });
+}
+
+async function printDifferences(differences: Difference[], { ui }: RunFlags): Promise<void> {
+  const { printable } = await import('../ui/text.ts');
+  for (const difference of differences) {
+    const { state, container, hostPath, path } = difference;
+    const line = printable(`${state.padEnd(9)}  ${container}  ${hostPath} -> ${path}`);
+    process.stdout.write(`${ui === 'json' ? JSON.stringify({ type: 'difference', ...difference }) : line}\n`);
+  }
+}
+
+export function registerSync(program: Command, load: Load): void {
+  withOutputFlags(program.command('sync'))
+    .description('catch the containers up once, and return')
+    .argument('[service...]', 'sync only these')
+    .option('--check', 'change nothing: list the differences, and exit 1 if there are any')
+    .addHelpText('after', examples)
+    .action(async (named: string[], _options, command: Command) => {
+      const flags = command.optsWithGlobals<RunFlags & { check?: boolean }>();
+      const project = await load(named);
+      const services = servicesToSync(project, named);
+      const [{ setupOf }, { check, syncOnce }] = await Promise.all([
+        import('../loop/setup.ts'),
+        import('../loop/one-shot.ts'),
+      ]);
+      const setup = setupOf(project);
+      await runOnce(flags, project, async (run) => {
+        if (flags.check) {
+          const differences = await check(setup, services, run);
+          await printDifferences(differences, flags);
+          const count = differences.filter(({ state }) => state !== 'rewritten').length;
+          const hint = 'catch up with  devwatch sync';
+          if (count > 0)
+            throw new Failure(`${count} ${count === 1 ? 'path differs' : 'paths differ'} from the host`, { hint });
+        } else {
+          const failed = await syncOnce(setup, services, run);
+          if (failed.length > 0) throw new Failure(`not in sync: ${failed.join(', ')}`);
+        }
+        run.emit({ type: 'notice', level: 'info', message: `in sync: ${services.join(', ')}` });
+      });
+    });
+}

@@ -1,0 +1,119 @@
+import { buildFingerprint } from '../build/fingerprint.ts';
+import { type ImageView, imageViewOf } from '../rules/image-view.ts';
+import { destinationOf, hostPathOf } from '../rules/rule.ts';
+import { type Baseline, readBaseline, writeBaseline } from '../state/baseline.ts';
+import type { Store } from '../state/store.ts';
+import type { ImageFacts } from '../sync/survey.ts';
+import type { Kind } from '../watch/entry.ts';
+import type { HostTree } from '../watch/host-tree.ts';
+import type { Context } from './context.ts';
+import { keyOf, type ServiceFiles, type TreeChanges } from './service-files.ts';
+
+interface Build {
+  baseline: Baseline;
+  view: ImageView | undefined;
+}
+
+function isNewerThan(tree: HostTree, ms: number): boolean {
+  for (const [, entry] of tree.snapshot.entries()) if (entry.kind !== 'folder' && entry.ctimeMs > ms) return true;
+  return false;
+}
+
+function destinationInImage(tree: HostTree, relative: string, kind: Kind, view?: ImageView): string | undefined {
+  const { rule } = tree;
+  if (rule.target === undefined || tree.isDependency(relative)) return undefined;
+  return view?.inContext(hostPathOf(rule, relative)) ? destinationOf(rule, relative, kind === 'folder') : undefined;
+}
+
+/** What the host held when each of a service's images was built. */
+export class ImageRecords {
+  readonly #running = new Set<Build>();
+  readonly #createdMs = new Map<string, number>();
+  /** By image: the signature of each rebuild rule's files at its build. */
+  readonly #ran = new Map<string, Map<string, string>>();
+
+  constructor(
+    private readonly service: string,
+    private readonly context: Context,
+    private readonly store: Store,
+  ) {}
+
+  /** Runs a build and records it. `files` gives the host's side, brought up to date. */
+  async record(build: () => Promise<string>, files: () => Promise<ServiceFiles>): Promise<string> {
+    const { project } = this.context;
+    const [fingerprint, { trees }] = await Promise.all([buildFingerprint(project, this.service), files()]);
+    const baseline: Baseline = { fingerprint, ran: new Map(), contents: new Map() };
+    const view = trees.some(({ rule }) => rule.target) ? imageViewOf(project, this.service) : undefined;
+    for (const tree of trees) {
+      if (tree.rule.action === 'rebuild') baseline.ran.set(keyOf(tree.rule), tree.signature());
+      for (const [relative, entry] of tree.snapshot.entries()) {
+        const path = destinationInImage(tree, relative, entry.kind, view);
+        if (path) baseline.contents.set(path, entry);
+      }
+    }
+    const running = { baseline, view };
+    this.#running.add(running);
+    try {
+      const imageId = await build();
+      await files();
+      writeBaseline(this.store, imageId, baseline);
+      this.#ran.set(imageId, baseline.ran);
+      return imageId;
+    } finally {
+      this.#running.delete(running);
+    }
+  }
+
+  /** A build may have read either version of a file that changed while it ran. */
+  noteChanges({ tree, changes }: TreeChanges): void {
+    for (const { baseline, view } of this.#running) {
+      if (tree.rule.action === 'rebuild') baseline.ran.set(keyOf(tree.rule), '');
+      for (const { relative, kind } of changes) {
+        const path = destinationInImage(tree, relative, kind, view);
+        if (path) baseline.contents.set(path, { kind, mode: 0, digest: '' });
+      }
+    }
+  }
+
+  /** Whether neither the build's settings nor its context have changed since this image was built. */
+  async isCurrent(imageId: string): Promise<boolean> {
+    const recorded = readBaseline(this.store, imageId)?.fingerprint;
+    return recorded !== undefined && recorded === (await buildFingerprint(this.context.project, this.service));
+  }
+
+  /** Must have resolved before the two below are asked about an image. */
+  async learn(imageId: string): Promise<void> {
+    if (this.#createdMs.has(imageId)) return;
+    const image = await this.context.engine.images.inspect(imageId);
+    this.#createdMs.set(imageId, Date.parse(image?.Created ?? '') || 0);
+  }
+
+  factsOf(imageId: string): ImageFacts {
+    let view: ImageView | undefined;
+    try {
+      view = imageViewOf(this.context.project, this.service);
+    } catch {
+      // A Dockerfile that cannot be read proves nothing, and the host's files are sent.
+    }
+    return { createdMs: this.#createdMs.get(imageId) ?? 0, baseline: readBaseline(this.store, imageId), view };
+  }
+
+  /** Whether a rebuild rule's files differ from those that the image was built from. */
+  isStale(imageId: string, tree: HostTree): boolean {
+    const ran = this.#ranOf(imageId);
+    const key = keyOf(tree.rule);
+    // Of an image that another tool built, only its age is known.
+    if (!ran.has(key)) ran.set(key, isNewerThan(tree, this.#createdMs.get(imageId) ?? 0) ? '' : tree.signature());
+    return ran.get(key) !== tree.signature();
+  }
+
+  assumeFresh(imageId: string, tree: HostTree): void {
+    this.#ranOf(imageId).set(keyOf(tree.rule), tree.signature());
+  }
+
+  #ranOf(imageId: string): Map<string, string> {
+    const ran = this.#ran.get(imageId) ?? readBaseline(this.store, imageId)?.ran ?? new Map();
+    this.#ran.set(imageId, ran);
+    return ran;
+  }
+}

@@ -1,0 +1,117 @@
+import type { Project } from '../compose/model.ts';
+import { explanationOf, Failure } from '../report/failure.ts';
+import { shownFrom } from '../rules/host.ts';
+import { Debounce } from '../watch/debounce.ts';
+import type { Crew } from './crew.ts';
+import type { Lane } from './lane.ts';
+import { allFollowUps } from './plan.ts';
+import { planReload, settingsOf } from './reload-plan.ts';
+import { andMore } from './reports.ts';
+import { type Setup, setupOf } from './setup.ts';
+
+export interface ReloaderOptions {
+  crew: Crew;
+  /** Reloads take turns with the start. */
+  lane: Lane;
+  /** False where devwatch starts no service, and only replaces containers that exist. */
+  up: boolean;
+  load(): Promise<Project>;
+  /** Resolves once the new project's paths are watched. */
+  onSetup(setup: Setup): Promise<void>;
+}
+
+/** What mends a broken project may be a file that no good one has named yet, so a broken one is read again and again. */
+const brokenRetryMs = 1000;
+
+/** Reloads a project when its files change, and recreates only what differs. */
+export class Reloader {
+  readonly #debounce = new Debounce(
+    { quietMs: () => 100, ceilingMs: 2000 },
+    () => void this.options.lane.run(() => this.#reload()),
+  );
+  /** The settings that each service was last brought up with. */
+  readonly #applied: Map<string, string>;
+  #complaint: string | undefined;
+  #retry: NodeJS.Timeout | undefined;
+
+  constructor(
+    public setup: Setup,
+    private readonly options: ReloaderOptions,
+  ) {
+    const { project } = setup;
+    this.#applied = new Map(Object.keys(project.services).map((name) => [name, settingsOf(project, name)]));
+  }
+
+  /** The project's files may have changed. */
+  note(): void {
+    this.#debounce.note();
+  }
+
+  /** Tries again what an absent engine left undone. */
+  resume(): Promise<void> {
+    return this.options.lane.run(() => this.#apply());
+  }
+
+  close(): void {
+    this.#debounce.cancel();
+    clearTimeout(this.#retry);
+  }
+
+  async #reload(): Promise<void> {
+    const { crew, load, onSetup } = this.options;
+    const { emit, signal } = crew.context;
+    const { dir, name } = this.setup.project;
+    const edited = this.setup.sources.takeChanged();
+    if (signal.aborted || (edited.length === 0 && this.#complaint === undefined)) return;
+    try {
+      const setup = setupOf(await load());
+      if (setup.project.name !== name) {
+        throw new Failure(`the project's name has changed to ${setup.project.name}`, { hint: 'start devwatch again' });
+      }
+      this.setup = setup;
+    } catch (error) {
+      const { hint, ...explanation } = explanationOf(error);
+      const complaint = JSON.stringify(explanation);
+      const hints = [hint, 'the last good project stays in force'].filter(Boolean).join('\n');
+      if (complaint !== this.#complaint) emit({ type: 'notice', level: 'error', ...explanation, hint: hints });
+      this.#complaint = complaint;
+      clearTimeout(this.#retry);
+      this.#retry = setTimeout(() => this.note(), brokenRetryMs);
+      return;
+    }
+    this.#complaint = undefined;
+    const cause = edited[0] ? ` after a change to ${andMore(shownFrom(dir, edited[0]), edited.length)}` : '';
+    emit({ type: 'notice', level: 'info', message: `reloaded the project${cause}` });
+    await onSetup(this.setup);
+    await crew.each((worker) => worker.allow([]), planReload(this.#applied, this.setup.project).changed);
+    await crew.configure(this.setup);
+    await this.#apply();
+    this.note();
+  }
+
+  async #apply(): Promise<void> {
+    const { crew, up } = this.options;
+    const { stack, emit, signal, prune } = crew.context;
+    const { project } = this.setup;
+    const { changed, dropped } = planReload(this.#applied, project);
+    const only = changed.filter((name) => up || crew.workers.get(name)?.replicas.size);
+    try {
+      await crew.each(({ followUps }) => {
+        followUps.cancelBuild();
+        return followUps.finish(['rebuild', 'restart']);
+      }, only);
+      // A service that is merely no longer selected keeps running, as with Compose.
+      const removed = dropped.filter((name) => !project.disabledServices[name]);
+      if (removed.length > 0) await stack.remove(removed);
+      for (const name of dropped) this.#applied.delete(name);
+      if (only.length > 0) await stack.up({ build: 'stale', only, prune, signal });
+      for (const name of changed) this.#applied.set(name, settingsOf(project, name));
+      await crew.feed.refresh();
+    } catch (error) {
+      // Some of them may have been replaced, so going back to the earlier settings is a change too.
+      for (const name of changed) this.#applied.set(name, '');
+      if (!signal.aborted) emit({ type: 'notice', level: 'error', ...explanationOf(error) });
+    }
+    await crew.each((worker) => worker.allow(allFollowUps));
+  }
+}

@@ -1,0 +1,47 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { localHost, within } from '../rules/host.ts';
+import { digestOf } from '../watch/read.ts';
+
+/** Where a path's name is, and where it leads. They differ for a link, and a change to either counts. */
+function placesOf(file: string): string[] {
+  return [path.join(localHost.realPath(path.dirname(file)), path.basename(file)), localHost.realPath(file)];
+}
+
+function stateOf(file: string): string {
+  try {
+    return fs.statSync(file).isFile() ? digestOf(fs.readFileSync(file)) : 'not a file';
+  } catch {
+    return 'missing';
+  }
+}
+
+/** The Compose, env and ignore files that a project was made from, and the links that its rules go through. */
+export class Sources {
+  /** Real paths, to be watched. */
+  readonly places: string[];
+  readonly #probes: Map<string, () => string>;
+  readonly #states = new Map<string, string>();
+
+  constructor(sources: string[], roots: string[]) {
+    this.#probes = new Map([
+      ...roots.map((root) => [`${root}${path.sep}`, (): string => localHost.realPath(root)] as const),
+      ...sources.map((file) => [file, (): string => stateOf(file)] as const),
+    ]);
+    this.places = [...new Set([...sources, ...roots].flatMap(placesOf))];
+    this.takeChanged();
+  }
+
+  concerns(file: string): boolean {
+    return this.places.some((place) => within(file, place) !== undefined);
+  }
+
+  /** Those that differ from the last time that this was asked. */
+  takeChanged(): string[] {
+    return [...this.#probes].flatMap(([file, probe]) => {
+      const [before, now] = [this.#states.get(file), probe()];
+      this.#states.set(file, now);
+      return before === now ? [] : [file];
+    });
+  }
+}

@@ -1,0 +1,313 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ContainerDetails } from '../engine/engine.ts';
+import type { Explanation } from '../report/failure.ts';
+import type { Rule } from '../rules/rule.ts';
+import { Journal } from '../state/journal.ts';
+import { Debounce, saveTiming, type Timing } from '../watch/debounce.ts';
+import type { HostTree } from '../watch/host-tree.ts';
+import type { Context } from './context.ts';
+import { FollowUps } from './follow-ups.ts';
+import { ImageRecords } from './image-records.ts';
+import { Lane } from './lane.ts';
+import type { FollowUp } from './plan.ts';
+import { Replica, type ReplicaScope, type Round, restarts } from './replica.ts';
+import { andMore, Notices, shown } from './reports.ts';
+import { destinationsOf, ServiceFiles } from './service-files.ts';
+import { backoffMs, statusOf } from './status.ts';
+
+/** A restart or rebuild waits longer than a sync, so that "save all" or a branch switch sets off one. */
+function followUpTiming(debounceMs = 0): Timing {
+  return {
+    quietMs: (events) => Math.max(debounceMs, events <= 20 ? 50 : 300),
+    ceilingMs: Math.max(10_000, debounceMs * 5),
+  };
+}
+
+/** Keeps one service's containers equal to the host. Scans and syncs take turns in one lane. */
+export class Worker {
+  files: ServiceFiles;
+  readonly images: ImageRecords;
+  readonly followUps: FollowUps;
+  readonly replicas = new Map<string, Replica>();
+  /** True until the first catch-up is over. */
+  atStart = false;
+  readonly #scope: ReplicaScope;
+  readonly #lane = new Lane();
+  readonly #saves: Debounce;
+  readonly #quiet: Debounce;
+  #allowed: FollowUp[] = [];
+  #paused = false;
+  /** How many explicit syncs are running. They go through a pause. */
+  #forced = 0;
+  #isQueued = false;
+  #firstEventAt: number | undefined;
+  #retry: { timer?: NodeJS.Timeout; failures: number } = { failures: 0 };
+  #lastStatus = '';
+  #closed = false;
+
+  constructor(
+    readonly service: string,
+    rules: Rule[],
+    private readonly context: Context,
+  ) {
+    const store = context.storeOf(service);
+    const volumes = new Map<string, Journal>();
+    const volumeJournal = (identity: string): Journal => {
+      const journal = volumes.get(identity) ?? new Journal(store, 'volume', identity);
+      volumes.set(identity, journal);
+      return journal;
+    };
+    this.files = new ServiceFiles(rules, context.host, store);
+    this.images = new ImageRecords(service, context, store);
+    this.#scope = {
+      service,
+      context,
+      store,
+      images: this.images,
+      notices: new Notices(context.emit, service),
+      volumeJournal,
+    };
+    this.followUps = new FollowUps({
+      service,
+      context,
+      images: this.images,
+      trees: () => this.files.trees,
+      replicas: () => [...this.replicas.values()],
+      onProgress: (retry) => (retry ? this.#retryLater(1000) : this.wake()),
+    });
+    this.#saves = new Debounce(saveTiming(context.debounceMs), () => this.wake());
+    this.#quiet = new Debounce(followUpTiming(context.debounceMs), () => this.wake());
+  }
+
+  /** What keeps the containers from being equal to the host. */
+  get errors(): Explanation[] {
+    const unreadable = this.files.trees.flatMap((tree) => {
+      const [relative, reason] = tree.unreadable.entries().next().value ?? [];
+      if (relative === undefined) return [];
+      const what = andMore(shown(this.context.project.dir, { tree, relative }), tree.unreadable.size);
+      return [{ message: `cannot read ${what}: ${reason}`, hint: "mend it, or add it to the rule's ignore list" }];
+    });
+    return [...[...this.replicas.values()].flatMap((replica) => replica.errors), ...unreadable];
+  }
+
+  /** Takes the rules of a reloaded project. */
+  configure(rules: Rule[]): Promise<void> {
+    return this.#lane.run(async () => {
+      await this.#look();
+      this.files = new ServiceFiles(rules, this.context.host, this.#scope.store, this.files);
+      this.resurvey();
+    });
+  }
+
+  mark(path: string): void {
+    this.#note(this.files.mark(path));
+  }
+
+  /** Marks whatever has changed without an event. */
+  async rescan(): Promise<void> {
+    const { files } = this;
+    for (const tree of files.trees) {
+      for (const relative of await tree.suspects()) {
+        files.markIn(tree, relative);
+        this.#note([tree]);
+      }
+    }
+  }
+
+  /** The host's side, brought up to date. */
+  look(): Promise<ServiceFiles> {
+    return this.#lane.run(async () => {
+      if (await this.#look()) this.wake();
+      return this.files;
+    });
+  }
+
+  setContainer(details: ContainerDetails): Replica {
+    const known = this.replicas.get(details.Id);
+    if (known && known.details.State.StartedAt !== details.State.StartedAt) this.followUps.noteStart();
+    known?.update(details);
+    const replica = known ?? new Replica(this.#scope, details);
+    this.replicas.set(details.Id, replica);
+    this.wake();
+    return replica;
+  }
+
+  dropContainer(id: string): void {
+    this.replicas.get(id)?.close();
+    this.replicas.delete(id);
+    this.#scope.store.remove('container', id);
+    this.#pruneRecords();
+    this.wake();
+  }
+
+  /** Catches a container up before its entrypoint runs. What fails here is tried again once it has started. */
+  async beforeStart(id: string): Promise<void> {
+    if (this.files.trees.length === 0) return;
+    const details = this.replicas.has(id) ? undefined : await this.context.engine.containers.inspect(id);
+    const replica = this.replicas.get(id) ?? (details && this.setContainer(details));
+    if (!replica) return;
+    await this.#lane.run(async () => {
+      if (await this.#look()) this.wake();
+      await replica.converge(this.#round());
+      if (this.#isPaused || replica.outage) return;
+      replica.expectStart();
+      for (const tree of this.files.trees.filter(({ rule }) => restarts(rule))) replica.noteRan(tree);
+    });
+  }
+
+  /** Says which follow-ups the rules may set off: none while the service is being brought up. */
+  allow(followUps: FollowUp[]): void {
+    this.#allowed = followUps;
+    this.wake();
+  }
+
+  request(action: 'rebuild' | 'restart'): void {
+    this.followUps.request(action);
+    this.wake();
+  }
+
+  setPaused(paused: boolean): void {
+    this.#paused = paused;
+    this.#publish();
+    this.wake();
+  }
+
+  /** Reads the host and the containers afresh, and catches up even while paused. */
+  async resync(): Promise<void> {
+    this.#forced++;
+    try {
+      await this.rescan();
+      this.resurvey();
+      await this.settle(this.#allowed);
+    } finally {
+      this.#forced--;
+    }
+  }
+
+  resurvey(): void {
+    for (const replica of this.replicas.values()) {
+      replica.resurvey();
+      replica.retryFailed();
+    }
+    this.wake();
+  }
+
+  /** Resolves when the containers are caught up or have refused, and the follow-ups of these kinds have ended. */
+  async settle(kinds: FollowUp[]): Promise<void> {
+    // Bounded, because a file that never stops changing would always be owed one more.
+    for (let tries = 1; tries <= 6 && !this.#closed; tries++) {
+      this.#quiet.cancel();
+      await this.#lane.run(() => this.#cycle());
+      const replicas = [...this.replicas.values()];
+      if (replicas.some(({ outage }) => outage)) await sleep(50 * tries);
+      else if (!(await this.followUps.finish(kinds)) && !replicas.some(({ needsSurvey }) => needsSurvey)) return;
+    }
+  }
+
+  wake(): void {
+    if (this.#isQueued) return;
+    this.#isQueued = true;
+    void this.#lane.run(() => {
+      this.#isQueued = false;
+      return this.#cycle();
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#saves.cancel();
+    this.#quiet.cancel();
+    clearTimeout(this.#retry.timer);
+    this.followUps.cancelBuild();
+    for (const replica of this.replicas.values()) replica.close();
+    this.files.saveDigests();
+  }
+
+  get #isPaused(): boolean {
+    return this.context.readOnly || (this.#paused && this.#forced === 0);
+  }
+
+  #note(trees: HostTree[]): void {
+    if (trees.length === 0) return;
+    this.#firstEventAt ??= performance.now();
+    this.#saves.note();
+    if (trees.some(({ rule }) => rule.action !== 'sync')) this.#quiet.note();
+  }
+
+  /** False where nothing has changed. */
+  async #look(): Promise<boolean> {
+    const at = this.#firstEventAt ?? performance.now();
+    this.#firstEventAt = undefined;
+    this.#saves.cancel();
+    const all = await this.files.refresh();
+    for (const changes of all) {
+      this.images.noteChanges(changes);
+      this.followUps.noteChanges(changes);
+      for (const replica of this.replicas.values()) replica.mark(destinationsOf(changes), at);
+    }
+    return all.length > 0;
+  }
+
+  #round(): Round {
+    return { files: this.files, paused: this.#isPaused, atStart: this.atStart, onPending: () => this.#publish(true) };
+  }
+
+  async #cycle(): Promise<void> {
+    if (this.#closed) return;
+    const start = performance.now();
+    // A batch that is still gathering is left to its timer, so that no file is read in the middle of its save.
+    if (!this.#saves.waiting || this.#forced > 0 || !this.files.isScanned) await this.#look();
+    const replicas = [...this.replicas.values()];
+    await Promise.all(replicas.map((replica) => replica.converge(this.#round())));
+    if (this.#closed) return;
+    if (this.files.isDirty && !this.#saves.waiting) this.#saves.note();
+    if (replicas.some(({ outage }) => outage)) void this.context.refreshContainers().catch(() => {});
+    if (replicas.some(({ outage, mirror }) => outage || mirror?.failed.size)) {
+      if (!this.#retry.timer) this.#retryLater(backoffMs(++this.#retry.failures, performance.now() - start));
+    } else this.#retry.failures = 0;
+    this.followUps.advance(this.#isPaused || this.#quiet.waiting ? [] : this.#allowed);
+    this.#publish();
+  }
+
+  #retryLater(ms: number): void {
+    clearTimeout(this.#retry.timer);
+    this.#retry.timer = setTimeout(() => {
+      this.#retry.timer = undefined;
+      for (const replica of this.replicas.values()) replica.retryFailed();
+      this.wake();
+    }, ms);
+  }
+
+  #pruneRecords(): void {
+    const { store } = this.#scope;
+    const replicas = [...this.replicas.values()];
+    store.prune('container', [...this.replicas.keys()]);
+    store.prune(
+      'image',
+      replicas.map(({ details }) => details.Image),
+    );
+    store.prune(
+      'volume',
+      replicas.flatMap(({ mirror }) => mirror?.mounts.flatMap(({ identity }) => identity ?? []) ?? []),
+    );
+  }
+
+  /** While files are on their way, what else is awaited is not worked out: that would hold them up. */
+  #publish(isSyncing = false): void {
+    if (this.files.trees.length === 0 || this.context.readOnly) return;
+    const { errors, followUps } = this;
+    const replicas = [...this.replicas.values()];
+    this.#scope.notices.stand(errors);
+    const isUnsure = replicas.some(({ outage, needsSurvey }) => outage || needsSurvey);
+    const status = statusOf({
+      paused: this.#paused,
+      building: followUps.isBuilding,
+      failure: (errors[0] ?? followUps.failure)?.message,
+      pending: Math.max(0, ...replicas.map(({ pending }) => pending)),
+      awaited: replicas.length === 0 ? 'no container' : isUnsure || isSyncing ? 'catch-up' : followUps.awaited,
+    });
+    const text = JSON.stringify(status);
+    if (text !== this.#lastStatus) this.context.emit({ type: 'status', service: this.service, ...status });
+    this.#lastStatus = text;
+  }
+}
