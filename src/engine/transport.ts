@@ -104,6 +104,8 @@ export class Transport implements RawCalls {
   #exchange(call: Call, pooled: boolean): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const { signal, patienceSeconds = usualPatienceSeconds } = call;
+      if (isStream(call.body) && call.body.destroyed) throw call.body.errored ?? givenUp();
+      if (isStream(call.body) && signal?.aborted) call.body.destroy();
       signal?.throwIfAborted();
       const request = http.request({
         ...(pooled ? { agent: this.#pool } : { createConnection: () => this.#dial() }),
@@ -183,6 +185,10 @@ function silence(seconds: number): Error {
   return new Error(`no answer for ${seconds} s`);
 }
 
+function givenUp(): Error {
+  return new Error('the upload was given up');
+}
+
 /** Not `instanceof`: tar-stream's streams are not Node's. */
 function isStream(body: Call['body']): body is Readable {
   return body !== undefined && !Buffer.isBuffer(body);
@@ -213,7 +219,7 @@ async function upload(body: Call['body'], request: http.ClientRequest, moved: ()
   source.on('data', moved);
   await new Promise<void>((resolve, reject) => {
     source.on('end', resolve).on('error', reject);
-    source.on('close', () => (request.destroyed ? resolve() : reject(new Error('the upload was given up'))));
+    source.on('close', () => (request.destroyed ? resolve() : reject(givenUp())));
   });
 }
 

@@ -163,6 +163,7 @@ describe('archives', () => {
     const { containers, id } = await running();
     const broken = new Readable({ read: () => broken.destroy(new Error('the file changed')) });
     await expect(containers.putArchive(id, '/tmp', broken)).rejects.toThrow('the file changed');
+    await expect(containers.putArchive(id, '/tmp', broken), 'already broken').rejects.toThrow('the file changed');
     const endless = new Readable({ read() {} });
     const put = containers.putArchive(id, '/tmp', endless, { signal: AbortSignal.timeout(50) });
     await expect(put).rejects.toMatchObject({ name: 'TimeoutError' });
