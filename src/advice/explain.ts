@@ -180,7 +180,8 @@ function unmatched({ real, isFolder }: Asked, rules: Rule[], project: Project): 
   });
   const stepsTo = ({ root }: Rule): string[] => path.relative(real, root).split(path.sep);
   const climb = (rule: Rule): number => stepsTo(rule).filter((step) => step === '..').length;
-  const likeness = ({ root }: Rule): number => [...root].findIndex((letter, at) => letter !== real[at]);
+  const likeness = ({ root }: Rule): number =>
+    `${root}${path.sep}`.split('').findIndex((letter, at) => letter !== real[at]);
   const [nearest] = rules.toSorted(
     (a, b) => climb(a) - climb(b) || likeness(b) - likeness(a) || stepsTo(a).length - stepsTo(b).length,
   );

@@ -8,7 +8,7 @@ import { isInDependencyFolder } from '../rules/rule.ts';
 import { isBind, isReadOnly, mountAt } from './mounts.ts';
 import { namedSources, type Source, sourceAt } from './sources.ts';
 import { packageFileIn, startCommandOf, withScripts } from './start-command.ts';
-import { buildOutput, toolchains } from './toolchains.ts';
+import { buildOutput, settingsFolder, toolchains } from './toolchains.ts';
 import { isManifest, type Runtime, type Treatment, treatmentOf } from './treatment.ts';
 import { literal, usualIgnores } from './usual-ignores.ts';
 
@@ -100,7 +100,9 @@ function choicesFor(source: Source, { service, runtime }: Subject): Choice[] {
   if (treatment.action === 'rebuild') return [{ source, ...treatment }];
   const isLocked = (target: string): boolean => isReadOnly(service, target) && !isBind(mountAt(service, target));
   if (source.landings.some(isLocked)) return [{ source, action: 'rebuild', note: 'the container is read-only there' }];
-  return source.landings.map((target) => ({ source, target, ...treatment }));
+  // A settings file's other copies only came along with a folder.
+  const settings = source.landings.filter((target) => settingsFolder.test(target));
+  return (settings.length > 0 ? settings : source.landings).map((target) => ({ source, target, ...treatment }));
 }
 
 /** Whether a rule for a folder above it, or an earlier one for the same path, does the same job. */

@@ -31,7 +31,7 @@ export function treatmentOf(source: Source, runtime: Runtime): Treatment {
   }
   // A sync would undo what the build did to the file, or skip what the build made of it.
   const isWorkedOn = !isFolder && runs.some((run) => mentions(run.replace(/\bchown\s[^&;\n]*/g, ''), name));
-  const language = languageOf(source);
+  const language = languageOf(source, runtime);
   const reloads = (toolchain?: Toolchain): boolean =>
     toolchain?.reloads?.test(`${runtime.command} ${runtime.environment}`) ?? false;
   const runsOnce = language?.runsOnce?.test(`${runtime.command} `) ?? false;
@@ -48,7 +48,7 @@ export function treatmentOf(source: Source, runtime: Runtime): Treatment {
 }
 
 /** The toolchain of a source's code: of those that the build uses, the one with the most files. */
-function languageOf(source: Source): Toolchain | undefined {
+function languageOf(source: Source, { command }: Runtime): Toolchain | undefined {
   const names = fileNamesOf(source);
   const ranked = toolchains
     .map((toolchain) => ({
@@ -59,7 +59,8 @@ function languageOf(source: Source): Toolchain | undefined {
     }))
     .filter(({ files }) => files > 0);
   // Beside a server's own manifest, scripts are its pages' assets, however many they are.
-  const isServer = ranked.some(({ toolchain, hasManifest }) => toolchain !== node && hasManifest);
+  const runsNode = [node.installs, node.reloads, node.runsOnce].some((pattern) => pattern?.test(command));
+  const isServer = !runsNode && ranked.some(({ toolchain, hasManifest }) => toolchain !== node && hasManifest);
   return ranked
     .filter(({ toolchain }) => toolchain !== node || !isServer)
     .sort(

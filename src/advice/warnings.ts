@@ -138,7 +138,7 @@ function includeOnlyAtTop({ rule, written, kind, name }: Subject): Warning | und
 function targetElsewhere(subject: Subject): Warning | undefined {
   const { rule, rules, service, recipe, name } = subject;
   const stage = recipe?.target;
-  if (!recipe || !stage || rule.target === undefined || rule.action === 'sync+exec') return undefined;
+  if (!recipe || !stage || rule.target === undefined) return undefined;
   const copied = sampleOf(subject)
     .map((found) => ({ ...found, landings: recipe.landingsOf(hostPathOf(rule, found.relative), found.isFolder) }))
     .filter(({ landings }) => landings.length > 0);
@@ -155,7 +155,7 @@ function targetElsewhere(subject: Subject): Warning | undefined {
 
   const destination = destinationOf(rule, first.relative, first.isFolder);
   if (mountAt(service, destination) !== mountAt(service, landing.path)) return undefined;
-  if (isUsed(destination, landing.path, service, stage)) return undefined;
+  if (isUsed(destination, landing.path, subject, stage)) return undefined;
   const keepsName = landing.path.endsWith(`/${first.relative}`) || first.relative === '';
   const target = posix.resolve(landing.path.slice(0, landing.path.length - first.relative.length) || '/');
   return {
@@ -199,8 +199,8 @@ function sampleOf({ rule, kind }: Subject): Found[] {
   );
 }
 
-/** Whether the build moves or links files to the destination, or the container's command reads them there. */
-function isUsed(destination: string, landing: string, service: Service, stage: Stage): boolean {
+/** Whether the build moves or links files to the destination, or a command reads them there. */
+function isUsed(destination: string, landing: string, { rule, service }: Subject, stage: Stage): boolean {
   const moves = stage.steps.flatMap((step) =>
     step.kind === 'RUN' ? (step.command.match(/\b(cp|mv|ln|rsync)\s[^&;\n]*/g) ?? []) : [],
   );
@@ -209,8 +209,9 @@ function isUsed(destination: string, landing: string, service: Service, stage: S
     text.split(/[\s"'=]+/).flatMap((word) => (word.includes('/') ? [posix.resolve(workdir, word)] : []));
   const isBeneath = (folder: string, file: string): boolean => within(folder, file, posix) !== undefined;
   const isMoved = pathsIn(moves.join(' ')).some((word) => word !== '/' && isBeneath(word, destination));
-  const isRead = [...pathsIn(startCommandOf(service, stage)), service.working_dir ?? '/'].some(
-    (word) => isBeneath(destination, word) && !isBeneath(landing, word) && !isBeneath(word, landing),
-  );
+  const isRead = [
+    ...pathsIn(`${startCommandOf(service, stage)} ${rule.exec?.command.join(' ')}`),
+    service.working_dir ?? '/',
+  ].some((word) => isBeneath(destination, word) && !isBeneath(landing, word) && !isBeneath(word, landing));
   return isMoved || isRead;
 }

@@ -51,7 +51,7 @@ export function splicesFor(source: string, addition: Addition): Splice[] | undef
     (inner, key) => ({ [key]: inner }),
     rules.map((rule) => writtenRule(rule, dir)),
   );
-  const json = (gap: number): string =>
+  const json = (gap: string): string =>
     JSON.stringify(data, null, gap).replace('"watch":', `$&${tag}${overrides && !gap ? ' ' : ''}`);
   if (!isNode(value) || !value.range) return undefined;
   const [from, to] = value.range;
@@ -60,9 +60,9 @@ export function splicesFor(source: string, addition: Addition): Splice[] | undef
     const column = columnOf(source, value.items[0]?.key);
     if (!value.flow) return [linesAfter(source, endOf(value), column, indented(block, column))];
     const end = endOf(value.items.at(-1));
-    if (!source.slice(from, to).includes('\n')) return [{ from: end, to: end, text: `, ${json(0).slice(1, -1)}` }];
+    if (!source.slice(from, to).includes('\n')) return [{ from: end, to: end, text: `, ${json('').slice(1, -1)}` }];
     const margin = marginAt(source, startOf(value.items[0]?.key));
-    const lines = json(layout.step)
+    const lines = json((margin[0] ?? ' ').repeat(layout.step))
       .split('\n')
       .slice(1, -1)
       .map((line) => margin + line.slice(layout.step));
@@ -71,7 +71,7 @@ export function splicesFor(source: string, addition: Addition): Splice[] | undef
 
   // What is left is an alias or something empty, which gives way. An alias lives on as a merge.
   const merge = isAlias(value) && keys.length > 0 ? [`<<: *${value.source}`] : [];
-  if (parent.flow) return [{ from, to, text: merge.length > 0 ? `{${merge}, ${json(0).slice(1)}` : json(0) }];
+  if (parent.flow) return [{ from, to, text: merge.length > 0 ? `{${merge}, ${json('').slice(1)}` : json('') }];
   const column = columnOf(source, pair.key) + (keys.length > 0 || layout.indentsLists ? layout.step : 0);
   const gap = /[ \t]*$/.exec(source.slice(0, from))?.[0].length ?? 0;
   const removal = from === to ? [] : [{ from: from - gap, to, text: '' }];

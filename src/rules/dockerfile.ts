@@ -92,7 +92,8 @@ const readers: Record<string, (reading: Reading) => void> = {
 
 /** The stage that a build ends in, or undefined where the Dockerfile has no such stage. */
 export function parseDockerfile(text: string, build: Pick<Build, 'args' | 'target'>): Stage | undefined {
-  const dockerfile = DockerfileParser.parse(text);
+  // The parser takes a comment between continued lines for arguments.
+  const dockerfile = DockerfileParser.parse(text.replace(/^[ \t]*#(?!\s*(syntax|escape|check)\s*=).*/gim, ''));
   const escapeCharacter = dockerfile.getEscapeCharacter();
   const split = (words: string): string[] => splitWords(words, escapeCharacter);
   const preamble = stageFrom('scratch', '');
@@ -185,7 +186,9 @@ function readCopy(kind: Copy['kind'], { text, line, stage, expand, flag, origin 
 }
 
 function makesFolder(step: Step, path: string): boolean {
-  if (step.kind !== 'RUN') return step.destination.startsWith(`${path}/`);
+  if (step.kind !== 'RUN') {
+    return step.destination.startsWith(`${path}/`) || (step.destination === path && posix.extname(path) === '');
+  }
   const words = step.command.match(/\bmkdir\s[^&;|\n]*/g)?.flatMap((command) => command.split(/\s+/)) ?? [];
   return words.some((word) => `${word}/`.startsWith(`${path}/`));
 }

@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { parseDockerignore } from '../../../src/rules/dockerignore.ts';
 import { PatternList } from '../../../src/rules/ignore.ts';
@@ -87,4 +88,18 @@ describe('a list of patterns', () => {
   ])('%j: beneath %j, it matches %s', (lines, folder, share) => {
     expect(ignoring(...lines).beneath(folder)).toBe(share);
   });
+});
+
+it('never calls a folder settled while something beneath it could differ', () => {
+  const part = fc.constantFrom('a', 'b', '*', '**', 'a*', '?', '**b');
+  const pattern = fc.tuple(fc.constantFrom('', '!'), fc.array(part, { minLength: 1, maxLength: 3 }));
+  const names = fc.array(fc.constantFrom('a', 'b', 'ab', 'c'), { minLength: 1, maxLength: 5 });
+  const property = fc.property(fc.array(pattern, { maxLength: 5 }), names, (patterns, path) => {
+    const lines = patterns.map(([sign, parts]) => sign + parts.join('/'));
+    for (const list of [ignoring(...lines), listOf(...lines)]) {
+      const shares = path.map((_, depth) => list.beneath(path.slice(0, depth).join('/')));
+      expect(shares).not.toContain(list.matches(path.join('/')) ? 'none' : 'all');
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 2000 });
 });
