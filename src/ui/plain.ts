@@ -36,7 +36,8 @@ interface PlainOptions {
 /** What has been said about a service, so that it is not said again. */
 interface Told {
   status?: StatusEvent['status'];
-  failure?: string;
+  /** The messages of the errors that still hold. */
+  failures: Set<string>;
   /** A build's error waits until the run is seen to go on: one that ends the run is printed by the command. */
   heldError?: Explanation;
   steps: Map<string, { number: number; state?: BuildStepEvent['state'] }>;
@@ -134,18 +135,20 @@ export class PlainPrinter {
     // A retry passes through these, and is no news until it ends another way.
     if ((status === 'pending' || status === 'building') && before !== 'paused') return [];
     told.status = status;
-    if (status === 'failed') return this.#fail(service, told.heldError ?? { message: reason ?? 'out of sync' });
+    if (status === 'failed') {
+      return [...this.#fail(service, told.heldError), ...this.#fail(service, { message: reason ?? 'out of sync' })];
+    }
     if (status === before) return [];
     if (status === 'paused') return this.#say(service, 'paused', 'yellow');
     if (before === 'paused') return this.#say(service, 'resumed');
-    told.failure = undefined;
+    told.failures.clear();
     return before === 'failed' ? this.#say(service, 'in sync again', 'green') : [];
   }
 
   #action(event: ActionEvent): PlainLine[] {
     const { service, action, phase } = event;
     if (phase === 'started') {
-      this.#toldOf(service).failure = undefined;
+      this.#toldOf(service).failures.clear();
       return this.#say(service, `${action} started: ${printable(event.cause)}`, 'bold');
     }
     const outcome = this.#say(service, describePhase(action, event), phase === 'failed' ? 'red' : 'bold');
@@ -157,7 +160,7 @@ export class PlainPrinter {
     told.heldError = event.error;
     if (event.phase === 'started') {
       told.steps.clear();
-      told.failure = undefined;
+      told.failures.clear();
     }
     return this.#say(event.service, describePhase('build', event), event.phase === 'failed' ? 'red' : 'dim');
   }
@@ -188,12 +191,12 @@ export class PlainPrinter {
   /** Several events carry one failure, and a retry repeats it. */
   #fail(service: string | undefined, error: Explanation | undefined): PlainLine[] {
     if (!error) return [];
-    if (service === undefined) return this.#explain(service, 'error', error);
-    const told = this.#toldOf(service);
-    told.heldError = undefined;
-    const addsDetail = error.message !== told.failure && (error.hint ?? error.output) !== undefined;
-    if (told.failure !== undefined && error.message.includes(told.failure) && !addsDetail) return [];
-    told.failure = error.message;
+    for (const told of this.#told.values()) if (told.heldError?.message === error.message) told.heldError = undefined;
+    if (service !== undefined) {
+      const { failures } = this.#toldOf(service);
+      if (failures.has(error.message)) return [];
+      failures.add(error.message);
+    }
     return this.#explain(service, 'error', error);
   }
 
@@ -228,7 +231,7 @@ export class PlainPrinter {
   }
 
   #toldOf(service: string): Told {
-    const told = this.#told.get(service) ?? { steps: new Map(), quarters: new Map() };
+    const told = this.#told.get(service) ?? { failures: new Set(), steps: new Map(), quarters: new Map() };
     this.#told.set(service, told);
     return told;
   }

@@ -1,6 +1,14 @@
-import type { BuildStepEvent, ContainerEvent, Event, ProjectEvent } from '../../report/events.ts';
+import type {
+  ActionEvent,
+  BuildEvent,
+  BuildStepEvent,
+  ContainerEvent,
+  Event,
+  ProjectEvent,
+  StatusEvent,
+} from '../../report/events.ts';
 import { append, clear, type Entry, follow } from './feed.ts';
-import { choicesOf, limits, type Service, type State, type Step } from './state.ts';
+import { choicesOf, limits, type Problem, type Service, type State, type Step } from './state.ts';
 
 export interface Arrival {
   at: number;
@@ -69,8 +77,11 @@ function reduceProject(state: State, event: Event): State {
       return { ...state, lostEngine: event.state === 'lost' ? event.address : undefined };
     case 'stack':
       return { ...state, lastStep: event };
-    case 'notice':
-      return event.level === 'error' && event.service === undefined ? { ...state, problem: event } : state;
+    case 'notice': {
+      // A reload whose build fails repeats that build's error.
+      const isNew = state.services.every(({ problem }) => problem?.error.message !== event.message);
+      return event.level === 'error' && event.service === undefined && isNew ? { ...state, problem: event } : state;
+    }
     default:
       return state;
   }
@@ -79,6 +90,7 @@ function reduceProject(state: State, event: Event): State {
 function withProject(state: State, project: ProjectEvent): State {
   const services = project.services.map(({ name, actions, buildable }) => ({
     ...(state.services.find((known) => known.name === name) ?? { name, containers: [], transfers: [] }),
+    ...(actions.length === 0 && { status: undefined }),
     watched: actions.length > 0,
     buildable,
   }));
@@ -94,10 +106,8 @@ function reduceService(service: Service, event: Event, at: number): Service {
   switch (event.type) {
     case 'container':
       return { ...service, containers: withContainer(service.containers, event) };
-    case 'status': {
-      const mended = event.status === 'in-sync' && service.status?.status !== 'in-sync';
-      return { ...service, status: event, problem: mended ? undefined : service.problem };
-    }
+    case 'status':
+      return { ...service, status: event, problem: problemWith(service.problem, event) };
     case 'sync':
       return event.writtenCount + event.removedCount > 0 ? { ...service, lastSync: { at, batch: event } } : service;
     case 'action': {
@@ -135,12 +145,17 @@ function reduceService(service: Service, event: Event, at: number): Service {
   }
 }
 
+function problemWith(problem: Problem | undefined, { status }: StatusEvent): Problem | undefined {
+  if (problem && status === 'failed') return { ...problem, inStatus: true };
+  return status === 'in-sync' && (problem?.inStatus || problem?.what !== 'rebuild') ? undefined : problem;
+}
+
 /** A success mends only the failure of the same thing. */
 function problemAfter(
   { problem }: Service,
   what: string,
-  { phase, error }: { phase: string; error?: NonNullable<Service['problem']>['error'] },
-): Service['problem'] {
+  { phase, error }: ActionEvent | BuildEvent,
+): Problem | undefined {
   if (error && (what === 'rebuild' || problem?.what !== 'rebuild')) return { what, error };
   return phase === 'done' && problem?.what === what ? undefined : problem;
 }

@@ -32,7 +32,8 @@ function syncOf({ status, build, action, watched, problem, transfers }: Service,
     return ['failed', reason ? `failed: ${printable(reason.split('\n')[0] as string)}` : 'failed'];
   }
   if (status?.status === 'building') return ['building', 'building'];
-  if (status?.status === 'pending') return ['pending', waiting || 'pending'];
+  if (status?.status === 'pending')
+    return ['pending', waiting || (status.reason ? `pending: ${status.reason}` : 'pending')];
   if (transfers.some(({ task }) => task === 'pull')) return ['pending', 'pulling'];
   if (status) return ['in sync', 'in sync'];
   return watched ? ['starting', 'starting'] : ['not watched', 'not watched'];
@@ -42,15 +43,25 @@ function marked(standing: Standing, text: string): string {
   return paint(`${standings[standing].mark} ${text}`, standings[standing].tone);
 }
 
-/** The whole project at a glance: whatever is not in sync, worst first. */
+/** A container can hold the right files and still not serve them. */
+const ailments: Record<string, (container: ContainerEvent) => boolean> = {
+  down: ({ state, exitCode }) => state === 'restarting' || (state === 'exited' && Boolean(exitCode)),
+  unhealthy: ({ state, health }) => state === 'running' && health === 'unhealthy',
+};
+
+/** The whole project at a glance: whatever is not in sync, worst first, and whatever is not well. */
 export function overallSync({ services, now }: State): string {
   const all = services.map((service) => syncOf(service, now)[0]);
   const parts = (['failed', 'building', 'pending', 'paused', 'starting'] as const).flatMap((standing) => {
     const amount = all.filter((other) => other === standing).length;
     return amount > 0 ? [marked(standing, `${count(amount, 'service')} ${standing}`)] : [];
   });
-  if (parts.length > 0) return parts.join('  ');
-  return all.includes('in sync') ? marked('in sync', 'all in sync') : marked('not watched', 'nothing is watched');
+  const well = all.includes('in sync') ? marked('in sync', 'all in sync') : marked('not watched', 'nothing is watched');
+  const ill = Object.entries(ailments).flatMap(([word, has]) => {
+    const amount = services.filter(({ action, containers }) => !action && containers.some(has)).length;
+    return amount > 0 ? [marked('failed', `${count(amount, 'service')} ${word}`)] : [];
+  });
+  return [...(parts.length > 0 ? parts : [well]), ...ill].join('  ');
 }
 
 function stateOf(containers: readonly ContainerEvent[]): string {

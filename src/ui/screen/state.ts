@@ -28,6 +28,8 @@ export interface Problem {
   /** What failed, such as "build" or "restart". */
   what: string;
   error: Explanation;
+  /** Whether the status has said so too. If it has, its return to "in sync" ends the problem. */
+  inStatus?: boolean;
 }
 
 export interface Service {

@@ -33,6 +33,7 @@ describe('the service list', () => {
 
   it.each([
     [status('web', 'pending', { pending: 1200 }), '● 1,200 pending', '1 service pending'],
+    [status('web', 'pending', { reason: 'no container' }), '● pending: no container', '1 service pending'],
     [status('web', 'building'), '● building', '1 service building'],
     [status('web', 'paused', { pending: 2 }), '‖ paused, 2 pending', '1 service paused'],
     [status('web', 'failed', { reason: 'disk full' }), '✗ failed: disk full', '1 service failed'],
@@ -40,6 +41,12 @@ describe('the service list', () => {
     const scene = new Scene().emit(event);
     expect(scene.pane('Services')?.[1]).toContain(row);
     expect(scene.text.split('\n')[0]).toContain(header);
+  });
+
+  it('says at the top that a service in sync has crashed, and nothing of a finished job', () => {
+    const scene = new Scene().emit(container('db', { state: 'exited', exitCode: 0 }));
+    expect(scene.text).toMatch(/all in sync\n/);
+    expect(scene.emit(container('web', { state: 'exited', exitCode: 1 })).text).toContain('✗ 1 service down');
   });
 
   it('does not claim that all is in sync while the engine is lost', () => {
@@ -136,6 +143,17 @@ describe('the work pane', () => {
     expect(scene.text).toContain('main.c: no such file');
     scene.emit(...building, { type: 'build', service: 'api', phase: 'done' }, status('api', 'in-sync'));
     expect(scene.pane('Failed')).toBeUndefined();
+  });
+
+  it('drops a failed build when the edit is undone', () => {
+    const scene = new Scene().emit(...failedRebuild('api'), status('api', 'pending'), status('api', 'in-sync'));
+    expect(scene.pane('Failed')).toBeUndefined();
+  });
+
+  it('shows the failed build of a reload once, and keeps it through a save', () => {
+    const scene = new Scene().emit({ type: 'build', service: 'api', phase: 'failed', error: buildError });
+    scene.emit({ type: 'notice', level: 'error', ...buildError }, status('api', 'pending'), status('api', 'in-sync'));
+    expect(scene.pane('Failed')?.filter((row) => row.includes('main.c'))).toHaveLength(1);
   });
 
   it('has the cause and the end of a long output, and scrolls to the rest', () => {
