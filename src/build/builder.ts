@@ -9,7 +9,7 @@ import { localInputsDigest } from './fingerprint.ts';
 import { assertInputsExist } from './inputs.ts';
 import { jobOf, twinsOf } from './job.ts';
 import type { BuildJob } from './route.ts';
-import { imageNameOf } from './settings.ts';
+import { baseServicesOf, imageNameOf, serviceNamed } from './settings.ts';
 import { Steps } from './steps.ts';
 
 /** A build under way, and the services that wait for it. The first of them gets its events. */
@@ -99,7 +99,7 @@ export class Builder {
     const steps = new Steps((event) => emit({ ...event, service: services[0] ?? service }));
     const run = async (): Promise<string> => {
       try {
-        const route = await chooseRoute(engine, project, service, job, emit);
+        const route = await chooseRoute(engine, job, baseServicesOf(serviceNamed(project, service)), emit);
         await route(job, (status) => steps.read(status), cancel.signal).finally(() => steps.flush());
         const image = await engine.images.inspect(imageNameOf(project, service));
         if (!image) throw new Failure('the builder did not load the image into the engine');

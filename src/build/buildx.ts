@@ -12,7 +12,7 @@ import { ulimitsOf } from './settings.ts';
 
 interface RawStatus {
   vertexes?: { digest: string; name: string; cached?: boolean; started?: string; completed?: string; error?: string }[];
-  logs?: { vertex: string; data?: string }[];
+  logs?: { vertex: string; stream: number; data?: string }[];
 }
 
 /** How long a cancelled buildx may take to tell the builder. */
@@ -140,6 +140,10 @@ function statusOf({ vertexes, logs }: RawStatus): BuildStatus {
     steps: (vertexes ?? []).map(({ digest: id, name, cached = false, started, completed, error }) => {
       return { id, name, cached, error, started: timeOf(started), completed: timeOf(completed) };
     }),
-    logs: (logs ?? []).map(({ vertex, data }) => ({ step: vertex, data: Buffer.from(data ?? '', 'base64') })),
+    logs: (logs ?? []).map(({ vertex, stream, data }) => ({
+      step: vertex,
+      stream,
+      data: Buffer.from(data ?? '', 'base64'),
+    })),
   };
 }

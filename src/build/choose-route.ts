@@ -1,13 +1,43 @@
-import type { Project } from '../compose/model.ts';
+import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
-import { findBuildx } from './buildx-setup.ts';
+import { findBuildx, hasChosenBuilder } from './buildx-setup.ts';
 import type { BuildJob, Route } from './route.ts';
 
-export async function chooseRoute(engine: Engine, _p: Project, _s: string, _j: BuildJob, _e: Emit): Promise<Route> {
+/** The attributes that the engine's build call has no parameter for. */
+const beyondApi: Record<string, (job: BuildJob) => unknown> = {
+  additional_contexts: (job) => Object.keys(job.additional_contexts ?? {}).length,
+  cache_from: (job) => job.cache_from?.some((entry) => entry.includes('=')),
+  cache_to: (job) => job.cache_to?.length,
+  dockerfile_inline: (job) => job.dockerfile_inline !== undefined && !path.isAbsolute(job.context),
+  entitlements: (job) => job.entitlements?.length,
+  provenance: (job) => job.provenance && job.provenance !== 'false',
+  sbom: (job) => job.sbom && job.sbom !== 'false',
+  ssh: (job) => job.ssh?.length,
+};
+
+/** The API is quicker, so buildx is for what only it can do. `bases` are the services whose images the build reads. */
+export async function chooseRoute(engine: Engine, job: BuildJob, bases: string[], emit: Emit): Promise<Route> {
   const env = engine.info.cliEnvironment;
-  const buildx = findBuildx(env);
-  if (!buildx) throw new Failure('it needs the buildx plugin', { hint: 'install docker-buildx' });
-  return (await import('./buildx.ts')).buildxRoute(buildx, env, false);
+  const chosen = hasChosenBuilder(env);
+  const needs = Object.keys(beyondApi).filter((attribute) => beyondApi[attribute]?.(job));
+  // For a private repository, buildx lends the builder the user's ssh agent.
+  const buildx = chosen || needs.length > 0 || !path.isAbsolute(job.context) ? findBuildx(env) : undefined;
+  if (!buildx && needs.length > 0) {
+    throw new Failure(`build.${needs[0]} needs Docker's buildx plugin`, {
+      hint: 'install it, for example with  apt install docker-buildx',
+    });
+  }
+  const ownBuilder = (reason: string): void =>
+    emit({
+      type: 'notice',
+      level: 'info',
+      message: `${job.tags[0]} is built on the engine and not on your builder: ${reason}`,
+    });
+  if (chosen && !buildx) ownBuilder('the buildx plugin is not installed');
+  if (!buildx) return (await import('./api.ts')).apiRoute(engine);
+  const onEngine = chosen && bases.length > 0;
+  if (onEngine) ownBuilder(`it reads the image of ${bases.join(' and ')}, which only the engine has`);
+  return (await import('./buildx.ts')).buildxRoute(buildx, env, onEngine);
 }

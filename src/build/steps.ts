@@ -7,9 +7,8 @@ type StepEvent = Omit<BuildStepEvent, 'service'> | Omit<BuildLogEvent, 'service'
 interface Step {
   name: string;
   state?: BuildStepEvent['state'];
-  decoder: StringDecoder;
-  /** The start of a line whose end has not arrived. */
-  partial: string;
+  /** For standard output and error each, the start of a line whose end has not arrived. */
+  streams: Map<number, { decoder: StringDecoder; partial: string }>;
   lastLines: string[];
 }
 
@@ -30,13 +29,18 @@ export class Steps {
   read({ steps, logs }: BuildStatus): void {
     const ends = steps.filter(({ completed }) => completed !== undefined);
     for (const step of steps) if (!ends.includes(step)) this.#update(step);
-    for (const { step, data } of logs) this.#write(step, this.#stepOf(step).decoder.write(Buffer.from(data)));
+    for (const { step, stream, data } of logs) this.#write(step, stream, Buffer.from(data));
     for (const step of ends) this.#update(step);
   }
 
   /** Gives out the lines that never got their newline. */
   flush(): void {
-    for (const [id, { partial }] of this.#steps) if (partial) this.#write(id, '\n');
+    for (const id of this.#steps.keys()) this.#endLines(id);
+  }
+
+  #endLines(id: string): void {
+    for (const [stream, { partial }] of this.#stepOf(id).streams)
+      if (partial) this.#write(id, stream, Buffer.from('\n'));
   }
 
   #update({ id, name, cached, started, completed, error }: BuildStatus['steps'][number]): void {
@@ -47,15 +51,16 @@ export class Steps {
     const ended = error ? 'failed' : cached ? 'cached' : 'done';
     const state = completed === undefined ? 'running' : ended;
     if (state === step.state) return;
-    if (completed !== undefined && step.partial) this.#write(id, '\n');
+    if (completed !== undefined) this.#endLines(id);
     step.state = state;
     this.emit({ type: 'build-step', id, name, state, ms: completed && Math.round(completed - started) });
   }
 
-  #write(id: string, text: string): void {
+  #write(id: string, stream: number, bytes: Buffer): void {
     const step = this.#stepOf(id);
-    const lines = (step.partial + text).split('\n');
-    step.partial = lines.pop()?.slice(-longestLine) ?? '';
+    const { decoder = new StringDecoder(), partial = '' } = step.streams.get(stream) ?? {};
+    const lines = (partial + decoder.write(bytes)).split('\n');
+    step.streams.set(stream, { decoder, partial: lines.pop()?.slice(-longestLine) ?? '' });
     for (const written of lines) {
       // A progress bar redraws its line, and only the last drawing is worth keeping.
       const line = written.split('\r').findLast(Boolean) ?? '';
@@ -65,7 +70,7 @@ export class Steps {
   }
 
   #stepOf(id: string): Step {
-    const step = this.#steps.get(id) ?? { name: '', decoder: new StringDecoder(), partial: '', lastLines: [] };
+    const step = this.#steps.get(id) ?? { name: '', streams: new Map(), lastLines: [] };
     this.#steps.set(id, step);
     return step;
   }

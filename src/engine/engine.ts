@@ -162,7 +162,7 @@ export interface Call {
   path: string;
   /** An array repeats its key, another object is sent as JSON, and `undefined` is left out. */
   query?: Record<string, unknown>;
-  headers?: Record<string, string>;
+  headers?: Record<string, string | string[]>;
   body?: Buffer | Readable;
   /** Ends the call, or the reply's body, with the signal's reason. */
   signal?: AbortSignal;

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ContainerDetails, ContainerSpec, ImageDetails } from '../engine/engine.ts';
 import { splitOnce } from './mounts.ts';
+import { capabilitiesOf } from './spec.ts';
 
 type Settings = Record<string, unknown>;
 
@@ -23,7 +24,12 @@ const comparedApart = new Set(['Binds', 'Mounts', 'Links', 'MaskedPaths', 'Reado
  */
 export function hasSameSettings(spec: ContainerSpec, container: ContainerDetails, image: ImageDetails): boolean {
   const wanted = spec.HostConfig as Settings;
-  const actual = container.HostConfig as Settings;
+  const { CapAdd, CapDrop } = container.HostConfig;
+  const actual: Settings = {
+    ...container.HostConfig,
+    CapAdd: capabilitiesOf(CapAdd),
+    CapDrop: capabilitiesOf(CapDrop),
+  };
   const isDefault = (key: string): boolean =>
     (key === 'MemorySwap' ? [2 * Number(wanted.Memory), -1] : (engineDefaults[key] ?? [])).some((value) =>
       same(value, actual[key]),

@@ -82,12 +82,18 @@ export function graceSecondsOf(service: Service): number | undefined {
   return nanoseconds && Math.trunc(nanoseconds / 1e9);
 }
 
+/** In the spelling that Docker's own client sends. */
+export function capabilitiesOf(names: string[] | undefined): string[] | undefined {
+  const spelled = names?.map((name) => name.toUpperCase().replace(/^(?!CAP_|ALL$)/, 'CAP_'));
+  return orAbsent([...new Set(spelled)].sort());
+}
+
 function hostSettingsOf(service: Service): object {
   const unconfined = service.security_opt?.includes(unmasked) ? [] : undefined;
   return {
     Annotations: service.annotations,
-    CapAdd: service.cap_add,
-    CapDrop: service.cap_drop,
+    CapAdd: capabilitiesOf(service.cap_add),
+    CapDrop: capabilitiesOf(service.cap_drop),
     CgroupnsMode: service.cgroup,
     Dns: service.dns,
     DnsOptions: service.dns_opt,

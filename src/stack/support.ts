@@ -3,7 +3,7 @@ import type { EngineInfo } from '../engine/engine.ts';
 import { type Explanation, Failure } from '../report/failure.ts';
 
 /** Service attributes that devwatch cannot honour, and the way round each. */
-export const refused = {
+const refused = {
   provider: 'start it with  docker compose up -d , then watch with  devwatch --no-up',
   models: 'start the stack with  docker compose up -d , then watch with  devwatch --no-up',
 };
@@ -55,7 +55,7 @@ export function assertSupported(project: Project, name: string, engine: EngineFa
     for (const { source, uid, gid } of service[kind] ?? []) {
       const declared = project[kind][source];
       for (const key of ['external', 'driver', 'template_driver'] as const) {
-        if (declared?.[key]) refuse([kind, source, key], 'only a swarm can serve this', 'use  file:  or  environment:');
+        if (declared?.[key]) refuse([kind, source, key], 'only a Swarm can serve this', 'use  file:  or  environment:');
       }
       if (service.read_only && !declared?.file) {
         const problem = `"${source}" cannot be copied into a read-only container`;
@@ -81,6 +81,15 @@ export function ignoredIn(project: Project, name: string, engine: EngineFacts): 
       if (!project[kind][source]?.file || !(uid || gid || mode)) continue;
       note(kind, `"${source}" is mounted, so its uid, gid and mode have no effect`, 'set them on the host file');
     }
+  }
+  for (const kind of ['secrets', 'configs'] as const) {
+    for (const { source } of service[kind] ?? []) {
+      const { labels, driver_opts } = project[kind][source] ?? {};
+      if (labels || driver_opts) note(kind, `only a Swarm keeps the labels and options of "${source}"`, 'remove them');
+    }
+  }
+  if (service.build?.secrets?.some(({ uid, gid, mode }) => uid || gid || mode)) {
+    note('build.secrets', 'uid, gid and mode have no effect', 'set them on the RUN --mount=type=secret');
   }
   if (service.volumes_from?.some((entry) => entry.endsWith(':ro'))) {
     note('volumes_from', '"ro" has no effect, as under Compose', 'mount the volume itself with  read_only: true');

@@ -1,0 +1,62 @@
+import { createHash } from 'node:crypto';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { buildOnEngine } from '../engine/buildkit.ts';
+import type { OfferedFile } from '../engine/buildkit-files.ts';
+import type { BuildSources } from '../engine/buildkit-session.ts';
+import type { Engine } from '../engine/engine.ts';
+import { readDockerignore } from '../rules/dockerignore.ts';
+import { credentialsFor } from './credentials.ts';
+import { offerContext, offerText } from './offer.ts';
+import type { BuildJob, Route } from './route.ts';
+import { ulimitsOf } from './settings.ts';
+
+/** Builds through the engine's API, and serves the context from this process. */
+export function apiRoute({ raw, info }: Engine): Route {
+  return (job, onStatus, signal) =>
+    buildOnEngine(raw, queryOf(job), sourcesOf(job, info.cliEnvironment), onStatus, signal);
+}
+
+function queryOf(job: BuildJob): Record<string, unknown> {
+  return {
+    ...(!path.isAbsolute(job.context) && { remote: job.context, dockerfile: job.dockerfile }),
+    t: job.tags,
+    labels: job.labels,
+    buildargs: job.args,
+    target: job.target,
+    platform: job.platform,
+    networkmode: job.network,
+    extrahosts: job.extra_hosts?.map((entry) => entry.replace('=', ':')),
+    shmsize: job.shm_size,
+    ulimits: JSON.stringify(ulimitsOf(job.ulimits)),
+    cachefrom: JSON.stringify(job.cache_from ?? []),
+    nocache: job.no_cache,
+    pull: job.pull,
+  };
+}
+
+function sourcesOf(job: BuildJob, env: NodeJS.ProcessEnv): BuildSources {
+  const { context, dockerfile, dockerfile_inline, target } = job;
+  const recipe = (): OfferedFile[] => [
+    offerText('Dockerfile', dockerfile ? fs.readFileSync(dockerfile) : Buffer.from(dockerfile_inline ?? '')),
+    // The ignore file is applied here. Finding this one, BuildKit does not ask for the context's.
+    offerText('Dockerfile.dockerignore', Buffer.from('#\n')),
+  ];
+  return {
+    cacheKey: createHash('sha256')
+      .update(JSON.stringify([os.hostname(), context, dockerfile ?? dockerfile_inline, target]))
+      .digest('hex'),
+    async files(folder, paths) {
+      if (!path.isAbsolute(context)) return [];
+      if (folder !== 'context') return recipe();
+      const { ignored } = readDockerignore({ context, dockerfile, dockerfile_inline }, job.projectDir);
+      return offerContext(context, ignored, paths, job.lastBuilt);
+    },
+    credentials: (host) => credentialsFor(env, host),
+    secret(id) {
+      const secret = job.secrets.find((candidate) => candidate.id === id);
+      return secret && ('file' in secret ? fs.readFileSync(secret.file) : Buffer.from(secret.value));
+    },
+  };
+}
