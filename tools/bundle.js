@@ -13,7 +13,7 @@ const unreached = [
     importer: /[\\/]dockerode[\\/]/,
     filter: /^(docker-modem|tar-fs|zlib|@balena\/dockerignore|\.\/session|\.\/buildkit)$/,
   },
-  { importer: /[\\/]ink[\\/]/, filter: /^react-devtools-core$/ },
+  { importer: /[\\/]ink[\\/]/, filter: /^\.\/devtools\.js$/ },
 ];
 
 const leaveOutUnreached = {
