@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { announce, runScript } from '../test/harness/script.js';
 import { runOnScreen } from './on-screen.js';
 
-const size = { columns: 132, rows: 32 };
+const size = { columns: 120, rows: 32 };
 
 /** Fills the columns for ports and health. */
 const override = `services:

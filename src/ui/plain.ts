@@ -18,6 +18,7 @@ import {
   describeProgress,
   formatBytes,
   formatDuration,
+  looksStopped,
 } from './wording.ts';
 
 export interface PlainLine {
@@ -44,6 +45,7 @@ interface Told {
   /** The quarter that each pull or long sync has reached. */
   quarters: Map<string, number>;
   replicated?: boolean;
+  acting?: boolean;
 }
 
 const ownName = 'devwatch';
@@ -126,7 +128,10 @@ export class PlainPrinter {
     const known = this.#containers.get(event.id);
     if (event.state === 'removed') this.#containers.delete(event.id);
     else this.#containers.set(event.id, news);
-    return news === '' || news === known ? [] : this.#say(event.service, `${printable(event.name)} ${news}`);
+    const expected = this.#toldOf(event.service).acting && looksStopped(event);
+    return news === '' || news === known || expected
+      ? []
+      : this.#say(event.service, `${printable(event.name)} ${news}`);
   }
 
   #status({ service, status, reason }: StatusEvent): PlainLine[] {
@@ -147,6 +152,7 @@ export class PlainPrinter {
 
   #action(event: ActionEvent): PlainLine[] {
     const { service, action, phase } = event;
+    this.#toldOf(service).acting = phase === 'started';
     if (phase === 'started') {
       this.#toldOf(service).failures.clear();
       return this.#say(service, `${action} started: ${printable(event.cause)}`, 'bold');
@@ -168,8 +174,9 @@ export class PlainPrinter {
   #step({ service, id, name, state, ms }: BuildStepEvent): PlainLine[] {
     const step = this.#stepOf(service, id);
     const before = step.state;
+    // BuildKit starts some steps again after they have ended.
+    if (state === before || (before !== undefined && before !== 'running' && state !== 'failed')) return [];
     step.state = state;
-    if (state === before) return [];
     const title = before === undefined ? ` ${printable(name)}` : '';
     const took = ms === undefined || state === 'cached' ? '' : ` ${formatDuration(ms)}`;
     return this.#say(service, `#${step.number}${title}${state === 'running' ? '' : ` ${state}${took}`}`, 'dim');

@@ -41,6 +41,11 @@ export function describePhase(what: string, { phase, ms }: Pick<ActionEvent, 'ph
   return `${what} ${outcomes[phase]} ${formatDuration(ms)}`;
 }
 
+/** Whether a container ended as one does when it is told to stop. That is no news during a restart or a rebuild. */
+export function looksStopped({ state, exitCode = 0 }: ContainerEvent): boolean {
+  return state === 'exited' && [0, 137, 143].includes(exitCode);
+}
+
 export function describeProgress({ current, total }: ProgressEvent): string {
   return total > 0 ? `${formatBytes(current)} of ${formatBytes(total)}` : formatBytes(current);
 }

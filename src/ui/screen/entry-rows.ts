@@ -39,6 +39,7 @@ function markerOf({ event }: Entry): { text: string; tone: Tone } {
     const text = event.exitCode === undefined ? event.state : `exited with code ${event.exitCode}`;
     return { text, tone: event.exitCode === 0 ? 'dim' : 'red' };
   }
+  if (event.type === 'build') return { text: describePhase('build', event), tone: 'yellow' };
   const { action, phase, cause } = event as ActionEvent;
   if (phase === 'started') return { text: `${action}: ${printable(cause)}`, tone: 'yellow' };
   return { text: describePhase(action, event as ActionEvent), tone: 'red' };

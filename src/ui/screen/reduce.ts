@@ -7,6 +7,7 @@ import type {
   ProjectEvent,
   StatusEvent,
 } from '../../report/events.ts';
+import { looksStopped } from '../wording.ts';
 import { append, clear, type Entry, follow } from './feed.ts';
 import { choicesOf, limits, type Problem, type Service, type State, type Step } from './state.ts';
 
@@ -54,7 +55,9 @@ function replicaOf(event: Event, service: Service | undefined): number | undefin
 
 function marksLog(event: Event, service: Service | undefined): boolean {
   if (event.type === 'action') return event.phase === 'started' || event.phase === 'failed';
-  if (event.type !== 'container' || service?.action) return false;
+  // The old container logs on during a build, so the build's end is where the new one begins.
+  if (event.type === 'build') return event.phase === 'done' && service?.action === 'rebuild';
+  if (event.type !== 'container' || (service?.action && looksStopped(event))) return false;
   const wasRunning = service?.containers.some(({ id, state }) => id === event.id && state === 'running') ?? false;
   return wasRunning && (event.state === 'exited' || event.state === 'restarting');
 }

@@ -26,15 +26,22 @@ const stepMarks = {
   failed: paint('✗', 'red'),
 };
 
+/** On one line, with images named as a Dockerfile names them. */
+function shortStepName(name: string): string {
+  return name.replace(/\s+/g, ' ').replace(/\S+\.io\/library\/|@sha256:\w+/g, '');
+}
+
 function stepRows({ name, state, ms, since, output }: Step, now: number, width: number): string[] {
   const took = formatDuration(state === 'running' ? Math.max(0, now - since) : (ms ?? 0)).padStart(6);
-  const figures = state === 'cached' ? 'cached'.padEnd(13) : `${state === 'running' ? '' : state.padEnd(6)} ${took}`;
-  const title = `  ${stepMarks[state]} ${printable(name.replace(/\s+/g, ' '))}`;
+  const figures = `${state.padEnd(7)} ${state === 'cached' ? ' '.repeat(6) : took}`;
+  const title = `  ${stepMarks[state]} ${printable(shortStepName(name))}`;
   const printed = state === 'running' ? output.map((line) => fit(`      ${cleanLine(line, false)}`, width)) : [];
   return [spread(title, paint(figures, 'dim'), Math.min(width, widest)), ...printed.map((row) => paint(row, 'dim'))];
 }
 
-function buildSection(name: string, { since, steps }: Build, now: number, width: number): Section {
+function buildSection(name: string, { since, steps: all }: Build, now: number, width: number): Section {
+  // BuildKit's own errands matter only while they hold the build up.
+  const steps = all.filter((step) => step.state !== 'done' || !step.name.startsWith('[internal]'));
   const amount = (wanted: Step['state']): number => steps.filter(({ state }) => state === wanted).length;
   const tally = `${amount('done')} done, ${amount('cached')} cached, ${formatDuration(Math.max(0, now - since))}`;
   // Stages run side by side, and the end of the list is what stays in view.

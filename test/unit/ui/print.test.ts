@@ -68,9 +68,15 @@ describe('plain lines', () => {
     ]);
   });
 
+  it('tell of a crash during a restart, and not of the stop that belongs to it', async () => {
+    const restart: Event = { type: 'action', service: 'web', action: 'restart', phase: 'started', cause: 'a' };
+    const exits = [143, 1].map((exitCode) => container('web', { state: 'exited', exitCode }));
+    expect((await print([restart, ...exits])).slice(1)).toEqual(['web      > shop-web-1 exited with code 1']);
+  });
+
   it('number build steps and give progress by the quarter', async () => {
     const progress = Array.from({ length: 100 }, (_, current) => ({ ...pull, current }));
-    const lines = await print([step, step, { ...step, state: 'done', ms: 20 }, ...progress]);
+    const lines = await print([step, step, { ...step, state: 'done', ms: 20 }, step, ...progress]);
     expect(lines.slice(0, 2)).toEqual(['web      > #1 RUN make', 'web      > #1 done 20 ms']);
     expect(lines).toHaveLength(6);
   });

@@ -9,7 +9,8 @@ import { buildError, container, failedRebuild, log, logs, project, Scene, status
 
 const building: Event[] = [
   { type: 'build', service: 'api', phase: 'started' },
-  { type: 'build-step', service: 'api', id: '1', name: 'FROM node', state: 'cached' },
+  { type: 'build-step', service: 'api', id: '0', name: '[internal] load .dockerignore', state: 'done', ms: 1 },
+  { type: 'build-step', service: 'api', id: '1', name: 'FROM node@sha256:ab12', state: 'cached' },
   { type: 'build-step', service: 'api', id: '2', name: 'COPY . .', state: 'done', ms: 40 },
   { type: 'build-step', service: 'api', id: '3', name: 'RUN make', state: 'running' },
   { type: 'build-log', service: 'api', step: '3', line: 'compiling' },
@@ -87,8 +88,10 @@ describe('sync events and logs', () => {
   it('mark a restart and a crash between the lines around them', () => {
     const restart = { type: 'action', service: 'web', action: 'restart', cause: 'a.conf' } as const;
     const exit = container('web', { state: 'exited', exitCode: 3 });
-    const scene = new Scene().press('→').emit(log('web', 'old'), { ...restart, phase: 'started' }, exit);
-    scene.emit(container('web'), { ...restart, phase: 'done' }, log('web', 'new'), exit);
+    const scene = new Scene()
+      .press('→')
+      .emit(log('web', 'old'), { ...restart, phase: 'started' }, { ...exit, exitCode: 143 });
+    scene.emit(container('web'), log('web', 'new'), exit, { ...restart, phase: 'done' });
     expect(scene.pane('Logs')?.map((row) => row.replace(/ ?─+ ?/g, ''))).toEqual([
       'old',
       '09:30:00 restart: a.conf',
@@ -119,7 +122,7 @@ describe('the work pane', () => {
       '● api 1 done, 1 cached, 2.5 s',
       '✓ FROM node cached',
       '✓ COPY . . done 40 ms',
-      '● RUN make 2.5 s',
+      '● RUN make running 2.5 s',
       'compiling',
     ]);
     expect(needsClock(scene.state)).toBe(true);
