@@ -27,7 +27,8 @@ export class Assembler {
   /** A file's documents as they were written. */
   parse(file: string): Node[] {
     const documents =
-      this.#parsed.get(file) ?? parseDocuments(this.#reader.read(file, 'check the path of this Compose file'));
+      this.#parsed.get(file) ??
+      parseDocuments(this.#reader.read(file, 'check the path of this Compose file'), this.#reader.notify);
     this.#parsed.set(file, documents);
     return documents;
   }
@@ -48,7 +49,7 @@ export class Assembler {
         const extended = withEntries(valid, {
           services: services && applyExtends(services, part.dir, { host, notify, documentsOf }),
         });
-        tree = withoutTags(merge(tree, applyInclude(extended, part, { host, reader, load }), []));
+        tree = withoutTags(merge(tree, applyInclude(extended, part, { host, reader, load }), [], notify));
       }
     }
     if (!tree) return undefined;

@@ -1,6 +1,6 @@
 import { shellHint, splitCommand } from './command-line.ts';
 import type { AttributePath } from './model.ts';
-import { parseDevice, parseMount } from './mounts.ts';
+import { cleanTarget, parseDevice, parseMount } from './mounts.ts';
 import {
   childOf,
   type Entries,
@@ -58,7 +58,7 @@ function listToMapping(entryOf: (text: string) => [string, unknown], example: st
       const [key, value] = entryOf(item.value);
       entries.set(key, nodeOf(value, item));
     });
-    return withValue(node, entries);
+    return { ...withValue(node, entries), listed: true };
   };
 }
 
@@ -69,6 +69,12 @@ function splitAssignment(text: string): [string, string | null] {
 
 const toVariables = listToMapping(splitAssignment, 'NAME=value');
 const namesToMapping = listToMapping((name) => [name, null], 'name');
+
+const toEnvironment: LongForm = (node, path, notify) =>
+  mapChildren(toVariables(node, path, notify), (child, name) => {
+    if (!Array.isArray(node.value) || !/\s$/.test(String(name)) || child.value === null) return child;
+    throw problem(child, [...path, String(name).trimEnd()], 'has a space before "="', 'write NAME=value');
+  });
 
 const toMapping: LongForm = (node, path, notify) =>
   mapChildren(toVariables(node, path, notify), (child) => (child.value === null ? withValue(child, '') : child));
@@ -182,7 +188,7 @@ export const longForms: PathTable<LongForm> = {
   'services.*.entrypoint': toWords,
   'services.*.env_file': toList,
   'services.*.env_file.*': fromString((path) => ({ path })),
-  'services.*.environment': toVariables,
+  'services.*.environment': toEnvironment,
   'services.*.extends': fromString((service) => ({ service })),
   'services.*.extra_hosts': toHosts,
   'services.*.gpus': fromString((text) => (text === 'all' ? [{ count: 'all' }] : text)),
@@ -202,6 +208,7 @@ export const longForms: PathTable<LongForm> = {
   'services.*.sysctls': toMapping,
   'services.*.tmpfs': toList,
   'services.*.volumes.*': fromString(parseMount),
+  'services.*.volumes.*.target': fromString(cleanTarget),
   'services.*.volumes.*.volume.labels': toMapping,
   'networks.*': liftExternalName,
   'networks.*.labels': toMapping,

@@ -50,6 +50,13 @@ function* attributeFaults(service: Service): Iterable<Fault> {
       yield [['volumes', index], 'needs "source"', 'add the path on the host'];
   }
 
+  const targets = new Set(service.volumes?.map(({ target }) => target));
+  for (const [index, tmpfs] of (service.tmpfs ?? []).entries()) {
+    const [target = ''] = tmpfs.split(':');
+    if (targets.has(target)) yield [['tmpfs', index], 'has the same target as another mount', 'keep one of them'];
+    targets.add(target);
+  }
+
   const { limits, reservations } = deploy?.resources ?? {};
   const twins = [
     ['scale', 'replicas', deploy?.replicas],
@@ -143,7 +150,7 @@ function* declarationFaults(resources: Resources, tree: Node): Iterable<Fault> {
       const node = nearestNode(tree, [section, name]);
       const given = kinds.filter((kind) => ![undefined, node.offset].includes(childOf(node, kind)?.offset));
       if (given.length > 1) yield [[section, name], `has more than one of ${choices}`, 'keep one of them'];
-      if (given.length === 0 && !object.external)
+      if (given.length === 0 && (section === 'secrets' ? !object.external : object.external === undefined))
         yield [[section, name], `needs one of ${choices}`, 'add one, or  external: true'];
     }
   }

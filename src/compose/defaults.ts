@@ -10,9 +10,10 @@ const allDevices = filledWith((request) => (childOf(request, 'device_ids') ? {} 
 
 /** Fills in what the files left out, as far as it depends on their own folder and environment. */
 export function withDefaults(tree: Node, environment: Environment): Node {
+  // Compose leaves a mapping's names for the environment of the whole project, in an included file too.
   const inherit = (variables: Node): Node =>
     mapChildren(variables, (value, name) =>
-      value.value === null ? withValue(value, environment.get(String(name)) ?? null) : value,
+      variables.listed && value.value === null ? withValue(value, environment.get(String(name)) ?? null) : value,
     );
   const withContent = (object: Node): Node => {
     const content = environment.get(stringOf(childOf(object, 'environment')) ?? '');
@@ -25,6 +26,7 @@ export function withDefaults(tree: Node, environment: Environment): Node {
     'services.*.build': filledWith(() => ({ context: '.' })),
     'services.*.depends_on.*': filledWith(() => ({ condition: 'service_started', required: true })),
     'services.*.deploy.resources.reservations.devices.*': allDevices,
+    'services.*.devices.*': filledWith((device) => ({ target: stringOf(childOf(device, 'source')) })),
     'services.*.env_file.*': filledWith(() => ({ required: true })),
     'services.*.environment': inherit,
     'services.*.gpus.*': allDevices,

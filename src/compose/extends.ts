@@ -40,7 +40,7 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
       sections
         .flatMap((section) => section.get(name) ?? [])
         .map((service) => validate(service, ['services', name], notify))
-        .reduce<Node | undefined>((base, over) => merge(base, over, ['services', name]), undefined);
+        .reduce<Node | undefined>((base, over) => merge(base, over, ['services', name], notify), undefined);
     const scope = {
       dir: path.dirname(file),
       names: sections.flatMap((section) => [...section.keys()]),
@@ -107,7 +107,7 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
       : inherited;
     const own = { ...withEntries(service, { extends: undefined }), tag: undefined };
     return {
-      service: { ...merge(service.tag ? undefined : rebased, own, ['services', name]), tag: service.tag },
+      service: { ...merge(service.tag ? undefined : rebased, own, ['services', name], notify), tag: service.tag },
       depth: base.depth + 1,
     };
   }

@@ -20,9 +20,7 @@ export function resolveHostPath(written: string, base: string, { path, home }: H
     return joined.endsWith(path.sep) && joined !== path.parse(joined).root ? joined.slice(0, -1) : joined;
   };
   if (written.startsWith('~')) return join(home, written.slice(1));
-  // A path of either platform may be meant for a remote engine.
-  const isAbsolute = /^(\/|[a-zA-Z]:[\\/]|\\\\)/.test(written);
-  return isAbsolute ? written : join(base, written);
+  return path.isAbsolute(written) ? written : join(base, written);
 }
 
 /** Makes every host path in the tree at `at` count from `base`. */
@@ -31,9 +29,12 @@ export function resolveHostPaths(tree: Node, at: AttributePath, base: string, ho
     typeof node.value === 'string' ? withValue(node, resolveHostPath(node.value, base, host)) : node;
   const unlessEmpty = (node: Node): Node => (node.value === '' ? node : resolve(node));
   const unlessRemote = (node: Node): Node => (isRemote(stringOf(node) ?? '') ? node : resolve(node));
+  // What is mounted may be meant for an engine on another platform.
+  const unlessForeign = (node: Node): Node =>
+    /^([a-zA-Z]:[\\/]|\\\\)/.test(stringOf(node) ?? '') ? node : resolve(node);
   const resolveChild = (node: Node, key: string): Node => {
     const child = childOf(node, key);
-    return child ? withEntries(node, { [key]: resolve(child) }) : node;
+    return child ? withEntries(node, { [key]: unlessForeign(child) }) : node;
   };
 
   return rewrite(tree, at, {
@@ -46,8 +47,8 @@ export function resolveHostPaths(tree: Node, at: AttributePath, base: string, ho
     'services.*.label_file.*': unlessEmpty,
     'services.*.volumes.*': (mount) =>
       childOf(mount, 'type')?.value === 'bind' ? resolveChild(mount, 'source') : mount,
-    'configs.*.file': resolve,
-    'secrets.*.file': resolve,
+    'configs.*.file': unlessForeign,
+    'secrets.*.file': unlessForeign,
     'volumes.*': (volume) => {
       const options = childOf(volume, 'driver_opts');
       const isBind = options && childOf(volume, 'driver')?.value === 'local' && childOf(options, 'o')?.value === 'bind';

@@ -2,9 +2,9 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Host, isRemote, resolveHostPath } from './host-paths.ts';
 import type { Environment } from './interpolate.ts';
-import { merge } from './merge.ts';
-import { childOf, dataOf, entriesOf, itemsOf, type Node, withEntries, withValue } from './node.ts';
-import { invalid, locate } from './problem.ts';
+
+import { childOf, dataOf, entriesOf, itemsOf, type Node, placeOf, withEntries, withValue } from './node.ts';
+import { invalid, locate, problem } from './problem.ts';
 import type { Reader } from './reader.ts';
 import { requireComplete } from './validate.ts';
 import { withEnvFiles } from './variables.ts';
@@ -24,7 +24,7 @@ interface IncludeContext {
 
 const sections = ['services', 'networks', 'volumes', 'secrets', 'configs', 'models'];
 
-/** Replaces a validated document's `include` with the resources that it brings. The document's own override them. */
+/** Replaces a validated document's `include` with the resources that it brings.  */
 export function applyInclude(document: Node, parent: Part, context: IncludeContext): Node {
   const include = childOf(document, 'include');
   if (!include) return document;
@@ -37,9 +37,12 @@ export function applyInclude(document: Node, parent: Part, context: IncludeConte
     for (const [section, known] of resources) {
       for (const [name, resource] of entriesOf(childOf(included, section))) {
         const rival = known.get(name);
+        if (!rival) known.set(name, resource);
         // Two files may well include the same third one.
-        if (rival && isDeepStrictEqual(dataOf(rival), dataOf(resource))) continue;
-        known.set(name, rival ? merge(resource, rival, [section, name]) : resource);
+        else if (!isDeepStrictEqual(dataOf(rival), dataOf(resource))) {
+          const hint = 'rename one of them, or change the included one in an override file';
+          throw problem(rival, [section, name], `conflicts with the one included from ${placeOf(resource)}`, hint);
+        }
       }
     }
   });

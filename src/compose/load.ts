@@ -4,14 +4,14 @@ import { Assembler } from './assemble.ts';
 import { checkConsistency } from './consistency.ts';
 import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './discover.ts';
 import type { Project, Service } from './model.ts';
-import { childOf, dataOf, type Node, nearestNode, placeOf } from './node.ts';
+import { childOf, entriesOf, nearestNode, placeOf } from './node.ts';
 import { mapValues, normalise } from './normalise.ts';
 import { invalid } from './problem.ts';
 import { Reader } from './reader.ts';
 import { enabledServices, selectServices } from './select.ts';
 import { swarmNotice } from './swarm.ts';
 import { readServiceFiles } from './variables.ts';
-import { withExperimentalRules } from './watch-rules.ts';
+import { declaredDevelop, withExperimentalRules } from './watch-rules.ts';
 
 export interface LoadOptions extends DiscoverOptions {
   projectName?: string;
@@ -41,26 +41,26 @@ export function loadProject(options: LoadOptions): Project {
   );
   const environment = new Map([...found.environment, ['COMPOSE_PROJECT_NAME', name]]);
   const assembled = assembler.assemble({ files, dir, environment });
-  if (!assembled)
+  if (!assembled || entriesOf(assembled).size === 0)
     throw invalid(
       `${files.map((file) => reader.nameOf(file)).join(', ')} is empty`,
       'a Compose file starts with "services:"',
     );
 
   const tree = withExperimentalRules(assembled, dir, host, reader.notify);
-  const resources = normalise(tree, name, environment, dir);
+  const resources = normalise(tree, name, environment);
   const profiles = options.profiles.length > 0 ? options.profiles : splitList(environment.get('COMPOSE_PROFILES'), ',');
   const enabled = enabledServices(resources.services, profiles, options.services);
   checkConsistency(resources, enabled, tree);
 
   const selection = selectServices(resources.services, enabled, options.services);
   const services = mapValues(selection.services, (service, key): Service => {
-    const develop = dataOf(
-      ['services', key, 'develop'].reduce<Node | undefined>(childOf, assembled),
-    ) as Service['develop'];
+    const { build } = service;
+    const develop = declaredDevelop(childOf(childOf(assembled, 'services'), key));
     return {
       ...readServiceFiles(key, service, tree, environment, reader),
-      declared: { develop, environment: service.environment },
+      ...(build && { build: { ...build, context: build.context || dir } }),
+      declared: { build, develop, environment: service.environment },
     };
   });
   const swarm = swarmNotice(tree, Object.keys(services));

@@ -1,59 +1,82 @@
 import type { AttributePath } from './model.ts';
 import { childOf, dataOf, entriesOf, itemsOf, mapChildren, type Node, stringOf, withValue } from './node.ts';
+import { type Notify, remark } from './problem.ts';
 import { type Attribute, attributeAt, attributeBelow, type PathTable, rewrite } from './schema.ts';
 
-type Merge = (base: Node, over: Node, attribute: Attribute | undefined) => Node;
+type Merge = (base: Node, over: Node, attribute: Attribute | undefined, notify: Notify) => Node;
 
 const replace: Merge = (_, over) => over;
 
 /** Options are a driver's own, so they carry over only to the same driver. */
-const mergeLogging: Merge = (base, over, attribute) => {
+const mergeLogging: Merge = (base, over, attribute, notify) => {
   const [before, after] = [base, over].map((logging) => stringOf(childOf(logging, 'driver')));
-  return before === undefined || after === undefined || before === after ? combine(base, over, attribute) : over;
+  return before === undefined || after === undefined || before === after
+    ? combine(base, over, attribute, notify)
+    : over;
 };
 
-const mergePools: Merge = (base, over, attribute) => {
+const mergePools: Merge = (base, over, attribute, notify) => {
   const subnetOf = (pool: Node): string | undefined => stringOf(childOf(pool, 'subnet'));
   const pools = itemsOf(over).map((pool) => {
     const same = itemsOf(base).find((other) => subnetOf(other) === subnetOf(pool));
-    return same ? combine(same, pool, attributeBelow(attribute, 0)) : pool;
+    return same ? combine(same, pool, attributeBelow(attribute, 0), notify) : pool;
   });
   return over.value === null ? base : withValue(over, pools);
+};
+
+/** Compose merges these as lists of `NAME=value`, and `!reset` cannot take one name out of a list. */
+const mergeAssignments: Merge = (base, over, attribute, notify) => {
+  const effective = mapChildren(over, (child, name) => {
+    if (child.tag !== '!reset' || !base.listed || !childOf(base, name)) return child;
+    const message = `"!reset" leaves ${name} in place, as it does in Compose where the earlier values are a list or were merged`;
+    notify(remark(child, [], message, 'give the whole attribute again with "!override"'));
+    return undefined;
+  });
+  return { ...combine(base, effective, attribute, notify), listed: true };
 };
 
 /** Elsewhere mappings merge by key, lists are joined, a scalar replaces and a null changes nothing. */
 const mergeRules: PathTable<Merge> = {
   'networks.*.ipam.config': mergePools,
+  'networks.*.labels': mergeAssignments,
+  'services.*.annotations': mergeAssignments,
+  'services.*.build.args': mergeAssignments,
   'services.*.build.args.*': replace,
+  'services.*.build.labels': mergeAssignments,
   'services.*.command': replace,
+  'services.*.deploy.labels': mergeAssignments,
   'services.*.entrypoint': replace,
+  'services.*.environment': mergeAssignments,
   'services.*.environment.*': replace,
   'services.*.healthcheck.test': replace,
+  'services.*.labels': mergeAssignments,
   'services.*.logging': mergeLogging,
+  'services.*.sysctls': mergeAssignments,
   'services.*.ulimits.*': replace,
+  'volumes.*.labels': mergeAssignments,
 };
 
 /**
  * Lays `over` on `base`, both in long syntax. The tags of `over` stay, since a service's `!reset` counts against what
- * it extends, what its file includes and the earlier files alike.
+ * it extends and the earlier files alike.
  */
-export function merge(base: Node | undefined, over: Node, path: AttributePath): Node {
-  return base ? mergeAt(base, over, attributeAt(path)) : over;
+export function merge(base: Node | undefined, over: Node, path: AttributePath, notify: Notify): Node {
+  return base ? mergeAt(base, over, attributeAt(path), notify) : over;
 }
 
-const mergeAt: Merge = (base, over, attribute) => {
+const mergeAt: Merge = (base, over, attribute, notify) => {
   if (over.tag) return over;
-  return ((attribute && mergeRules[attribute.pattern]) ?? combine)(base, over, attribute);
+  return ((attribute && mergeRules[attribute.pattern]) ?? combine)(base, over, attribute, notify);
 };
 
-const combine: Merge = (base, over, attribute) => {
+const combine: Merge = (base, over, attribute, notify) => {
   if (over.value === null) return base;
   if (Array.isArray(over.value)) return withValue(over, [...itemsOf(base), ...over.value]);
   if (!(over.value instanceof Map)) return over;
   const entries = new Map(entriesOf(base));
   for (const [key, child] of over.value) {
     const earlier = entries.get(key);
-    entries.set(key, earlier ? mergeAt(earlier, child, attributeBelow(attribute, key)) : child);
+    entries.set(key, earlier ? mergeAt(earlier, child, attributeBelow(attribute, key), notify) : child);
   }
   return withValue(over, entries);
 };

@@ -145,8 +145,8 @@ export interface Service {
   volumes?: Mount[];
   volumes_from?: string[];
   working_dir?: string;
-  /** These two as Compose sees them when it prints and hashes: without the `x-` rules and the env files. */
-  declared?: Pick<Service, 'develop' | 'environment'>;
+  /** As Compose prints and hashes them: with an empty context left empty, and without `x-` rules or env files. */
+  declared?: Pick<Service, 'build' | 'develop' | 'environment'>;
 }
 
 export interface Build {

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import type { Device, Mount } from './model.ts';
 import { invalid } from './problem.ts';
 
@@ -38,6 +39,10 @@ function splitOutsideDrives(spec: string): string[] {
     parts.push(/^\p{L}$/u.test(parts.at(-1) ?? '') ? `${parts.pop()}:${part}` : part);
   }
   return parts;
+}
+
+export function cleanTarget(target: string): string {
+  return posix.normalize(target).replace(/(?<=.)\/$/, '');
 }
 
 export function parseDevice(spec: string): Device {

@@ -13,9 +13,11 @@ export interface Source {
 /** A YAML value that knows where it was written. Nodes are never changed, so aliases and `extends` share them. */
 export interface Node {
   value: Scalar | Node[] | Entries;
-  /** For a number or a date: what Compose makes of it where it wants a string. */
+  /** For a number or a date: what it becomes where a string is wanted. */
   text?: string;
   tag?: '!reset' | '!override';
+  /** A mapping that Compose holds as a list of `NAME=value`, which changes what `!reset` and `include` do to it. */
+  listed?: boolean;
   source: Source;
   /** Of its key, where it has one. */
   offset: number;
@@ -40,7 +42,7 @@ export function stringOf(node: Node | undefined): string | undefined {
 
 /** Another value in the same place. */
 export function withValue(node: Node, value: Node['value']): Node {
-  return { value, tag: node.tag, source: node.source, offset: node.offset };
+  return { value, tag: node.tag, listed: node.listed, source: node.source, offset: node.offset };
 }
 
 /** A mapping with entries set, or removed where they are undefined. */

@@ -1,6 +1,5 @@
-import { posix } from 'node:path';
 import type { Environment } from './interpolate.ts';
-import type { AttributePath, Build, Dependency, Project, Service } from './model.ts';
+import type { AttributePath, Build, Dependency, Project, Service, Variables } from './model.ts';
 import { dataOf, type Node } from './node.ts';
 
 export type Resources = Pick<
@@ -9,9 +8,9 @@ export type Resources = Pick<
 >;
 
 /** The assembled tree as the model, with what Compose implies: names, the default network and dependencies. */
-export function normalise(tree: Node, projectName: string, environment: Environment, dir: string): Resources {
+export function normalise(tree: Node, projectName: string, environment: Environment): Resources {
   const written = dataOf(tree) as Partial<Resources>;
-  const services = mapValues(written.services, (service) => normaliseService(service, environment, dir));
+  const services = mapValues(written.services, (service) => normaliseService(service, environment));
   const usesDefault = Object.values(services).some((service) => service.networks?.default !== undefined);
   const named = <T extends { name: string; external?: boolean }>(
     section: Record<string, T | null> | undefined,
@@ -39,16 +38,12 @@ export function mapValues<From, To>(
   return Object.fromEntries(Object.entries(record ?? {}).map(([key, value]) => [key, change(value, key)]));
 }
 
-function normaliseService(written: Service, environment: Environment, dir: string): Service {
+function normaliseService(written: Service, environment: Environment): Service {
   const service = { ...written };
   if (service.pull_policy === 'if_not_present') service.pull_policy = 'missing';
-  if (service.build) service.build = normaliseBuild(service.build, environment, dir);
-  if (service.volumes) {
-    service.volumes = service.volumes.map((mount) => ({
-      ...mount,
-      target: posix.normalize(mount.target).replace(/(?<=.)\/$/, ''),
-    }));
-  }
+  if (service.environment) service.environment = inherit(service.environment, environment);
+  if (service.build) service.build = normaliseBuild(service.build, environment);
+  if (service.deploy && service.scale !== undefined) service.deploy = { replicas: service.scale, ...service.deploy };
   if (service.network_mode === undefined && !service.provider && Object.keys(service.networks ?? {}).length === 0) {
     service.networks = { default: null };
   }
@@ -60,14 +55,18 @@ function normaliseService(written: Service, environment: Environment, dir: strin
   return service;
 }
 
-function normaliseBuild(written: Build, environment: Environment, dir: string): Build {
-  const build = { ...written, context: written.context || dir };
+function normaliseBuild(written: Build, environment: Environment): Build {
+  const build = { ...written };
   if (build.dockerfile === undefined && build.dockerfile_inline === undefined) build.dockerfile = 'Dockerfile';
   if (build.args) {
-    const args = mapValues(build.args, (value, name) => value ?? environment.get(name) ?? null);
+    const args = inherit(build.args, environment);
     build.args = Object.fromEntries(Object.entries(args).filter(([, value]) => value !== null));
   }
   return build;
+}
+
+function inherit(variables: Variables, environment: Environment): Variables {
+  return mapValues(variables, (value, name) => value ?? environment.get(name) ?? null);
 }
 
 /** The other services that a service needs without saying so in `depends_on`, and where it names them. */

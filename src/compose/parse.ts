@@ -1,18 +1,18 @@
 import { isAlias, isMap, isScalar, isSeq, type ParsedNode, type Scalar, type YAMLMap } from 'yaml';
 import { limits } from './limits.ts';
 import type { AttributePath } from './model.ts';
-import { type Entries, type Node, placeOf, type Source } from './node.ts';
-import { nearMiss, problem } from './problem.ts';
+import { type Entries, mapChildren, type Node, placeOf, type Source } from './node.ts';
+import { type Notify, nearMiss, problem, remark } from './problem.ts';
 import { resolvePlain } from './scalars.ts';
 import { parseSyntax } from './syntax.ts';
 
 const standardTag = 'tag:yaml.org,2002:';
 
 /** A file's documents as nodes, with aliases and `<<` resolved. Empty documents are left out. */
-export function parseDocuments(source: Source): Node[] {
+export function parseDocuments(source: Source, notify: Notify): Node[] {
   refuseNoBreakSpace(source);
   // As in Compose, an anchor holds for the documents after its own too.
-  const builder = new TreeBuilder(source);
+  const builder = new TreeBuilder(source, notify);
   const documents = parseSyntax(source)
     .map(({ contents }) => builder.build(contents, contents?.range[0] ?? 0, []))
     .filter((document) => document.value !== null);
@@ -48,24 +48,28 @@ function refuseNoBreakSpace(source: Source): void {
 
 class TreeBuilder {
   readonly #source: Source;
+  readonly #notify: Notify;
   /** An anchor has no node while its own value is being built. */
   readonly #anchors = new Map<string, { node?: Node; size: number; depth: number }>();
   /** The count of values so far, and the greatest depth, as if each alias were a copy. */
   #size = 0;
   #deepest = 0;
+  #resets = 0;
 
-  constructor(source: Source) {
+  constructor(source: Source, notify: Notify) {
     this.#source = source;
+    this.#notify = notify;
   }
 
   build(yaml: ParsedNode | null, offset: number, path: AttributePath): Node {
     if (isAlias(yaml)) return this.#resolveAlias(yaml.source, yaml.range[0], offset, path);
     if (!yaml?.anchor) return this.#buildValue(yaml, offset, path);
-    const [sizeBefore, deepestBefore] = [this.#size, this.#deepest];
+    const [sizeBefore, deepestBefore, resetsBefore] = [this.#size, this.#deepest, this.#resets];
     this.#anchors.set(yaml.anchor, { size: 0, depth: 0 });
     this.#deepest = path.length;
     const node = this.#buildValue(yaml, offset, path);
-    this.#anchors.set(yaml.anchor, { node, size: this.#size - sizeBefore, depth: this.#deepest - path.length });
+    const shared = this.#resets > resetsBefore ? this.#withoutResets(node) : node;
+    this.#anchors.set(yaml.anchor, { node: shared, size: this.#size - sizeBefore, depth: this.#deepest - path.length });
     this.#deepest = Math.max(this.#deepest, deepestBefore);
     return node;
   }
@@ -95,8 +99,8 @@ class TreeBuilder {
     const node: Node = { value: null, tag, source: this.#source, offset };
     this.#size++;
     this.#deepest = Math.max(this.#deepest, path.length);
-    if (tag === '!reset') return node;
-    if (isMap(yaml)) node.value = this.#buildEntries(yaml, path);
+    if (tag === '!reset') this.#resets++;
+    else if (isMap(yaml)) node.value = this.#buildEntries(yaml, path);
     else if (isSeq(yaml))
       node.value = yaml.items.map((item, index) => this.build(item, item.range[0], [...path, index]));
     else if (isScalar(yaml)) {
@@ -108,37 +112,53 @@ class TreeBuilder {
 
   #buildEntries(yaml: YAMLMap.Parsed, path: AttributePath): Entries {
     const entries: Entries = new Map();
+    let merged: Node | undefined;
     for (const pair of yaml.items) {
       const keyNode = this.build(pair.key, pair.key.range[0], path);
       if (keyNode.value instanceof Object) {
         throw problem(keyNode, path, 'a key must be a string', 'put a value that starts with "{" or "[" in quotes');
       }
       const key = isScalar(pair.key) ? pair.key.source : String(keyNode.value);
-      const first = entries.get(key);
+      const isMergeKey = key === '<<' && isScalar(pair.key) && pair.key.type === 'PLAIN';
+      const first = isMergeKey ? merged : entries.get(key);
       if (first)
         throw problem(keyNode, [...path, key], `is defined twice, first at ${placeOf(first)}`, 'keep one of them');
-      entries.set(key, this.build(pair.value, keyNode.offset, key === '<<' ? path : [...path, key]));
+      if (isMergeKey) merged = this.build(pair.value, keyNode.offset, path);
+      else entries.set(key, this.build(pair.value, keyNode.offset, [...path, key]));
     }
-    return withMergeKey(entries, path);
+    if (merged) this.#mergeInto(entries, merged, path);
+    return entries;
   }
-}
 
-function withMergeKey(entries: Entries, path: AttributePath): Entries {
-  const merged = entries.get('<<');
-  if (!merged) return entries;
-  entries.delete('<<');
-  for (const { value } of Array.isArray(merged.value) ? merged.value : [merged]) {
-    if (!(value instanceof Map)) {
-      throw problem(
-        merged,
-        path,
-        '"<<" takes a mapping or a list of mappings',
-        'YAML cannot merge lists: use the mapping syntax',
-      );
+  #mergeInto(entries: Entries, merged: Node, path: AttributePath): void {
+    for (const { value } of Array.isArray(merged.value) ? merged.value : [merged]) {
+      if (!(value instanceof Map)) {
+        throw problem(
+          merged,
+          path,
+          '"<<" takes a mapping or a list of mappings',
+          'YAML cannot merge lists: use the mapping syntax',
+        );
+      }
+      for (const [key, child] of value) {
+        const own = entries.get(key);
+        if (!own) entries.set(key, child);
+        if (own?.tag !== '!reset') continue;
+        const message = '"!reset" does not remove what "<<" brings, just as in Compose';
+        this.#notify(remark(own, [...path, key], message, 'give an empty value with "!override"'));
+        entries.set(key, { ...child, tag: '!override' });
+      }
     }
-    for (const [key, child] of value) if (!entries.has(key)) entries.set(key, child);
   }
-  return entries;
+
+  #withoutResets(node: Node): Node {
+    return mapChildren(node, (child) => {
+      if (child.tag !== '!reset') return this.#withoutResets(child);
+      const message = '"!reset" inside an anchor does not reach its aliases, just as in Compose';
+      this.#notify(remark(child, [], message, 'write it in each service, or give an empty value with "!override"'));
+      return undefined;
+    });
+  }
 }
 
 function scalarOf({ source, type, tag }: Scalar.Parsed): Pick<Node, 'value' | 'text'> {

@@ -1,4 +1,4 @@
-import type { AttributePath } from './model.ts';
+import type { AttributePath, Ulimit } from './model.ts';
 import { type Attribute, attributeAt, attributeBelow, type PathTable } from './schema.ts';
 
 export type Format = 'json' | 'yaml';
@@ -12,6 +12,12 @@ const never = (): undefined => undefined;
 const sorted = (lines: string[] | undefined): unknown => lines?.toSorted();
 const nullInJson = (value: unknown, format: Format): unknown => value ?? (format === 'json' ? null : undefined);
 
+function printedUlimit(limit: Ulimit, format: Format): unknown {
+  if (typeof limit === 'number' && limit !== 0) return limit;
+  const { soft, hard } = limit || { soft: 0, hard: 0 };
+  return format === 'yaml' ? { soft, hard } : { soft: soft || undefined, hard: hard || undefined };
+}
+
 /** JSON has these even when they are absent, and YAML leaves them out when they are empty. */
 const alwaysInJson = new Set([
   'networks.*.ipam',
@@ -24,12 +30,14 @@ const alwaysInJson = new Set([
 const quirks: PathTable<(value: never, format: Format) => unknown> = {
   'networks.*.ipam.options': never,
   'services.*.build.extra_hosts': sorted,
+  'services.*.build.ulimits.*': printedUlimit,
   'services.*.command': nullInJson,
   'services.*.develop.watch.*.exec.command': nullInJson,
   'services.*.entrypoint': nullInJson,
   'services.*.env_file.*': (file: Data) => (file.required ? file.path : file),
   'services.*.extra_hosts': sorted,
   'services.*.pull_refresh_after': never,
+  'services.*.ulimits.*': printedUlimit,
   'configs.*': (config: Data) => (config.environment ? { ...config, content: undefined } : config),
 };
 

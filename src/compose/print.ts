@@ -56,5 +56,6 @@ export function printHashes(project: Project, named: string[]): string {
 }
 
 function printedService(service: Service): Service {
-  return { ...service, develop: (service.declared ?? service).develop, env_file: undefined, label_file: undefined };
+  const { build, develop } = service.declared ?? service;
+  return { ...service, build, develop, env_file: undefined, label_file: undefined };
 }

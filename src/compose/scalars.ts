@@ -58,7 +58,5 @@ function resolveTimestamp(source: string): Resolved | undefined {
   const clock = `${pad(hour)}:${pad(minute)}:${pad(second)}`;
   if (!new Date(`${date}T${clock}Z`).toJSON()?.startsWith(date)) return undefined;
   const time = clock + fraction.slice(0, 10).replace(/\.?0*$/, '');
-  const offset = zone === undefined || /^(Z|.00:00)$/.test(zone) ? undefined : zone;
-  const named = offset ? `${offset} ${offset}`.replaceAll(':', '') : '+0000 UTC';
-  return { value: `${date}T${time}${offset ?? 'Z'}`, text: `${date} ${time} ${named}` };
+  return { value: `${date}T${time}${(zone ?? 'Z').replace(/.00:00/, 'Z')}`, text: source };
 }

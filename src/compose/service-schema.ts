@@ -1,4 +1,5 @@
 import {
+  address,
   boolean,
   count,
   deviceCount,
@@ -12,6 +13,7 @@ import {
   list,
   matching,
   microseconds,
+  modeBits,
   nullable,
   oneOf,
   size,
@@ -30,7 +32,10 @@ export const mapping = dict(text);
 const options = dict(nullable(text));
 const variables = dict(nullable(text));
 const command = nullable(keepingZero(strings));
-const ulimits = dict({ ...struct({ soft: integer, hard: integer }, 'soft', 'hard'), orLeaf: integer });
+const ulimits = dict({
+  ...struct({ soft: keepingZero(integer), hard: keepingZero(integer) }, 'soft', 'hard'),
+  orLeaf: integer,
+});
 const fileReferences = list(
   struct({ source: string, target: string, uid: string, gid: string, mode: fileMode }, 'source'),
 );
@@ -161,8 +166,8 @@ const port = struct(
   {
     name: string,
     mode: string,
-    host_ip: string,
-    target: integerIn(0, 65535),
+    host_ip: address,
+    target: integerIn(1, 65535),
     published: text,
     protocol: string,
     app_protocol: string,
@@ -184,7 +189,7 @@ const mount = struct(
       recursive: oneOf('enabled', 'disabled', 'writable', 'readonly'),
     }),
     volume: struct({ labels: mapping, nocopy: boolean, subpath: string }),
-    tmpfs: struct({ size, mode: count }),
+    tmpfs: struct({ size, mode: modeBits }),
     image: struct({ subpath: string }),
   },
   'type',

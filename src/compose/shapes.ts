@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { Node, Scalar } from './node.ts';
 import { formatDuration, parseByteSize, parseDuration } from './units.ts';
 
@@ -120,7 +121,14 @@ export const microseconds = leaf('a number of microseconds, or a duration such a
   return nanoseconds === undefined ? integer.read(value, written) : Math.trunc(nanoseconds / 1000);
 });
 
-export const fileMode = leaf('a file mode such as 0440', (value, written) => {
+export const address = leaf('an IP address', (_, written) => (written === '' || isIP(written) ? written : undefined));
+
+export const modeBits = leaf('a file mode such as 0440', (value, written) => {
   const mode = typeof value === 'number' ? value : /^[0-7]+$/.test(written) ? Number.parseInt(written, 8) : -1;
-  return Number.isInteger(mode) && mode >= 0 ? `0${mode.toString(8)}` : undefined;
+  return Number.isInteger(mode) && mode >= 0 ? mode : undefined;
+});
+
+export const fileMode = leaf(modeBits.expected, (value, written) => {
+  const bits = modeBits.read(value, written);
+  return typeof bits === 'number' ? `0${bits.toString(8)}` : undefined;
 });

@@ -1,4 +1,4 @@
-import { Composer, type Document, type ErrorCode, Lexer, Parser, type YAMLError } from 'yaml';
+import { Composer, CST, type Document, type ErrorCode, Lexer, Parser, type YAMLError } from 'yaml';
 import type { Failure } from '../report/failure.ts';
 import { limits } from './limits.ts';
 import type { Source } from './node.ts';
@@ -24,19 +24,19 @@ const causes: Partial<Record<ErrorCode, [message: string, hint: string]>> = {
 
 /** A file's YAML documents, with every scalar still a string. */
 export function parseSyntax(source: Source): Document.Parsed[] {
-  const strict = compose(source, new Lexer());
+  const strict = compose(source, new Lexer().lex(source.text));
   const error = firstError(strict);
   if (!error) return strict;
-  const lenient = compose(source, lenientLexer());
+  const lenient = compose(source, lexLeniently(source.text));
   // After a quote or a bracket that is left open, only the strict reading fails near the cause.
   if (firstError(lenient)) throw syntaxProblem(source, error);
   return lenient;
 }
 
-function compose(source: Source, lexer: Lexer): Document.Parsed[] {
+function compose(source: Source, lexemes: Iterable<string>): Document.Parsed[] {
   const parser = new Parser();
   const tokens = [];
-  for (const lexeme of lexer.lex(source.text)) {
+  for (const lexeme of lexemes) {
     tokens.push(...parser.next(lexeme));
     if (parser.stack.length > limits.yamlDepth) throw explain(source, parser.offset, 'RESOURCE_EXHAUSTION');
   }
@@ -49,10 +49,15 @@ function compose(source: Source, lexer: Lexer): Document.Parsed[] {
  * Compose lets a quoted string or a bracketed list continue at any indentation, and real files rely on that. The
  * library has no option for it, so its lexer is made to forget the required indentation inside those two.
  */
-function lenientLexer(): Lexer {
+function* lexLeniently(text: string): Iterable<string> {
   type Step = () => Generator<string, unknown>;
   const lexer = new Lexer();
-  const inner = lexer as unknown as { indentNext: number; parseQuotedScalar: Step; parseFlowCollection: Step };
+  const inner = lexer as unknown as {
+    indentNext: number;
+    flowLevel: number;
+    parseQuotedScalar: Step;
+    parseFlowCollection: Step;
+  };
   for (const name of ['parseQuotedScalar', 'parseFlowCollection'] as const) {
     const step = inner[name].bind(inner);
     inner[name] = function* () {
@@ -63,7 +68,13 @@ function lenientLexer(): Lexer {
       return next;
     };
   }
-  return lexer;
+  let previous = '';
+  for (const lexeme of lexer.lex(text)) {
+    // Compose also reads the dash of `[cat, -]` as a string.
+    if (lexeme === '-' && inner.flowLevel > 0 && previous !== CST.SCALAR) yield CST.SCALAR;
+    yield lexeme;
+    previous = lexeme;
+  }
 }
 
 function firstError(documents: Document.Parsed[]): YAMLError | undefined {

@@ -1,6 +1,7 @@
+import fs from 'node:fs';
 import { type Host, resolveHostPaths } from './host-paths.ts';
 import type { AttributePath, Service } from './model.ts';
-import { childOf, mapChildren, type Node, withEntries } from './node.ts';
+import { childOf, dataOf, mapChildren, type Node, withEntries } from './node.ts';
 import type { Notify } from './problem.ts';
 import { attributeAt, rewrite } from './schema.ts';
 import { requireComplete, validate } from './validate.ts';
@@ -37,6 +38,26 @@ export function withExperimentalRules(tree: Node, dir: string, host: Host, notif
     return withEntries(service, { develop: rewrite(develop, at, { 'services.*.develop.watch.*': readFlag }) });
   });
   return withEntries(tree, { services: upgraded });
+}
+
+/** A service's own `develop` as Compose holds it, which is with the first link in each path resolved. */
+export function declaredDevelop(service: Node | undefined): Service['develop'] {
+  const develop = dataOf(childOf(service, 'develop')) as Service['develop'];
+  return (
+    develop && { ...develop, watch: develop.watch?.map((rule) => ({ ...rule, path: resolveFirstLink(rule.path) })) }
+  );
+}
+
+function resolveFirstLink(file: string): string {
+  try {
+    for (const { index } of `${file}/`.matchAll(/(?<=.)[\\/]/g)) {
+      const parent = file.slice(0, index);
+      if (fs.lstatSync(parent).isSymbolicLink()) return fs.realpathSync(parent) + file.slice(index);
+    }
+  } catch {
+    // A path need not exist yet.
+  }
+  return file;
 }
 
 export function* watchFaults(service: Service): Iterable<Fault> {
