@@ -71,7 +71,8 @@ export function ruleWarnings(project: Project): NoticeEvent[] {
 }
 
 function excludedEntirely({ rule, kind, name }: Subject): Warning | undefined {
-  if (kind !== 'folder' || rule.enters('')) return undefined;
+  const isFolder = kind ? kind === 'folder' : !path.basename(rule.root).includes('.');
+  if (!isFolder || rule.enters('')) return undefined;
   const { by, pattern } = rule.exclusionOf('', true) ?? rule.exclusionOf('any', false) ?? {};
   if (!pattern || (by !== 'dockerignore' && by !== 'ignore')) return undefined;
   return {

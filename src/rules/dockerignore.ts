@@ -11,6 +11,9 @@ export interface Dockerignore {
   sources: string[];
 }
 
+/** Rules, builds and warnings all read the same file at start, for each service that shares it. */
+const compiled = new Map<string, { bytes: Buffer; ignored: PatternList }>();
+
 /** False for a Git or HTTP address, and for another service's image. */
 export function hasLocalContext(build: Build | undefined, host: Host = localHost): build is Build {
   return build !== undefined && host.path.isAbsolute(build.context);
@@ -33,7 +36,12 @@ export function readDockerignore(build: Build, dir: string, host: Host = localHo
     const bytes = host.read(file);
     if (!bytes) continue;
     const name = shownFrom(dir, file, host.path);
-    return { ignored: parseDockerignore(decodeText(bytes, name), name, host.path.sep), sources };
+    let known = compiled.get(name);
+    if (!known?.bytes.equals(bytes)) {
+      known = { bytes, ignored: parseDockerignore(decodeText(bytes, name), name, host.path.sep) };
+      compiled.set(name, known);
+    }
+    return { ignored: known.ignored, sources };
   }
   return { ignored: new PatternList([]), sources };
 }

@@ -103,7 +103,7 @@ export class PatternList {
       (this.#moves[pattern]?.[at] ?? []).map((move) => ({ ...move, pattern, from: at })),
     );
     const sources = new Set(moves.filter((move) => !move.always).map((move) => move.name.source));
-    const special = sources.size > 0 ? new RegExp([...sources].join('|'), 'su') : undefined;
+    const special = sources.size > 0 ? new RegExp(`^(?:${[...sources].join('|')})`, 'su') : undefined;
     const state = { matched, verdict: this.patterns[matched.at(-1) ?? -1], moves, special };
     this.#states.set(key, state);
     return state;

@@ -70,7 +70,7 @@ export class Recipe {
   get target(): Stage | undefined {
     if (!this.#parsed) {
       const file = dockerfilePathOf(this.build, this.host);
-      const text = file ? this.host.read(file)?.toString() : this.build.dockerfile_inline;
+      const text = file ? unlessRefused(() => this.host.read(file)?.toString()) : this.build.dockerfile_inline;
       this.#parsed = {
         target: parseDockerfile((text ?? '').replace(/^\uFEFF/, '').replaceAll('\r\n', '\n'), this.build),
       };
@@ -141,14 +141,15 @@ export class Recipe {
     return step.sources.flatMap((source): Destination[] => {
       const named = this.#sourceOf(step, source)(path);
       if (named === undefined) return [];
-      const rest = within(`/${named}`, `/${path}`, posix) ?? '';
+      const rest = path.slice(named === '' ? 0 : named.length + 1);
       const name = rest || posix.basename(isWild(source) ? path : source);
       if (this.#isExcluded(step, step.parents ? path : name)) return [];
       if (step.parents) {
         const pivot = source.includes('/./') ? cleaned(source.slice(0, source.indexOf('/./'))) : '';
         return [[posix.resolve(step.destination, within(`/${pivot}`, `/${path}`, posix) ?? path)]];
       }
-      if (rest !== '' || isFolder) return [[posix.resolve(step.destination, rest)]];
+      if (rest !== '') return [[step.destination + (step.destination.endsWith('/') ? rest : `/${rest}`)]];
+      if (isFolder) return [[posix.resolve(step.destination)]];
       if (step.kind === 'ADD' && archive.test(name)) return [];
       const inside = posix.join(step.destination, name);
       if (step.destination.endsWith('/')) return [[inside]];
@@ -194,10 +195,14 @@ function isWild(source: string): boolean {
   return /[*?[]/.test(source);
 }
 
-/** Undefined for a bad pattern, which the build will report. */
 function listOf(globs: string[]): PatternList | undefined {
+  return unlessRefused(() => new PatternList(globs.map((glob) => parsePattern(glob, undefined))));
+}
+
+/** An unreadable Dockerfile or a bad wildcard in it is for the build to report. */
+function unlessRefused<T>(read: () => T): T | undefined {
   try {
-    return new PatternList(globs.map((glob) => parsePattern(glob, undefined)));
+    return read();
   } catch (error) {
     if (error instanceof Failure) return undefined;
     throw error;

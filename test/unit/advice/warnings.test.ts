@@ -31,6 +31,7 @@ describe('a warning', () => {
     ['"src" at .dockerignore:2 excludes all of src', { files: { '.dockerignore': 'a\nsrc' } }],
     ['"*" at .dockerignore:1 excludes all of src', { files: { '.dockerignore': '*\n!lib' } }],
     ['"src/**" at .dockerignore:1 excludes all of src', { files: { '.dockerignore': 'src/**' } }],
+    ['excludes all of dist', { rules: [sync({ path: './dist' })], files: { '.dockerignore': 'dist' } }],
     ['excludes all of src', { rules: [sync({ ignore: ['*'] })] }],
     ['target: /app', { rules: [sync({ path: '.', target: '/srv' })] }],
     ['target: /app/src/a.js', { rules: [sync({ path: './src/a.js', target: '/a.js' })] }],

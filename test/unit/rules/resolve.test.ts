@@ -97,6 +97,12 @@ describe('.dockerignore', () => {
     expect(taken(ruleOf({}, files, { build: { dockerfile: 'ci/Dev' } }), 'a', 'b')).toEqual(['a']);
   });
 
+  it('is read again after an edit', () => {
+    const { folder } = ruleOf({}, { '.dockerignore': 'src/a' });
+    folder.write('.dockerignore', 'src/b');
+    expect(taken(resolveRules(load(folder.dir), 'web').rules[0], 'a', 'b')).toEqual(['a']);
+  });
+
   it('is listed as a source before it exists', () => {
     const { folder } = ruleOf();
     expect(resolveRules(load(folder.dir), 'web').sources).toEqual([
