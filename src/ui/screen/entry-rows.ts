@@ -108,10 +108,10 @@ function syncSummary(batch: SyncEvent): Summary {
 function actionSummary(event: ActionEvent | BuildEvent): Summary {
   const { mark, tone } = outcomes[event.phase];
   const [name, cause] = event.type === 'action' ? [event.action, printable(event.cause)] : ['build', 'image'];
-  const outcome = event.phase === 'done' ? '' : `${event.phase}: `;
+  const outcome = event.phase === 'done' ? '' : ` (${event.phase})`;
   return {
     title: paint(`${mark} ${name}`, tone),
-    subject: (width) => outcome + keepEnd(cause, width - outcome.length),
+    subject: (width) => keepEnd(cause, width - outcome.length) + outcome,
     figures: event.ms === undefined ? '' : formatDuration(event.ms),
   };
 }

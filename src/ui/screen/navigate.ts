@@ -35,9 +35,10 @@ export function scrollPane(state: State, distanceOf: (height: number) => number)
   return { ...state, [name]: toEnd ? follow(feed) : scroll(feed, distance, viewportOf(state, place)) };
 }
 
-/** Up and down choose a service in the list, and scroll anywhere else. */
+/** Up and down choose a service in the list, and scroll anywhere else or where there is no choice. */
 export function move(state: State, step: number): State {
-  return state.focus === 'services' && !state.zoomed ? selectService(state, step) : scrollPane(state, () => step);
+  const chooses = state.focus === 'services' && !state.zoomed && state.services.length > 1;
+  return chooses ? selectService(state, step) : scrollPane(state, () => step);
 }
 
 export function filteredFeed(state: State): Feed {

@@ -78,6 +78,8 @@ function reduceProject(state: State, event: Event): State {
       return state.phase === 'starting' ? { ...state, phase: 'watching' } : state;
     case 'engine':
       return { ...state, lostEngine: event.state === 'lost' ? event.address : undefined };
+    case 'build':
+      return { ...state, workScroll: 0 };
     case 'stack':
       return { ...state, lastStep: event };
     case 'notice': {

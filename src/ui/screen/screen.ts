@@ -22,8 +22,8 @@ const restFactor = 4;
 const longestRestMs = 500;
 /** Events are folded into the state at each frame, or sooner when this many wait. */
 const mostWaiting = 1000;
-/** Turns off what a program in a shell may have left on: mouse reports and its own cursor keys. */
-const afterShell = '\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?1l\x1b[?1049l\x1b[0m\r\n';
+/** Turns off what a program in a shell may have left on: mouse reports, its own cursor keys and second screen. */
+const afterShell = '\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?1l\x1b[?1047l\x1b[0m\r\n';
 
 /** Joins events and keys to the pure state, and decides when a frame is drawn. */
 export class Screen implements Ui {

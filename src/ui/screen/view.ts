@@ -63,7 +63,7 @@ function contentOf(state: State, place: Place, { work }: Layout): Content {
   }
   const { rows, hidden } = workRows(work, height, state.workScroll);
   const kinds = [...new Set(work.map(({ kind }) => kind))];
-  const way = state.zoomed ? '↑ scrolls' : state.focus === 'work' ? 'z zooms' : 'tab, then z';
+  const way = state.zoomed ? '↑ scrolls' : state.focus === 'work' ? 'z zooms' : 'tab here to scroll';
   return {
     title: kinds.join(', '),
     notes: [hidden > 0 && `${hidden} more: ${way}`],

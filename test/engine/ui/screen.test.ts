@@ -142,6 +142,17 @@ it('shows a build as it runs and its failure until it is mended, without colour 
   await expectRestored(/ended with 0/);
 });
 
+it('ends quietly when the reader of its lines goes away', async () => {
+  const project = new Sandbox({ 'src/a.txt': 'a' });
+  const command = ['sh', '-c', 'while sleep 0.1; do echo tick; done'];
+  const watch = [{ action: 'sync', path: './src', target: '/src' }];
+  project.define({ web: { image: 'busybox', init: true, network_mode: 'none', command, develop: { watch } } });
+  const running = project.launch();
+  await expect.poll(() => running.stdout).toMatch(/ready[\s\S]*web +\| tick/);
+  running.child.stdout?.destroy();
+  expect([await running.exit, running.stderr]).toEqual([0, '']);
+});
+
 it.each(['SIGTERM', 'SIGQUIT'] as const)('restores the terminal after %s', async (name) => {
   const { signal, expectRestored } = await openScreen();
   signal(name);

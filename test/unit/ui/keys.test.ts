@@ -41,6 +41,11 @@ describe('scrolling', () => {
     expect(lastLetters).toEqual(['b', 'a', 'l', 'a']);
   });
 
+  it('needs no change of focus where there is only one service', () => {
+    const scene = new Scene(80, 24, ['web']).emit(...logs('web', 1, 100));
+    expect(scene.press('↑').pane('Logs')?.at(-1)).toBe('line 99.');
+  });
+
   it('keeps following where there is nothing to scroll', () => {
     for (const lines of [0, 3]) expect(reading(lines).press('↑', 'g', '↓').text).not.toContain('scrolled');
   });

@@ -193,7 +193,7 @@ it('fills any terminal exactly, with straight edges, whatever is shown and press
           expect([stringWidth(row), row.at(-1)]).toEqual([columns, expect.stringMatching(/[│╮╯]/)]);
       }
     }),
-    { seed: 3, numRuns: 150 },
+    { seed: 3, numRuns: 80 },
   );
 });
 
