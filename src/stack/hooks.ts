@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import type { Hook } from '../compose/model.ts';
-import type { Engine } from '../engine/engine.ts';
+import type { Engine, ExecOptions } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
 import { environmentOf } from './spec.ts';
@@ -15,6 +15,16 @@ export interface HookTarget {
 
 const keptLines = 10;
 
+export function execOptionsOf(hook: Hook): ExecOptions {
+  return {
+    command: hook.command,
+    user: hook.user,
+    privileged: hook.privileged,
+    workingDir: hook.working_dir,
+    environment: environmentOf(hook.environment ?? {}),
+  };
+}
+
 /** Runs a command in a container and logs its output. Rejects with a `Failure` unless it exits with 0. */
 export async function runHook(
   engine: Engine,
@@ -24,13 +34,7 @@ export async function runHook(
   signal?: AbortSignal,
 ): Promise<void> {
   signal?.throwIfAborted();
-  const exec = await engine.containers.exec(container.id, {
-    command: hook.command,
-    user: hook.user,
-    privileged: hook.privileged,
-    workingDir: hook.working_dir,
-    environment: environmentOf(hook.environment ?? {}),
-  });
+  const exec = await engine.containers.exec(container.id, execOptionsOf(hook));
   const { service, name, replica } = container;
   const output: string[] = [];
   const log = async (input: Readable): Promise<void> => {

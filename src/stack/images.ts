@@ -45,7 +45,9 @@ export class Images {
         if (!service.build && maker) return ensureOne(maker, signal);
         const local = await this.#local(image, service);
         const forced = service.build && (policy === 'always' || service.pull_policy === 'build');
-        if (!forced && mustPull(service, local, Date.now())) {
+        // What a registry has was not made from the sources that are about to be watched.
+        const watched = service.build && policy === 'stale' && service.develop?.watch?.length;
+        if (!forced && !watched && mustPull(service, local, Date.now())) {
           try {
             return await pull(image);
           } catch (error) {

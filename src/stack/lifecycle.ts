@@ -5,7 +5,9 @@ import { explanationOf, Failure } from '../report/failure.ts';
 import { type HookTarget, runHook } from './hooks.ts';
 import { label } from './labels.ts';
 import { explainRefusal } from './refusal.ts';
-import { isUp, type Replica } from './replica.ts';
+import { namespaceOwners } from './service.ts';
+import { together } from './together.ts';
+import { isUp, listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
 import { archiveOf } from './service-files.ts';
 import { type Blueprint, containerSpec, graceSecondsOf } from './spec.ts';
@@ -90,6 +92,10 @@ async function restore(scope: Scope, old: Replica, fresh: HookTarget | undefined
     await scope.engine.containers.rename(old.id, old.name);
     if (!restart) return;
     await start(scope, old);
+    const sharesNamespace = ({ service }: Replica): boolean =>
+      namespaceOwners(serviceNamed(scope.project, service)).includes(old.service);
+    const sharers = (await listReplicas(scope)).filter(isUp).filter(sharesNamespace);
+    await together(sharers, (sharer) => restartReplica(scope, sharer));
     await runHooks(scope, old, 'post_start');
   } catch (error) {
     const message = `${old.name} could not be put back: ${explanationOf(error).message}`;
@@ -103,7 +109,7 @@ async function create(scope: Scope, service: string, replica: number, spec: Cont
   // Before Engine 25, a container is created on one network only, and its MAC address is not that network's setting.
   const later = apiLevelOf(info) < 44 ? endpoints.splice(1) : undefined;
   const request = later && {
-    MacAddress: endpoints[0]?.[1].MacAddress,
+    MacAddress: endpoints[0]?.[1].MacAddress ?? spec.MacAddress,
     NetworkingConfig: { EndpointsConfig: Object.fromEntries(endpoints) },
   };
   let id: string | undefined;

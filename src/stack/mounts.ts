@@ -66,7 +66,8 @@ function hasVolumeOptions({ volume }: Mount): boolean {
   return Boolean(volume?.nocopy || volume?.subpath || Object.keys(volume?.labels ?? {}).length);
 }
 
-function isPlainBind({ type, bind, source = '' }: Mount): boolean {
+/** Whether Compose sends this mount as text, the only form that can ask for an SELinux label. */
+export function isPlainBind({ type, bind, source = '' }: Mount): boolean {
   // The text form has no way to quote a colon, other than a drive letter's.
   if (type !== 'bind' || source.includes(':', 2)) return false;
   return !bind || Boolean(bind.create_host_path && !bind.propagation && !bind.recursive);

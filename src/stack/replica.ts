@@ -1,5 +1,6 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ContainerSummary } from '../engine/engine.ts';
-import { label, projectLabels, replicaOf, serviceOf } from './labels.ts';
+import { projectLabels, replicaOf, serviceOf } from './labels.ts';
 import type { HeldMount } from './mounts.ts';
 import type { Scope } from './scope.ts';
 
@@ -19,12 +20,18 @@ export interface Replica {
   networks: Record<string, string>;
 }
 
-/** The project's containers, or one service's, by replica number. */
-export async function listReplicas({ engine, project }: Scope, service?: string): Promise<Replica[]> {
-  const found = await engine.containers.list({
-    ...projectLabels(project.name),
-    ...(service && { [label.service]: service }),
-  });
+const nextListing = new WeakMap<Scope, Promise<ContainerSummary[]>>();
+
+/** The project's containers, or one service's, by replica number. Those who ask at the same moment share one call. */
+export async function listReplicas(scope: Scope, service?: string): Promise<Replica[]> {
+  const listing =
+    nextListing.get(scope) ??
+    nextTurn().then(() => {
+      nextListing.delete(scope);
+      return scope.engine.containers.list(projectLabels(scope.project.name));
+    });
+  nextListing.set(scope, listing);
+  const found = (await listing).filter(({ Labels }) => service === undefined || serviceOf(Labels) === service);
   return found.map(replicaFrom).sort((a, b) => a.replica - b.replica);
 }
 

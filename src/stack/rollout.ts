@@ -46,12 +46,13 @@ export class Rollout {
     private readonly inTurn: InTurn,
     private readonly targets: string[],
     private readonly goal: Goal,
+    private readonly cancel: AbortSignal = new AbortController().signal,
   ) {}
 
   /** Whether any target was touched. */
-  async run(outer?: AbortSignal): Promise<boolean> {
+  async run(): Promise<boolean> {
     if (this.goal.kind !== 'restart') await this.#ensureResources();
-    await together(Object.keys(this.scope.project.services), (name, signal) => this.#visit(name, signal), outer);
+    await together(Object.keys(this.scope.project.services), (name, signal) => this.#visit(name, signal), this.cancel);
     const outcomes = await Promise.all(this.targets.map((name) => this.#outcomes.get(name)));
     return outcomes.some((outcome) => outcome !== 'untouched');
   }
@@ -88,7 +89,8 @@ export class Rollout {
     const service = scope.project.services[name] ?? {};
     if (!this.targets.includes(name)) {
       const leaders = await this.#leadersOf(name, signal);
-      return leaders.length > 0 ? this.#follow(name, leaders, signal) : 'untouched';
+      // Its leader has changed already, so it follows even when some other service has failed.
+      return leaders.length > 0 ? this.#follow(name, leaders, this.cancel) : 'untouched';
     }
     if (goal.kind === 'restart') {
       return this.inTurn(name, async (): Promise<Outcome> => {

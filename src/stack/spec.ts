@@ -55,6 +55,7 @@ export function containerSpec(blueprint: Blueprint, replica: number, held: HeldM
     Healthcheck: service.healthcheck && healthcheckOf(service.healthcheck),
     StopSignal: service.stop_signal,
     StopTimeout: graceSecondsOf(service),
+    MacAddress: endpoints.length > 0 ? undefined : service.mac_address,
     NetworkDisabled: service.network_mode === 'disabled',
     NetworkingConfig: endpoints.length > 0 ? { EndpointsConfig: Object.fromEntries(endpoints) } : undefined,
     HostConfig: {

@@ -96,7 +96,7 @@ export class Stack {
   }
 
   #roll(targets: string[], goal: Goal, signal?: AbortSignal): Promise<boolean> {
-    return new Rollout(this.#scope, this.#images, this.#inTurn, targets, goal).run(signal);
+    return new Rollout(this.#scope, this.#images, this.#inTurn, targets, goal, signal).run();
   }
 
   readonly #inTurn: InTurn = (key, task) => {

@@ -1,6 +1,8 @@
 import type { AttributePath, Project, Service } from '../compose/model.ts';
 import type { EngineInfo } from '../engine/engine.ts';
 import { type Explanation, Failure } from '../report/failure.ts';
+import { networkKeysOf } from './endpoints.ts';
+import { isPlainBind } from './mounts.ts';
 
 /** Service attributes that devwatch cannot honour, and the way round each. */
 const refused = {
@@ -93,6 +95,14 @@ export function ignoredIn(project: Project, name: string, engine: EngineFacts): 
   }
   if (service.volumes_from?.some((entry) => entry.endsWith(':ro'))) {
     note('volumes_from', '"ro" has no effect, as under Compose', 'mount the volume itself with  read_only: true');
+  }
+  if (service.volumes?.some((mount) => mount.type === 'bind' && mount.bind?.selinux && !isPlainBind(mount))) {
+    const hint = 'write the mount as  ./from:/to:z';
+    note('volumes', 'selinux applies only with create_host_path and no other bind option, as under Compose', hint);
+  }
+  const primaryAddress = service.networks?.[networkKeysOf(service)[0] ?? '']?.mac_address;
+  if (service.mac_address && primaryAddress && primaryAddress !== service.mac_address) {
+    note('mac_address', "the primary network's own mac_address takes its place", 'remove one of the two');
   }
   if (service.credential_spec) {
     note('credential_spec', 'has no effect, as under Compose', 'use  security_opt: [credentialspec=file://NAME]');
