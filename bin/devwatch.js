@@ -2,10 +2,10 @@
 // This file keeps to syntax that Node 12 reads, so that an old Node gets as far as the message.
 // biome-ignore-all lint/style/useNodejsImportProtocol: early Node 12 does not know the prefix
 import { existsSync } from 'fs';
-import Module from 'module';
+import { createRequire } from 'module';
 import { fileURLToPath } from 'url';
 
-const main = new URL('../dist/main.js', import.meta.url);
+const main = new URL('../dist/main.cjs', import.meta.url);
 const [major, minor] = process.versions.node.split('.').map(Number);
 
 function refuse(cause, wayOut) {
@@ -18,6 +18,5 @@ if (major < 20 || (major === 20 && minor < 19)) {
 } else if (!existsSync(main)) {
   refuse('devwatch has not been built', `run  npm ci  in ${fileURLToPath(new URL('..', import.meta.url))}`);
 } else {
-  if (Module.enableCompileCache) Module.enableCompileCache();
-  import(main.href);
+  createRequire(import.meta.url)('./program.cjs').run();
 }

@@ -1,51 +1,81 @@
-// Bundles the CLI into dist/. Each lazy import becomes a chunk, so a command loads only what it uses.
+// Bundles the CLI into dist/main.cjs, and the thread that draws the screen into dist/renderer.js.
 import { rmSync, writeFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { build } from 'esbuild';
+import { saveCompiledCode } from '../bin/program.cjs';
 import { checkout } from './dependencies.js';
 import { licencesOf } from './licences.js';
 
-/**
- * What dockerode and ink import for features that devwatch never reaches. Left in, ssh2, gRPC and protobufjs alone
- * would take longer to load than all the rest.
- */
-const unreached = [
-  {
-    importer: /[\\/]dockerode[\\/]/,
-    filter: /^(docker-modem|tar-fs|zlib|@balena\/dockerignore|\.\/session|\.\/buildkit)$/,
-  },
-  { importer: /[\\/]ink[\\/]/, filter: /^\.\/devtools\.js$/ },
-];
-
-const leaveOutUnreached = {
-  name: 'leave-out-unreached',
-  setup(bundler) {
-    for (const { importer, filter } of unreached) {
+/** Makes an empty module of what matches `filter`, where a file that matches `importer` imports it. */
+function leaveOut(importer, filter) {
+  return {
+    name: 'leave-out',
+    setup(bundler) {
       bundler.onResolve({ filter }, (found) =>
-        importer.test(found.importer) ? { path: found.path, namespace: 'unreached' } : undefined,
+        importer.test(found.importer) ? { path: found.path, namespace: 'left-out' } : undefined,
       );
-    }
-    bundler.onLoad({ filter: /./, namespace: 'unreached' }, () => ({ contents: 'module.exports = {};' }));
+      bundler.onLoad({ filter: /./, namespace: 'left-out' }, () => ({ contents: 'module.exports = {};' }));
+    },
+  };
+}
+
+/** A script cannot import. This also puts off loading each of Node's modules until the code that uses it is needed. */
+const requireBuiltins = {
+  name: 'require-builtins',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^[a-z]/ }, ({ path, kind }) =>
+      isBuiltin(path) && kind !== 'require-call' ? { path, namespace: 'builtin' } : undefined,
+    );
+    bundler.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
+      contents: `module.exports = require('${path}');`,
+    }));
   },
 };
 
-rmSync(`${checkout}dist`, { recursive: true, force: true });
-const { metafile } = await build({
+const common = {
   absWorkingDir: checkout,
-  entryPoints: ['src/cli/main.ts'],
   outdir: 'dist',
   bundle: true,
-  splitting: true,
   minify: !process.env.DEVWATCH_READABLE,
+  // Node prints the whole line of an uncaught error.
+  lineLimit: 200,
   legalComments: 'none',
   metafile: true,
   platform: 'node',
   format: 'esm',
   target: 'node20.19',
   define: { 'process.env.NODE_ENV': '"production"' },
-  plugins: [leaveOutUnreached],
+  logLevel: 'warning',
+};
+
+/** One function, which bin/program.cjs calls. A module that is imported lazily still runs only when it is asked for. */
+const main = {
+  ...common,
+  entryPoints: ['src/cli/main.ts'],
+  outExtension: { '.js': '.cjs' },
+  banner: { js: "exports.main = async function (require, rendererUrl) { 'use strict';" },
+  footer: { js: '};' },
+  // The renderer starts its thread from its own URL, and nothing else asks for one.
+  define: { ...common.define, 'import.meta.url': 'rendererUrl' },
+  plugins: [
+    // Left in, dockerode's ssh2, gRPC and protobufjs would take longer to load than all the rest.
+    leaveOut(/[\\/]dockerode[\\/]/, /^(docker-modem|tar-fs|zlib|@balena\/dockerignore|\.\/session|\.\/buildkit)$/),
+    leaveOut(/[\\/]renderer\.ts$/, /^\.\/components\.tsx$/),
+    requireBuiltins,
+  ],
+};
+
+const renderer = {
+  ...common,
+  entryPoints: ['src/ui/screen/renderer.ts'],
   banner: {
     js: "import { createRequire as bundleRequire } from 'node:module'; const require = bundleRequire(import.meta.url);",
   },
-  logLevel: 'warning',
-});
-writeFileSync(`${checkout}dist/LICENSES.txt`, licencesOf(metafile, checkout));
+  plugins: [leaveOut(/[\\/]ink[\\/]/, /^\.\/devtools\.js$/)],
+};
+
+rmSync(`${checkout}dist`, { recursive: true, force: true });
+const built = await Promise.all([build(main), build(renderer)]);
+const outputs = built.flatMap(({ metafile }) => Object.values(metafile.outputs));
+writeFileSync(`${checkout}dist/LICENSES.txt`, licencesOf(outputs));
+saveCompiledCode();

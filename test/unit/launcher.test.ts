@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import path from 'node:path';
 import { expect, it } from 'vitest';
 import { Folder } from '../support/folder.ts';
 import { bin } from '../support/sandbox.ts';
@@ -8,13 +9,14 @@ function launch(version: string, files: Record<string, string>) {
   const folder = new Folder({
     'package.json': '{"type":"module"}',
     'bin/devwatch.js': fs.readFileSync(bin),
+    'bin/program.cjs': fs.readFileSync(path.join(bin, '../program.cjs')),
     'version.cjs': `Object.defineProperty(process.versions, 'node', { value: '${version}' });`,
     ...files,
   });
   return spawnSync(process.execPath, ['-r', './version.cjs', 'bin/devwatch.js'], { cwd: folder.dir, encoding: 'utf8' });
 }
 
-const built = { 'dist/main.js': 'console.log("started")' };
+const built = { 'dist/main.cjs': 'exports.main = () => console.log("started");' };
 
 it.each(['18.20.4', '20.9.0'])('names Node %s as too old', (version) => {
   const stderr = expect.stringContaining(`needs Node 20.19 or later, and this is ${version}`);
@@ -23,6 +25,11 @@ it.each(['18.20.4', '20.9.0'])('names Node %s as too old', (version) => {
 
 it.each(['20.19.0', '22.0.0'])('starts on Node %s', (version) => {
   expect(launch(version, built)).toMatchObject({ status: 0, stdout: 'started\n' });
+});
+
+it('starts in spite of compiled code that does not fit', () => {
+  const code = `dist/main-${process.version}-${process.platform}-${process.arch}.code`;
+  expect(launch('22.0.0', { ...built, [code]: 'something else' })).toMatchObject({ status: 0, stdout: 'started\n' });
 });
 
 it('says how to make a missing build', () => {
