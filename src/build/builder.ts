@@ -4,7 +4,7 @@ import type { Emit } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { chooseRoute } from './choose-route.ts';
 import { proxyVariables } from './docker-config.ts';
-import { buildFailure } from './failure.ts';
+import { buildFailure, isLostEngine } from './failure.ts';
 import { localInputsDigest } from './fingerprint.ts';
 import { assertInputsExist } from './inputs.ts';
 import { jobOf, twinsOf } from './job.ts';
@@ -105,6 +105,9 @@ export class Builder {
         if (!image) throw new Failure('the builder did not load the image into the engine');
         return image.Id;
       } catch (error) {
+        if (cancel.signal.aborted || isLostEngine(error)) throw error;
+        // buildx has many words for a lost engine, and a build that it cut short is worth trying again.
+        await engine.ping();
         throw buildFailure(project, service, error, steps.failed);
       } finally {
         if (!cancel.signal.aborted) this.#running.delete(key);

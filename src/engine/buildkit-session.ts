@@ -70,51 +70,33 @@ export async function openSession(raw: RawCalls, sources: BuildSources, signal: 
     'X-Docker-Expose-Session-Grpc-Method': Object.keys(methods),
   };
   const socket = await raw.hijack({ method: 'POST', path: '/session', headers, signal });
-  let connection: http2.Http2Session | undefined;
+  // A Dockerfile's sources are one header each, and there can be many.
+  const connection = http2.performServerHandshake(socket, { maxHeaderListPairs: 10_000 });
   const session: Session = {
     id,
     close(): void {
-      connection?.destroy();
+      connection.destroy();
       socket.destroy();
     },
   };
-  // A Dockerfile's sources are one header each, and there can be many.
-  const server = http2.createServer({ maxHeaderListPairs: 10_000 });
-  server.on('session', (opened) => {
-    connection = opened;
+  // A broken connection fails the build's own call, which reports it.
+  connection.on('error', () => {});
+  connection.on('stream', async (stream: http2.ServerHttp2Stream, _: unknown, __: unknown, rawHeaders: string[]) => {
+    stream.on('error', () => {});
+    const code = await serve(stream, rawHeaders, sources).catch((error) => {
+      if (!stream.closed && !stream.destroyed) session.fault ??= error;
+      return grpc.unknown;
+    });
+    finish(stream, code);
   });
-  server.on(
-    'stream',
-    (
-      stream: http2.ServerHttp2Stream,
-      { ':path': path }: http2.IncomingHttpHeaders,
-      _: number,
-      rawHeaders: string[],
-    ) => {
-      const status = serve(stream, methods[String(path)], rawHeaders, sources);
-      status
-        .catch((error) => {
-          if (!stream.closed && !stream.destroyed) session.fault ??= error;
-          return grpc.unknown;
-        })
-        .then((code) => finish(stream, code));
-    },
-  );
-  server.emit('connection', socket);
   return session;
 }
 
-async function serve(
-  stream: http2.ServerHttp2Stream,
-  method: Method | undefined,
-  rawHeaders: string[],
-  sources: BuildSources,
-): Promise<number> {
-  // A broken connection fails the build's own call, which reports it.
-  stream.on('error', () => {});
+async function serve(stream: http2.ServerHttp2Stream, rawHeaders: string[], sources: BuildSources): Promise<number> {
+  const values = (key: string): string[] => rawHeaders.filter((_, at) => at % 2 === 1 && rawHeaders[at - 1] === key);
+  const method = methods[values(':path')[0] ?? ''];
   stream.respond({ ':status': 200, 'content-type': 'application/grpc' }, { waitForTrailers: true });
   if (!method) return grpc.unimplemented;
-  const values = (key: string): string[] => rawHeaders.filter((_, at) => at % 2 === 1 && rawHeaders[at - 1] === key);
   const exchange: Exchange = {
     incoming: messagesIn(stream.iterator({ destroyOnReturn: false })),
     send: (bytes) =>

@@ -43,7 +43,7 @@ export async function buildOnEngine(
     }
     if (!built) throw new EngineError('the engine ended the build without an image', 500);
   } catch (error) {
-    throw session.fault ?? error;
+    throw error instanceof EngineError && error.status !== undefined ? (session.fault ?? error) : error;
   } finally {
     session.close();
   }

@@ -1,3 +1,4 @@
+import { isLostEngine } from '../build/failure.ts';
 import { serviceNamed } from '../build/settings.ts';
 import { type ContainerSpec, EngineError } from '../engine/engine.ts';
 import type { StackEvent } from '../report/events.ts';
@@ -5,13 +6,13 @@ import { explanationOf, Failure } from '../report/failure.ts';
 import { type HookTarget, runHook } from './hooks.ts';
 import { label } from './labels.ts';
 import { explainRefusal } from './refusal.ts';
-import { namespaceOwners } from './service.ts';
-import { together } from './together.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
+import { namespaceOwners } from './service.ts';
 import { archiveOf } from './service-files.ts';
 import { type Blueprint, containerSpec, graceSecondsOf } from './spec.ts';
 import { apiLevelOf } from './support.ts';
+import { together } from './together.ts';
 
 /** Marks a container that is being replaced. Compose gives the same prefix to the one that replaces it. */
 export const passingName = /^[0-9a-f]{12}_/;
@@ -151,6 +152,7 @@ async function runHooks(scope: Scope, container: HookTarget, kind: 'post_start' 
   const { engine, emit, project } = scope;
   for (const [index, hook] of (serviceNamed(project, container.service)[kind] ?? []).entries()) {
     await runHook(engine, emit, container, hook).catch((error) => {
+      if (isLostEngine(error)) throw error;
       const { message, output } = explanationOf(error);
       const place = project.placeOf(['services', container.service, kind, index]);
       throw new Failure(`services.${container.service}.${kind}[${index}]: ${message}`, { place, output, cause: error });

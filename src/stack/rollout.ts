@@ -1,3 +1,4 @@
+import { isLostEngine } from '../build/failure.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { networkKeysOf } from './endpoints.ts';
 import type { HookTarget } from './hooks.ts';
@@ -196,6 +197,7 @@ export class Rollout {
         await this.#wait(other, condition, signal);
       } catch (error) {
         signal.throwIfAborted();
+        if (isLostEngine(error)) throw error;
         const { message, hint, output } = explanationOf(error);
         const details = { place: project.placeOf(['services', name, 'depends_on', other]), hint, output };
         if (required) throw new Failure(`${name} cannot start: its dependency ${message}`, details);

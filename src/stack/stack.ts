@@ -25,11 +25,13 @@ export interface UpOptions {
   only?: string[];
 }
 
+/** A reload makes a new `Stack` while the last one may still be at work, so they queue together. */
+const turnsByEngine = new WeakMap<Engine, Map<string, Promise<unknown>>>();
+
 /** A project's networks, volumes, images and containers on one engine. */
 export class Stack {
   readonly #scope: Scope;
   readonly #images: Images;
-  readonly #turns = new Map<string, Promise<unknown>>();
 
   constructor(engine: Engine, project: Project, emit: Emit, hooks: StackHooks = {}) {
     const said = new Set<string>();
@@ -73,6 +75,7 @@ export class Stack {
     service: string,
     options: { force?: boolean; prune: boolean; signal?: AbortSignal },
   ): Promise<boolean> {
+    assertSupported(this.#scope.project, service, this.#scope.engine.info);
     const touched = await this.#roll([service], { kind: 'recreate', force: options.force ?? false }, options.signal);
     if (options.prune) await this.#images.prune();
     return touched;
@@ -100,8 +103,10 @@ export class Stack {
   }
 
   readonly #inTurn: InTurn = (key, task) => {
-    const turn = (this.#turns.get(key) ?? Promise.resolve()).then(task, task);
-    this.#turns.set(key, turn);
+    const { engine } = this.#scope;
+    const turns = turnsByEngine.get(engine) ?? new Map<string, Promise<unknown>>();
+    const turn = (turns.get(key) ?? Promise.resolve()).then(task, task);
+    turnsByEngine.set(engine, turns.set(key, turn));
     return turn;
   };
 }

@@ -48,6 +48,11 @@ export function assertSupported(project: Project, name: string, engine: EngineFa
     if (Object.keys(service[attribute as keyof typeof refused] ?? {}).length === 0) continue;
     refuse(['services', name, attribute], `devwatch cannot start a service with "${attribute}"`, hint);
   }
+  const provider = Object.keys(service.depends_on ?? {}).find((other) => project.services[other]?.provider);
+  if (provider) {
+    const problem = `devwatch cannot give it the variables of "${provider}", which has a "provider"`;
+    refuse(['services', name, 'depends_on', provider], problem, refused.provider);
+  }
   for (const { path, api, engine: needed, uses } of newerAttributes) {
     if (apiLevelOf(engine) >= api || !uses(service)) continue;
     const problem = `needs Docker Engine ${needed} or later, and this is ${engine.version}`;

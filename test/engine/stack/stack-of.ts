@@ -12,10 +12,10 @@ export const idle = (extra: object = {}) => ({ image: 'busybox', init: true, com
 export const offline = (extra: object = {}) => idle({ network_mode: 'none', ...extra });
 
 /** The stack of the sandbox's files as they are now, and the events that it emits. */
-export async function stackOf(sandbox: Sandbox, hooks?: StackHooks) {
+export async function stackOf(sandbox: Sandbox, hooks?: StackHooks, engineEnv: NodeJS.ProcessEnv = {}) {
   const options = { cwd: sandbox.dir, env: sandbox.env, files: [], profiles: [], envFiles: [], services: [] };
   const project = loadProject(options);
-  const engine = await connected(sandbox.env);
+  const engine = await connected({ ...sandbox.env, ...engineEnv });
   const events: Event[] = [];
   const stack = new Stack(engine, project, (event) => events.push(event), hooks);
   const of = <Type extends Event['type']>(type: Type) =>

@@ -51,7 +51,9 @@ describe('credentialsFor', () => {
 
 it('gathers every login for use_api_socket', async () => {
   const script = `[ $1 = list ] && echo '{"a.test":"ann"}' || echo '{"Username":"ann","Secret":"s"}'`;
-  expect(JSON.parse(await allCredentials(envWith({ credsStore: 'mock' }, script)))).toEqual({ auths: { 'a.test': auth('ann:s') } });
+  expect(JSON.parse(await allCredentials(envWith({ credsStore: 'mock' }, script)))).toEqual({
+    auths: { 'a.test': auth('ann:s') },
+  });
 });
 
 it("takes the engine's own proxies over the default ones", () => {

@@ -12,7 +12,9 @@ const nothing = new PatternList([]);
 describe('buildFingerprint', () => {
   function sample(build: object = {}) {
     const services = {
-      web: { build: { context: 'web', args: ['A'], additional_contexts: { extra: 'extra', base: 'service:base' }, ...build } },
+      web: {
+        build: { context: 'web', args: ['A'], additional_contexts: { extra: 'extra', base: 'service:base' }, ...build },
+      },
       base: { build: 'base' },
     };
     const folder = new Folder({
@@ -27,12 +29,15 @@ describe('buildFingerprint', () => {
     return { folder, fingerprint: () => buildFingerprint(loadProject(options), 'web') };
   }
 
-  it.each(['web/src/a', 'web/src/new', 'web/Dockerfile', 'extra/f', 'base/Dockerfile', '.env'])('changes with %s', async (file) => {
-    const { folder, fingerprint } = sample();
-    const before = await fingerprint();
-    folder.write(file, 'A=changed');
-    expect(new Set([before, await fingerprint(), undefined]).size).toBe(3);
-  });
+  it.each(['web/src/a', 'web/src/new', 'web/Dockerfile', 'extra/f', 'base/Dockerfile', '.env'])(
+    'changes with %s',
+    async (file) => {
+      const { folder, fingerprint } = sample();
+      const before = await fingerprint();
+      folder.write(file, 'A=changed');
+      expect(new Set([before, await fingerprint(), undefined]).size).toBe(3);
+    },
+  );
 
   it('stays the same when ignored and unrelated files change', async () => {
     const { folder, fingerprint } = sample();
@@ -55,14 +60,22 @@ describe('the offered context', () => {
     (await offerContext(folder.dir, nothing, paths, undefined)).map(({ path }) => path);
 
   it('has only what the Dockerfile reads', async () => {
-    expect(await offered(new Folder(files), ['p*.json', '/src/deep/'])).toEqual(['p1.json', 'src', 'src/deep', 'src/deep/b']);
+    expect(await offered(new Folder(files), ['p*.json', '/src/deep/'])).toEqual([
+      'p1.json',
+      'src',
+      'src/deep',
+      'src/deep/b',
+    ]);
   });
 
-  it.each([[[]], [['.']], [['src/[id]']], [['!src']], [['link/large']]])('is whole for the sources %j', async (paths) => {
-    const folder = new Folder(files);
-    fs.symlinkSync('assets', folder.at('link'));
-    expect(await offered(folder, paths)).toHaveLength(8);
-  });
+  it.each([[[]], [['.']], [['src/[id]']], [['!src']], [['link/large']]])(
+    'is whole for the sources %j',
+    async (paths) => {
+      const folder = new Folder(files);
+      fs.symlinkSync('assets', folder.at('link'));
+      expect(await offered(folder, paths)).toHaveLength(8);
+    },
+  );
 
   it('is executable throughout when it comes from Windows', async () => {
     const folder = new Folder({ f: '' });

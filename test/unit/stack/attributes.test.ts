@@ -19,16 +19,40 @@ import { Folder } from '../../support/folder.ts';
 
 /** Attributes, each with everything beneath it, that are not part of any request to the engine. */
 const elsewhere = {
-  'spent by the loader': ['version', 'name', 'include', 'services.*.extends', 'services.*.env_file', 'services.*.label_file', 'services.*.profiles', 'services.*.depends_on.*.profiles'],
+  'spent by the loader': [
+    'version',
+    'name',
+    'include',
+    'services.*.extends',
+    'services.*.env_file',
+    'services.*.label_file',
+    'services.*.profiles',
+    'services.*.depends_on.*.profiles',
+  ],
   'applied by the watcher': ['services.*.develop', 'services.*.attach'],
-  'decisions of up, which the engine tests show': ['services.*.depends_on.*.required', 'networks.*.external', 'volumes.*.external'],
-  'only descriptions': ['services.*.ports.*.name', 'services.*.ports.*.app_protocol', 'services.*.ports.*.mode', 'secrets.*.name', 'configs.*.name'],
+  'decisions of up, which the engine tests show': [
+    'services.*.depends_on.*.required',
+    'networks.*.external',
+    'volumes.*.external',
+  ],
+  'only descriptions': [
+    'services.*.ports.*.name',
+    'services.*.ports.*.app_protocol',
+    'services.*.ports.*.mode',
+    'secrets.*.name',
+    'configs.*.name',
+  ],
   'read into content by the loader': ['secrets.*.environment', 'configs.*.environment'],
   'reported by the loader': swarmOnly,
 };
 
 /** Attributes that are refused or reported as a whole, and the services of the sample that show it. */
-const declined = { 'services.*.provider': 'provider', 'services.*.models': 'models', models: 'models', 'services.*.credential_spec': 'windows' };
+const declined = {
+  'services.*.provider': 'provider',
+  'services.*.models': 'models',
+  models: 'models',
+  'services.*.credential_spec': 'windows',
+};
 
 const sample = `
 x-request: &request { capabilities: [tpu], driver: d, count: 2, options: { a: b } }
@@ -191,19 +215,24 @@ function attempt(act: () => unknown) {
 }
 
 /** All that a project makes devwatch ask of the engine or tell the user. The hash would change with anything. */
-function effectsOf(project: Project) {
-  const services = Object.entries(project.services).map(([name, written]) => [
-    attempt(() => assertSupported(project, name, engine)),
-    attempt(() => ignoredIn(project, name, engine)),
-    attempt(() => written.build && buildxArguments(jobOf(project, name, {}))),
-    [replicaCount(written), mustPull(written, image, Date.now())],
-    [written.post_start, written.pre_stop].map((hooks) => hooks?.map(execOptionsOf)),
-    attempt(() => {
-      const service = appliedService(project, name, (other) => `id-of-${other}`);
-      const files = serviceFiles(project, name, service, engine);
-      return [files.copied, containerSpec({ project, name, service, image, files, proxies: {}, containersOf: () => ['c'] }, 1)];
-    }),
-  ]);
+function effectsOf(project: Project, names: string[]) {
+  const services = Object.entries(project.services)
+    .filter(([name]) => names.includes(name))
+    .map(([name, written]) => [
+      attempt(() => assertSupported(project, name, engine)),
+      attempt(() => ignoredIn(project, name, engine)),
+      attempt(() => written.build && buildxArguments(jobOf(project, name, {}))),
+      [replicaCount(written), mustPull(written, image, Date.now())],
+      [written.post_start, written.pre_stop].map((hooks) => hooks?.map(execOptionsOf)),
+      attempt(() => {
+        const service = appliedService(project, name, (other) => `id-of-${other}`);
+        const files = serviceFiles(project, name, service, engine);
+        return [
+          files.copied,
+          containerSpec({ project, name, service, image, files, proxies: {}, containersOf: () => ['c'] }, 1),
+        ];
+      }),
+    ]);
   const networks = Object.entries(project.networks).map(([key, network]) => networkSpec('p', key, network));
   const volumes = Object.entries(project.volumes).map(([key, volume]) => volumeSpec('p', key, volume));
   return JSON.stringify([services, networks, volumes], (key, value) => (key === label.hash ? undefined : value));
@@ -225,18 +254,22 @@ function load() {
 describe('every attribute that the loader accepts', () => {
   it('changes what devwatch does, or is declared not to', () => {
     const project = load();
-    const before = effectsOf(project);
     const excused = [...Object.values(elsewhere).flat(), ...Object.keys(declined)];
-    const hasEffect = ([holder, key]: [Record<string, unknown>, string]) => {
-      const value = holder[key];
-      holder[key] = undefined;
-      const after = attempt(() => effectsOf(project));
-      holder[key] = value;
-      return after !== before;
-    };
+    const shows = (root: object, keys: string[], names: string[]) =>
+      placesOf(root, keys).some(([holder, key]) => {
+        const [value, before] = [holder[key], effectsOf(project, names)];
+        holder[key] = undefined;
+        const after = attempt(() => effectsOf(project, names));
+        holder[key] = value;
+        return after !== before;
+      });
+    const hasEffect = (keys: string[]) =>
+      keys[0] === 'services'
+        ? Object.entries(project.services).some(([name, service]) => shows(service, keys.slice(2), [name]))
+        : shows(project, keys, Object.keys(project.services));
     const paths = attributePaths().filter((path) => !excused.some((prefix) => `${path}.`.startsWith(`${prefix}.`)));
     expect(paths.length).toBeGreaterThan(200);
-    expect(paths.filter((path) => !placesOf(project, path.split('.')).some(hasEffect))).toEqual([]);
+    expect(paths.filter((path) => !hasEffect(path.split('.')))).toEqual([]);
   });
 
   it.each(Object.entries(declined))('is named to the user where it is declined: %s', (path, service) => {

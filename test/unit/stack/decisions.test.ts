@@ -21,7 +21,10 @@ describe('planReplicas', () => {
     );
 
   it('scales down by the stale ones first, then from the top', () => {
-    expect(plan([replica('old1', 1), replica('new2', 2), replica('new3', 3)], 1)).toEqual({ keep: ['new2'], surplus: ['new3', 'old1'] });
+    expect(plan([replica('old1', 1), replica('new2', 2), replica('new3', 3)], 1)).toEqual({
+      keep: ['new2'],
+      surplus: ['new3', 'old1'],
+    });
   });
 
   it('numbers new replicas after the highest', () => {
@@ -30,7 +33,10 @@ describe('planReplicas', () => {
 
   it('keeps the running one of two containers for one replica', () => {
     expect(plan([replica('new', 1, 'created'), replica('old', 1)])).toEqual({ replace: ['old'], leftovers: ['new'] });
-    expect(plan([replica('old', 1, 'exited'), replica('new', 1, 'created')])).toEqual({ keep: ['new'], leftovers: ['old'] });
+    expect(plan([replica('old', 1, 'exited'), replica('new', 1, 'created')])).toEqual({
+      keep: ['new'],
+      leftovers: ['old'],
+    });
   });
 });
 
@@ -71,14 +77,28 @@ it.each([
 it('knows which platforms an image fits', () => {
   const image = { Os: 'linux', Architecture: 'arm64' } as ImageDetails;
   const platforms = [undefined, 'linux', 'linux/aarch64', 'linux/arm64/v8', 'linux/amd64', 'linux/arm/v7', 'windows'];
-  expect(platforms.map((platform) => fitsPlatform(image, platform))).toEqual([true, true, true, true, false, false, false]);
+  expect(platforms.map((platform) => fitsPlatform(image, platform))).toEqual([
+    true,
+    true,
+    true,
+    true,
+    false,
+    false,
+    false,
+  ]);
 });
 
 describe('serviceFiles', () => {
   const filesOf = (service: Service, remote = false) => {
     const folder = new Folder({ key: 'k', 'ok.json': '{ "a b": 18446744073709551615 }\n', 'bad.json': '{' });
-    const secrets = { key: { file: folder.at('key') }, gone: { file: folder.at('gone') }, unset: { environment: 'TOKEN' } };
-    return serviceFiles({ dir: folder.dir, secrets, placeOf: () => undefined } as unknown as Project, 'web', service, { remote });
+    const secrets = {
+      key: { file: folder.at('key') },
+      gone: { file: folder.at('gone') },
+      unset: { environment: 'TOKEN' },
+    };
+    return serviceFiles({ dir: folder.dir, secrets, placeOf: () => undefined } as unknown as Project, 'web', service, {
+      remote,
+    });
   };
 
   it('mounts a file on a local engine, and copies it to a remote one', () => {
@@ -88,7 +108,9 @@ describe('serviceFiles', () => {
   });
 
   it('keeps the numbers of a seccomp profile as written', () => {
-    expect(Object.values(filesOf({ security_opt: ['seccomp=ok.json'] }).seccomp)).toEqual(['seccomp={"a b":18446744073709551615}']);
+    expect(Object.values(filesOf({ security_opt: ['seccomp=ok.json'] }).seccomp)).toEqual([
+      'seccomp={"a b":18446744073709551615}',
+    ]);
   });
 
   it.each([
