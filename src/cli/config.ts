@@ -2,6 +2,9 @@ import { type Command, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
 import type { Format } from '../compose/present.ts';
 
+import { explanationOf } from '../report/failure.ts';
+import type { Load } from './project.ts';
+
 interface ConfigOptions {
   format: Format;
   services?: boolean;
@@ -15,7 +18,13 @@ Examples:
   devwatch config --format json web   one service and its dependencies
   devwatch config --hash '*'          every service's hash`;
 
-export function registerConfig(program: Command, load: (services?: string[]) => Promise<Project>): void {
+async function despiteUnusableRule(error: unknown): Promise<Project> {
+  const { UnusableRule } = await import('../compose/watch-rules.ts');
+  if (!(error instanceof UnusableRule)) throw error;
+  return { ...error.project, notices: [...error.project.notices, explanationOf(error)] };
+}
+
+export function registerConfig(program: Command, load: Load): void {
   program
     .command('config')
     .description('print the resolved project, as Compose does')
@@ -29,7 +38,7 @@ export function registerConfig(program: Command, load: (services?: string[]) => 
       const hashed = typeof options.hash === 'string' && options.hash !== '*' ? options.hash.split(',') : [];
       const named = [...services, ...hashed];
       const [project, { formatExplanation }, print] = await Promise.all([
-        load(named),
+        options.quiet ? load(named) : load(named).catch(despiteUnusableRule),
         import('../ui/explanation.ts'),
         import('../compose/print.ts'),
       ]);

@@ -2,7 +2,7 @@ import { withDefaults } from './defaults.ts';
 import { applyExtends } from './extends.ts';
 import { type Host, resolveHostPaths } from './host-paths.ts';
 import { applyInclude, type Part } from './include.ts';
-import { interpolate } from './interpolate.ts';
+import { type Environment, interpolate } from './interpolate.ts';
 import { upgradeVersion1 } from './legacy.ts';
 import { limits } from './limits.ts';
 import { merge, withoutRepeats, withoutTags } from './merge.ts';
@@ -17,6 +17,8 @@ export class Assembler {
   readonly #reader: Reader;
   readonly #host: Host;
   readonly #parsed = new Map<string, Node[]>();
+  /** By environment, then by folder and files. Many files may include the same one. */
+  readonly #included = new Map<Environment, Map<string, Node | undefined>>();
   #includes = 0;
 
   constructor(reader: Reader, host: Host) {
@@ -71,12 +73,17 @@ export class Assembler {
         'include the files from the top one',
       );
     }
+    const known = this.#included.get(part.environment) ?? new Map<string, Node | undefined>();
+    this.#included.set(part.environment, known);
+    const key = [part.dir, ...part.files].join('\0');
+    if (known.has(key)) return known.get(key);
     if (++this.#includes > limits.includes) {
       throw invalid(
         `the project has more includes than the limit of ${limits.includes}`,
         'include each file only once',
       );
     }
-    return this.assemble(part, includers);
+    known.set(key, this.assemble(part, includers));
+    return known.get(key);
   }
 }

@@ -61,7 +61,9 @@ export function discover(options: DiscoverOptions, reader: Reader): Part & { env
   // The .env beside the caller may name the files, and the project's own is read once they are known.
   const given = options.files.map(resolve);
   const start = directoryFor(given);
-  const inherited = Object.entries(env).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  const inherited = Object.entries({ ...env, PWD: env.PWD ?? cwd }).filter(
+    (entry): entry is [string, string] => entry[1] !== undefined,
+  );
   const early = withDotenv(withEnvFiles(new Map(inherited), envFiles, reader), start);
   const named =
     given.length > 0

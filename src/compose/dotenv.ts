@@ -1,10 +1,10 @@
-import { placeOf, type Source } from './node.ts';
+import { placeOf, type Source } from './place.ts';
 import { invalid, locate, type Notify } from './problem.ts';
 import { substitute } from './template.ts';
 
 type Lookup = (name: string) => string | undefined;
 
-const blanks = /(?:\s|#.*)*/y;
+const blanks = /(?:\s+|#[^\n]*)*/y;
 const assignment = /(?:export[^\S\n]+)?([\p{L}\p{N}_.[\]\- \t\u00a0]*)(?:([=:])[^\S\n]*|\n|$)/uy;
 const escapes: Record<string, string> = {
   a: '\x07',

@@ -3,7 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Host, isRemote, resolveHostPath } from './host-paths.ts';
 import type { Environment } from './interpolate.ts';
 
-import { childOf, dataOf, entriesOf, itemsOf, type Node, placeOf, withEntries, withValue } from './node.ts';
+import { childOf, dataOf, entriesOf, itemsOf, type Node, withEntries, withValue } from './node.ts';
+import { placeOf } from './place.ts';
 import { invalid, locate, problem } from './problem.ts';
 import type { Reader } from './reader.ts';
 import { requireComplete } from './validate.ts';
@@ -54,9 +55,11 @@ export function applyInclude(document: Node, parent: Part, context: IncludeConte
 
 function partOf(entry: Node, parent: Part, { host, reader }: IncludeContext): Part {
   const written = dataOf(entry) as { path: string[]; project_directory?: string; env_file?: string[] };
-  if (written.path.some(isRemote)) {
+  const remote = written.path.find(isRemote);
+  if (remote) {
+    const withoutCredentials = remote.replace(/(?<=:\/\/).*@|\?.*/g, '');
     throw invalid(
-      'a remote include (a Git or OCI address) is not supported',
+      `the remote include ${withoutCredentials} is not supported`,
       'clone or download it, and include the local file',
     );
   }

@@ -1,5 +1,6 @@
 import type { AttributePath } from './model.ts';
-import { mapChildren, type Node, placeOf, withValue } from './node.ts';
+import { mapChildren, type Node, withValue } from './node.ts';
+import { placeOf } from './place.ts';
 import { locate, type Notify } from './problem.ts';
 import { substitute } from './template.ts';
 

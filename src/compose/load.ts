@@ -4,14 +4,15 @@ import { Assembler } from './assemble.ts';
 import { checkConsistency } from './consistency.ts';
 import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './discover.ts';
 import type { Project, Service } from './model.ts';
-import { childOf, entriesOf, nearestNode, placeOf } from './node.ts';
+import { childOf, entriesOf, nearestNode } from './node.ts';
 import { mapValues, normalise } from './normalise.ts';
+import { placeOf } from './place.ts';
 import { invalid } from './problem.ts';
 import { Reader } from './reader.ts';
 import { enabledServices, selectServices } from './select.ts';
 import { swarmNotice } from './swarm.ts';
 import { readServiceFiles } from './variables.ts';
-import { declaredDevelop, withExperimentalRules } from './watch-rules.ts';
+import { declaredDevelop, refuseUnusableRules, withExperimentalRules } from './watch-rules.ts';
 
 export interface LoadOptions extends DiscoverOptions {
   projectName?: string;
@@ -33,19 +34,14 @@ export function loadProject(options: LoadOptions): Project {
 
   const found = discover({ ...options, cwd }, reader);
   const { files, dir, envFiles } = found;
-  const name = projectNameOf(
-    options.projectName,
-    found,
-    files.flatMap((file) => assembler.parse(file)),
-    reader,
-  );
+  const documents = files.flatMap((file) => assembler.parse(file));
+  const name = projectNameOf(options.projectName, found, documents, reader);
   const environment = new Map([...found.environment, ['COMPOSE_PROJECT_NAME', name]]);
   const assembled = assembler.assemble({ files, dir, environment });
-  if (!assembled || entriesOf(assembled).size === 0)
-    throw invalid(
-      `${files.map((file) => reader.nameOf(file)).join(', ')} is empty`,
-      'a Compose file starts with "services:"',
-    );
+  if (!assembled || entriesOf(assembled).size === 0) {
+    const names = files.map((file) => reader.nameOf(file)).join(', ');
+    throw invalid(`there is nothing in ${names}`, 'a Compose file starts with "services:"');
+  }
 
   const tree = withExperimentalRules(assembled, dir, host, reader.notify);
   const resources = normalise(tree, name, environment);
@@ -66,7 +62,7 @@ export function loadProject(options: LoadOptions): Project {
   const swarm = swarmNotice(tree, Object.keys(services));
   if (swarm) reader.notify(swarm);
 
-  return {
+  const project: Project = {
     name,
     dir,
     configFiles: files,
@@ -79,4 +75,6 @@ export function loadProject(options: LoadOptions): Project {
     notices: reader.notices,
     placeOf: (attribute) => placeOf(nearestNode(tree, attribute)),
   };
+  refuseUnusableRules(project);
+  return project;
 }

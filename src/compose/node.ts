@@ -1,14 +1,8 @@
 import type { AttributePath } from './model.ts';
-import { placeIn } from './text.ts';
+import type { Source } from './place.ts';
 
 export type Scalar = string | number | boolean | null;
 export type Entries = Map<string, Node>;
-
-export interface Source {
-  /** The file as the user would name it. */
-  name: string;
-  text: string;
-}
 
 /** A YAML value that knows where it was written. Nodes are never changed, so aliases and `extends` share them. */
 export interface Node {
@@ -96,8 +90,4 @@ export function nearestNode(root: Node, path: AttributePath): Node {
     node = child;
   }
   return node;
-}
-
-export function placeOf({ source, offset }: Pick<Node, 'source' | 'offset'>): string {
-  return placeIn(source.text, offset, source.name);
 }

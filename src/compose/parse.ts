@@ -1,7 +1,8 @@
 import { isAlias, isMap, isScalar, isSeq, type ParsedNode, type Scalar, type YAMLMap } from 'yaml';
 import { limits } from './limits.ts';
 import type { AttributePath } from './model.ts';
-import { type Entries, mapChildren, type Node, placeOf, type Source } from './node.ts';
+import { type Entries, mapChildren, type Node } from './node.ts';
+import { placeOf, type Source } from './place.ts';
 import { type Notify, nearMiss, problem, remark } from './problem.ts';
 import { resolvePlain } from './scalars.ts';
 import { parseSyntax } from './syntax.ts';
@@ -99,6 +100,10 @@ class TreeBuilder {
     const node: Node = { value: null, tag, source: this.#source, offset };
     this.#size++;
     this.#deepest = Math.max(this.#deepest, path.length);
+    if (!tag && yaml?.tag && /^!./.test(yaml.tag)) {
+      const hint = nearMiss(yaml.tag, ['!reset', '!override']) ?? 'put a value that starts with "!" in quotes';
+      this.#notify(remark(node, path, 'has an unknown tag, which is ignored', hint));
+    }
     if (tag === '!reset') this.#resets++;
     else if (isMap(yaml)) node.value = this.#buildEntries(yaml, path);
     else if (isSeq(yaml))
@@ -106,6 +111,16 @@ class TreeBuilder {
     else if (isScalar(yaml)) {
       this.#size += Math.floor(yaml.source.length / limits.valueLength);
       Object.assign(node, scalarOf(yaml));
+      if (yaml.type === 'PLAIN' && yaml.source.includes('\u00a0')) {
+        this.#notify(
+          remark(
+            node,
+            path,
+            'holds a no-break space (U+00A0)',
+            'replace it with a plain space, or quote the value if it is meant',
+          ),
+        );
+      }
     }
     return node;
   }

@@ -1,15 +1,19 @@
 import { type Explanation, Failure } from '../report/failure.ts';
 import type { AttributePath } from './model.ts';
-import { type Node, placeOf } from './node.ts';
+import { type Position, placeOf } from './place.ts';
 
 // Any value may hold a secret, so messages give names, paths and places, and never quote a value.
 
-type Position = Pick<Node, 'source' | 'offset'>;
 export type Notify = (notice: Explanation) => void;
 
 /** `services.web.ports[0]` */
 export function formatPath(path: AttributePath): string {
-  return path.map((key, index) => (typeof key === 'number' ? `[${key}]` : index > 0 ? `.${key}` : key)).join('');
+  // `NAME=value` or `name:value` where a mapping was meant becomes a key.
+  const masked = (key: string): string => key.replace(/([=:]).+/s, '$1…');
+  return path
+    .map((key) => (typeof key === 'number' ? `[${key}]` : `.${masked(key)}`))
+    .join('')
+    .slice(1);
 }
 
 export function remark(at: Position, path: AttributePath, message: string, hint?: string): Explanation {

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { codeOf, type Explanation } from '../report/failure.ts';
 import { limits } from './limits.ts';
-import type { Source } from './node.ts';
+import type { Source } from './place.ts';
 import { invalid, type Notify } from './problem.ts';
 import { decodeText } from './text.ts';
 
@@ -39,7 +39,9 @@ export class Reader {
 
   /** A file as the user would name it. */
   nameOf(file: string): string {
-    return file === '-' ? '(stdin)' : path.relative(this.#cwd, file) || '.';
+    if (file === '-') return '(stdin)';
+    const relative = path.relative(this.#cwd, file) || '.';
+    return relative.length < file.length ? relative : file;
   }
 
   /** Whether something other than a folder is there. A `.env` folder is often a Python environment. */

@@ -1,6 +1,7 @@
 import type { Explanation } from '../report/failure.ts';
 import type { AttributePath } from './model.ts';
-import { childOf, type Node, placeOf } from './node.ts';
+import { childOf, type Node } from './node.ts';
+import { placeOf } from './place.ts';
 import { formatPath } from './problem.ts';
 import type { Pattern } from './schema.ts';
 

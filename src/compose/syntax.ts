@@ -1,7 +1,7 @@
 import { Composer, CST, type Document, type ErrorCode, Lexer, Parser, type YAMLError } from 'yaml';
 import type { Failure } from '../report/failure.ts';
 import { limits } from './limits.ts';
-import type { Source } from './node.ts';
+import type { Source } from './place.ts';
 import { problem } from './problem.ts';
 
 const quoteIt = 'put the value in single quotes';
@@ -12,10 +12,7 @@ const causes: Partial<Record<ErrorCode, [message: string, hint: string]>> = {
   BAD_DQ_ESCAPE: ['a backslash in double quotes starts no known escape', `double the backslash, or ${quoteIt}`],
   BAD_INDENT: ['the indentation is wrong, or a bracket above is not closed', alignIt],
   BAD_SCALAR_START: ['a value cannot start with this character', quoteIt],
-  BLOCK_AS_IMPLICIT_KEY: [
-    'a value is followed by another ": "',
-    `check this line's and the next line's indentation, or ${quoteIt}`,
-  ],
+  BLOCK_AS_IMPLICIT_KEY: ['a value is followed by another ": "', `start a new line, or ${quoteIt}`],
   MULTILINE_IMPLICIT_KEY: ['a key runs over several lines', 'look for a missing ": " or wrong indentation'],
   MISSING_CHAR: ['a closing quote or bracket, a comma, a "- " or a ": " is missing', `add it, or ${alignIt}`],
   RESOURCE_EXHAUSTION: [`values are nested deeper than the limit of ${limits.yamlDepth}`, 'flatten them'],
@@ -29,7 +26,7 @@ export function parseSyntax(source: Source): Document.Parsed[] {
   if (!error) return strict;
   const lenient = compose(source, lexLeniently(source.text));
   // After a quote or a bracket that is left open, only the strict reading fails near the cause.
-  if (firstError(lenient)) throw syntaxProblem(source, error);
+  if (firstError(lenient)) throw syntaxProblem(source, error, strict);
   return lenient;
 }
 
@@ -82,7 +79,14 @@ function firstError(documents: Document.Parsed[]): YAMLError | undefined {
   return documents.flatMap((document) => document.errors).find((error) => !isAcceptedByCompose(error));
 }
 
-function syntaxProblem(source: Source, error: YAMLError): Failure {
+function syntaxProblem(source: Source, error: YAMLError, documents: Document.Parsed[]): Failure {
+  // A key that is indented too far reads as the end of the value above it, which is where the library points.
+  const overlong = documents
+    .flatMap(({ errors }) => errors)
+    .find(({ code, pos }) => code === 'MULTILINE_IMPLICIT_KEY' && pos[0] === error.pos[0]);
+  if (overlong && error.code === 'BLOCK_AS_IMPLICIT_KEY') {
+    return explain(source, source.text.slice(0, overlong.pos[1]).search(/\S[^\n]*$/), 'BAD_INDENT');
+  }
   const tab = /^ *\t/.exec(source.text.slice(source.text.lastIndexOf('\n', error.pos[0] - 1) + 1));
   return explain(source, error.pos[0], tab ? 'TAB_AS_INDENT' : error.code);
 }

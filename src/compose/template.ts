@@ -22,7 +22,8 @@ export function substitute(template: string, scope: Scope, depth = 0): string {
     const [whole, bare, name, operator] = match;
     result += template.slice(from, match.index);
     if (whole === '$$') result += '$';
-    else if (bare) result += variable(bare, scope, false);
+    else if (bare)
+      result += variable(bare, scope, /^[A-Z_][A-Z_\d]*$/.test(bare) && !/\w/.test(template.charAt(match.index - 1)));
     else if (name && operator === '}') result += variable(name, scope, true);
     else {
       const end = closingBrace(template, reference.lastIndex);
@@ -43,11 +44,11 @@ export function substitute(template: string, scope: Scope, depth = 0): string {
   return result + template.slice(from);
 }
 
-function variable(name: string, scope: Scope, isBraced: boolean): string {
+/** What follows a stray `$` is often the rest of a password, so only a name that looks deliberate is told. */
+function variable(name: string, scope: Scope, isDeliberate: boolean): string {
   const value = scope.lookup(name);
   if (value !== undefined) return value;
-  // What follows a stray `$` is often the rest of a password.
-  const subject = isBraced || /^[A-Z_]+$/.test(name) ? `the variable ${name}` : 'a variable after a "$"';
+  const subject = isDeliberate ? `the variable ${name}` : 'a variable after a "$"';
   scope.warn(
     `${subject} is not set, so it is empty`,
     `set it, give it a default with \${NAME:-default}, or ${escapeIt}`,

@@ -1,4 +1,5 @@
 import { Failure } from '../report/failure.ts';
+import { placeOf } from './place.ts';
 
 /**
  * The text of a Compose, env or ignore file, with `\n` line ends and no byte-order mark. `file` is the name for errors.
@@ -8,7 +9,11 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   const encoding = encodingOf(bytes);
   const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
   const refuse = (at: number, message: string): Failure =>
-    new Failure(message, { place: placeIn(text, at, file), hint: 'save the file as UTF-8', exitCode: 2 });
+    new Failure(message, {
+      place: placeOf({ source: { name: file, text }, offset: at }),
+      hint: 'save the file as UTF-8',
+      exitCode: 2,
+    });
 
   if (text.includes('\0')) throw refuse(text.indexOf('\0'), 'the file is neither UTF-8 nor UTF-16 text');
   if (text.includes('\uFFFD') && !isValid(bytes, encoding)) {
@@ -16,12 +21,6 @@ export function decodeText(bytes: Uint8Array, file: string): string {
     if (at >= 0) throw refuse(at, `this character is not ${encoding.toUpperCase()}: the file is in another encoding`);
   }
   return text;
-}
-
-/** `file:line:column` of an offset in a file's text. */
-export function placeIn(text: string, offset: number, file: string): string {
-  const lines = text.slice(0, offset).split('\n');
-  return `${file}:${lines.length}:${(lines.at(-1)?.length ?? 0) + 1}`;
 }
 
 /** Without a mark, UTF-16 shows in the zero half of the first character, which is ASCII in all of these formats. */

@@ -17,7 +17,15 @@ export function validate(tree: Node, path: AttributePath, notify: Notify, attrib
   if (shape.kind === 'leaf') return readLeaf(node, path, shape);
   if (shape.kind === 'struct' && shape.orLeaf && !(node.value instanceof Map))
     return readLeaf(node, path, shape.orLeaf);
-  if (!(node.value instanceof (shape.kind === 'list' ? Array : Map))) throw misfit(node, path, shape);
+  if (!(node.value instanceof (shape.kind === 'list' ? Array : Map))) {
+    if (shape.kind !== 'dict' || !longForms[attribute.pattern]) throw misfit(node, path, shape);
+    throw problem(
+      node,
+      path,
+      'must be a mapping or a list',
+      'write each entry on its own line as  name: value, or start it with "- "',
+    );
+  }
 
   return mapChildren(node, (child, key) => {
     if (shape.kind === 'dict' && shape.names?.test(String(key)) === false) {
@@ -80,6 +88,5 @@ function unknown(node: Node, path: AttributePath, key: string, parent: Attribute
     nearMiss(key, parent.children.keys()) ??
     (nested && `it belongs under "${nested[0]}"`) ??
     (isOuter ? 'it belongs further out: check its indentation' : 'remove it, or start its name with "x-"');
-  // `KEY=value` or `key:value` where a mapping was meant: the part after the sign may be a secret.
-  return problem(node, [...path, key.replace(/([=:]).+/s, '$1…')], 'unknown attribute', hint);
+  return problem(node, [...path, key], 'unknown attribute', hint);
 }

@@ -12,7 +12,8 @@ export function withEnvFiles(environment: Environment, files: string[], reader: 
     const source = reader.read(file, 'create this env file, or correct its path');
     parseDotenv(source, values, (name) => environment.get(name), reader.notify);
   }
-  return new Map([...values, ...environment]);
+  const isNew = [...values.keys()].some((name) => !environment.has(name));
+  return isNew ? new Map([...values, ...environment]) : environment;
 }
 
 /** Reads a service's `env_file` and `label_file` beneath its own `environment` and `labels`. */

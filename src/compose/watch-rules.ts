@@ -1,8 +1,9 @@
 import fs from 'node:fs';
+import { Failure } from '../report/failure.ts';
 import { type Host, resolveHostPaths } from './host-paths.ts';
-import type { AttributePath, Service } from './model.ts';
+import type { AttributePath, Project, Service } from './model.ts';
 import { childOf, dataOf, mapChildren, type Node, withEntries } from './node.ts';
-import type { Notify } from './problem.ts';
+import { formatPath, type Notify } from './problem.ts';
 import { attributeAt, rewrite } from './schema.ts';
 import { requireComplete, validate } from './validate.ts';
 
@@ -61,21 +62,45 @@ function resolveFirstLink(file: string): string {
 }
 
 export function* watchFaults(service: Service): Iterable<Fault> {
-  for (const [index, { path, action, target, exec }] of (service.develop?.watch ?? []).entries()) {
+  for (const [index, { path, action, target }] of (service.develop?.watch ?? []).entries()) {
     const at = ['develop', 'watch', index];
     if (path === '') yield [[...at, 'path'], 'is empty', 'give the file or folder to watch, for example  path: ./src'];
     if (action.startsWith('sync') && !target) {
       yield [at, `"${action}" needs a target`, 'add the folder in the container, for example  target: /app/src'];
     }
-    if (action === 'rebuild' && !service.build) {
-      yield [
-        at,
-        '"rebuild" needs the service to have a "build" section',
-        'add one, or use the action "sync+restart" or "restart"',
-      ];
-    }
-    if (action === 'sync+exec' && !exec?.command.length) {
-      yield [at, '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }'];
+  }
+}
+
+/** A rule that cannot run, in a project that is otherwise sound. Compose prints such a project, so `config` does too. */
+export class UnusableRule extends Failure {
+  readonly project: Project;
+
+  constructor(project: Project, path: AttributePath, message: string, hint: string) {
+    super(`${formatPath(path)}: ${message}`, { place: project.placeOf(path), hint, exitCode: 2 });
+    this.project = project;
+  }
+}
+
+export function refuseUnusableRules(project: Project): void {
+  for (const [name, service] of Object.entries(project.services)) {
+    for (const [index, { action, exec }] of (service.develop?.watch ?? []).entries()) {
+      const at = ['services', name, 'develop', 'watch', index];
+      if (action === 'rebuild' && !service.build) {
+        throw new UnusableRule(
+          project,
+          at,
+          '"rebuild" needs the service to have a "build" section',
+          'add one, or use the action "sync+restart" or "restart"',
+        );
+      }
+      if (action === 'sync+exec' && !exec?.command.length) {
+        throw new UnusableRule(
+          project,
+          at,
+          '"sync+exec" needs a command',
+          'add it, for example  exec: { command: nginx -s reload }',
+        );
+      }
     }
   }
 }
