@@ -29,5 +29,5 @@ export function usualIgnores(source: Source, command: string): string[] {
 /** The pattern that matches just this path. */
 export function literal(path: string): string {
   // A class, unlike a backslash, means the same on Windows.
-  return path.replace(/[*?[]/g, '[$&]').replace(/^!/, './!');
+  return path.replace(/^!|[*?[]/g, '[$&]');
 }

@@ -47,10 +47,12 @@ export function readDockerignore(build: Build, dir: string, host: Host = localHo
 }
 
 export function parseDockerignore(text: string, name: string, separator = '/'): PatternList {
-  const patterns = text
-    .split('\n')
-    .flatMap((line, index) =>
-      line.startsWith('#') || line.trim() === '' ? [] : [parsePattern(line, `${name}:${index + 1}`, separator)],
-    );
+  const patterns = text.split('\n').flatMap((line, index) => {
+    if (line.startsWith('#') || line.trim() === '') return [];
+    const pattern = parsePattern(line, `${name}:${index + 1}`, separator);
+    // A build looks for "!" again once it has cleaned the line, so `/!a` is an exception too.
+    const isLateException = !pattern.negated && pattern.glob.startsWith('!');
+    return isLateException ? { ...pattern, negated: true, glob: pattern.glob.slice(1) } : pattern;
+  });
   return new PatternList(patterns, true);
 }

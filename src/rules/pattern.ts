@@ -22,7 +22,7 @@ export interface Move {
 }
 
 type Token =
-  | { kind: 'slash' | 'folders' | 'rest' | 'never' | 'or' }
+  | { kind: 'slash' | 'folders' | 'rest' | 'anchor' | 'or' }
   | { kind: 'text'; glob: string }
   | { kind: 'class'; glob: string; takesSlash: boolean };
 
@@ -36,13 +36,14 @@ export function parsePattern(text: string, place: string | undefined, separator 
   const negated = written.startsWith('!');
   const body = (negated ? written.slice(1).trim() : written).replaceAll(separator, '/');
   const pattern = { text: written, place, negated, glob: posix.normalize(body).replace(/^\/|\/$/g, '') || '.' };
-  if (negated && body === '') throw badPattern(pattern, 'nothing follows the "!"', 'name what it brings back');
+  if (negated && /^\/?$/.test(body && posix.normalize(body)))
+    throw badPattern(pattern, 'nothing follows the "!"', 'name what it brings back');
   return pattern;
 }
 
 /** The moves from each position of a pattern. It starts at position 0. */
 export function movesOf(pattern: Pattern): Move[][] {
-  const tokens = tokensOf(pattern);
+  const tokens = fromAnchor(tokensOf(pattern));
   const alternatives = tokens.flatMap(({ kind }, at) => (kind === 'or' ? [at + 1] : []));
   const positions: Move[][] = [];
   const pending = [0];
@@ -55,6 +56,12 @@ export function movesOf(pattern: Pattern): Move[][] {
   return positions;
 }
 
+/** An anchor holds only where all before it can be empty. Any other one stays, and ends its moves. */
+function fromAnchor(tokens: Token[]): Token[] {
+  const first = tokens.findIndex((token) => token.kind !== 'folders' && !('glob' in token && token.glob === '*'));
+  return tokens[first]?.kind === 'anchor' ? fromAnchor(tokens.slice(first + 1)) : tokens;
+}
+
 function movesFrom(tokens: Token[], start: number): Move[] {
   const moves: Move[] = [];
   let glob = '';
@@ -64,7 +71,7 @@ function movesFrom(tokens: Token[], start: number): Move[] {
   for (let at = start; at < tokens.length && tokens[at]?.kind !== 'or'; at++) {
     const token = tokens[at] as Token;
     if (token.kind === 'slash' || (token.kind === 'class' && token.takesSlash)) add(glob, at + 1);
-    if (token.kind === 'slash' || token.kind === 'never') return moves;
+    if (token.kind === 'slash' || token.kind === 'anchor') return moves;
     if (token.kind === 'folders' || token.kind === 'rest') add(`${glob}*`, at);
     if (token.kind === 'rest') glob += '*';
     if ('glob' in token) glob += token.glob;
@@ -98,7 +105,7 @@ function tokensOf(pattern: Pattern): Token[] {
     if (piece === '\\') throw badPattern(pattern, 'it ends in a backslash', 'separate folders with /');
     if (piece.startsWith('[')) return [classOf(piece, pattern)];
     // Where Docker makes a regular expression of a pattern, it fails to escape `^` and `|`.
-    if (piece === '^' && !isPlain) return index === 0 ? [] : [{ kind: 'never' }];
+    if (piece === '^' && !isPlain) return [{ kind: 'anchor' }];
     if (piece === '|' && !isPlain) return [{ kind: 'rest' }, { kind: 'or' }, ...anyStart];
     const character = piece.replace(/^\\/, '');
     const members = piece === character ? undefined : escapedClasses[character.toLowerCase()];

@@ -64,7 +64,9 @@ const pattern = fc
     fc.array(fc.oneof({ arbitrary: common, weight: 2 }, odd), { minLength: 1, maxLength: 3 }),
     fc.constantFrom('', '', '', '/', ' '),
   )
-  .map(([before, parts, after]) => before + parts.join('/') + after);
+  .map(([before, parts, after]) => before + parts.join('/') + after)
+  // Docker refuses an exception for the root, and with it the whole batch.
+  .filter((line) => !(line.startsWith('!/') && path.posix.normalize(line.slice(1).trim()) === '/'));
 const ignoreFiles = fc.sample(fc.array(pattern, { minLength: 1, maxLength: 7, size: 'max' }), { seed, numRuns: cases });
 
 function listing(root, skips = (_folder) => false, folder = '') {

@@ -30,6 +30,7 @@ describe('a pattern', () => {
     ['*.log|*.tmp', ['a.log', 'd/a.tmp'], ['d/a.log']],
     ['@(a)*', ['@(a)'], ['a']],
     ['"a"*', ['"a"'], ['a']],
+    ['**/^a*', ['ab'], ['^a', 'd/ab']],
     ['$HOME*', ['$HOME'], ['HOME']],
     ['  a b  ', ['a b'], ['a']],
     ['v\\d', ['v1'], ['vd']],
@@ -45,6 +46,7 @@ describe('a pattern', () => {
     ['[z-a]', 'runs backwards'],
     ['dist\\', 'ends in a backslash'],
     ['!', 'nothing follows'],
+    ['!/', 'nothing follows'],
   ])('%j is refused with its line', (pattern, cause) => {
     expect(() => ignoring('# comment', '', pattern)).toThrow(
       expect.objectContaining({ message: expect.stringContaining(cause), place: '.dockerignore:3', exitCode: 2 }),
@@ -66,6 +68,7 @@ describe('a list of patterns', () => {
 
   it('follows a build where that strays from the last match', () => {
     expect(ignoring('a', '!a/b', 'a').matches('a/b')).toBe(false);
+    expect(ignoring('*', '/!a').matches('a')).toBe(false);
     expect(listOf('a', '!a/b', 'a').matches('a/b')).toBe(true);
   });
 
