@@ -82,7 +82,8 @@ await runScript(async () => {
     return { ...figures, cpu, seconds: elapsed() };
   }
 
-  await sleep(3000);
+  // The start leaves garbage, and collecting it is no part of being idle.
+  await sleep(15_000);
   const idle = await measure(idleSeconds, { busy: false });
   const quiet = await measure(quietSeconds, { busy: true });
   write('src/rate', String(linesPerSecond));
