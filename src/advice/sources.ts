@@ -16,24 +16,32 @@ export interface Source {
   landings: string[];
   /** The commands that run once it is there, in any stage that the image needs. */
   runs: string[];
+  /** The absolute wildcard that names it and others of its kind, such as `*.go`. */
+  glob?: string;
 }
 
 const sampleSize = 4000;
 
 /** What the image's `COPY`, `ADD` and `RUN --mount` instructions name. */
 export function namedSources(recipe: Recipe, target: Stage): Source[] {
-  const mountedIn = new Map<string, string[]>();
-  for (const step of stagesBehind(target)
+  const sources = new Map<string, Source>();
+  const steps = stagesBehind(target)
     .reverse()
-    .flatMap(({ steps }) => steps)) {
-    for (const file of inputsOf(step).flatMap((input) => recipe.hostPathsOf(input))) {
-      mountedIn.set(file, [...(mountedIn.get(file) ?? []), ...(step.kind === 'RUN' ? [step.command] : [])]);
+    .flatMap((stage) => stage.steps);
+  for (const step of steps) {
+    const inputs = inputsOf(step).flatMap(({ from, sources }) => sources.map((written) => ({ from, written })));
+    for (const { from, written } of inputs) {
+      // A final `*`, as in `yarn.lock*`, only makes a file optional.
+      const wildcard = /^[^*?[]*?([^*?[/]*\*[^*?[/]+)$/.exec(written)?.[1];
+      for (const file of recipe.hostPathsOf(from, written)) {
+        const source = sources.get(file) ?? sourceAt(file, recipe, target);
+        if (step.kind === 'RUN') source.runs.push(step.command);
+        if (wildcard && !source.isFolder) source.glob = path.join(path.dirname(file), wildcard);
+        sources.set(file, source);
+      }
     }
   }
-  return [...mountedIn].map(([file, commands]) => {
-    const source = sourceAt(file, recipe, target);
-    return { ...source, runs: [...source.runs, ...commands] };
-  });
+  return [...sources.values()];
 }
 
 export function sourceAt(file: string, recipe: Recipe, target: Stage): Source {

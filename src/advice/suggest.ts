@@ -52,7 +52,7 @@ export function suggestRules(project: Project, name: string): Suggestion {
   const mounted = choices.filter((choice) => choice.target && isBind(mountAt(service, choice.target)));
   const kept = choices.filter((choice) => !mounted.includes(choice) && !isCovered(choice, choices));
 
-  const rules = kept.map((choice) => ruleFor(choice, kept, subject));
+  const rules = kept.flatMap((choice) => globRuleFor(choice, kept) ?? ruleFor(choice, kept, subject));
   const unnamed = choices
     .filter(({ action }) => action !== 'rebuild')
     .flatMap(({ source }) => manifestsIn(source, named));
@@ -113,6 +113,19 @@ function isCovered(choice: Choice, choices: Choice[]): boolean {
     if (relative === '' ? index >= choices.indexOf(choice) : isManifest(choice.source)) return false;
     return choice.target === (other.target && posix.join(other.target, relative));
   });
+}
+
+/** Files that one wildcard names share a rule, which takes new ones too. The first of them stands for all. */
+function globRuleFor(choice: Choice, choices: Choice[]): SuggestedRule[] | undefined {
+  const { action, source, note } = choice;
+  const target = choice.target && posix.dirname(choice.target);
+  const kin = choices.filter((other) => other.source.glob === source.glob);
+  const isAlike = (other: Choice): boolean =>
+    other.action === action &&
+    !isManifest(other.source) &&
+    other.target === (target && posix.join(target, other.source.name));
+  if (!source.glob || !kin.every(isAlike)) return undefined;
+  return kin[0] === choice ? [{ action, path: source.glob, target, note }] : [];
 }
 
 function ruleFor(choice: Choice, choices: Choice[], subject: Subject): SuggestedRule {

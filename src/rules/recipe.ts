@@ -112,8 +112,8 @@ export class Recipe {
     return stage ? trace(stage) : [];
   }
 
-  /** The existing host paths that an instruction names, wildcards expanded and links kept. */
-  hostPathsOf({ from, sources }: Input): string[] {
+  /** The existing host paths that an instruction's source names, wildcards expanded and links kept. */
+  hostPathsOf(from: Input['from'], source: string): string[] {
     const context = typeof from === 'object' ? undefined : this.contexts.get(from);
     if (!context) return [];
     const { host } = this;
@@ -123,8 +123,9 @@ export class Recipe {
         const names = list ? host.namesIn(folder).filter((entry) => list.matches(entry)) : [name];
         return names.map((entry) => host.path.join(folder, entry));
       });
-    return sources
-      .flatMap((source) => cleaned(source).split('/').reduce(expand, [context.writtenDir]))
+    return cleaned(source)
+      .split('/')
+      .reduce(expand, [context.writtenDir])
       .filter((file) => {
         const kind = host.kindOf(file);
         return kind && this.#pathIn(context, host.realPath(file), kind === 'folder') !== undefined;

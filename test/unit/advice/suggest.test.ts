@@ -210,6 +210,15 @@ describe('any Dockerfile', () => {
     ]);
   });
 
+  it('keeps a wildcard, so that new files count too', () => {
+    const dockerfile = 'FROM golang\nWORKDIR /app\nCOPY *.go ./\nRUN go build\nCOPY pages/*.html /www/';
+    expect(suggest(dockerfile, 'a.go b.go pages/a.html pages/b.html')).toEqual([
+      'sync pages/*.html /www',
+      'rebuild *.go',
+      'rebuild Dockerfile',
+    ]);
+  });
+
   it('does not guess the working directory of an unknown image', () => {
     expect(suggest('FROM example/base\nCOPY src src', 'src/a')[0]).toBe('rebuild src #');
   });
@@ -219,7 +228,7 @@ describe('any Dockerfile', () => {
   });
 
   it('leaves out what is bind-mounted, missing or in .dockerignore', () => {
-    const dockerfile = 'FROM busybox\nCOPY app /app\nCOPY lib /lib\nCOPY *.txt gone /';
+    const dockerfile = 'FROM busybox\nCOPY app /app\nCOPY lib /lib\nCOPY ?.txt gone /';
     const options = { files: { '.dockerignore': 'b.txt' }, web: { volumes: ['./lib:/lib', './app/up:/app/up'] } };
     expect(suggest(dockerfile, 'app/a lib/b a.txt b.txt', options)).toEqual([
       'sync app /app -up/',
