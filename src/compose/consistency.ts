@@ -146,9 +146,8 @@ function* declarationFaults(resources: Resources, tree: Node): Iterable<Fault> {
     const kinds = section === 'secrets' ? ['file', 'environment'] : ['file', 'environment', 'content'];
     const choices = kinds.map((kind) => `"${kind}"`).join(', ');
     for (const [name, object] of Object.entries(resources[section])) {
-      // The content of one with `environment` is filled in, in the place of its parent.
       const node = nearestNode(tree, [section, name]);
-      const given = kinds.filter((kind) => ![undefined, node.offset].includes(childOf(node, kind)?.offset));
+      const given = kinds.filter((kind) => childOf(node, kind));
       if (given.length > 1) yield [[section, name], `has more than one of ${choices}`, 'keep one of them'];
       if (given.length === 0 && (section === 'secrets' ? !object.external : object.external === undefined))
         yield [[section, name], `needs one of ${choices}`, 'add one, or  external: true'];

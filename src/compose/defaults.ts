@@ -2,6 +2,9 @@ import type { Environment } from './interpolate.ts';
 import { childOf, entriesOf, mapChildren, type Node, nodeOf, stringOf, withEntries, withValue } from './node.ts';
 import { rewrite } from './schema.ts';
 
+/** Where a secret or a config keeps its variable's value, apart from a `content` that a file gives. */
+export const variableContent = '#content';
+
 function filledWith(defaults: (node: Node) => object): (node: Node) => Node {
   return (node) => withValue(node, new Map([...entriesOf(nodeOf(defaults(node), node)), ...entriesOf(node)]));
 }
@@ -17,9 +20,7 @@ export function withDefaults(tree: Node, environment: Environment): Node {
     );
   const withContent = (object: Node): Node => {
     const content = environment.get(stringOf(childOf(object, 'environment')) ?? '');
-    return content === undefined || childOf(object, 'content')
-      ? object
-      : withEntries(object, { content: nodeOf(content, object) });
+    return content === undefined ? object : withEntries(object, { [variableContent]: nodeOf(content, object) });
   };
 
   return rewrite(tree, [], {

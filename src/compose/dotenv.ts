@@ -25,7 +25,7 @@ const escapes: Record<string, string> = {
  */
 export function parseDotenv(source: Source, values: Map<string, string>, outer: Lookup, notify: Notify): void {
   const { text } = source;
-  const warned = new Set<string>();
+
   for (let offset = skipBlanks(text, 0); offset < text.length; offset = skipBlanks(text, offset)) {
     const at = { source, offset };
     const { name, end, hasValue } = locate(at, [], () => readName(text, offset));
@@ -35,10 +35,7 @@ export function parseDotenv(source: Source, values: Map<string, string>, outer: 
       if (inherited !== undefined) values.set(name, inherited);
       continue;
     }
-    const warn = (message: string, hint: string): void => {
-      if (!warned.has(message)) notify({ message, hint, place: placeOf(at) });
-      warned.add(message);
-    };
+    const warn = (message: string, hint: string): void => notify({ message, hint, place: placeOf(at) });
     locate(at, [name], () => {
       const value = readValue(text, offset);
       const lookup: Lookup = (variable) => outer(variable) ?? values.get(variable);

@@ -1,7 +1,8 @@
+import { limits } from './limits.ts';
 import type { AttributePath } from './model.ts';
 import { mapChildren, type Node, withValue } from './node.ts';
 import { placeOf } from './place.ts';
-import { locate, type Notify } from './problem.ts';
+import { locate, type Notify, problem } from './problem.ts';
 import { substitute } from './template.ts';
 
 export type Environment = ReadonlyMap<string, string>;
@@ -10,7 +11,7 @@ export type Environment = ReadonlyMap<string, string>;
 export function interpolate(root: Node, rootPath: AttributePath, environment: Environment, notify: Notify): Node {
   // An anchor's value is shared by its aliases, and is done once.
   const done = new Map<object, Node['value']>();
-  const warned = new Set<string>();
+  let added = 0;
 
   function visit(node: Node, path: AttributePath): Node {
     const { value } = node;
@@ -20,14 +21,14 @@ export function interpolate(root: Node, rootPath: AttributePath, environment: En
       return withValue(node, changed);
     }
     if (typeof value !== 'string' || !value.includes('$')) return node;
-    const warn = (message: string, hint: string): void => {
-      if (!warned.has(message)) notify({ message, hint, place: placeOf(node) });
-      warned.add(message);
-    };
-    return withValue(
-      node,
-      locate(node, path, () => substitute(value, { lookup: (name) => environment.get(name), warn })),
-    );
+    const warn = (message: string, hint: string): void => notify({ message, hint, place: placeOf(node) });
+    const text = locate(node, path, () => substitute(value, { lookup: (name) => environment.get(name), warn }));
+    added += text.length - value.length;
+    if (added > limits.expandedFileLength) {
+      const limit = `${limits.expandedFileLength / 2 ** 20} MB`;
+      throw problem(node, path, `variables expand the file past the limit of ${limit}`, 'keep large values in files');
+    }
+    return withValue(node, text);
   }
 
   return visit(root, rootPath);

@@ -5,8 +5,9 @@ export const limits = {
   values: 2_000_000,
   valueLength: 32,
   yamlDepth: 200,
-  /** Characters that the variables in one value may add up to. */
+  /** Characters that variables may add to one value, and to one Compose file. */
   expandedLength: 1024 * 1024,
+  expandedFileLength: 32 * 1024 * 1024,
   variableDepth: 100,
   extendsDepth: 100,
   includeDepth: 50,

@@ -1,5 +1,6 @@
+import { variableContent } from './defaults.ts';
 import type { Environment } from './interpolate.ts';
-import type { AttributePath, Build, Dependency, Project, Service, Variables } from './model.ts';
+import type { AttributePath, Build, Dependency, FileObject, Project, Service, Variables } from './model.ts';
 import { dataOf, type Node } from './node.ts';
 
 export type Resources = Pick<
@@ -24,8 +25,8 @@ export function normalise(tree: Node, projectName: string, environment: Environm
     services,
     networks: named({ ...(usesDefault && { default: null }), ...written.networks }),
     volumes: named(written.volumes),
-    secrets: named(written.secrets),
-    configs: named(written.configs),
+    secrets: mapValues(named(written.secrets), withContent),
+    configs: mapValues(named(written.configs), withContent),
     models: written.models ?? {},
     extensions: Object.fromEntries(Object.entries(written).filter(([key]) => key.startsWith('x-'))),
   };
@@ -36,6 +37,13 @@ export function mapValues<From, To>(
   change: (value: From, key: string) => To,
 ): Record<string, To> {
   return Object.fromEntries(Object.entries(record ?? {}).map(([key, value]) => [key, change(value, key)]));
+}
+
+function withContent({
+  [variableContent]: content,
+  ...object
+}: FileObject & { [variableContent]?: string }): FileObject {
+  return content === undefined ? object : { ...object, content };
 }
 
 function normaliseService(written: Service, environment: Environment): Service {

@@ -33,6 +33,7 @@ export class Reader {
     return [...this.#notices.values()];
   }
 
+  /** A message is kept once, with its first place. */
   readonly notify: Notify = (notice) => {
     if (!this.#notices.has(notice.message)) this.#notices.set(notice.message, notice);
   };

@@ -87,13 +87,17 @@ export function attributePaths(attribute = root): Pattern[] {
 
 /** Applies a table of changes to the tree at `path`, children first. */
 export function rewrite(tree: Node, path: AttributePath, table: PathTable<(node: Node) => Node>): Node {
-  const parents = new Set(
-    Object.keys(table).flatMap((pattern) => pattern.split('.').map((_, end, keys) => keys.slice(0, end).join('.'))),
-  );
+  const patterns = Object.keys(table);
+  const parents = new Map<Pattern, boolean>([['', true]]);
+  const isParent = (pattern: Pattern): boolean => {
+    const known = parents.get(pattern) ?? patterns.some((other) => other.startsWith(`${pattern}.`));
+    parents.set(pattern, known);
+    return known;
+  };
   const visit = (node: Node, attribute: Attribute | undefined): Node => {
     if (!attribute) return node;
     const { pattern } = attribute;
-    const changed = parents.has(pattern)
+    const changed = isParent(pattern)
       ? mapChildren(node, (child, key) => visit(child, attributeBelow(attribute, key)))
       : node;
     return table[pattern]?.(changed) ?? changed;
