@@ -81,8 +81,8 @@ export const cases = {
     trial.writeTree('src', 12, 10);
     await seen('set -- /src/0/* && [ $# = 12 ]');
     const ms = await medianMs({ rounds: 11, pauseMs: 250 }, (n) => {
-      fs.rmSync(trial.at(`src/0/${n}`));
-      return seen(`[ ! -e /src/0/${n} ]`);
+      fs.rmSync(trial.at(`src/0/${n}.txt`));
+      return seen(`[ ! -e /src/0/${n}.txt ]`);
     });
     return { ms };
   },
@@ -98,7 +98,7 @@ export const cases = {
     const ms = await medianMs({ rounds: 3, pauseMs: 2000 }, (n) => {
       trial.writeTree(`src/burst${n}`, 5000, 2000);
       // The shell remembers how far it has got, so that looking costs little.
-      const next = `/src/burst${n}/$((found${n} / 20))/$((found${n}))`;
+      const next = `/src/burst${n}/$((found${n} / 20))/$((found${n})).txt`;
       return seen(`while [ -s ${next} ]; do : $((found${n} += 1)); done; [ $((found${n})) = 5000 ]`, 10);
     });
     return { ms };

@@ -38,9 +38,9 @@ export class Trial {
     fs.writeFileSync(this.at(file), content);
   }
 
-  /** Writes `folder/G/N`, where G is N divided by 20. */
+  /** Writes `folder/G/N.txt`, where G is N divided by 20. */
   writeTree(folder, count, bytes) {
-    for (let n = 0; n < count; n++) this.write(`${folder}/${Math.floor(n / 20)}/${n}`, `${n}`.padStart(bytes, '#'));
+    for (let n = 0; n < count; n++) this.write(`${folder}/${Math.floor(n / 20)}/${n}.txt`, `${n}`.padStart(bytes, '#'));
   }
 
   /** What the container's process found in /src/probe when it last started. */
