@@ -67,6 +67,8 @@ async function exit(code: number | string | undefined): Promise<never> {
 // A reader that has gone, such as `head`, is no error.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
+process.on('uncaughtException', (error) => report(error).then(exit));
+
 try {
   await createProgram().parseAsync();
   await exit(process.exitCode);

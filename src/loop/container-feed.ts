@@ -7,8 +7,8 @@ import { Lane } from './lane.ts';
 export interface FeedListener {
   onContainer(service: string, details: ContainerDetails): void;
   onRemoved(service: string, id: string): void;
-  /** The engine was away, and anything may have happened meanwhile. */
-  onReconnect(): void;
+  /** The engine has gone away, or is back and anything may have happened meanwhile. */
+  onConnection(isLost: boolean): void;
 }
 
 interface Subscription {
@@ -51,6 +51,7 @@ export function containerEventOf({ Id, Name, Config, State, NetworkSettings }: C
 /** Keeps track of a project's containers. An engine event only says which one to inspect again. */
 export class ContainerFeed {
   readonly containers = new Map<string, ContainerDetails>();
+  isLost = false;
   readonly #lane = new Lane();
   #refresh: Promise<void> | undefined;
 
@@ -102,7 +103,6 @@ export class ContainerFeed {
   }
 
   async #keepFollowing(first: Subscription, signal: AbortSignal): Promise<void> {
-    const { address } = this.engine.info;
     for (let changes: Subscription | undefined = first; changes && !signal.aborted; ) {
       try {
         for await (const { id, action } of changes.stream) {
@@ -113,16 +113,21 @@ export class ContainerFeed {
       }
       changes.end();
       if (signal.aborted) return;
-      this.emit({ type: 'engine', state: 'lost', address });
+      this.#setLost(true);
       changes = undefined;
       for (let pause = 100; !changes && !signal.aborted; pause = Math.min(pause * 2, 2000)) {
         await sleep(pause);
         changes = await this.#subscribe(signal).catch(() => undefined);
       }
       if (signal.aborted) return;
-      this.emit({ type: 'engine', state: 'connected', address });
-      this.listener.onReconnect();
+      this.#setLost(false);
     }
+  }
+
+  #setLost(isLost: boolean): void {
+    this.isLost = isLost;
+    this.emit({ type: 'engine', state: isLost ? 'lost' : 'connected', address: this.engine.info.address });
+    this.listener.onConnection(isLost);
   }
 
   async #inspect(id: string): Promise<void> {

@@ -17,6 +17,7 @@ export interface Context {
   /** For a check: containers are read and nothing is changed. */
   readonly readOnly: boolean;
   readonly signal: AbortSignal;
+  isEngineLost(): boolean;
   storeOf(service: string): Store;
   /** Resolves when every worker has been told how the containers are now. */
   refreshContainers(): Promise<void>;

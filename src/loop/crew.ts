@@ -50,9 +50,9 @@ export class Crew {
         this.workers.get(service)?.dropContainer(id);
         listener?.onRemoved(service, id);
       },
-      onReconnect: () => {
+      onConnection: (isLost) => {
         for (const worker of this.workers.values()) worker.resurvey();
-        listener?.onReconnect();
+        listener?.onConnection(isLost);
       },
     });
     this.context = {
@@ -65,6 +65,7 @@ export class Crew {
       debounceMs: options.debounceMs,
       prune: options.prune ?? true,
       readOnly: role === 'read',
+      isEngineLost: () => this.feed.isLost,
       storeOf: storesOf(project.name, options),
       refreshContainers: () => this.feed.refresh(),
     };

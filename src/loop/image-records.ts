@@ -64,6 +64,11 @@ export class ImageRecords {
     }
   }
 
+  /** Records an image that another tool built, so that its next container loses the files that the host has lost. */
+  adopt(imageId: string, contents: Baseline['contents']): void {
+    if (!readBaseline(this.store, imageId)) writeBaseline(this.store, imageId, { ran: new Map(), contents });
+  }
+
   /** A build may have read either version of a file that changed while it ran. */
   noteChanges({ tree, changes }: TreeChanges): void {
     for (const { baseline, view } of this.#running) {

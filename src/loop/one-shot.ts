@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Emit } from '../report/events.ts';
-import { Failure } from '../report/failure.ts';
+import { explanationOf, Failure } from '../report/failure.ts';
 import { Crew, type CrewOptions } from './crew.ts';
 import { lockProject } from './lock.ts';
 import { shown } from './reports.ts';
@@ -27,7 +27,12 @@ function noContainer(service: string): Failure {
 /** One explicit catch-up. What goes wrong is told to `emit`. */
 export async function catchUp(crew: Crew, services: string[], emit: Emit): Promise<SyncResult> {
   const result: SyncResult = { type: 'result', services: [], failed: [] };
-  await crew.context.refreshContainers();
+  try {
+    await crew.context.refreshContainers();
+  } catch (error) {
+    emit({ type: 'notice', level: 'error', ...explanationOf(error) });
+    return { ...result, services, failed: services };
+  }
   await crew.each(async (worker) => {
     const { service, followUps } = worker;
     await worker.resync();

@@ -6,7 +6,7 @@ function pick<T>(all: Record<string, T>, names: (string | undefined)[]): (T | un
 
 /** Everything that decides what a service's containers are. Its watch rules do not. */
 export function settingsOf(project: Project, name: string): string {
-  const { develop: _, ...service }: Service = project.services[name] ?? {};
+  const service: Service = { ...project.services[name], develop: undefined, declared: undefined };
   const sources = (uses: { source?: string }[] = []): (string | undefined)[] => uses.map(({ source }) => source);
   return JSON.stringify([
     service,

@@ -206,7 +206,7 @@ export class Replica {
   async #runSurvey(mirror: Mirror, kind: 'all' | 'tmpfs', { files, atStart }: Round): Promise<void> {
     const { images, context, notices } = this.scope;
     try {
-      const [rewritten] = await Promise.all([
+      const [{ rewritten, deduced }] = await Promise.all([
         mirror.survey(files.wanted, () => images.factsOf(this.details.Image), {
           tmpfsOnly: kind === 'tmpfs',
           thorough: context.readOnly,
@@ -216,6 +216,7 @@ export class Replica {
         context.readOnly || mirror.access.owner().catch(() => {}),
       ]);
       if (kind === 'all') this.rewritten = rewritten;
+      if (kind === 'all' && deduced) images.adopt(this.details.Image, deduced);
     } catch (error) {
       this.#survey = kind === 'all' ? kind : (this.#survey ?? kind);
       throw error;

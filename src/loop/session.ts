@@ -74,7 +74,8 @@ export class Session {
           if (definition && definition.attach !== false) this.#logs.follow(service, details, this.#isFirstListing);
         },
         onRemoved: (_service, id) => this.#logs.forget(id),
-        onReconnect: () => {
+        onConnection: (isLost) => {
+          if (isLost) return;
           this.#logs.resumeAll();
           void this.#reloader.resume();
         },

@@ -73,7 +73,11 @@ export class Worker {
       images: this.images,
       trees: () => this.files.trees,
       replicas: () => [...this.replicas.values()],
-      onProgress: (retry) => (retry ? this.#retryLater(1000) : this.wake()),
+      onProgress: (retry) => {
+        if (retry) this.#retryLater(1000);
+        else this.wake();
+        this.#publish();
+      },
     });
     this.#saves = new Debounce(saveTiming(context.debounceMs), () => this.wake());
     this.#quiet = new Debounce(followUpTiming(context.debounceMs), () => this.wake());
@@ -256,7 +260,9 @@ export class Worker {
     if (this.#closed) return;
     const start = performance.now();
     // A batch that is still gathering is left to its timer, so that no file is read in the middle of its save.
-    if (!this.#saves.waiting || this.#forced > 0 || !this.files.isScanned) await this.#look();
+    if (!this.#saves.holding || this.#forced > 0 || !this.files.isScanned) await this.#look();
+    // What changes meanwhile stays marked, and the engine's return wakes the worker.
+    if (this.context.isEngineLost()) return this.#publish();
     const replicas = [...this.replicas.values()];
     await Promise.all(replicas.map((replica) => replica.converge(this.#round())));
     if (this.#closed) return;
@@ -265,7 +271,9 @@ export class Worker {
     if (replicas.some(({ outage, mirror }) => outage || mirror?.failed.size)) {
       if (!this.#retry.timer) this.#retryLater(backoffMs(++this.#retry.failures, performance.now() - start));
     } else this.#retry.failures = 0;
-    this.followUps.advance(this.#isPaused || this.#quiet.waiting ? [] : this.#allowed);
+    const isQuiet = !this.#quiet.holding;
+    if (isQuiet) this.#quiet.cancel();
+    this.followUps.advance(this.#isPaused || !isQuiet ? [] : this.#allowed);
     this.#publish();
   }
 
@@ -302,7 +310,7 @@ export class Worker {
     const status = statusOf({
       paused: this.#paused,
       building: followUps.isBuilding,
-      failure: (errors[0] ?? followUps.failure)?.message,
+      failure: this.context.isEngineLost() ? 'the engine cannot be reached' : (errors[0] ?? followUps.failure)?.message,
       pending: Math.max(0, ...replicas.map(({ pending }) => pending)),
       awaited: replicas.length === 0 ? 'no container' : isUnsure || isSyncing ? 'catch-up' : followUps.awaited,
     });

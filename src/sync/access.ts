@@ -32,7 +32,7 @@ export class Access {
     private readonly mounts: Mount[],
     private readonly stagingName: string | undefined,
   ) {
-    this.#archive = new ArchiveRoute(engine, container.Id);
+    this.#archive = new ArchiveRoute(engine, container.Id, mounts);
   }
 
   get isLive(): boolean {

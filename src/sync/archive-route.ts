@@ -2,12 +2,13 @@ import { posix } from 'node:path';
 import { pipeline, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGzip, gzip } from 'node:zlib';
-import type { Engine, Exec, ExecOptions, PutOptions } from '../engine/engine.ts';
+import { type Engine, EngineError, type Exec, type ExecOptions, type PutOptions } from '../engine/engine.ts';
 import { nameOf } from '../watch/snapshot.ts';
 import { lookThroughArchive } from './archive-look.ts';
+import { type Mount, mountAt } from './mounts.ts';
 import { brokenLink, type Packed, sendPacked } from './pack.ts';
 import { folderOf, foldersAbove } from './paths.ts';
-import { type Doomed, type Item, isRefusal, Refusal, type Route, type Seen, type Upload } from './route.ts';
+import { type Doomed, type Item, Refusal, type Route, type Seen, type Upload } from './route.ts';
 import { entriesOf } from './unpack.ts';
 
 /** Below this, an upload fits the first packets of a connection anyway. */
@@ -20,6 +21,7 @@ export class ArchiveRoute implements Route {
   constructor(
     private readonly engine: Engine,
     private readonly id: string,
+    private readonly mounts: Mount[],
   ) {}
 
   get isRemote(): boolean {
@@ -40,7 +42,9 @@ export class ArchiveRoute implements Route {
   }
 
   look(paths: string[]): Promise<Map<string, Seen>> {
-    return lookThroughArchive(this.engine.containers, this.id, paths);
+    // The engine reads beneath a tmpfs, where the image's files are hidden from the app.
+    const visible = paths.filter((path) => mountAt(this.mounts, path).type !== 'tmpfs');
+    return lookThroughArchive(this.engine.containers, this.id, visible);
   }
 
   async resolve(folders: string[]): Promise<Map<string, string>> {
@@ -99,10 +103,10 @@ export class ArchiveRoute implements Route {
     try {
       await this.put(folderOf(path), await brokenLink(nameOf(path)), { keepKinds: !isFolder });
     } catch (error) {
-      if (!isRefusal(error)) throw error;
+      if (!(error instanceof EngineError) || error.status === undefined) throw error;
+      if (this.#canRemove && (error.status === 404 || /no such file or directory/.test(error.message))) return;
       complaint = error.message;
     }
-    if (this.#canRemove && /no such file or directory/.test(complaint)) return;
     if (await this.engine.containers.statPath(this.id, path)) {
       throw new Refusal(`it cannot be deleted without a shell (${complaint})`, { hint: 'rebuild the service' });
     }

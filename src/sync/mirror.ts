@@ -8,7 +8,7 @@ import { type Changes, diff } from './diff.ts';
 import { Ledger } from './ledger.ts';
 import { type Mount, mountAt, mountsOf } from './mounts.ts';
 import { Places } from './places.ts';
-import { type ImageFacts, survey } from './survey.ts';
+import { type ImageFacts, type Survey, survey } from './survey.ts';
 import type { Want, Wanted } from './wanted.ts';
 
 export interface MirrorOptions {
@@ -52,12 +52,12 @@ export class Mirror {
     return new Mirror(options, mountsOf(container, new Map(volumes)));
   }
 
-  /** Reads the container, and marks what differs as pending. Gives the paths that the build rewrote. */
+  /** Reads the container, and marks what differs as pending. */
   async survey(
     wanted: Wanted,
     image: () => ImageFacts,
     { tmpfsOnly, thorough = false, skips }: CatchUp,
-  ): Promise<string[]> {
+  ): Promise<Survey> {
     const { mounts, access } = this;
     const covers = ({ type }: Mount): boolean => (type === 'tmpfs' ? access.isLive : !tmpfsOnly);
     if (tmpfsOnly) this.#places.forget(mounts.filter(covers).map(({ path }) => path));
@@ -68,7 +68,7 @@ export class Mirror {
     for (const path of this.#held.keys()) if (covers(mountAt(mounts, path))) this.#held.delete(path);
     for (const [path, content] of found.held) this.#held.set(path, content);
     for (const [path, want] of found.wants) if (!skips?.(want)) this.pending.add(path);
-    return found.rewritten;
+    return found;
   }
 
   holds(path: string): boolean {

@@ -33,6 +33,8 @@ export interface Survey {
   wants: Map<string, Want>;
   held: Map<string, Content>;
   rewritten: string[];
+  /** For an image without a baseline: what this container shows of the host's files in it. */
+  deduced?: Baseline['contents'];
 }
 
 function wantsOf({ wanted, ledger, mounts, covers }: SurveyInput): Map<string, Want> {
@@ -66,6 +68,7 @@ export async function survey(input: SurveyInput): Promise<Survey> {
   await places.learn(route, [...new Set([...foldersAbove(existing), ...folders])].sort(), seenAt);
 
   const result: Survey = { wants, held: new Map(), rewritten: [] };
+  if (!image.baseline) result.deduced = new Map();
   const found: [string, Kind][] = [];
   const gone: string[] = [];
   /** Links that are about to be replaced. What was seen through them is not at its path. */
@@ -94,6 +97,8 @@ export async function survey(input: SurveyInput): Promise<Survey> {
     result.held.set(path, verdict.held);
     if (verdict.found) found.push([path, verdict.found]);
     if (verdict.rewritten) result.rewritten.push(path);
+    // An equal file may have been synced by another tool, so it says nothing of the content in the image.
+    if (verdict.found) result.deduced?.set(path, verdict.rewritten ? want.entry : { ...want.entry, digest: '' });
   }
   ledger.forget(gone);
   ledger.add('found', found);

@@ -19,6 +19,7 @@ export class Debounce {
   #events = 0;
   #first = 0;
   #last = 0;
+  #isOverdue = false;
 
   constructor(
     private readonly timing: Timing,
@@ -27,6 +28,11 @@ export class Debounce {
 
   get waiting(): boolean {
     return this.#timer !== undefined;
+  }
+
+  /** Whether a batch is still gathering. One that fell due stays due until `cancel`, whatever is noted meanwhile. */
+  get holding(): boolean {
+    return this.waiting && !this.#isOverdue;
   }
 
   note(): void {
@@ -41,6 +47,7 @@ export class Debounce {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#events = 0;
+    this.#isOverdue = false;
   }
 
   #check(): void {
@@ -51,6 +58,7 @@ export class Debounce {
       return;
     }
     this.cancel();
+    this.#isOverdue = true;
     this.onDue();
   }
 }

@@ -1,7 +1,7 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFailed, onTestFinished } from 'vitest';
 import { Folder } from './folder.ts';
 
 export const bin = fileURLToPath(new URL('../../bin/devwatch.js', import.meta.url));
@@ -84,6 +84,7 @@ export class Sandbox extends Folder {
     const env = { ...this.env, ...this.devwatchEnv };
     const running = new Running(spawn(process.execPath, [this.bin, ...args], { cwd: this.dir, env }));
     this.#running.push(running);
+    onTestFailed(() => console.log(`devwatch ${args.join(' ')}\n${(running.stdout + running.stderr).slice(-20_000)}`));
     return running;
   }
 

@@ -1,0 +1,38 @@
+import { spawnSync } from 'node:child_process';
+import { expect, it } from 'vitest';
+import { Folder } from '../../support/folder.ts';
+import { bin } from '../../support/sandbox.ts';
+
+function run(files, ...args) {
+  const { dir } = new Folder(files);
+  const env = { PATH: process.env.PATH, HOME: dir, DOCKER_HOST: `unix://${dir}/absent.sock` };
+  const { status, stdout, stderr } = spawnSync(process.execPath, [bin, ...args], { cwd: dir, env, encoding: 'utf8' });
+  expect(stderr).not.toMatch(/^\s+at /m);
+  return { status, stdout, stderr };
+}
+
+const withRule = (rule) => ({ 'compose.yaml': `services:\n  web:\n    image: busybox\n    develop:\n      watch:\n        - ${rule}\n` });
+const good = withRule('{ action: sync, path: src, target: /app }');
+
+it.each([
+  ['no Compose file', {}, [], 2, /compose\.yaml/],
+  ['bad YAML', { 'compose.yaml': 'services:\n  web: [\n' }, [], 2, /^compose\.yaml:\d+:\d+/],
+  ['a rule without a target', withRule('{ action: sync, path: src }'), [], 2, /compose\.yaml:6:\d+ .*needs a target/],
+  ['an unknown flag', good, ['--debonce', '5'], 2, /--debounce/],
+  ['a debounce that is no number', good, ['--debounce', 'soon'], 2, /whole number of milliseconds/],
+  ['an unknown service', good, ['wbe'], 2, /wbe.*web/s],
+  ['a mistyped command', good, ['synk'], 2, /synk.*devwatch sync/s],
+  ['no engine', good, [], 1, /absent\.sock/],
+])('explains %s', (_, files, args, status, message) => {
+  expect(run(files, ...args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
+});
+
+it('proposes rules for a project that has none', () => {
+  const files = { 'compose.yaml': 'services:\n  web:\n    build: .\n', Dockerfile: 'FROM busybox\nCOPY src /app\n', 'src/a.py': '' };
+  expect(run(files)).toMatchObject({ status: 2, stdout: expect.stringContaining('target: /app'), stderr: expect.stringContaining('init --write') });
+});
+
+it('prints its version, and help with examples', () => {
+  expect(run({}, '--version')).toMatchObject({ status: 0, stdout: expect.stringMatching(/^\d+\.\d+\.\d+\n$/) });
+  expect(run({}, '--help')).toMatchObject({ status: 0, stdout: expect.stringMatching(/Examples:.*--no-up/s) });
+});

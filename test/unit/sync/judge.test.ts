@@ -1,0 +1,37 @@
+import { expect, it } from 'vitest';
+import { isPlainlyEqual, judge } from '../../../src/sync/judge.ts';
+
+const entry = { kind: 'file', mode: 0o644, digest: 'host', size: 5 << 20, mtimeMs: 100_400, ctimeMs: 100_400 };
+const seen = { kind: 'file', mode: 0o644, digest: 'other', size: entry.size, mtime: 150 };
+const evidence = { entry, seen, built: entry, imageCreatedMs: 200_000, isCopied: () => true, leadsToFolder: false };
+
+it.each([
+  ['the build had this very file', {}],
+  ["another tool built the image after the host's last change", { built: undefined }],
+])('leaves a differing file alone where %s', (_, facts) => {
+  expect(judge({ ...evidence, ...facts })).toEqual({ held: entry, found: 'file', rewritten: true });
+});
+
+it.each([
+  ['the host has changed it since the build', { built: { ...entry, digest: 'older' } }],
+  ['devwatch has sent it before', { provenance: { kind: 'file', how: 'sent' } }],
+  ['it was written after the build', { seen: { ...seen, mtime: 300 } }],
+  ['the Dockerfile does not copy it there', { isCopied: () => false }],
+  ["the host's is newer than another tool's image", { built: undefined, entry: { ...entry, ctimeMs: 250_000 } }],
+  ["the host's changed while another tool was building", { built: undefined, entry: { ...entry, ctimeMs: 170_000 } }],
+])('sends a differing file where %s', (_, facts) => {
+  expect(judge({ ...evidence, ...facts }).held.digest).toBe('other');
+});
+
+it("writes through the image's link to a folder, but not through one that came from the host", () => {
+  const linked = { ...evidence, entry: { ...entry, kind: 'folder' }, seen: { ...seen, kind: 'link' }, leadsToFolder: true };
+  expect(judge(linked).held.kind).toBe('folder');
+  expect(judge({ ...linked, provenance: { kind: 'link', how: 'found' } }).held.kind).toBe('link');
+});
+
+it("spares reading a large file only where the copy is younger than the host's last change", () => {
+  const copy = { ...seen, mtime: 100, ctime: 150 };
+  expect(isPlainlyEqual(entry, copy)).toBe(true);
+  expect(isPlainlyEqual({ ...entry, ctimeMs: 160_000 }, copy)).toBe(false);
+  expect(isPlainlyEqual(entry, { ...copy, ctime: undefined })).toBe(false);
+});
