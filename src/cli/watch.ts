@@ -77,6 +77,14 @@ async function watch(flags: WatchFlags, pollMs: number | undefined, load: () => 
   });
 }
 
+/** A word that is no command is taken for a service, so a mistyped command fails as an unknown service. */
+async function mindCommands(error: unknown, word: string | undefined, program: Command): Promise<never> {
+  if (!(error instanceof Failure) || word === undefined || !error.message.endsWith(`"${word}"`)) throw error;
+  const commands = program.commands.map((command) => command.name());
+  const hint = `${error.hint}\nthe commands are ${commands.join(', ')}`;
+  throw new Failure(`no command and ${error.message}`, { hint, exitCode: error.exitCode });
+}
+
 export function registerWatch(program: Command, load: Load): void {
   withOutputFlags(program.command('watch', { isDefault: true }))
     .description('start or adopt the stack, catch up, and watch (the default)')
@@ -94,6 +102,6 @@ export function registerWatch(program: Command, load: Load): void {
       // In `--poll web`, the word is a service.
       const named = poll === undefined || isNumber(poll) ? services : [poll, ...services];
       const pollMs = poll === undefined ? undefined : isNumber(poll) ? Math.max(10, Number(poll)) : defaultPollMs;
-      await watch(flags, pollMs, () => load(named));
+      await watch(flags, pollMs, () => load(named)).catch((error) => mindCommands(error, named[0], program));
     });
 }

@@ -1,7 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process';
-import { bin, Running } from '../../support/sandbox.ts';
 import fs from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { bin, Running } from '../../support/sandbox.ts';
 import {
   hostListing,
   mirrored,
@@ -212,33 +212,51 @@ it('delivers by polling alone', async () => {
 });
 
 // A user namespace has inotify limits of its own, so the machine's stay as they are.
-const withFewWatches = ['--user', '--map-root-user', 'sh', '-c', 'echo 4 >/proc/sys/user/max_inotify_watches && exec "$@"', 'sh'];
+const withFewWatches = [
+  '--user',
+  '--map-root-user',
+  'sh',
+  '-c',
+  'echo 4 >/proc/sys/user/max_inotify_watches && exec "$@"',
+  'sh',
+];
 
-it.skipIf(spawnSync('unshare', [...withFewWatches, 'true']).status !== 0)('names the limit and polls when the watches run out', async () => {
-  const box = project([syncRule], {}, Object.fromEntries([...'abcdefgh'].map((name) => [`code/${name}/file`, ''])));
-  const child = spawn('unshare', [...withFewWatches, process.execPath, bin, '--ui', 'json'], { cwd: box.dir, env: box.env });
-  const watcher = new Running(child);
-  onTestFinished(() => watcher.stop('SIGKILL'));
-  await expect.poll(() => watcher.events('ready')).toHaveLength(1);
-  expect(notices(watcher)).toContain('fs.inotify.max_user_watches');
-  for (const name of 'abcdefgh') box.write(`code/${name}/file`, 'polled');
-  await mirrored(box);
-});
+it.skipIf(spawnSync('unshare', [...withFewWatches, 'true']).status !== 0)(
+  'names the limit and polls when the watches run out',
+  async () => {
+    const box = project([syncRule], {}, Object.fromEntries([...'abcdefgh'].map((name) => [`code/${name}/file`, ''])));
+    const child = spawn('unshare', [...withFewWatches, process.execPath, bin, '--ui', 'json'], {
+      cwd: box.dir,
+      env: box.env,
+    });
+    const watcher = new Running(child);
+    onTestFinished(() => watcher.stop('SIGKILL'));
+    await expect.poll(() => watcher.events('ready')).toHaveLength(1);
+    expect(notices(watcher)).toContain('fs.inotify.max_user_watches');
+    for (const name of 'abcdefgh') box.write(`code/${name}/file`, 'polled');
+    await mirrored(box);
+  },
+);
 
-it.skipIf(process.getuid?.() !== 0)('names a file that cannot be read, syncs the rest, and sends it once it can be', async () => {
-  const box = project([syncRule], {}, { 'code/locked/file': 'kept' });
-  await box.devwatch('up');
-  box.write('code/secret', 'secret');
-  for (const path of ['code/secret', 'code/locked']) fs.chmodSync(box.at(path), 0);
-  const withoutOverride = ['--bounding-set', '-dac_override,-dac_read_search', process.execPath, bin];
-  const watcher = new Running(spawn('setpriv', [...withoutOverride, '--ui', 'json', '--no-up'], { cwd: box.dir, env: box.env }));
-  onTestFinished(() => watcher.stop('SIGKILL'));
-  await expect.poll(() => statusOf(watcher)?.reason).toMatch(/cannot read code\/\w+ and 1 more: permission denied/);
-  box.write('code/main.txt', 'second');
-  await box.prints('cd /srv/code; cat main.txt locked/file', 'secondkept');
-  for (const path of ['code/secret', 'code/locked']) fs.chmodSync(box.at(path), 0o755);
-  await mirrored(box);
-  box.write('code/locked/file', 'watched');
-  await mirrored(box);
-  await settled(box, watcher);
-});
+it.skipIf(process.getuid?.() !== 0)(
+  'names a file that cannot be read, syncs the rest, and sends it once it can be',
+  async () => {
+    const box = project([syncRule], {}, { 'code/locked/file': 'kept' });
+    await box.devwatch('up');
+    box.write('code/secret', 'secret');
+    for (const path of ['code/secret', 'code/locked']) fs.chmodSync(box.at(path), 0);
+    const withoutOverride = ['--bounding-set', '-dac_override,-dac_read_search', process.execPath, bin];
+    const watcher = new Running(
+      spawn('setpriv', [...withoutOverride, '--ui', 'json', '--no-up'], { cwd: box.dir, env: box.env }),
+    );
+    onTestFinished(() => watcher.stop('SIGKILL'));
+    await expect.poll(() => statusOf(watcher)?.reason).toMatch(/cannot read code\/\w+ and 1 more: permission denied/);
+    box.write('code/main.txt', 'second');
+    await box.prints('cd /srv/code; cat main.txt locked/file', 'secondkept');
+    for (const path of ['code/secret', 'code/locked']) fs.chmodSync(box.at(path), 0o755);
+    await mirrored(box);
+    box.write('code/locked/file', 'watched');
+    await mirrored(box);
+    await settled(box, watcher);
+  },
+);

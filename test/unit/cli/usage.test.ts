@@ -11,7 +11,9 @@ function run(files, ...args) {
   return { status, stdout, stderr };
 }
 
-const withRule = (rule) => ({ 'compose.yaml': `services:\n  web:\n    image: busybox\n    develop:\n      watch:\n        - ${rule}\n` });
+const withRule = (rule) => ({
+  'compose.yaml': `services:\n  web:\n    image: busybox\n    develop:\n      watch:\n        - ${rule}\n`,
+});
 const good = withRule('{ action: sync, path: src, target: /app }');
 
 it.each([
@@ -21,15 +23,23 @@ it.each([
   ['an unknown flag', good, ['--debonce', '5'], 2, /--debounce/],
   ['a debounce that is no number', good, ['--debounce', 'soon'], 2, /whole number of milliseconds/],
   ['an unknown service', good, ['wbe'], 2, /wbe.*web/s],
-  ['a mistyped command', good, ['synk'], 2, /synk.*devwatch sync/s],
+  ['a mistyped command', good, ['synk'], 2, /no command .*synk.*commands are .*sync/s],
   ['no engine', good, [], 1, /absent\.sock/],
 ])('explains %s', (_, files, args, status, message) => {
   expect(run(files, ...args)).toMatchObject({ status, stderr: expect.stringMatching(message) });
 });
 
 it('proposes rules for a project that has none', () => {
-  const files = { 'compose.yaml': 'services:\n  web:\n    build: .\n', Dockerfile: 'FROM busybox\nCOPY src /app\n', 'src/a.py': '' };
-  expect(run(files)).toMatchObject({ status: 2, stdout: expect.stringContaining('target: /app'), stderr: expect.stringContaining('init --write') });
+  const files = {
+    'compose.yaml': 'services:\n  web:\n    build: .\n',
+    Dockerfile: 'FROM busybox\nCOPY src /app\n',
+    'src/a.py': '',
+  };
+  expect(run(files)).toMatchObject({
+    status: 2,
+    stdout: expect.stringContaining('target: /app'),
+    stderr: expect.stringContaining('init --write'),
+  });
 });
 
 it('prints its version, and help with examples', () => {

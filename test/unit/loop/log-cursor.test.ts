@@ -5,7 +5,11 @@ const line = (text: string) => ({ stream: text[0] === 'o' ? 'stdout' : 'stderr',
 
 it('lets each line through once, where stamps repeat and the two streams are out of step', () => {
   const cursor = new LogCursor();
-  const read = (...texts) => texts.map(line).filter((each) => cursor.admit(each)).map(({ text }) => text);
+  const read = (...texts) =>
+    texts
+      .map(line)
+      .filter((each) => cursor.admit(each))
+      .map(({ text }) => text);
   expect(cursor.resume()).toBeUndefined();
   expect(read('o1', 'e3', 'o2a', 'o2b')).toHaveLength(4);
   expect(cursor.resume()).toBe('2');

@@ -12,8 +12,12 @@ const storeWith = (kind, text) => new Store(new Folder({ [fileOf(kind)]: text })
 const pathsOf = (store) => Object.fromEntries(new Journal(store, 'container', 'key').paths);
 
 it('opens each kind of record of format version 1', () => {
-  const journal = '{"version":1}\n{"sent":[["/a","file"]],"found":[["/b","link"],["/c","folder"]],"ran":[["rule","abc"]]}\n{"gone":["/b"]}\n';
-  expect(pathsOf(storeWith('container', journal))).toEqual({ '/a': { kind: 'file', how: 'sent' }, '/c': { kind: 'folder', how: 'found' } });
+  const journal =
+    '{"version":1}\n{"sent":[["/a","file"]],"found":[["/b","link"],["/c","folder"]],"ran":[["rule","abc"]]}\n{"gone":["/b"]}\n';
+  expect(pathsOf(storeWith('container', journal))).toEqual({
+    '/a': { kind: 'file', how: 'sent' },
+    '/c': { kind: 'folder', how: 'found' },
+  });
   const image = '{"version":1}\n{"fingerprint":"f","ran":[["rule","abc"]],"contents":[["/a","file",420,"d"]]}\n';
   expect(readBaseline(storeWith('image', image), 'key')).toEqual({
     fingerprint: 'f',
@@ -42,7 +46,11 @@ it('drops a last line that a kill cut short, and goes on from there', () => {
 
 it('says so and goes on where the folder cannot be written', () => {
   const errors = [];
-  const journal = new Journal(new Store(new Folder({ file: '' }).at('file/state'), (error) => errors.push(error.code)), 'container', 'key');
+  const journal = new Journal(
+    new Store(new Folder({ file: '' }).at('file/state'), (error) => errors.push(error.code)),
+    'container',
+    'key',
+  );
   journal.add('sent', [['/a', 'file']]);
   expect([errors, [...journal.paths.keys()]]).toEqual([['ENOTDIR'], ['/a']]);
 });

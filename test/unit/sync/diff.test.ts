@@ -18,12 +18,16 @@ async function changesFor(files, fromHost, paths, rules = [rule]) {
 }
 
 it('removes only what came from the host', async () => {
-  expect(await changesFor({ 'src/a': '' }, { '/app/sent': 'file' }, ['/app/sent', '/app/own'])).toEqual(['remove /app/sent']);
+  expect(await changesFor({ 'src/a': '' }, { '/app/sent': 'file' }, ['/app/sent', '/app/own'])).toEqual([
+    'remove /app/sent',
+  ]);
 });
 
 it('removes nothing that the rule ignores, or that is outside its target', async () => {
   const fromHost = { '/app/a.log': 'file', '/application': 'file' };
-  expect(await changesFor({ 'src/a': '' }, fromHost, Object.keys(fromHost), [{ ...rule, ignore: ['*.log'] }])).toEqual([]);
+  expect(await changesFor({ 'src/a': '' }, fromHost, Object.keys(fromHost), [{ ...rule, ignore: ['*.log'] }])).toEqual(
+    [],
+  );
 });
 
 it('clears the way for a path that changed kind', async () => {

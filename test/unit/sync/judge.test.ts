@@ -24,7 +24,12 @@ it.each([
 });
 
 it("writes through the image's link to a folder, but not through one that came from the host", () => {
-  const linked = { ...evidence, entry: { ...entry, kind: 'folder' }, seen: { ...seen, kind: 'link' }, leadsToFolder: true };
+  const linked = {
+    ...evidence,
+    entry: { ...entry, kind: 'folder' },
+    seen: { ...seen, kind: 'link' },
+    leadsToFolder: true,
+  };
   expect(judge(linked).held.kind).toBe('folder');
   expect(judge({ ...linked, provenance: { kind: 'link', how: 'found' } }).held.kind).toBe('link');
 });

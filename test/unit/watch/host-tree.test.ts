@@ -8,7 +8,8 @@ import { treesOf } from '../../support/trees.ts';
 async function scanned(files, rule = {}, options = {}) {
   const folder = new Folder(files);
   const [tree] = await treesOf(folder, [{ action: 'sync', path: 'src', target: '/app', ...rule }], options);
-  const changes = async (...paths) => (await tree.refresh(paths)).map(({ relative, kind }) => `${kind} ${relative}`).sort();
+  const changes = async (...paths) =>
+    (await tree.refresh(paths)).map(({ relative, kind }) => `${kind} ${relative}`).sort();
   return { folder, tree, changes };
 }
 
@@ -48,7 +49,10 @@ it('never lists an ignored folder, or one behind a link', async () => {
 });
 
 it('suspects what changed without an event', async () => {
-  const { folder, tree } = await scanned({ 'src/edited': 'a', 'src/sub/removed': '', 'src/turned': '' }, { ignore: ['*.log'] });
+  const { folder, tree } = await scanned(
+    { 'src/edited': 'a', 'src/sub/removed': '', 'src/turned': '' },
+    { ignore: ['*.log'] },
+  );
   folder.write('src/edited', 'b');
   folder.remove('src/sub/removed');
   folder.remove('src/turned');
@@ -56,17 +60,22 @@ it('suspects what changed without an event', async () => {
   expect((await tree.suspects()).sort()).toEqual(['edited', 'new', 'sub/removed', 'turned']);
 });
 
-it.each(['darwin', 'win32'])('sees a rename that changes only case on %s, where the old name still opens', async (platform) => {
-  const inAnyCase = (file) => {
-    const name = fs.readdirSync(path.dirname(file)).find((each) => each.toLowerCase() === path.basename(file).toLowerCase());
-    return name && fs.lstatSync(path.join(path.dirname(file), name));
-  };
-  const disk = { lstat: inAnyCase, list: (folder) => fs.readdirSync(folder) };
-  const { folder, tree, changes } = await scanned({ 'src/button.js': '' }, {}, { platform, disk });
-  folder.rename('src/button.js', 'src/Button.js');
-  expect(await changes('button.js', 'Button.js')).toEqual(['file Button.js', 'file button.js']);
-  expect([...tree.snapshot.listing('').keys()]).toEqual(['Button.js']);
-});
+it.each(['darwin', 'win32'])(
+  'sees a rename that changes only case on %s, where the old name still opens',
+  async (platform) => {
+    const inAnyCase = (file) => {
+      const name = fs
+        .readdirSync(path.dirname(file))
+        .find((each) => each.toLowerCase() === path.basename(file).toLowerCase());
+      return name && fs.lstatSync(path.join(path.dirname(file), name));
+    };
+    const disk = { lstat: inAnyCase, list: (folder) => fs.readdirSync(folder) };
+    const { folder, tree, changes } = await scanned({ 'src/button.js': '' }, {}, { platform, disk });
+    folder.rename('src/button.js', 'src/Button.js');
+    expect(await changes('button.js', 'Button.js')).toEqual(['file Button.js', 'file button.js']);
+    expect([...tree.snapshot.listing('').keys()]).toEqual(['Button.js']);
+  },
+);
 
 it.each([
   ['linux', 'file', 0o104640, 0o4640],
