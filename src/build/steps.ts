@@ -7,6 +7,7 @@ type StepEvent = Omit<BuildStepEvent, 'service'> | Omit<BuildLogEvent, 'service'
 interface Step {
   name: string;
   state?: BuildStepEvent['state'];
+  completed?: number;
   /** For standard output and error each, the start of a line whose end has not arrived. */
   streams: Map<number, { decoder: StringDecoder; partial: string }>;
   lastLines: string[];
@@ -27,8 +28,10 @@ export class Steps {
   }
 
   read({ steps, logs }: BuildStatus): void {
-    const ends = steps.filter(({ completed }) => completed !== undefined);
-    for (const step of steps) if (!ends.includes(step)) this.#update(step);
+    // A step ends once when its cache key is known, and may then start again. Only its latest news counts.
+    const latest = [...new Map(steps.map((step) => [step.id, step])).values()];
+    const ends = latest.filter(({ completed }) => completed !== undefined);
+    for (const step of latest) if (!ends.includes(step)) this.#update(step);
     for (const { step, stream, data } of logs) this.#write(step, stream, Buffer.from(data));
     for (const step of ends) this.#update(step);
   }
@@ -50,9 +53,10 @@ export class Steps {
     if (started === undefined || error?.endsWith('context canceled')) return;
     const ended = error ? 'failed' : cached ? 'cached' : 'done';
     const state = completed === undefined ? 'running' : ended;
-    if (state === step.state) return;
+    if (state === step.state && completed === step.completed) return;
     if (completed !== undefined) this.#endLines(id);
     step.state = state;
+    step.completed = completed;
     this.emit({ type: 'build-step', id, name, state, ms: completed && Math.round(completed - started) });
   }
 

@@ -5,7 +5,7 @@ import { orAbsent } from './limits.ts';
 
 export type HeldMount = ContainerSummary['Mounts'][number];
 
-export interface MountSources {
+interface MountSources {
   /** The read-only binds of secrets and configs. */
   files: Mount[];
   /** What the container that is being replaced has mounted. */
@@ -26,8 +26,7 @@ export function mountsOf(project: Project, service: Service, sources: MountSourc
   const declared = service.volumes ?? [];
   const byTarget = new Map<string, Mount>();
   for (const target of sources.imageVolumes.map(withoutSlash)) {
-    const coveredElsewhere = target in tmpfs || service.volumes_from?.length;
-    if (!coveredElsewhere && anonymousVolumeAt(target, sources.held)) byTarget.set(target, { type: 'volume', target });
+    if (!(target in tmpfs) && anonymousVolumeAt(target, sources.held)) byTarget.set(target, { type: 'volume', target });
   }
   for (const mount of [...sources.files, ...declared]) byTarget.set(withoutSlash(mount.target), mount);
 

@@ -2,7 +2,7 @@ import type { Project } from '../compose/model.ts';
 import { isUp, type Replica } from './replica.ts';
 import { dependentsOf, isJob } from './service.ts';
 
-export interface Plan {
+interface Plan {
   keep: Replica[];
   replace: Replica[];
   /** Replicas beyond the wanted count. */

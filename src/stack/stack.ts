@@ -14,7 +14,7 @@ import { together } from './together.ts';
 
 export type { StackHooks };
 
-export interface UpOptions {
+interface UpOptions {
   build: BuildPolicy;
   /** Return only when every service is running or healthy, and every job has finished. */
   wait?: boolean;

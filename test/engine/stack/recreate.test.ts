@@ -7,7 +7,10 @@ const startOf = async (sandbox: Sandbox, service = 'web') => (await sandbox.insp
 describe('a recreate', () => {
   it('keeps anonymous volumes, prepares the container before it starts, and removes only the replaced images', async () => {
     const sandbox = new Sandbox({ Dockerfile: 'FROM busybox\nVOLUME /of-image\nCOPY f /\n', f: '1' });
-    sandbox.define({ web: offline({ image: undefined, build: '.', volumes: ['/declared'] }) });
+    sandbox.define({
+      web: offline({ image: undefined, build: '.', volumes: ['/declared'], volumes_from: ['store'] }),
+      store: offline({ volumes: ['/store'] }),
+    });
     const states: unknown[] = [];
     const { stack, engine } = await stackOf(sandbox, {
       beforeStart: async (_, id) => void states.push((await engine.containers.inspect(id))?.State.Status),
@@ -24,7 +27,7 @@ describe('a recreate', () => {
     expect(await stack.recreate('web', { prune: true })).toBe(true);
     expect(await sandbox.shell('cat /declared/f /of-image/f /f | xargs')).toBe('a b 3');
     expect((await sandbox.inspect()).Name).toBe(`/${sandbox.name}-web-1`);
-    expect(states).toEqual(['created', 'created']);
+    expect(states).toEqual(['created', 'created', 'created']);
     expect((await Promise.all(images.map(engine.images.inspect))).map(Boolean)).toEqual([false, false, true]);
 
     sandbox.write('f', '4');

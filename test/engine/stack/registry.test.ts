@@ -9,15 +9,24 @@ import { failureOf, idle, offline, stackOf, up } from './stack-of.ts';
 const basic = (login: string) => Buffer.from(login).toString('base64');
 const digestOf = (bytes: string | Buffer) => `sha256:${createHash('sha256').update(bytes).digest('hex')}`;
 
-/** Answers one HTTP request from the files in /registry, and notes each login that it is shown. */
+/**
+ * Answers one HTTP request from the files in /registry, and notes each login that it is shown. Registry a takes the
+ * login itself, and b trades it for a token, as Docker Hub does.
+ */
 const server = `#!/bin/sh
-case $(dd bs=1 count=1 2>/dev/null) in G) body=cat ;; H) body=true ;; *) printf 'HTTP/1.1 400 Not TLS\\r\\n\\r\\n'; cat >/dev/null; exit ;; esac
-read -r _ url _
-while read -r name _ value && [ "\${#name}" -gt 1 ]; do [ "$name" = Authorization: ] && login=\${value%?}; done
-[ -n "$login" ] && echo "$login" >> /registry/seen-$1
 reply() { printf 'HTTP/1.1 %s\\r\\nConnection: close\\r\\nDocker-Distribution-Api-Version: registry/2.0\\r\\n%b\\r\\n\\r\\n' "$1" "$2"; }
-[ "$login" = "$(cat /registry/login-$1)" ] || { reply '401 Unauthorized' 'WWW-Authenticate: Basic realm="mock"\\r\\nContent-Length: 0'; exit; }
-case $url in */manifests/*) file=/registry/manifest ;; */blobs/*) file=/registry/\${url##*:} ;; *) file=/dev/null ;; esac
+refuse() { reply "$1" "$2Content-Length: 0"; cat >/dev/null; exit; }
+case $(dd bs=1 count=1 2>/dev/null) in G) body=cat ;; H) body=true ;; *) refuse '404 Not Found' ;; esac
+read -r _ url _
+while read -r name first second && [ "\${#name}" -gt 1 ]; do
+  case "$name $first" in Host:*) host=\${first%?} ;; *Basic) login=\${second%?} ;; *Bearer) token=\${second%?} ;; esac
+done
+[ -n "$login" ] && echo "$login" >> /registry/seen-$1
+case $1$url in
+  a* | b/token*) [ "$login" = "$(cat /registry/login-$1)" ] || refuse '401 Unauthorized' 'WWW-Authenticate: Basic realm="mock"\\r\\n' ;;
+  *) [ "$token" = granted ] || refuse '401 Unauthorized' "WWW-Authenticate: Bearer realm=\\"http://$host/token\\",service=\\"mock\\"\\r\\n" ;;
+esac
+case $url in /token*) file=/registry/token ;; */manifests/*) file=/registry/manifest ;; */blobs/*) file=/registry/\${url##*:} ;; *) file=/dev/null ;; esac
 reply '200 OK' "Content-Type: application/vnd.docker.distribution.manifest.v2+json\\r\\nContent-Length: $(wc -c < $file)\\r\\nDocker-Content-Digest: sha256:$(sha256sum < $file | cut -c-64)"
 $body $file
 `;
@@ -26,6 +35,7 @@ $body $file
 async function registries(owner: Sandbox) {
   const mock = new Sandbox({
     serve: server,
+    token: '{"token":"granted"}',
     'login-a': basic('ann:pass:a'),
     'login-b': basic('bob:pass-b'),
     'seen-a': '',
@@ -62,7 +72,7 @@ async function registries(owner: Sandbox) {
   const { Ports } = (await mock.inspect()).NetworkSettings;
   const [a, b] = [5001, 5002].map((port) => `127.0.0.1:${Ports[`${port}/tcp`][0].HostPort}`) as [string, string];
   const seen = (name: string) => [...new Set(mock.read(`seen-${name}`).split('\n').filter(Boolean))];
-  return { a, b, seen, forget: () => mock.write('seen-a', '') };
+  return { a, b, seen, forget: () => ['a', 'b'].map((name) => mock.write(`seen-${name}`, '')) };
 }
 
 function logIn(sandbox: Sandbox, a: string, b: string) {
