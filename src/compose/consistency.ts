@@ -91,14 +91,18 @@ function* resourceFaults(service: Service, resources: Resources): Iterable<Fault
     ...Object.keys(service.networks ?? {}).map((name): Use => ['networks', name, ['networks', name]]),
     ...Object.keys(service.models ?? {}).map((name): Use => ['models', name, ['models', name]]),
     ...(service.volumes ?? []).map(
-      ({ type, source }, index): Use => ['volumes', type === 'volume' ? source : undefined, ['volumes', index]],
+      ({ type, source }, index): Use => [
+        'volumes',
+        type === 'volume' && source ? source : undefined,
+        ['volumes', index],
+      ],
     ),
     ...(service.configs ?? []).map(({ source }, index): Use => ['configs', source, ['configs', index]]),
     ...(service.secrets ?? []).map(({ source }, index): Use => ['secrets', source, ['secrets', index]]),
     ...(service.build?.secrets ?? []).map(({ source }, index): Use => ['secrets', source, ['build', 'secrets', index]]),
   ];
   for (const [section, name, path] of uses) {
-    if (!name || Object.hasOwn(resources[section], name)) continue;
+    if (name === undefined || Object.hasOwn(resources[section], name)) continue;
     const declare = `declare it under the top-level "${section}:"${section === 'volumes' ? ', or start a host path with "./"' : ''}`;
     yield [
       path,
@@ -148,6 +152,8 @@ function* declarationFaults(resources: Resources, tree: Node): Iterable<Fault> {
     for (const [name, object] of Object.entries(resources[section])) {
       const node = nearestNode(tree, [section, name]);
       const given = kinds.filter((kind) => childOf(node, kind));
+      if (section === 'secrets' && object.environment === '')
+        yield [[section, name, 'environment'], 'is empty', 'give the name of a variable'];
       if (given.length > 1) yield [[section, name], `has more than one of ${choices}`, 'keep one of them'];
       if (given.length === 0 && (section === 'secrets' ? !object.external : object.external === undefined))
         yield [[section, name], `needs one of ${choices}`, 'add one, or  external: true'];

@@ -68,7 +68,7 @@ function readName(text: string, offset: number): { name: string; hasValue: boole
   assignment.lastIndex = offset;
   const [, written, separator] = assignment.exec(text) ?? [];
   const name = written?.trimEnd();
-  if (name === undefined || /\s/.test(name)) {
+  if (name === undefined || /[ \u00a0]/.test(name)) {
     throw invalid(
       `a variable's name cannot hold ${name?.includes('\u00a0') ? 'a no-break space' : name ? 'a space' : 'such characters'}`,
       'write NAME=value, start a comment with #, and put a value of several lines in quotes',

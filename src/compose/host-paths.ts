@@ -28,7 +28,7 @@ export function resolveHostPaths(tree: Node, at: AttributePath, base: string, ho
   const resolve = (node: Node): Node =>
     typeof node.value === 'string' ? withValue(node, resolveHostPath(node.value, base, host)) : node;
   const unlessEmpty = (node: Node): Node => (node.value === '' ? node : resolve(node));
-  const unlessRemote = (node: Node): Node => (isRemote(stringOf(node) ?? '') ? node : resolve(node));
+  const unlessRemote = (node: Node): Node => (isRemote(stringOf(node) ?? '') ? node : unlessEmpty(node));
   // What is mounted may be meant for an engine on another platform.
   const unlessForeign = (node: Node): Node =>
     /^([a-zA-Z]:[\\/]|\\\\)/.test(stringOf(node) ?? '') ? node : resolve(node);
@@ -38,7 +38,7 @@ export function resolveHostPaths(tree: Node, at: AttributePath, base: string, ho
   };
 
   return rewrite(tree, at, {
-    'services.*.build.context': (node) => (node.value === '' ? node : unlessRemote(node)),
+    'services.*.build.context': unlessRemote,
     'services.*.build.additional_contexts.*': unlessRemote,
     'services.*.build.ssh.*': (key) =>
       withValue(key, stringOf(key)?.replace(/(?<==).+/, (file) => resolveHostPath(file, base, host)) ?? null),

@@ -50,6 +50,8 @@ function presentAt(held: unknown, attribute: Attribute | undefined, format: Form
   const quirk = attribute && quirks[attribute.pattern];
   const value = quirk ? quirk(held as never, format) : held;
   if (typeof value !== 'object' || value === null) return value as Ordered | undefined;
+  // Compose's JSON has null for an empty list in an extension.
+  if (!attribute && format === 'json' && Array.isArray(value) && value.length === 0) return null;
   if (Array.isArray(value)) return value.map((item) => presentAt(item, attributeBelow(attribute, 0), format) ?? null);
   if (attribute?.shape.kind === 'struct') return presentStruct(value as Data, attribute, format);
   return new Map(

@@ -69,7 +69,8 @@ function* lexLeniently(text: string): Iterable<string> {
   for (const lexeme of lexer.lex(text)) {
     // Compose also reads the dash of `[cat, -]` as a string.
     if (lexeme === '-' && inner.flowLevel > 0 && previous !== CST.SCALAR) yield CST.SCALAR;
-    yield lexeme;
+    // To Compose, the colon of `*name: value` is no part of the alias.
+    yield* previous !== CST.SCALAR && /^\*[\w-]+:$/.test(lexeme) ? [lexeme.slice(0, -1), ':'] : [lexeme];
     previous = lexeme;
   }
 }

@@ -31,7 +31,7 @@ export function withExperimentalRules(tree: Node, dir: string, host: Host, notif
     const initialSync = attributeAt([...at, 'watch', 0, 'initial_sync']);
     const readFlag = (rule: Node): Node => {
       const flag = childOf(rule, 'x-initialSync');
-      if (!flag || flag.value === null || childOf(rule, 'initial_sync')) return rule;
+      if (!flag || flag.value === null || flag.value === '' || childOf(rule, 'initial_sync')) return rule;
       return withEntries(rule, {
         initial_sync: validate(flag, [...at, 'watch', 'x-initialSync'], notify, initialSync),
       });

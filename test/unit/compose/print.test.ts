@@ -57,6 +57,10 @@ it("leaves an env file's content out of the printed hash, as Compose does", () =
   expect(printHashes(loadIn(folder.dir), [])).toBe(before);
 });
 
+it('prints an empty list in an extension as null in JSON, as Compose does', () => {
+  expect(JSON.parse(printProject(load('x-a: {b: [], c: {}}'), 'json'))['x-a']).toEqual({ b: null, c: {} });
+});
+
 it('hashes networks and volumes as Compose does', () => {
   expect(networkHash({ name: 'dwcomposeprobe_default' })).toBe(
     'c9aec86007746fc41c770dcb5e14c1bf09e8fe31e2c48ff9033ca2e82a1cd4a0',

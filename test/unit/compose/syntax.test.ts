@@ -29,6 +29,10 @@ describe('YAML', () => {
     expect(web(`command: ${written}\nuser: next`)).toMatchObject({ command, user: 'next' });
   });
 
+  it('accepts an alias as a key with no space before the colon', () => {
+    expect(web('user: &who app\nlabels:\n  *who: a\n  b: c').labels).toEqual({ app: 'a', b: 'c' });
+  });
+
   it('lets own keys beat merged ones, and earlier anchors beat later ones', () => {
     const anchors = 'x-a: &a {A: a, B: a, C: a}\nx-b: &b {A: b, B: b}\n';
     expect(load(anchors + withWeb('labels:\n  A: own\n  <<: [*b, *a]')).services.web.labels).toEqual({
