@@ -1,10 +1,11 @@
 import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
+import { isLostEngine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { chooseRoute } from './choose-route.ts';
 import { proxyVariables } from './docker-config.ts';
-import { buildFailure, isLostEngine } from './failure.ts';
+import { buildFailure } from './failure.ts';
 import { localInputsDigest } from './fingerprint.ts';
 import { assertInputsExist } from './inputs.ts';
 import { jobOf, twinsOf } from './job.ts';

@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Project } from '../compose/model.ts';
-import { EngineError } from '../engine/engine.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { dockerfileOf } from './inputs.ts';
 import type { Steps } from './steps.ts';
@@ -12,11 +11,6 @@ const hints: [RegExp, string][] = [
   [/target stage .* could not be found/, 'set build.target to a name that follows AS in the Dockerfile'],
   [/EACCES|sender: .*permission denied/, 'make it readable, or add it to .dockerignore'],
 ];
-
-/** Such an error is passed on as it is, so that the watcher waits for the engine and tries again. */
-export function isLostEngine(error: unknown): boolean {
-  return error instanceof EngineError && error.status === undefined;
-}
 
 /** Says which step failed and where it is written, with its last lines. */
 export function buildFailure(project: Project, service: string, error: unknown, step: Steps['failed']): Failure {

@@ -33,7 +33,7 @@ async function refuseWithoutRules(project: Project, { ui }: WatchFlags): Promise
   const lines = proposal?.trimEnd().split('\n').map(printable) ?? [];
   if (proposal) (ui === 'json' ? process.stderr : process.stdout).write(`${lines.join('\n')}\n\n`);
   const hint = proposal
-    ? 'add the rules above with  devwatch init --write'
+    ? 'the last line above has the command that adds these rules'
     : 'add a develop.watch section to a service, or only start the stack with  devwatch up';
   throw new Failure('there is nothing to watch: no service has watch rules', { hint, exitCode: 2 });
 }

@@ -4,6 +4,7 @@ import {
   type ContainerSpec,
   type Containers,
   EngineError,
+  isEngineRefusal,
   type LogLine,
   type LogOptions,
   type PathStat,
@@ -74,7 +75,7 @@ const modeBits = { folder: 2 ** 31, link: 2 ** 27, other: 2 ** 26 + 2 ** 25 + 2 
 
 async function statOf(client: Client, id: string, path: string): Promise<PathStat | undefined> {
   const reply = await unlessMissing(replyOf(client().getContainer(id).infoArchive({ path }))).catch(async (error) => {
-    if (!(error instanceof EngineError) || error.status === undefined) throw error;
+    if (!isEngineRefusal(error)) throw error;
     // A refusal of HEAD has no body, so only the same question by GET gives its reason.
     const archive = await archiveOf(client, id, path);
     archive?.body.destroy();

@@ -26,6 +26,16 @@ export class EngineError extends Failure {
   }
 }
 
+/** Such an error is passed on as it is, so that the watcher waits for the engine and tries again. */
+export function isLostEngine(error: unknown): boolean {
+  return error instanceof EngineError && error.status === undefined;
+}
+
+/** Whether the engine was reached, and said no. */
+export function isEngineRefusal(error: unknown): error is EngineError {
+  return error instanceof EngineError && error.status !== undefined;
+}
+
 export interface EngineInfo {
   /** Such as `unix:///var/run/docker.sock` or `ssh://build-host`. */
   address: string;

@@ -1,4 +1,4 @@
-import { EngineError } from '../engine/engine.ts';
+import { type Engine, isLostEngine } from '../engine/engine.ts';
 import type { ActionEvent } from '../report/events.ts';
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import { runHook } from '../stack/hooks.ts';
@@ -24,6 +24,13 @@ export interface FollowUpScope {
 
 type Outcome = 'done' | 'failed' | 'cancelled' | 'unreachable';
 
+function answers(engine: Engine): Promise<boolean> {
+  return engine.ping().then(
+    () => true,
+    () => false,
+  );
+}
+
 /** The rebuilds, restarts and execs of one service. They run beside its syncs and never hold one up. */
 export class FollowUps {
   readonly #running = new Map<FollowUp, Promise<unknown>>();
@@ -31,8 +38,8 @@ export class FollowUps {
   readonly #requested = new Set<'rebuild' | 'restart'>();
   readonly #causes = new Map<HostTree, { first: string; count: number }>();
   #build: AbortController | undefined;
-  /** A rebuild is not tried twice for the same files. */
-  #isRebuildTried = false;
+  /** The files and images that the last rebuild started from. It is not tried twice for the same ones. */
+  #tried: string | undefined;
   /** Whether the running rebuild began after the last change that calls for a restart. */
   #isRestartCovered = false;
 
@@ -78,7 +85,7 @@ export class FollowUps {
 
   /** What a build was started for has changed, so a failure of the last one says nothing any more. */
   cancelBuild(): void {
-    this.#isRebuildTried = false;
+    this.#tried = undefined;
     this.#failures.delete('rebuild');
     this.#build?.abort();
   }
@@ -90,7 +97,7 @@ export class FollowUps {
 
   /** Starts what is due. `byRules` says which kinds the rules may set off now; a request always counts. */
   advance(byRules: FollowUp[]): void {
-    const stale = byRules.includes('rebuild') && !this.#isRebuildTried ? this.staleTrees() : [];
+    const stale = byRules.includes('rebuild') && this.#tried !== this.#rebuildState() ? this.staleTrees() : [];
     const toRestart = byRules.includes('restart') ? this.#owed(restarts) : [];
     const toExec = byRules.includes('exec') ? this.#owed(executes) : [];
     const due = plan({
@@ -131,6 +138,12 @@ export class FollowUps {
     );
   }
 
+  #rebuildState(): string {
+    const { trees, replicas } = this.scope;
+    const signatures = trees().flatMap((tree) => (tree.rule.action === 'rebuild' ? [tree.signature()] : []));
+    return [...signatures, ...new Set(replicas().map(({ details }) => details.Image))].join();
+  }
+
   #debtors(tree: HostTree): Replica[] {
     const canRun = ({ details }: Replica): boolean =>
       executes(tree.rule) ? isLive(details) : details.State.Status !== 'created';
@@ -155,7 +168,7 @@ export class FollowUps {
     const build = new AbortController();
     const signal = AbortSignal.any([build.signal, context.signal]);
     this.#build = build;
-    this.#isRebuildTried = true;
+    this.#tried = this.#rebuildState();
     this.#isRestartCovered = true;
     const outcome = await this.#perform('rebuild', this.#takeCause(trees, force), signal, async () => {
       await context.stack.build(service, signal);
@@ -171,7 +184,7 @@ export class FollowUps {
       });
     });
     this.#build = undefined;
-    if (outcome === 'unreachable') this.#isRebuildTried = false;
+    if (outcome === 'unreachable') this.#tried = undefined;
     if (outcome === 'cancelled' && force) this.#requested.add('rebuild');
     return outcome;
   }
@@ -232,14 +245,8 @@ export class FollowUps {
       this.#failures.set(action, explanationOf(error));
       report('failed', explanationOf(error));
       // A build through buildx reports a lost engine as a failure of its own.
-      const isLost = error instanceof EngineError && error.status === undefined;
-      return isLost ||
-        !(await context.engine.ping().then(
-          () => true,
-          () => false,
-        ))
-        ? 'unreachable'
-        : 'failed';
+      const isThere = !isLostEngine(error) && (await answers(context.engine));
+      return isThere ? 'failed' : 'unreachable';
     }
   }
 }

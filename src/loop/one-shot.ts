@@ -36,8 +36,8 @@ export async function catchUp(crew: Crew, services: string[], emit: Emit): Promi
   await crew.each(async (worker) => {
     const { service, followUps } = worker;
     await worker.resync();
-    const outages = [...worker.replicas.values()].flatMap(({ outage }) => outage?.error ?? []);
-    const missing = worker.replicas.size === 0 ? [noContainer(service)] : [];
+    const outages = worker.replicas.all.flatMap(({ outage }) => outage?.error ?? []);
+    const missing = worker.replicas.all.length === 0 ? [noContainer(service)] : [];
     const errors = new Set([...missing, ...outages, ...worker.errors]);
     for (const { message, hint } of errors) emit({ type: 'notice', level: 'error', service, message, hint });
     if (followUps.staleTrees().length > 0 && !followUps.isBuilding) {
@@ -108,9 +108,9 @@ export interface Difference {
 async function differencesOf(worker: Worker, projectDir: string): Promise<Difference[]> {
   const { service } = worker;
   await worker.settle([]);
-  if (worker.replicas.size === 0) throw noContainer(service);
+  if (worker.replicas.all.length === 0) throw noContainer(service);
   const { wanted } = worker.files;
-  const replicas = [...worker.replicas.values()];
+  const replicas = worker.replicas.all;
   const error = replicas.find(({ outage }) => outage)?.outage?.error ?? worker.errors[0];
   if (error) throw new Failure(error.message, error);
   return replicas.flatMap(({ mirror, name, rewritten }) => {

@@ -94,7 +94,7 @@ export class Reloader {
     const { stack, emit, signal, prune } = crew.context;
     const { project } = this.setup;
     const { changed, dropped } = planReload(this.#applied, project);
-    const only = changed.filter((name) => up || crew.workers.get(name)?.replicas.size);
+    const only = changed.filter((name) => up || crew.workers.get(name)?.replicas.all.length);
     try {
       await crew.each(({ followUps }) => {
         followUps.cancelBuild();

@@ -1,4 +1,4 @@
-import { type ContainerDetails, EngineError } from '../engine/engine.ts';
+import { type ContainerDetails, isLostEngine } from '../engine/engine.ts';
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import type { Rule } from '../rules/rule.ts';
 import { replicaOf } from '../stack/labels.ts';
@@ -135,8 +135,7 @@ export class Replica {
     } catch (error) {
       this.close();
       const explanation = explanationOf(error);
-      const isEngines = error instanceof EngineError && error.status === undefined;
-      const message = isEngines ? explanation.message : `cannot reach ${this.name}: ${explanation.message}`;
+      const message = isLostEngine(error) ? explanation.message : `cannot reach ${this.name}: ${explanation.message}`;
       this.outage = { error: { ...explanation, message }, count: (this.outage?.count ?? 0) + 1 };
     }
   }

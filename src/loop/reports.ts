@@ -7,6 +7,7 @@ import type { Changes } from '../sync/diff.ts';
 import { groupBy } from '../sync/paths.ts';
 import { sizeOf } from '../sync/placement.ts';
 import type { Origin } from '../sync/wanted.ts';
+import type { HostTree } from '../watch/host-tree.ts';
 
 const mostPathsListed = 100;
 const actionsByWeight: Action[] = ['sync+restart', 'sync+exec'];
@@ -53,6 +54,13 @@ export function refusalsOf(container: string, failed: Map<string, Explanation>):
       hint: cause.hint,
     };
   });
+}
+
+export function unreadableIn(projectDir: string, tree: HostTree): Explanation | undefined {
+  const [relative, reason] = tree.unreadable.entries().next().value ?? [];
+  if (relative === undefined) return undefined;
+  const what = andMore(shown(projectDir, { tree, relative }), tree.unreadable.size);
+  return { message: `cannot read ${what}: ${reason}`, hint: "mend it, or add it to the rule's ignore list" };
 }
 
 const progressEveryMs = 200;

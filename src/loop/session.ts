@@ -108,7 +108,7 @@ export class Session {
   }
 
   openShell(service: string, size: TerminalSize): Promise<Terminal> {
-    const replicas = [...(this.#crew.workers.get(service)?.replicas.values() ?? [])];
+    const replicas = this.#crew.workers.get(service)?.replicas.all ?? [];
     const containers = replicas.map(({ details }) => details);
     return openTerminal(this.options.engine, service, containers, size, this.options.env.TERM);
   }
@@ -153,7 +153,8 @@ export class Session {
       worker.allow(allFollowUps);
       await worker.settle(['rebuild', 'restart']);
       worker.atStart = false;
-      if (replicas.size > 0 || files.trees.length === 0 || up) return;
+      replicas.pruneRecords();
+      if (replicas.all.length > 0 || files.trees.length === 0 || up) return;
       const hint = 'it is caught up as soon as it has one; start it with  devwatch up';
       this.#emit({ type: 'notice', level: 'warning', service, message: 'it has no container', hint });
     });
@@ -213,7 +214,7 @@ export class Session {
     const worker = this.#crew.workers.get(service);
     if (!worker?.files.trees.length) return;
     await worker.resync();
-    const isWell = worker.errors.length === 0 && worker.replicas.size > 0;
+    const isWell = worker.errors.length === 0 && worker.replicas.all.length > 0;
     if (isWell)
       this.#emit({ type: 'notice', level: 'info', service, message: 'compared with the host, and caught up' });
   }

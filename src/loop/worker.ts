@@ -2,36 +2,28 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerDetails } from '../engine/engine.ts';
 import type { Explanation } from '../report/failure.ts';
 import type { Rule } from '../rules/rule.ts';
-import { Journal } from '../state/journal.ts';
-import { Debounce, saveTiming, type Timing } from '../watch/debounce.ts';
+import { Debounce, followUpTiming, saveTiming } from '../watch/debounce.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
 import { FollowUps } from './follow-ups.ts';
 import { ImageRecords } from './image-records.ts';
 import { Lane } from './lane.ts';
 import type { FollowUp } from './plan.ts';
-import { Replica, type ReplicaScope, type Round, restarts } from './replica.ts';
-import { andMore, Notices, shown } from './reports.ts';
+import { type Replica, type Round, restarts } from './replica.ts';
+import { ReplicaSet } from './replica-set.ts';
+import { Notices, unreadableIn } from './reports.ts';
 import { destinationsOf, ServiceFiles } from './service-files.ts';
 import { backoffMs, statusOf } from './status.ts';
-
-/** A restart or rebuild waits longer than a sync, so that "save all" or a branch switch sets off one. */
-function followUpTiming(debounceMs = 0): Timing {
-  return {
-    quietMs: (events) => Math.max(debounceMs, events <= 20 ? 50 : 300),
-    ceilingMs: Math.max(10_000, debounceMs * 5),
-  };
-}
 
 /** Keeps one service's containers equal to the host. Scans and syncs take turns in one lane. */
 export class Worker {
   files: ServiceFiles;
   readonly images: ImageRecords;
   readonly followUps: FollowUps;
-  readonly replicas = new Map<string, Replica>();
+  readonly replicas: ReplicaSet;
   /** True until the first catch-up is over. */
   atStart = false;
-  readonly #scope: ReplicaScope;
+  readonly #notices: Notices;
   readonly #lane = new Lane();
   readonly #saves: Debounce;
   readonly #quiet: Debounce;
@@ -51,28 +43,16 @@ export class Worker {
     private readonly context: Context,
   ) {
     const store = context.storeOf(service);
-    const volumes = new Map<string, Journal>();
-    const volumeJournal = (identity: string): Journal => {
-      const journal = volumes.get(identity) ?? new Journal(store, 'volume', identity);
-      volumes.set(identity, journal);
-      return journal;
-    };
+    this.#notices = new Notices(context.emit, service);
     this.files = new ServiceFiles(rules, context.host, store);
     this.images = new ImageRecords(service, context, store);
-    this.#scope = {
-      service,
-      context,
-      store,
-      images: this.images,
-      notices: new Notices(context.emit, service),
-      volumeJournal,
-    };
+    this.replicas = new ReplicaSet({ service, context, store, images: this.images, notices: this.#notices });
     this.followUps = new FollowUps({
       service,
       context,
       images: this.images,
       trees: () => this.files.trees,
-      replicas: () => [...this.replicas.values()],
+      replicas: () => this.replicas.all,
       onProgress: (retry) => {
         if (retry) this.#retryLater(1000);
         else this.wake();
@@ -85,20 +65,15 @@ export class Worker {
 
   /** What keeps the containers from being equal to the host. */
   get errors(): Explanation[] {
-    const unreadable = this.files.trees.flatMap((tree) => {
-      const [relative, reason] = tree.unreadable.entries().next().value ?? [];
-      if (relative === undefined) return [];
-      const what = andMore(shown(this.context.project.dir, { tree, relative }), tree.unreadable.size);
-      return [{ message: `cannot read ${what}: ${reason}`, hint: "mend it, or add it to the rule's ignore list" }];
-    });
-    return [...[...this.replicas.values()].flatMap((replica) => replica.errors), ...unreadable];
+    const unreadable = this.files.trees.flatMap((tree) => unreadableIn(this.context.project.dir, tree) ?? []);
+    return [...this.replicas.all.flatMap((replica) => replica.errors), ...unreadable];
   }
 
   /** Takes the rules of a reloaded project. */
   configure(rules: Rule[]): Promise<void> {
     return this.#lane.run(async () => {
       await this.#look();
-      this.files = new ServiceFiles(rules, this.context.host, this.#scope.store, this.files);
+      this.files = new ServiceFiles(rules, this.context.host, this.context.storeOf(this.service), this.files);
       this.resurvey();
     });
   }
@@ -129,25 +104,20 @@ export class Worker {
   setContainer(details: ContainerDetails): Replica {
     const known = this.replicas.get(details.Id);
     if (known && known.details.State.StartedAt !== details.State.StartedAt) this.followUps.noteStart();
-    known?.update(details);
-    const replica = known ?? new Replica(this.#scope, details);
-    this.replicas.set(details.Id, replica);
+    const replica = this.replicas.set(details);
     this.wake();
     return replica;
   }
 
   dropContainer(id: string): void {
-    this.replicas.get(id)?.close();
-    this.replicas.delete(id);
-    this.#scope.store.remove('container', id);
-    this.#pruneRecords();
+    this.replicas.drop(id);
     this.wake();
   }
 
   /** Catches a container up before its entrypoint runs. What fails here is tried again once it has started. */
   async beforeStart(id: string): Promise<void> {
     if (this.files.trees.length === 0) return;
-    const details = this.replicas.has(id) ? undefined : await this.context.engine.containers.inspect(id);
+    const details = this.replicas.get(id) ? undefined : await this.context.engine.containers.inspect(id);
     const replica = this.replicas.get(id) ?? (details && this.setContainer(details));
     if (!replica) return;
     await this.#lane.run(async () => {
@@ -189,7 +159,7 @@ export class Worker {
   }
 
   resurvey(): void {
-    for (const replica of this.replicas.values()) {
+    for (const replica of this.replicas.all) {
       replica.resurvey();
       replica.retryFailed();
     }
@@ -202,7 +172,7 @@ export class Worker {
     for (let tries = 1; tries <= 6 && !this.#closed; tries++) {
       this.#quiet.cancel();
       await this.#lane.run(() => this.#cycle());
-      const replicas = [...this.replicas.values()];
+      const replicas = this.replicas.all;
       if (replicas.some(({ outage }) => outage)) await sleep(50 * tries);
       else if (!(await this.followUps.finish(kinds)) && !replicas.some(({ needsSurvey }) => needsSurvey)) return;
     }
@@ -223,7 +193,7 @@ export class Worker {
     this.#quiet.cancel();
     clearTimeout(this.#retry.timer);
     this.followUps.cancelBuild();
-    for (const replica of this.replicas.values()) replica.close();
+    for (const replica of this.replicas.all) replica.close();
     this.files.saveDigests();
   }
 
@@ -247,7 +217,7 @@ export class Worker {
     for (const changes of all) {
       this.images.noteChanges(changes);
       this.followUps.noteChanges(changes);
-      for (const replica of this.replicas.values()) replica.mark(destinationsOf(changes), at);
+      for (const replica of this.replicas.all) replica.mark(destinationsOf(changes), at);
     }
     return all.length > 0;
   }
@@ -263,7 +233,7 @@ export class Worker {
     if (!this.#saves.holding || this.#forced > 0 || !this.files.isScanned) await this.#look();
     // What changes meanwhile stays marked, and the engine's return wakes the worker.
     if (this.context.isEngineLost()) return this.#publish();
-    const replicas = [...this.replicas.values()];
+    const replicas = this.replicas.all;
     await Promise.all(replicas.map((replica) => replica.converge(this.#round())));
     if (this.#closed) return;
     if (this.files.isDirty && !this.#saves.waiting) this.#saves.note();
@@ -281,31 +251,17 @@ export class Worker {
     clearTimeout(this.#retry.timer);
     this.#retry.timer = setTimeout(() => {
       this.#retry.timer = undefined;
-      for (const replica of this.replicas.values()) replica.retryFailed();
+      for (const replica of this.replicas.all) replica.retryFailed();
       this.wake();
     }, ms);
-  }
-
-  #pruneRecords(): void {
-    const { store } = this.#scope;
-    const replicas = [...this.replicas.values()];
-    store.prune('container', [...this.replicas.keys()]);
-    store.prune(
-      'image',
-      replicas.map(({ details }) => details.Image),
-    );
-    store.prune(
-      'volume',
-      replicas.flatMap(({ mirror }) => mirror?.mounts.flatMap(({ identity }) => identity ?? []) ?? []),
-    );
   }
 
   /** While files are on their way, what else is awaited is not worked out: that would hold them up. */
   #publish(isSyncing = false): void {
     if (this.files.trees.length === 0 || this.context.readOnly) return;
     const { errors, followUps } = this;
-    const replicas = [...this.replicas.values()];
-    this.#scope.notices.stand(errors);
+    const replicas = this.replicas.all;
+    this.#notices.stand(errors);
     const isUnsure = replicas.some(({ outage, needsSurvey }) => outage || needsSurvey);
     const status = statusOf({
       paused: this.#paused,

@@ -1,6 +1,5 @@
-import { isLostEngine } from '../build/failure.ts';
 import { serviceNamed } from '../build/settings.ts';
-import { type ContainerSpec, EngineError } from '../engine/engine.ts';
+import { type ContainerSpec, EngineError, isLostEngine } from '../engine/engine.ts';
 import type { StackEvent } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { type HookTarget, runHook } from './hooks.ts';

@@ -1,6 +1,6 @@
 import { networkHash } from '../compose/hash.ts';
 import type { Network } from '../compose/model.ts';
-import { EngineError, type NetworkDetails, type NetworkSpec } from '../engine/engine.ts';
+import { isEngineRefusal, type NetworkDetails, type NetworkSpec } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import { label, ownerLabels } from './labels.ts';
 import { listReplicas } from './replica.ts';
@@ -74,7 +74,7 @@ async function create(scope: Scope, key: string, network: Network): Promise<stri
     emit({ type: 'stack', resource: 'network', name: network.name, step: 'created' });
     return id;
   } catch (error) {
-    if (!(error instanceof EngineError) || error.status === undefined) throw error;
+    if (!isEngineRefusal(error)) throw error;
     const madeMeanwhile = await find(scope, network.name);
     if (madeMeanwhile) return madeMeanwhile.Id;
     throw new Failure(`networks.${key}: ${network.name} cannot be created: ${error.message}`, {

@@ -1,4 +1,4 @@
-import { type ContainerSpec, EngineError } from '../engine/engine.ts';
+import { type ContainerSpec, isEngineRefusal } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import { label, serviceOf } from './labels.ts';
 import { nameOf } from './replica.ts';
@@ -18,7 +18,7 @@ export async function explainRefusal(
   error: unknown,
   spec?: ContainerSpec,
 ): Promise<unknown> {
-  if (!(error instanceof EngineError) || error.status === undefined) return error;
+  if (!isEngineRefusal(error)) return error;
   const { project } = scope;
   const port = takenPortIn(error.message);
   if (port) return portInUse(scope, service, port);

@@ -1,4 +1,4 @@
-import { isLostEngine } from '../build/failure.ts';
+import { isLostEngine } from '../engine/engine.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { networkKeysOf } from './endpoints.ts';
 import type { HookTarget } from './hooks.ts';

@@ -1,6 +1,6 @@
 import { volumeHash } from '../compose/hash.ts';
 import type { Service, Volume } from '../compose/model.ts';
-import { EngineError, type VolumeSpec } from '../engine/engine.ts';
+import { isEngineRefusal, type VolumeSpec } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import { label, ownerLabels } from './labels.ts';
 import type { Scope } from './scope.ts';
@@ -32,7 +32,7 @@ export async function ensureVolume({ engine, project, emit, warn }: Scope, key: 
   }
   if (!found) {
     await engine.volumes.create(volumeSpec(project.name, key, volume)).catch((error) => {
-      if (!(error instanceof EngineError) || error.status === undefined) throw error;
+      if (!isEngineRefusal(error)) throw error;
       throw new Failure(`volumes.${key}: ${name} cannot be created: ${error.message}`, { place });
     });
     emit({ type: 'stack', resource: 'volume', name, step: 'created' });

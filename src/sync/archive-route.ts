@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { pipeline, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGzip, gzip } from 'node:zlib';
-import { type Engine, EngineError, type Exec, type ExecOptions, type PutOptions } from '../engine/engine.ts';
+import { type Engine, type Exec, type ExecOptions, isEngineRefusal, type PutOptions } from '../engine/engine.ts';
 import { nameOf } from '../watch/snapshot.ts';
 import { lookThroughArchive } from './archive-look.ts';
 import { type Mount, mountAt } from './mounts.ts';
@@ -103,7 +103,7 @@ export class ArchiveRoute implements Route {
     try {
       await this.put(folderOf(path), await brokenLink(nameOf(path)), { keepKinds: !isFolder });
     } catch (error) {
-      if (!(error instanceof EngineError) || error.status === undefined) throw error;
+      if (!isEngineRefusal(error)) throw error;
       if (this.#canRemove && (error.status === 404 || /no such file or directory/.test(error.message))) return;
       complaint = error.message;
     }

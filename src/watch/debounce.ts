@@ -13,6 +13,14 @@ export function saveTiming(debounceMs: number | undefined): Timing {
   return { quietMs: (events) => (events <= 20 ? 10 : 40), ceilingMs: 250 };
 }
 
+/** A restart or rebuild waits longer than a sync, so that "save all" or a branch switch sets off one. */
+export function followUpTiming(debounceMs = 0): Timing {
+  return {
+    quietMs: (events) => Math.max(debounceMs, events <= 20 ? 50 : 300),
+    ceilingMs: Math.max(10_000, debounceMs * 5),
+  };
+}
+
 /** Folds events into one call. */
 export class Debounce {
   #timer: NodeJS.Timeout | undefined;

@@ -37,8 +37,8 @@ it('proposes rules for a project that has none', () => {
   };
   expect(run(files)).toMatchObject({
     status: 2,
-    stdout: expect.stringContaining('target: /app'),
-    stderr: expect.stringContaining('init --write'),
+    stdout: expect.stringMatching(/target: \/app.*devwatch init --write/s),
+    stderr: expect.stringContaining('nothing to watch'),
   });
 });
 
