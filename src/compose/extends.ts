@@ -6,7 +6,7 @@ import { childOf, entriesOf, mapChildren, type Node, stringOf, withEntries } fro
 import { locate, type Notify, nearMiss, problem } from './problem.ts';
 import { requireComplete, validate } from './validate.ts';
 
-export interface ExtendsContext {
+interface ExtendsContext {
   host: Host;
   notify: Notify;
   /** A file's documents, interpolated and not yet validated. */

@@ -246,7 +246,7 @@ export interface FileReference {
   mode?: string;
 }
 
-export interface ServiceNetwork {
+interface ServiceNetwork {
   aliases?: string[];
   driver_opts?: Mapping;
   gw_priority?: number;
@@ -269,7 +269,7 @@ export interface Healthcheck {
   timeout?: Duration;
 }
 
-export interface Deploy {
+interface Deploy {
   replicas?: number;
   resources?: {
     limits?: { cpus?: number; memory?: ByteSize; pids?: number };
@@ -313,7 +313,7 @@ export interface DeviceRequest {
   options?: Mapping;
 }
 
-export interface BlockIo {
+interface BlockIo {
   weight?: number;
   weight_device?: { path: string; weight: number }[];
   device_read_bps?: DeviceRate[];
@@ -329,7 +329,7 @@ export interface DeviceRate {
 
 export type Ulimit = number | { soft: number; hard: number };
 
-export interface EnvFile {
+interface EnvFile {
   path: string;
   required: boolean;
   format?: string;
@@ -378,7 +378,7 @@ export interface FileObject {
   template_driver?: string;
 }
 
-export interface Model {
+interface Model {
   name?: string;
   model: string;
   context_size?: number;

@@ -27,7 +27,7 @@ interface Collection extends Traits {
 }
 
 /** A mapping with known keys, and any `x-` ones. */
-export interface Struct extends Traits {
+interface Struct extends Traits {
   kind: 'struct';
   fields: Map<string, Shape>;
   required: string[];

@@ -51,6 +51,7 @@ function* lexLeniently(text: string): Iterable<string> {
   const lexer = new Lexer();
   const inner = lexer as unknown as {
     indentNext: number;
+    indentValue: number;
     flowLevel: number;
     parseQuotedScalar: Step;
     parseFlowCollection: Step;
@@ -70,7 +71,9 @@ function* lexLeniently(text: string): Iterable<string> {
     // Compose also reads the dash of `[cat, -]` as a string.
     if (lexeme === '-' && inner.flowLevel > 0 && previous !== CST.SCALAR) yield CST.SCALAR;
     // To Compose, the colon of `*name: value` is no part of the alias.
-    yield* previous !== CST.SCALAR && /^\*[\w-]+:$/.test(lexeme) ? [lexeme.slice(0, -1), ':'] : [lexeme];
+    const isAliasKey = previous !== CST.SCALAR && /^\*[\w-]+:$/.test(lexeme);
+    if (isAliasKey && inner.flowLevel === 0) inner.indentNext = inner.indentValue + 1;
+    yield* isAliasKey ? [lexeme.slice(0, -1), ':'] : [lexeme];
     previous = lexeme;
   }
 }
