@@ -25,7 +25,8 @@ export class Display {
   constructor({ stdin, stdout }: Pick<UiOptions, 'stdin' | 'stdout'>) {
     this.#stdin = stdin;
     this.#stdout = stdout;
-    process.on('exit', this.restore);
+    // The monitor runs before a crash is reported, which would otherwise be lost with the second screen.
+    process.on('exit', this.restore).on('uncaughtExceptionMonitor', this.restore);
     for (const signal of fatalSignals) process.prependListener(signal, this.#onSignal);
     stdin.setRawMode(true);
     this.enter();
@@ -60,7 +61,7 @@ export class Display {
   }
 
   readonly restore = (): void => {
-    process.off('exit', this.restore);
+    process.off('exit', this.restore).off('uncaughtExceptionMonitor', this.restore);
     for (const signal of fatalSignals) process.off(signal, this.#onSignal);
     this.leave();
     this.#stdin.setRawMode(false).pause();

@@ -8,7 +8,9 @@ const sectionOf = (page: string, heading: string) =>
 
 it('documents the keys as the table has them', () => {
   const rows = sectionOf(read('docs/screen.md'), 'Keys').match(/^\| `.*/gm);
-  expect(rows).toEqual(bindings.map(({ keys, help }) => `| ${keys.map((key) => `\`${key}\``).join(' ')} | ${help} |`));
+  expect(rows?.map((row) => row.replace(/ +/g, ' '))).toEqual(
+    bindings.map(({ keys, help }) => `| ${keys.map((key) => `\`${key}\``).join(' ')} | ${help} |`),
+  );
 });
 
 it('documents every event with each of its fields and values', () => {
