@@ -18,5 +18,7 @@ if (major < 20 || (major === 20 && minor < 19)) {
 } else if (!existsSync(main)) {
   refuse('devwatch has not been built', `run  npm ci  in ${fileURLToPath(new URL('..', import.meta.url))}`);
 } else {
-  createRequire(import.meta.url)('./program.cjs').run();
+  const require = createRequire(import.meta.url);
+  require('./program.cjs').run();
+  require('./idle-memory.cjs').shrinkWhenIdle();
 }

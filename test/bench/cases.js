@@ -5,7 +5,8 @@ import { until } from '../harness/script.js';
 import { inotifyWatches, processorSeconds, residentMegabytes } from './usage.js';
 
 const sync = { action: 'sync', path: 'src', target: '/src' };
-const idleSeconds = 20;
+/** Long enough to hold one of the periodic scans. */
+const idleSeconds = 60;
 
 function middle(values) {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];

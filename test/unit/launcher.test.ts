@@ -8,11 +8,10 @@ import { bin } from '../support/sandbox.ts';
 function launch(version: string, files: Record<string, string>) {
   const folder = new Folder({
     'package.json': '{"type":"module"}',
-    'bin/devwatch.js': fs.readFileSync(bin),
-    'bin/program.cjs': fs.readFileSync(path.join(bin, '../program.cjs')),
     'version.cjs': `Object.defineProperty(process.versions, 'node', { value: '${version}' });`,
     ...files,
   });
+  fs.cpSync(path.dirname(bin), folder.at('bin'), { recursive: true });
   return spawnSync(process.execPath, ['-r', './version.cjs', 'bin/devwatch.js'], { cwd: folder.dir, encoding: 'utf8' });
 }
 
