@@ -18,6 +18,8 @@ export interface FollowUpScope {
   images: ImageRecords;
   trees(): HostTree[];
   replicas(): Replica[];
+  /** The containers are on the project's latest image and settings. */
+  onRebuilt(): void;
   /** Something has started or ended. `retry` is set where the engine was out of reach. */
   onProgress(retry: boolean): void;
 }
@@ -184,6 +186,7 @@ export class FollowUps {
       });
     });
     this.#build = undefined;
+    if (outcome === 'done') this.scope.onRebuilt();
     if (outcome === 'unreachable') this.#tried = undefined;
     if (outcome === 'cancelled' && force) this.#requested.add('rebuild');
     return outcome;

@@ -1,5 +1,5 @@
 import type { Project } from '../compose/model.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
+import { type Explanation, explanationOf, Failure } from '../report/failure.ts';
 import { shownFrom } from '../rules/host.ts';
 import { Debounce } from '../watch/debounce.ts';
 import type { Crew } from './crew.ts';
@@ -95,6 +95,7 @@ export class Reloader {
     const { project } = this.setup;
     const { changed, dropped } = planReload(this.#applied, project);
     const only = changed.filter((name) => up || crew.workers.get(name)?.replicas.all.length);
+    let failure: Explanation | undefined;
     try {
       await crew.each(({ followUps }) => {
         followUps.cancelBuild();
@@ -110,8 +111,12 @@ export class Reloader {
     } catch (error) {
       // Some of them may have been replaced, so going back to the earlier settings is a change too.
       for (const name of changed) this.#applied.set(name, '');
-      if (!signal.aborted) emit({ type: 'notice', level: 'error', ...explanationOf(error) });
+      failure = explanationOf(error);
+      if (!signal.aborted) emit({ type: 'notice', level: 'error', ...failure });
     }
-    await crew.each((worker) => worker.allow(allFollowUps));
+    await crew.each((worker) => {
+      worker.reloadFailure = only.includes(worker.service) ? failure : undefined;
+      worker.allow(allFollowUps);
+    });
   }
 }

@@ -23,6 +23,8 @@ export class Worker {
   readonly replicas: ReplicaSet;
   /** True until the first catch-up is over. */
   atStart = false;
+  /** Why the service's reloaded settings could not be applied. */
+  reloadFailure: Explanation | undefined;
   readonly #notices: Notices;
   readonly #lane = new Lane();
   readonly #saves: Debounce;
@@ -53,6 +55,9 @@ export class Worker {
       images: this.images,
       trees: () => this.files.trees,
       replicas: () => this.replicas.all,
+      onRebuilt: () => {
+        this.reloadFailure = undefined;
+      },
       onProgress: (retry) => {
         if (retry) this.#retryLater(1000);
         else this.wake();
@@ -262,11 +267,12 @@ export class Worker {
     const { errors, followUps } = this;
     const replicas = this.replicas.all;
     this.#notices.stand(errors);
+    const failure = errors[0] ?? followUps.failure ?? this.reloadFailure;
     const isUnsure = replicas.some(({ outage, needsSurvey }) => outage || needsSurvey);
     const status = statusOf({
       paused: this.#paused,
       building: followUps.isBuilding,
-      failure: this.context.isEngineLost() ? 'the engine cannot be reached' : (errors[0] ?? followUps.failure)?.message,
+      failure: this.context.isEngineLost() ? 'the engine cannot be reached' : failure?.message,
       pending: Math.max(0, ...replicas.map(({ pending }) => pending)),
       awaited: replicas.length === 0 ? 'no container' : isUnsure || isSyncing ? 'catch-up' : followUps.awaited,
     });

@@ -163,3 +163,16 @@ it('takes new rules and ignore files without touching the container, and deletes
   expect(await box.shell('cat /srv/code/main.txt /srv/docs/page')).toBe('firstedited');
   expect(await box.id()).toBe(id);
 });
+
+it('shows settings that could not be applied as failed, until an edit mends them', async () => {
+  const box = project();
+  const watcher = await box.watch();
+  const id = await box.id();
+  define(box, [syncRule], { build: { context: '.', target: 'absent' } });
+  await expect
+    .poll(() => statusOf(watcher))
+    .toMatchObject({ status: 'failed', reason: expect.stringContaining('absent') });
+  expect(await box.id()).toBe(id);
+  define(box, [syncRule]);
+  await settled(box, watcher);
+});
