@@ -1,4 +1,5 @@
 import type { PlatformPath } from 'node:path';
+import type { Environment } from './interpolate.ts';
 import type { AttributePath } from './model.ts';
 import { childOf, type Node, stringOf, withEntries, withValue } from './node.ts';
 import { rewrite } from './schema.ts';
@@ -21,6 +22,17 @@ export function resolveHostPath(written: string, base: string, { path, home }: H
   };
   if (written.startsWith('~')) return join(home, written.slice(1));
   return path.isAbsolute(written) ? written : join(base, written);
+}
+
+/** Applies `COMPOSE_CONVERT_WINDOWS_PATHS`: on Windows, a bind's `C:\src` becomes `/c/src`. */
+export function convertWindowsPaths(tree: Node, environment: Environment, { path }: Host): Node {
+  if (path.sep !== '\\' || !/^(1|t|true|y)$/i.test(environment.get('COMPOSE_CONVERT_WINDOWS_PATHS') ?? '')) return tree;
+  return rewrite(tree, [], {
+    'services.*.volumes.*.source': (source) => {
+      const [, drive, rest = ''] = /^([a-z]):(.*)/i.exec(stringOf(source) ?? '') ?? [];
+      return drive ? withValue(source, `/${drive.toLowerCase()}${rest.replaceAll('\\', '/')}`) : source;
+    },
+  });
 }
 
 /** Makes every host path in the tree at `at` count from `base`. */

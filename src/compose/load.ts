@@ -3,6 +3,7 @@ import path from 'node:path';
 import { Assembler } from './assemble.ts';
 import { checkConsistency } from './consistency.ts';
 import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './discover.ts';
+import { convertWindowsPaths } from './host-paths.ts';
 import type { Project, Service } from './model.ts';
 import { childOf, entriesOf, nearestNode } from './node.ts';
 import { mapValues, normalise } from './normalise.ts';
@@ -43,10 +44,10 @@ export function loadProject(options: LoadOptions): Project {
     throw invalid(`there is nothing in ${names}`, 'a Compose file starts with "services:"');
   }
 
-  const tree = withExperimentalRules(assembled, dir, host, reader.notify);
+  const tree = withExperimentalRules(convertWindowsPaths(assembled, environment, host), dir, host, reader.notify);
   const resources = normalise(tree, name, environment);
   const profiles = options.profiles.length > 0 ? options.profiles : splitList(environment.get('COMPOSE_PROFILES'), ',');
-  const enabled = enabledServices(resources.services, profiles, options.services);
+  const { enabled, borrowed } = enabledServices(resources.services, profiles, options.services);
   checkConsistency(resources, enabled, tree);
 
   const selection = selectServices(resources.services, enabled, options.services);
@@ -70,6 +71,7 @@ export function loadProject(options: LoadOptions): Project {
     ...resources,
     ...selection,
     services,
+    borrowedServices: borrowed,
     environment: Object.fromEntries(environment),
     sources: [...reader.seen],
     notices: reader.notices,

@@ -17,6 +17,8 @@ export interface Project {
   /** The services that are enabled and selected. */
   services: Record<string, Service>;
   disabledServices: Record<string, Service>;
+  /** The services that only another's `depends_on.<service>.profiles` enables. */
+  borrowedServices: string[];
   /** Every one that is declared, whether or not a selected service uses it. So for the next four. */
   networks: Record<string, Network>;
   volumes: Record<string, Volume>;

@@ -3,8 +3,15 @@ import { invalid, nearMiss } from './problem.ts';
 
 type Services = Record<string, Service>;
 
-/** The services that the active profiles enable. Naming a service activates its profiles. */
-export function enabledServices(all: Services, profiles: string[], named: string[]): Services {
+/**
+ * The services that the active profiles enable. Naming a service activates its profiles. `borrowed` are those that
+ * only a dependency's `profiles` enables.
+ */
+export function enabledServices(
+  all: Services,
+  profiles: string[],
+  named: string[],
+): { enabled: Services; borrowed: string[] } {
   const services = new Map(Object.entries(all));
   const active = new Set(profiles);
   const isEnabled = (service: Service): boolean =>
@@ -22,6 +29,7 @@ export function enabledServices(all: Services, profiles: string[], named: string
     active.add(profile);
   }
 
+  const dormant = [...services].filter(([, service]) => !isEnabled(service));
   // A dependency's `profiles` may enable services whose own dependencies switch on more.
   for (;;) {
     const enabled = [...services].filter(([, service]) => isEnabled(service));
@@ -29,7 +37,9 @@ export function enabledServices(all: Services, profiles: string[], named: string
     for (const dependency of enabled.flatMap(([, service]) => Object.values(service.depends_on ?? {}))) {
       for (const profile of dependency.profiles ?? []) active.add(profile);
     }
-    if (active.size === count) return Object.fromEntries(enabled);
+    if (active.size > count) continue;
+    const borrowed = dormant.filter(([, service]) => isEnabled(service)).map(([name]) => name);
+    return { enabled: Object.fromEntries(enabled), borrowed };
   }
 }
 

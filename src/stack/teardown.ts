@@ -1,3 +1,4 @@
+import type { Project } from '../compose/model.ts';
 import { EngineError } from '../engine/engine.ts';
 import { label } from './labels.ts';
 import { removeReplica } from './lifecycle.ts';
@@ -31,20 +32,45 @@ export async function removeInOrder(scope: Scope, replicas: Replica[], volumes =
   await together(replicas, remove);
 }
 
-/** Removes the containers of every service in the file, whatever its profile, then the networks that they leave free. */
+/** What `depends_on.<service>.profiles` brought in is shared with other profiles, and so is what it depends on. */
+function sharedServices({ services, borrowedServices }: Project): Set<string> {
+  const shared = new Set(borrowedServices);
+  for (const name of shared) {
+    for (const dependency of Object.keys(services[name]?.depends_on ?? {})) shared.add(dependency);
+  }
+  return shared;
+}
+
+/** Removes the containers of every service in the file but the shared ones, then the networks that they leave free. */
 export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void> {
   const { engine, project } = scope;
   const ours = { [label.project]: project.name };
   const all = await listReplicas(scope);
-  const replicas = all.filter(({ service }) => service in project.services || service in project.disabledServices);
+  const shared = sharedServices(project);
+  const staying = new Set(all.map(({ service }) => service).filter((service) => shared.has(service)));
+  const replicas = all.filter(
+    ({ service }) => !staying.has(service) && (service in project.services || service in project.disabledServices),
+  );
   await removeInOrder(scope, replicas, withVolumes);
   warnOfOrphans(scope, all);
+  if (staying.size > 0) {
+    scope.warn({
+      message: `the services that a dependency's "profiles" brought in were left alone: ${[...staying].sort().join(', ')}`,
+      hint: "remove them with  devwatch --profile '*' down",
+    });
+  }
 
   const external = new Set(
     [...Object.values(project.networks), ...Object.values(project.volumes)]
       .filter((x) => x.external)
       .map((x) => x.name),
   );
+  const inUse = {
+    network: [...staying]
+      .flatMap((name) => Object.keys(project.services[name]?.networks ?? {}))
+      .map((key) => project.networks[key]?.name),
+    volume: all.flatMap(({ service, mounts }) => (staying.has(service) ? mounts.map(({ Name }) => Name) : [])),
+  };
   const declared = new Set(Object.values(project.volumes).map(({ name }) => name));
   const [networks, volumes] = await Promise.all([
     engine.networks.list(ours),
@@ -58,7 +84,7 @@ export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void
       resource: 'volume' as const,
       name: Name,
     })),
-  ].filter(({ name }) => !external.has(name));
+  ].filter(({ resource, name }) => !external.has(name) && !inUse[resource].includes(name));
   await together(removals, async ({ resource, name }) => {
     try {
       await engine[`${resource}s`].remove(name);

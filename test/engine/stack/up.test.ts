@@ -217,4 +217,23 @@ describe('networks and volumes', () => {
     await (await up(sandbox)).stack.down({ volumes: false });
     expect(await engine.volumes.inspect(`${sandbox.name}_data`)).toBeDefined();
   });
+
+  it("stay after down with the services that a dependency's profiles brought in", async () => {
+    const sandbox = new Sandbox();
+    const services = {
+      web: offline(after('db', 'started', { profiles: ['db'] })),
+      db: idle({ profiles: ['db'], volumes: ['data:/data'] }),
+    };
+    sandbox.define(services, { volumes: { data: null } });
+    const { stack, engine, of } = await up(sandbox);
+    const remaining = () => engine.containers.list({ 'com.docker.compose.project': sandbox.name });
+    await stack.down({ volumes: true });
+    expect(await remaining()).toMatchObject([{ State: 'running', Labels: { 'com.docker.compose.service': 'db' } }]);
+    expect(of('notice')).toMatchObject([{ message: expect.stringContaining('left alone: db') }]);
+
+    sandbox.env.COMPOSE_PROFILES = '*';
+    await (await stackOf(sandbox)).stack.down({ volumes: true });
+    expect(await remaining()).toEqual([]);
+    expect(await engine.volumes.inspect(`${sandbox.name}_data`)).toBeUndefined();
+  });
 });
