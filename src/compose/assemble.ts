@@ -8,8 +8,10 @@ import { limits } from './limits.ts';
 import { merge, withoutRepeats, withoutTags } from './merge.ts';
 import { childOf, type Node, withEntries } from './node.ts';
 import { parseDocuments } from './parse.ts';
+import { expandPorts } from './ports.ts';
 import { invalid } from './problem.ts';
 import type { Reader } from './reader.ts';
+import { rewrite } from './schema.ts';
 import { requireComplete, validate } from './validate.ts';
 
 /** Takes Compose files through the phases that turn them into one tree. */
@@ -56,7 +58,8 @@ export class Assembler {
     }
     if (!tree) return undefined;
     const complete = withDefaults(withoutRepeats(requireComplete(tree, [])), part.environment);
-    return resolveHostPaths(complete, [], part.dir, host);
+    // A range may stand for 65,535 ports, so it stays one value through the other phases.
+    return rewrite(resolveHostPaths(complete, [], part.dir, host), [], { 'services.*.ports': expandPorts });
   }
 
   #include(part: Part, includers: string[]): Node | undefined {

@@ -13,7 +13,7 @@ import {
   withEntries,
   withValue,
 } from './node.ts';
-import { parsePorts } from './ports.ts';
+import { parseShortPorts } from './ports.ts';
 import { invalid, locate, type Notify, problem, remark } from './problem.ts';
 import type { PathTable } from './schema.ts';
 import { textOf } from './shapes.ts';
@@ -86,18 +86,9 @@ const toWords: LongForm = (node, path, notify) =>
     return words;
   })(node, path, notify);
 
-const toPorts: LongForm = (node, path) => {
-  if (!Array.isArray(node.value)) return node;
-  const ports = node.value.flatMap((item, index) => {
-    if (!isScalar(item) || item.value === null) return [item];
-    return itemsOf(
-      nodeOf(
-        locate(item, [...path, index], () => parsePorts(textOf(item))),
-        item,
-      ),
-    );
-  });
-  return withValue(node, ports);
+const checkShortPorts: LongForm = (node, path) => {
+  if (isScalar(node)) locate(node, path, () => parseShortPorts(textOf(node)));
+  return node;
 };
 
 function hostLines(host: string, addresses: string[]): string[] {
@@ -198,7 +189,7 @@ export const longForms: PathTable<LongForm> = {
   'services.*.labels': toMapping,
   'services.*.models': namesToMapping,
   'services.*.networks': namesToMapping,
-  'services.*.ports': toPorts,
+  'services.*.ports.*': checkShortPorts,
   'services.*.post_start.*.command': toWords,
   'services.*.post_start.*.environment': toVariables,
   'services.*.pre_stop.*.command': toWords,

@@ -6,7 +6,10 @@ import { rewrite } from './schema.ts';
 export const variableContent = '#content';
 
 function filledWith(defaults: (node: Node) => object): (node: Node) => Node {
-  return (node) => withValue(node, new Map([...entriesOf(nodeOf(defaults(node), node)), ...entriesOf(node)]));
+  return (node) =>
+    node.value instanceof Map
+      ? withValue(node, new Map([...entriesOf(nodeOf(defaults(node), node)), ...node.value]))
+      : node;
 }
 
 const allDevices = filledWith((request) => (childOf(request, 'device_ids') ? {} : { count: -1 }));

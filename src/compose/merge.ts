@@ -119,9 +119,6 @@ const uniqueLists: PathTable<(list: Node) => Node> = {
   'services.*.links': byValue,
   'services.*.networks.*.aliases': byValue,
   'services.*.networks.*.link_local_ips': byValue,
-  'services.*.ports': uniqueBy(
-    (port: Fields) => `${port.host_ip ?? '0.0.0.0'} ${port.published} ${port.target} ${port.protocol ?? 'tcp'}`,
-  ),
   'services.*.profiles': byValue,
   'services.*.secrets': byTarget('/run/secrets'),
   'services.*.security_opt': byValue,

@@ -71,14 +71,24 @@ export function nodeOf(data: unknown, origin: Node): Node {
   const { source, offset } = origin;
   if (Array.isArray(data)) return { value: data.map((item) => nodeOf(item, origin)), source, offset };
   if (typeof data !== 'object' || data === null) return { value: data as Scalar, source, offset };
-  const present = Object.entries(data).filter(([, value]) => value !== undefined);
-  return { value: new Map(present.map(([key, value]) => [key, nodeOf(value, origin)])), source, offset };
+  const entries: Entries = new Map();
+  for (const key of Object.keys(data)) {
+    const value = data[key as keyof typeof data];
+    if (value !== undefined) entries.set(key, nodeOf(value, origin));
+  }
+  return { value: entries, source, offset };
 }
 
 export function dataOf(node: Node | undefined): unknown {
   if (Array.isArray(node?.value)) return node.value.map(dataOf);
   if (!(node?.value instanceof Map)) return node?.value;
-  return Object.fromEntries(Array.from(node.value, ([key, child]) => [key, dataOf(child)]));
+  const data: Record<string, unknown> = {};
+  for (const [key, child] of node.value) {
+    // Assigning to this one name would change the prototype.
+    if (key !== '__proto__') data[key] = dataOf(child);
+    else Object.defineProperty(data, key, { value: dataOf(child), enumerable: true });
+  }
+  return data;
 }
 
 /** The node at a path, or else its nearest parent. */

@@ -25,7 +25,8 @@ export function parseDocuments(source: Source, notify: Notify): Node[] {
 // YAML takes it for a letter, so a file pasted from a web page would fail far from the cause, or be misread.
 function refuseNoBreakSpace(source: Source): void {
   if (!source.text.includes('\u00a0')) return;
-  const structural = /^ *(?:-|(?:- +)?[\w.-]+:)?\u00a0/;
+  // A line that continues a string may start with one.
+  const structural = /^ *(?:(?:-|(?:- +)?[\w.-]+:)\u00a0|\u00a0(?=\s*(?:$|#|-\s|\S+:(?:\s|$))))/;
   let offset = 0;
   let blockIndent = Number.POSITIVE_INFINITY;
   for (const line of source.text.split('\n')) {
@@ -110,7 +111,7 @@ class TreeBuilder {
       node.value = yaml.items.map((item, index) => this.build(item, item.range[0], [...path, index]));
     else if (isScalar(yaml)) {
       this.#size += Math.floor(yaml.source.length / limits.valueLength);
-      Object.assign(node, scalarOf(yaml));
+      Object.assign(node, scalarOf(yaml, this.#source.text));
       if (yaml.type === 'PLAIN' && yaml.source.includes('\u00a0')) {
         this.#notify(
           remark(
@@ -176,7 +177,12 @@ class TreeBuilder {
   }
 }
 
-function scalarOf({ source, type, tag }: Scalar.Parsed): Pick<Node, 'value' | 'text'> {
+function scalarOf({ source, type, tag, range }: Scalar.Parsed, text: string): Pick<Node, 'value' | 'text'> {
+  // The library ends a block's last line with a line break even where the file stops without one.
+  if (type?.startsWith('BLOCK') && range[1] >= text.length && !text.endsWith('\n')) {
+    const endsInContent = text.slice(text.lastIndexOf('\n')).trim() !== '' || /\n +\n$/.test(source);
+    if (endsInContent) return { value: source.replace(/\n$/, '') };
+  }
   if (tag === `${standardTag}binary`) return { value: Buffer.from(source, 'base64').toString() };
   const isTyped = tag && tag !== '!' ? tag.startsWith(standardTag) && tag !== `${standardTag}str` : type === 'PLAIN';
   return isTyped ? resolvePlain(source) : { value: source };

@@ -1,11 +1,24 @@
 import { isIP } from 'node:net';
 import type { Port } from './model.ts';
+import { dataOf, itemsOf, type Node, nodeOf, withValue } from './node.ts';
 import { invalid } from './problem.ts';
 
 const syntax = 'write [[address:]host port:]container port[/protocol], for example "8080:80"';
 
-/** The ports that a short entry such as `127.0.0.1:8000-8001:80-81/udp` publishes. */
-export function parsePorts(spec: string): Port[] {
+interface Range {
+  first: number;
+  count: number;
+}
+
+interface ShortPorts {
+  address: string;
+  protocol: string;
+  targets: Range;
+  sources?: Range;
+}
+
+/** Reads a short entry such as `127.0.0.1:8000-8001:80-81/udp`, and leaves its ranges whole. */
+export function parseShortPorts(spec: string): ShortPorts {
   const parts = spec.split(':');
   const [container = '', written] = (parts.pop() ?? '').split('/');
   const host = parts.pop();
@@ -19,6 +32,13 @@ export function parsePorts(spec: string): Port[] {
   if (sources && targets.count > 1 && sources.count !== targets.count) {
     throw invalid('the host and container ranges differ in length', syntax);
   }
+  if (targets.first === 0) throw invalid('the container port cannot be 0', syntax);
+  return { address, protocol, targets, sources };
+}
+
+/** The ports that a short entry publishes. */
+export function parsePorts(spec: string): Port[] {
+  const { address, protocol, targets, sources } = parseShortPorts(spec);
   const publishedAt = (index: number): string | undefined => {
     if (!sources) return undefined;
     const isPool = sources.count > targets.count;
@@ -35,7 +55,19 @@ export function parsePorts(spec: string): Port[] {
   return ports.sort((left, right) => (String(left.target) < String(right.target) ? -1 : 1));
 }
 
-function parseRange(text: string, side: string): { first: number; count: number } {
+/** A service's `ports` in long syntax. Of the entries for one port, the last takes the place of the first. */
+export function expandPorts(list: Node): Node {
+  const unique = new Map<string, Node>();
+  const keyOf = (port: Port): string =>
+    `${port.host_ip ?? '0.0.0.0'} ${port.published} ${port.target} ${port.protocol}`;
+  for (const item of itemsOf(list)) {
+    if (typeof item.value !== 'string') unique.set(keyOf(dataOf(item) as Port), item);
+    else for (const port of parsePorts(item.value)) unique.set(keyOf(port), nodeOf(port, item));
+  }
+  return withValue(list, [...unique.values()]);
+}
+
+function parseRange(text: string, side: string): Range {
   const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(text) ?? [];
   const count = Number(last) - Number(first) + 1;
   if (!(count >= 1 && Number(last) <= 65535)) {

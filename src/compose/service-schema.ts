@@ -273,7 +273,7 @@ export const service = struct({
   pid: nullable(string),
   pids_limit: integer,
   platform: string,
-  ports: list(port),
+  ports: list({ ...port, orLeaf: { ...text, expected: 'a port such as "8080:80", or a mapping' } }),
   privileged: boolean,
   pull_policy: pullPolicy,
   pull_refresh_after: string,

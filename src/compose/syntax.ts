@@ -7,6 +7,9 @@ import { problem } from './problem.ts';
 const quoteIt = 'put the value in single quotes';
 const alignIt = 'indent it like the lines that it belongs with';
 
+// Only the first error is told, and the library is slow to make each one.
+const enoughErrors = 100;
+
 // The library's own messages quote the source, which may be a secret.
 const causes: Partial<Record<ErrorCode, [message: string, hint: string]>> = {
   BAD_DQ_ESCAPE: ['a backslash in double quotes starts no known escape', `double the backslash, or ${quoteIt}`],
@@ -33,13 +36,31 @@ export function parseSyntax(source: Source): Document.Parsed[] {
 function compose(source: Source, lexemes: Iterable<string>): Document.Parsed[] {
   const parser = new Parser();
   const tokens = [];
+  let strays = 0;
+  let dashes = 0;
   for (const lexeme of lexemes) {
-    tokens.push(...parser.next(lexeme));
-    if (parser.stack.length > limits.yamlDepth) throw explain(source, parser.offset, 'RESOURCE_EXHAUSTION');
+    for (const token of parser.next(lexeme)) {
+      tokens.push(token);
+      if (token.type === 'error') strays++;
+    }
+    if (parser.stack.at(-1)?.type === 'error') strays++;
+    // Where a list cannot start, the parser takes a run of dashes without nesting them.
+    if (!lexeme.startsWith(' ')) dashes = lexeme === '-' ? dashes + 1 : 0;
+    if (Math.max(parser.stack.length, dashes) > limits.yamlDepth)
+      throw explain(source, parser.offset, 'RESOURCE_EXHAUSTION');
+    if (strays > enoughErrors) break;
   }
   tokens.push(...parser.end());
   // The library's check for repeated keys takes quadratic time.
-  return [...new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false }).compose(tokens, true)];
+  const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false });
+  const inner = composer as unknown as { onError(at: unknown, code: string, message: string, warning?: true): void };
+  const record = inner.onError;
+  let errors = 0;
+  inner.onError = (at, code, message, warning) => {
+    const isAcceptedByCompose = warning || message.startsWith('Comments must be separated');
+    if (!isAcceptedByCompose && errors++ < enoughErrors) record(at, code, message);
+  };
+  return [...composer.compose(tokens, true)];
 }
 
 /**
@@ -53,6 +74,7 @@ function* lexLeniently(text: string): Iterable<string> {
     indentNext: number;
     indentValue: number;
     flowLevel: number;
+    charAt(ahead: number): string;
     parseQuotedScalar: Step;
     parseFlowCollection: Step;
   };
@@ -68,19 +90,28 @@ function* lexLeniently(text: string): Iterable<string> {
   }
   let previous = '';
   for (const lexeme of lexer.lex(text)) {
+    // Between the dash and the comma of `[-, a]` the lexer sees an empty string.
+    if (previous === '-' && inner.charAt(0) === ',' && (lexeme === CST.SCALAR || lexeme === '')) continue;
     // Compose also reads the dash of `[cat, -]` as a string.
     if (lexeme === '-' && inner.flowLevel > 0 && previous !== CST.SCALAR) yield CST.SCALAR;
     // To Compose, the colon of `*name: value` is no part of the alias.
     const isAliasKey = previous !== CST.SCALAR && /^\*[\w-]+:$/.test(lexeme);
     if (isAliasKey && inner.flowLevel === 0) inner.indentNext = inner.indentValue + 1;
-    yield* isAliasKey ? [lexeme.slice(0, -1), ':'] : [lexeme];
+    if (isAliasKey) yield* [lexeme.slice(0, -1), ':'];
+    else if (previous !== CST.SCALAR && lexeme.startsWith('"')) yield* withPlainApostrophes(lexeme);
+    else yield lexeme;
     previous = lexeme;
   }
 }
 
+/** Compose knows the escape `\'`. Spaces take the place of its backslashes, so that later offsets hold. */
+function withPlainApostrophes(quoted: string): string[] {
+  const plain = quoted.replace(/\\./gs, (pair) => (pair === "\\'" ? "'" : pair));
+  return plain === quoted ? [quoted] : [plain, ' '.repeat(quoted.length - plain.length)];
+}
+
 function firstError(documents: Document.Parsed[]): YAMLError | undefined {
-  const isAcceptedByCompose = (error: YAMLError): boolean => error.message.startsWith('Comments must be separated');
-  return documents.flatMap((document) => document.errors).find((error) => !isAcceptedByCompose(error));
+  return documents.flatMap((document) => document.errors)[0];
 }
 
 function syntaxProblem(source: Source, error: YAMLError, documents: Document.Parsed[]): Failure {

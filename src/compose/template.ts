@@ -12,9 +12,7 @@ const escapeIt = 'write $$ for a literal $';
 /** Replaces `$NAME`, `${NAME}`, `${NAME:-default}` and the other forms, and `$$`. */
 export function substitute(template: string, scope: Scope, depth = 0): string {
   if (!template.includes('$')) return template;
-  if (depth > limits.variableDepth) {
-    throw invalid(`variables are nested deeper than the limit of ${limits.variableDepth}`, escapeIt);
-  }
+  if (depth > limits.variableDepth) throw tooDeep();
   const reference = /\$(?:\$|([A-Za-z_]\w*)|\{(?:([A-Za-z_]\w*)(\}|:?[-+?]))?)/g;
   let result = '';
   let from = 0;
@@ -42,6 +40,10 @@ export function substitute(template: string, scope: Scope, depth = 0): string {
     }
   }
   return result + template.slice(from);
+}
+
+function tooDeep(): Error {
+  return invalid(`variables are nested deeper than the limit of ${limits.variableDepth}`, escapeIt);
 }
 
 /** What follows a stray `$` is often the rest of a password, so only a name that looks deliberate is told. */
@@ -81,6 +83,7 @@ function closingBrace(template: string, from: number): number {
     if (template[index] === '}') last = index;
     if (index === skipped) continue;
     if (template[index] === '{') [open, skipped] = [open + 1, index + 1];
+    if (open > limits.variableDepth) throw tooDeep();
     if (template[index] === '}' && --open === 0) break;
   }
   return last;

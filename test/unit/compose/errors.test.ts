@@ -9,6 +9,7 @@ it.each([
   ['user: 1000', '4:5  services.web.user: must be a string  put it in quotes'],
   ['ports:', '4:5  services.web.ports: has no value'],
   ['ports:\n  - 80\n  - 80:99999', '6:9  services.web.ports[1]: the container port must be a number up to 65535'],
+  ['ports: ["80:0"]', '4:13  services.web.ports[0]: the container port cannot be 0'],
   ['mem_limit: lots', '4:5  services.web.mem_limit: must be a size'],
   ['stop_grace_period: 10', '4:5  services.web.stop_grace_period: must be a duration'],
   ['environment: ["A =1"]', '4:19  services.web.environment.A: has a space before "="'],
@@ -85,6 +86,8 @@ describe('limits', () => {
     ['2,000,000 values', `x-0: &a0 [a]\n${numbered(40, (n) => `x-${n + 1}: &a${n + 1} [*a${n}, *a${n}]`)}`],
     ['200 levels', `x-0: &a0 [a]\n${numbered(300, (n) => `x-${n + 1}: &a${n + 1} [*a${n}]`)}`],
     ['200', `x-a: ${'['.repeat(50_000)}`],
+    ['200', `x-a: ${'- '.repeat(100_000)}`],
+    ['200', `x-a: [${'- '.repeat(100_000)}]`],
     ['100', `x-a: ${'${A:-'.repeat(200)}${'}'.repeat(200)}`],
     ['1 MB', { 'compose.yaml': 'services: {}', '.env': doubled(60) }],
     ['32 MB', { 'compose.yaml': `x-a:\n${numbered(200, () => '- $A')}`, '.env': doubled(16) }],
@@ -100,6 +103,10 @@ describe('limits', () => {
     ],
   ])('refuse what is past %s (%#)', (limit, files) => {
     expect(refusal(files)).toContain(`the limit of ${limit} `);
+  });
+
+  it('tell the first of very many syntax errors', () => {
+    expect(refusal(`x-a: b\nx-b: ${']'.repeat(100_000)}`)).toContain('compose.yaml:2:6  invalid YAML');
   });
 
   it('refuse an alias inside its own anchor', () => {

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { resolveHostPath } from '../../../src/compose/host-paths.ts';
+import { convertWindowsPaths, resolveHostPath } from '../../../src/compose/host-paths.ts';
+import { dataOf, nodeOf } from '../../../src/compose/node.ts';
 import { load, refusal, web, withWeb } from './loading.ts';
 
 describe('profiles', () => {
@@ -43,7 +44,32 @@ describe('profiles', () => {
   init: {image: a, profiles: [init]}`;
     expect(Object.keys(load(extended).services)).toEqual([]);
     expect(Object.keys(load(extended, { profiles: ['web'] }).services)).toEqual(['web', 'cache', 'db', 'init']);
+    expect(load(extended, { profiles: ['web'] }).borrowedServices).toEqual(['db', 'init']);
+    expect(load(extended, { profiles: ['web', 'db'] }).borrowedServices).toEqual(['init']);
   });
+});
+
+it('takes quotes between backticks in a command as quotes', () => {
+  expect(web('command: route `b "c d"` e').command).toEqual(['route', '`b c d`', 'e']);
+});
+
+it('lists a port once where a later file repeats part of a range', () => {
+  const { ports } = load({
+    'compose.yaml': withWeb('ports: ["80-82:80-82"]'),
+    'compose.override.yaml': withWeb('ports: [{target: 81, published: "81", name: admin}, "82-83:82-83"]'),
+  }).services.web;
+  expect(ports.map(({ name, target }) => name ?? target)).toEqual([80, 'admin', 82, 83]);
+});
+
+it.each([
+  ['win32', '1', '/c/My Code/src'],
+  ['win32', 'false', 'C:\\My Code\\src'],
+  ['posix', '1', 'C:\\My Code\\src'],
+])('on %s, COMPOSE_CONVERT_WINDOWS_PATHS=%s gives a bind the source %s', (platform, value, source) => {
+  const project = (bound) => ({ services: { web: { volumes: [{ source: bound }, { source: 'data' }] } } });
+  const tree = nodeOf(project('C:\\My Code\\src'), {});
+  const environment = new Map([['COMPOSE_CONVERT_WINDOWS_PATHS', value]]);
+  expect(dataOf(convertWindowsPaths(tree, environment, { path: path[platform], home: '' }))).toEqual(project(source));
 });
 
 describe('watch rules', () => {

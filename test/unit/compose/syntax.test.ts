@@ -24,9 +24,28 @@ describe('YAML', () => {
     ['[\n"a",\n"b"\n]', ['a', 'b']],
     ['"a\nb"', ['a', 'b']],
     ['[cat, -]', ['cat', '-']],
+    ['[tar, -, x]', ['tar', '-', 'x']],
     ['"a"# comment', ['a']],
+    [String.raw`["it\'s", "a\\'b"]`, ["it's", "a\\'b"]],
   ])('accepts %j, as Compose does and the standard does not', (written, command) => {
     expect(web(`command: ${written}\nuser: next`)).toMatchObject({ command, user: 'next' });
+  });
+
+  it.each([
+    ['|\n        a\n        b', 'a\nb'],
+    ['>\n        a\n        b ', 'a b '],
+    ['|\n        a\n', 'a\n'],
+    ['|\n        a\n    ', 'a\n'],
+    ['|\n        a\n          ', 'a\n  '],
+    ['|\n        a\n# end', 'a\n'],
+  ])('ends the block %j as the file ends', (block, value) => {
+    expect(load(`${withWeb('labels:')}      a: ${block}`).services.web.labels).toEqual({ a: value });
+  });
+
+  it('keeps a no-break space that starts a continued line, with a notice', () => {
+    const project = load(withWeb('command: run\n  \u00a0--fast'));
+    expect(project.services.web.command).toEqual(['run', '\u00a0--fast']);
+    expect(project.notices).toMatchObject([{ message: expect.stringContaining('no-break space') }]);
   });
 
   it('accepts an alias as a key with no space before the colon', () => {
