@@ -11,7 +11,6 @@ import { parseDocuments } from './parse.ts';
 import { expandPorts } from './ports.ts';
 import { invalid } from './problem.ts';
 import type { Reader } from './reader.ts';
-import { rewrite } from './schema.ts';
 import { requireComplete, validate } from './validate.ts';
 
 /** Takes Compose files through the phases that turn them into one tree. */
@@ -59,7 +58,7 @@ export class Assembler {
     if (!tree) return undefined;
     const complete = withDefaults(withoutRepeats(requireComplete(tree, [])), part.environment);
     // A range may stand for 65,535 ports, so it stays one value through the other phases.
-    return rewrite(resolveHostPaths(complete, [], part.dir, host), [], { 'services.*.ports': expandPorts });
+    return expandPorts(resolveHostPaths(complete, [], part.dir, host));
   }
 
   #include(part: Part, includers: string[]): Node | undefined {

@@ -12,4 +12,6 @@ export const limits = {
   extendsDepth: 100,
   includeDepth: 50,
   includes: 1000,
+  /** Ports in a project once its ranges are expanded. */
+  ports: 500_000,
 };

@@ -44,7 +44,12 @@ export function loadProject(options: LoadOptions): Project {
     throw invalid(`there is nothing in ${names}`, 'a Compose file starts with "services:"');
   }
 
-  const tree = withExperimentalRules(convertWindowsPaths(assembled, environment, host), dir, host, reader.notify);
+  const { tree, faults } = withExperimentalRules(
+    convertWindowsPaths(assembled, environment, host),
+    dir,
+    host,
+    reader.notify,
+  );
   const resources = normalise(tree, name, environment);
   const profiles = options.profiles.length > 0 ? options.profiles : splitList(environment.get('COMPOSE_PROFILES'), ',');
   const { enabled, borrowed } = enabledServices(resources.services, profiles, options.services);
@@ -77,6 +82,6 @@ export function loadProject(options: LoadOptions): Project {
     notices: reader.notices,
     placeOf: (attribute) => placeOf(nearestNode(tree, attribute)),
   };
-  refuseUnusableRules(project);
+  refuseUnusableRules(project, faults);
   return project;
 }

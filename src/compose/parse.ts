@@ -5,9 +5,10 @@ import { type Entries, mapChildren, type Node } from './node.ts';
 import { placeOf, type Source } from './place.ts';
 import { type Notify, nearMiss, problem, remark } from './problem.ts';
 import { resolvePlain } from './scalars.ts';
-import { parseSyntax } from './syntax.ts';
+import { parseSyntax, rereadQuoted } from './syntax.ts';
 
 const standardTag = 'tag:yaml.org,2002:';
+const typedTags = new Set(['null', 'bool', 'int', 'float', 'timestamp'].map((name) => standardTag + name));
 
 /** A file's documents as nodes, with aliases and `<<` resolved. Empty documents are left out. */
 export function parseDocuments(source: Source, notify: Notify): Node[] {
@@ -184,6 +185,8 @@ function scalarOf({ source, type, tag, range }: Scalar.Parsed, text: string): Pi
     if (endsInContent) return { value: source.replace(/\n$/, '') };
   }
   if (tag === `${standardTag}binary`) return { value: Buffer.from(source, 'base64').toString() };
-  const isTyped = tag && tag !== '!' ? tag.startsWith(standardTag) && tag !== `${standardTag}str` : type === 'PLAIN';
+  if (type === 'QUOTE_DOUBLE' && !typedTags.has(tag ?? ''))
+    return { value: rereadQuoted(text.slice(range[0], range[1])) ?? source };
+  const isTyped = tag && tag !== '!' ? typedTags.has(tag) : type === 'PLAIN';
   return isTyped ? resolvePlain(source) : { value: source };
 }

@@ -1,7 +1,9 @@
 import { isIP } from 'node:net';
+import { limits } from './limits.ts';
 import type { Port } from './model.ts';
-import { dataOf, itemsOf, type Node, nodeOf, withValue } from './node.ts';
-import { invalid } from './problem.ts';
+import { childOf, dataOf, entriesOf, itemsOf, type Node, nodeOf, withValue } from './node.ts';
+import { invalid, problem } from './problem.ts';
+import { rewrite } from './schema.ts';
 
 const syntax = 'write [[address:]host port:]container port[/protocol], for example "8080:80"';
 
@@ -55,8 +57,22 @@ export function parsePorts(spec: string): Port[] {
   return ports.sort((left, right) => (String(left.target) < String(right.target) ? -1 : 1));
 }
 
-/** A service's `ports` in long syntax. Of the entries for one port, the last takes the place of the first. */
-export function expandPorts(list: Node): Node {
+/** Puts every service's `ports` in long syntax. */
+export function expandPorts(tree: Node): Node {
+  let total = 0;
+  for (const [name, service] of entriesOf(childOf(tree, 'services'))) {
+    for (const item of itemsOf(childOf(service, 'ports'))) {
+      total += typeof item.value === 'string' ? parseShortPorts(item.value).targets.count : 1;
+      if (total <= limits.ports) continue;
+      const message = `the project has more ports than the limit of ${limits.ports.toLocaleString('en')}`;
+      throw problem(item, ['services', name, 'ports'], message, 'narrow the ranges, or use  network_mode: host');
+    }
+  }
+  return rewrite(tree, [], { 'services.*.ports': expandList });
+}
+
+/** Of the entries for one port, the last takes the place of the first. */
+function expandList(list: Node): Node {
   const unique = new Map<string, Node>();
   const keyOf = (port: Port): string =>
     `${port.host_ip ?? '0.0.0.0'} ${port.published} ${port.target} ${port.protocol}`;

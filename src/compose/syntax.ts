@@ -57,7 +57,7 @@ function compose(source: Source, lexemes: Iterable<string>): Document.Parsed[] {
   const record = inner.onError;
   let errors = 0;
   inner.onError = (at, code, message, warning) => {
-    const isAcceptedByCompose = warning || message.startsWith('Comments must be separated');
+    const isAcceptedByCompose = warning || /^(Comments must be separated|Invalid escape sequence \\')/.test(message);
     if (!isAcceptedByCompose && errors++ < enoughErrors) record(at, code, message);
   };
   return [...composer.compose(tokens, true)];
@@ -97,17 +97,20 @@ function* lexLeniently(text: string): Iterable<string> {
     // To Compose, the colon of `*name: value` is no part of the alias.
     const isAliasKey = previous !== CST.SCALAR && /^\*[\w-]+:$/.test(lexeme);
     if (isAliasKey && inner.flowLevel === 0) inner.indentNext = inner.indentValue + 1;
-    if (isAliasKey) yield* [lexeme.slice(0, -1), ':'];
-    else if (previous !== CST.SCALAR && lexeme.startsWith('"')) yield* withPlainApostrophes(lexeme);
-    else yield lexeme;
+    yield* isAliasKey ? [lexeme.slice(0, -1), ':'] : [lexeme];
     previous = lexeme;
   }
 }
 
-/** Compose knows the escape `\'`. Spaces take the place of its backslashes, so that later offsets hold. */
-function withPlainApostrophes(quoted: string): string[] {
-  const plain = quoted.replace(/\\./gs, (pair) => (pair === "\\'" ? "'" : pair));
-  return plain === quoted ? [quoted] : [plain, ' '.repeat(quoted.length - plain.length)];
+/** The value of a string in double quotes, where Compose and the library read its escapes differently. */
+export function rereadQuoted(written: string): string | undefined {
+  // Compose knows `\'`, and takes each blank line after an escaped line end for a line break.
+  const source = written.replace(/\\\n((?:[ \t]*\n)+)|\\./gs, (whole, blanks: string | undefined) => {
+    if (blanks) return `${blanks.replace(/.*\n/g, '\\n')}\\\n`;
+    return whole === "\\'" ? "'" : whole;
+  });
+  if (source === written) return undefined;
+  return CST.resolveAsScalar({ type: 'double-quoted-scalar', source, offset: 0, indent: 0 }).value;
 }
 
 function firstError(documents: Document.Parsed[]): YAMLError | undefined {

@@ -1,44 +1,63 @@
 import fs from 'node:fs';
-import { Failure } from '../report/failure.ts';
+import { type Explanation, Failure } from '../report/failure.ts';
 import { type Host, resolveHostPaths } from './host-paths.ts';
 import type { AttributePath, Project, Service } from './model.ts';
-import { childOf, dataOf, mapChildren, type Node, withEntries } from './node.ts';
-import { formatPath, type Notify } from './problem.ts';
+import { childOf, dataOf, mapChildren, type Node, nearestNode, withEntries } from './node.ts';
+import { formatPath, type Notify, problem } from './problem.ts';
 import { attributeAt, rewrite } from './schema.ts';
 import { requireComplete, validate } from './validate.ts';
 
 export type Fault = [path: AttributePath, message: string, hint: string];
 
-/** Reads `x-develop` where a service has no `develop`, and `x-initialSync` where a rule has no `initial_sync`. */
-export function withExperimentalRules(tree: Node, dir: string, host: Host, notify: Notify): Node {
+/**
+ * Reads `x-develop` where a service has no `develop`, and `x-initialSync` where a rule has no `initial_sync`. Compose
+ * loads these whatever they hold, so a service with a faulty one stays as it is, and its fault is kept by its name.
+ */
+export function withExperimentalRules(
+  tree: Node,
+  dir: string,
+  host: Host,
+  notify: Notify,
+): { tree: Node; faults: Map<string, Failure> } {
+  const faults = new Map<string, Failure>();
   const services = childOf(tree, 'services');
-  if (!services) return tree;
-  const upgraded = mapChildren(services, (service, name) => {
-    const at = ['services', name, 'develop'];
-    const old = childOf(service, 'x-develop');
-    const readOld = (node: Node): Node => {
-      const path = ['services', name, 'x-develop'];
-      return resolveHostPaths(
-        requireComplete(validate(node, path, notify, attributeAt(at)), path, attributeAt(at)),
-        at,
-        dir,
-        host,
-      );
-    };
-    const develop = childOf(service, 'develop') ?? (old?.value ? readOld(old) : undefined);
-    if (!develop) return service;
+  const upgraded =
+    services &&
+    mapChildren(services, (service, name) => {
+      try {
+        return upgradeService(service, name, dir, host, notify);
+      } catch (error) {
+        if (!(error instanceof Failure)) throw error;
+        faults.set(String(name), error);
+        return service;
+      }
+    });
+  return { tree: withEntries(tree, { services: upgraded }), faults };
+}
 
-    const initialSync = attributeAt([...at, 'watch', 0, 'initial_sync']);
-    const readFlag = (rule: Node): Node => {
-      const flag = childOf(rule, 'x-initialSync');
-      if (!flag || flag.value === null || flag.value === '' || childOf(rule, 'initial_sync')) return rule;
-      return withEntries(rule, {
-        initial_sync: validate(flag, [...at, 'watch', 'x-initialSync'], notify, initialSync),
-      });
-    };
-    return withEntries(service, { develop: rewrite(develop, at, { 'services.*.develop.watch.*': readFlag }) });
-  });
-  return withEntries(tree, { services: upgraded });
+function upgradeService(service: Node, name: string | number, dir: string, host: Host, notify: Notify): Node {
+  const at = ['services', name, 'develop'];
+  const old = childOf(service, 'x-develop');
+  const readOld = (node: Node): Node => {
+    const path = ['services', name, 'x-develop'];
+    const complete = requireComplete(validate(node, path, notify, attributeAt(at)), path, attributeAt(at));
+    for (const [[, ...below], message, hint] of watchFaults({ develop: dataOf(complete) as Service['develop'] })) {
+      throw problem(nearestNode(complete, below), [...path, ...below], message, hint);
+    }
+    return resolveHostPaths(complete, at, dir, host);
+  };
+  const develop = childOf(service, 'develop') ?? (old?.value ? readOld(old) : undefined);
+  if (!develop) return service;
+
+  const initialSync = attributeAt([...at, 'watch', 0, 'initial_sync']);
+  const readFlag = (rule: Node): Node => {
+    const flag = childOf(rule, 'x-initialSync');
+    if (!flag || flag.value === null || flag.value === '' || childOf(rule, 'initial_sync')) return rule;
+    return withEntries(rule, {
+      initial_sync: validate(flag, [...at, 'watch', 'x-initialSync'], notify, initialSync),
+    });
+  };
+  return withEntries(service, { develop: rewrite(develop, at, { 'services.*.develop.watch.*': readFlag }) });
 }
 
 /** A service's own `develop` as Compose holds it, which is with the first link in each path resolved. */
@@ -75,31 +94,30 @@ export function* watchFaults(service: Service): Iterable<Fault> {
 export class UnusableRule extends Failure {
   readonly project: Project;
 
-  constructor(project: Project, path: AttributePath, message: string, hint: string) {
-    super(`${formatPath(path)}: ${message}`, { place: project.placeOf(path), hint, exitCode: 2 });
+  constructor(project: Project, { message, place, hint }: Explanation) {
+    super(message, { place, hint, exitCode: 2 });
     this.project = project;
   }
 }
 
-export function refuseUnusableRules(project: Project): void {
+/** `faults` are those of `withExperimentalRules`. */
+export function refuseUnusableRules(project: Project, faults: Map<string, Failure>): void {
+  const unusable = (path: AttributePath, message: string, hint: string): UnusableRule =>
+    new UnusableRule(project, { message: `${formatPath(path)}: ${message}`, place: project.placeOf(path), hint });
   for (const [name, service] of Object.entries(project.services)) {
+    const fault = faults.get(name);
+    if (fault) throw new UnusableRule(project, fault);
     for (const [index, { action, exec }] of (service.develop?.watch ?? []).entries()) {
       const at = ['services', name, 'develop', 'watch', index];
       if (action === 'rebuild' && !service.build) {
-        throw new UnusableRule(
-          project,
+        throw unusable(
           at,
           '"rebuild" needs the service to have a "build" section',
           'add one, or use the action "sync+restart" or "restart"',
         );
       }
       if (action === 'sync+exec' && !exec?.command.length) {
-        throw new UnusableRule(
-          project,
-          at,
-          '"sync+exec" needs a command',
-          'add it, for example  exec: { command: nginx -s reload }',
-        );
+        throw unusable(at, '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }');
       }
     }
   }

@@ -89,6 +89,7 @@ describe('limits', () => {
     ['200', `x-a: ${'- '.repeat(100_000)}`],
     ['200', `x-a: [${'- '.repeat(100_000)}]`],
     ['100', `x-a: ${'${A:-'.repeat(200)}${'}'.repeat(200)}`],
+    ['500,000', `services:\n${numbered(8, (n) => `  s${n}: {image: a, ports: [1-65535]}`)}`],
     ['1 MB', { 'compose.yaml': 'services: {}', '.env': doubled(60) }],
     ['32 MB', { 'compose.yaml': `x-a:\n${numbered(200, () => '- $A')}`, '.env': doubled(16) }],
     ['100', `services:\n${numbered(200, (n) => `  s${n}: {extends: s${n + 1}}`)}`],

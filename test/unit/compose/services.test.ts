@@ -2,6 +2,7 @@ import path from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { convertWindowsPaths, resolveHostPath } from '../../../src/compose/host-paths.ts';
 import { dataOf, nodeOf } from '../../../src/compose/node.ts';
+import { UnusableRule } from '../../../src/compose/watch-rules.ts';
 import { load, refusal, web, withWeb } from './loading.ts';
 
 describe('profiles', () => {
@@ -82,6 +83,15 @@ describe('watch rules', () => {
     ['x-initialSync: true, initial_sync: false', false],
   ])('with "%s" have initial_sync %s', (flags, value) => {
     expect(web(rules(`{path: ., action: sync, target: /app, ${flags}}`)).develop.watch[0].initial_sync).toBe(value);
+  });
+
+  it.each([
+    ['{path: ., action: sync}', 'compose.yaml:6:11  services.web.x-develop.watch[0]: "sync" needs a target'],
+    ['{path: ., action: build}', 'compose.yaml:6:21  services.web.x-develop.watch[0].action: must be sync'],
+  ])('in x-develop, %s is refused in a project that can still be printed', (rule, error) => {
+    const file = withWeb(rules(rule, 'x-develop'));
+    expect(refusal(file)).toContain(error);
+    expect(() => load(file)).toThrow(UnusableRule);
   });
 
   it('come from x-develop too, with their place, and may be globs that match nothing yet', () => {

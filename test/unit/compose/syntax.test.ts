@@ -16,6 +16,8 @@ describe('YAML', () => {
     ['!!str 010', '010'],
     ['2001-01-01', '2001-01-01'],
     ['~', null],
+    ['!!secret', ''],
+    ['"a \\\n\n    b \\\n    c"', 'a \nb c'],
   ])('reads the scalar %s as %s', (written, value) => {
     expect(web(`environment:\n  A: ${written}`).environment).toEqual({ A: value });
   });
