@@ -20,6 +20,7 @@ export class Trial {
   #dir = path.join(this.#scratch, 'project');
   #watcher;
   #running;
+  #disposal;
 
   constructor(engine, watcher) {
     this.engine = engine;
@@ -114,7 +115,13 @@ export class Trial {
     return (test, everyMs = 1) => until(`${test} holds`, () => holds(test), { everyMs });
   }
 
-  async dispose() {
+  /** An interrupt may ask for this while it is under way. */
+  dispose() {
+    this.#disposal ??= this.#remove();
+    return this.#disposal;
+  }
+
+  async #remove() {
     await this.stop('SIGKILL');
     await removeProject(this.engine, this.#name);
     fs.rmSync(this.#scratch, { recursive: true, force: true });
