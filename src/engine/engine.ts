@@ -36,6 +36,11 @@ export function isEngineRefusal(error: unknown): error is EngineError {
   return error instanceof EngineError && error.status !== undefined;
 }
 
+/** Whether a command can be run in it. */
+export function isLive({ State }: ContainerDetails): boolean {
+  return State.Running && !State.Paused && !State.Restarting;
+}
+
 export interface EngineInfo {
   /** Such as `unix:///var/run/docker.sock` or `ssh://build-host`. */
   address: string;

@@ -17,6 +17,8 @@ export interface Context {
   /** For a check: containers are read and nothing is changed. */
   readonly readOnly: boolean;
   readonly signal: AbortSignal;
+  /** Whether a dependency is about to restart, and will take this service with it. */
+  isLeaderRestarting(service: string): boolean;
   isEngineLost(): boolean;
   storeOf(service: string): Store;
   /** Resolves when every worker has been told how the containers are now. */

@@ -65,6 +65,10 @@ export class Crew {
       debounceMs: options.debounceMs,
       prune: options.prune ?? true,
       readOnly: role === 'read',
+      isLeaderRestarting: (service) =>
+        Object.entries(this.context.project.services[service]?.depends_on ?? {}).some(
+          ([leader, { restart }]) => restart && this.workers.get(leader)?.isRestartComing,
+        ),
       isEngineLost: () => this.feed.isLost,
       storeOf: storesOf(project.name, options),
       refreshContainers: () => this.feed.refresh(),

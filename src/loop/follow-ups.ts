@@ -1,9 +1,8 @@
-import { type Engine, isLostEngine } from '../engine/engine.ts';
+import { type Engine, isLive, isLostEngine } from '../engine/engine.ts';
 import type { ActionEvent } from '../report/events.ts';
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import { runHook } from '../stack/hooks.ts';
 import { replicaOf } from '../stack/labels.ts';
-import { isLive } from '../sync/access.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
 import type { ImageRecords } from './image-records.ts';
@@ -90,6 +89,13 @@ export class FollowUps {
     this.#tried = undefined;
     this.#failures.delete('rebuild');
     this.#build?.abort();
+  }
+
+  /** False where the last build did not fail. */
+  forgetFailedBuild(): boolean {
+    if (this.isBuilding || !this.#failures.has('rebuild')) return false;
+    this.cancelBuild();
+    return true;
   }
 
   /** A container has started, which mends a failed restart. */

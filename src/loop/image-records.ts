@@ -7,16 +7,11 @@ import type { ImageFacts } from '../sync/survey.ts';
 import type { Kind } from '../watch/entry.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
-import { keyOf, type ServiceFiles, type TreeChanges } from './service-files.ts';
+import type { ServiceFiles, TreeChanges } from './service-files.ts';
 
 interface Build {
   baseline: Baseline;
   view: ImageView | undefined;
-}
-
-function isNewerThan(tree: HostTree, ms: number): boolean {
-  for (const [, entry] of tree.snapshot.entries()) if (entry.kind !== 'folder' && entry.ctimeMs > ms) return true;
-  return false;
 }
 
 function destinationInImage(tree: HostTree, relative: string, kind: Kind, view?: ImageView): string | undefined {
@@ -45,7 +40,7 @@ export class ImageRecords {
     const baseline: Baseline = { fingerprint, ran: new Map(), contents: new Map() };
     const view = trees.some(({ rule }) => rule.target) ? imageViewOf(project, this.service) : undefined;
     for (const tree of trees) {
-      if (tree.rule.action === 'rebuild') baseline.ran.set(keyOf(tree.rule), tree.signature());
+      if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, tree.signature());
       for (const [relative, entry] of tree.snapshot.entries()) {
         const path = destinationInImage(tree, relative, entry.kind, view);
         if (path) baseline.contents.set(path, entry);
@@ -72,7 +67,7 @@ export class ImageRecords {
   /** A build may have read either version of a file that changed while it ran. */
   noteChanges({ tree, changes }: TreeChanges): void {
     for (const { baseline, view } of this.#running) {
-      if (tree.rule.action === 'rebuild') baseline.ran.set(keyOf(tree.rule), '');
+      if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, '');
       for (const { relative, kind } of changes) {
         const path = destinationInImage(tree, relative, kind, view);
         if (path) baseline.contents.set(path, { kind, mode: 0, digest: '' });
@@ -106,14 +101,14 @@ export class ImageRecords {
   /** Whether a rebuild rule's files differ from those that the image was built from. */
   isStale(imageId: string, tree: HostTree): boolean {
     const ran = this.#ranOf(imageId);
-    const key = keyOf(tree.rule);
+    const key = tree.rule.key;
     // Of an image that another tool built, only its age is known.
-    if (!ran.has(key)) ran.set(key, isNewerThan(tree, this.#createdMs.get(imageId) ?? 0) ? '' : tree.signature());
+    if (!ran.has(key)) ran.set(key, tree.hasChangedSince(this.#createdMs.get(imageId) ?? 0) ? '' : tree.signature());
     return ran.get(key) !== tree.signature();
   }
 
   assumeFresh(imageId: string, tree: HostTree): void {
-    this.#ranOf(imageId).set(keyOf(tree.rule), tree.signature());
+    this.#ranOf(imageId).set(tree.rule.key, tree.signature());
   }
 
   #ranOf(imageId: string): Map<string, string> {

@@ -25,12 +25,15 @@ const brokenRetryMs = 1000;
 
 /** Reloads a project when its files change, and recreates only what differs. */
 export class Reloader {
-  readonly #debounce = new Debounce(
-    { quietMs: () => 100, ceilingMs: 2000 },
-    () => void this.options.lane.run(() => this.#reload()),
-  );
+  readonly #debounce = new Debounce({ quietMs: () => 100, ceilingMs: 2000 }, () => {
+    // A newer edit ends the builds and waits of the one before it.
+    if (this.#applying && this.setup.sources.hasChanged) this.#applying.abort();
+    void this.options.lane.run(() => this.#reload());
+  });
   /** The settings that each service was last brought up with. */
   readonly #applied: Map<string, string>;
+  #applying: AbortController | undefined;
+  #isOwed = false;
   #complaint: string | undefined;
   #retry: NodeJS.Timeout | undefined;
 
@@ -47,9 +50,10 @@ export class Reloader {
     this.#debounce.note();
   }
 
-  /** Tries again what an absent engine left undone. */
-  resume(): Promise<void> {
-    return this.options.lane.run(() => this.#apply());
+  /** What kept the settings from being applied may have been mended. */
+  retry(): void {
+    this.#isOwed = true;
+    this.note();
   }
 
   close(): void {
@@ -58,11 +62,23 @@ export class Reloader {
   }
 
   async #reload(): Promise<void> {
-    const { crew, load, onSetup } = this.options;
-    const { emit, signal } = crew.context;
-    const { dir, name } = this.setup.project;
+    const { crew, onSetup } = this.options;
     const edited = this.setup.sources.takeChanged();
-    if (signal.aborted || (edited.length === 0 && this.#complaint === undefined)) return;
+    if (crew.context.signal.aborted) return;
+    if ((edited.length > 0 || this.#complaint !== undefined) && (await this.#read(edited))) {
+      await onSetup(this.setup);
+      await crew.configure(this.setup);
+      this.#isOwed = true;
+      this.note();
+    }
+    if (this.#isOwed) await this.#apply();
+  }
+
+  /** False where the project is broken. */
+  async #read(edited: string[]): Promise<boolean> {
+    const { crew, load } = this.options;
+    const { emit } = crew.context;
+    const { dir, name } = this.setup.project;
     try {
       const setup = setupOf(await load());
       if (setup.project.name !== name) {
@@ -77,29 +93,29 @@ export class Reloader {
       this.#complaint = complaint;
       clearTimeout(this.#retry);
       this.#retry = setTimeout(() => this.note(), brokenRetryMs);
-      return;
+      return false;
     }
     this.#complaint = undefined;
     const cause = edited[0] ? ` after a change to ${andMore(shownFrom(dir, edited[0]), edited.length)}` : '';
     emit({ type: 'notice', level: 'info', message: `reloaded the project${cause}` });
-    await onSetup(this.setup);
-    await crew.each((worker) => worker.allow([]), planReload(this.#applied, this.setup.project).changed);
-    await crew.configure(this.setup);
-    await this.#apply();
-    this.note();
+    return true;
   }
 
   async #apply(): Promise<void> {
     const { crew, up } = this.options;
-    const { stack, emit, signal, prune } = crew.context;
+    const { stack, emit, prune } = crew.context;
+    this.#isOwed = false;
+    this.#applying = new AbortController();
+    const signal = AbortSignal.any([this.#applying.signal, crew.context.signal]);
     const { project } = this.setup;
     const { changed, dropped } = planReload(this.#applied, project);
     const only = changed.filter((name) => up || crew.workers.get(name)?.replicas.all.length);
     let failure: Explanation | undefined;
     try {
-      await crew.each(({ followUps }) => {
-        followUps.cancelBuild();
-        return followUps.finish(['rebuild', 'restart']);
+      await crew.each((worker) => {
+        worker.allow([]);
+        worker.followUps.cancelBuild();
+        return worker.followUps.finish(['rebuild', 'restart']);
       }, only);
       // A service that is merely no longer selected keeps running, as with Compose.
       const removed = dropped.filter((name) => !project.disabledServices[name]);
@@ -111,9 +127,11 @@ export class Reloader {
     } catch (error) {
       // Some of them may have been replaced, so going back to the earlier settings is a change too.
       for (const name of changed) this.#applied.set(name, '');
-      failure = explanationOf(error);
-      if (!signal.aborted) emit({ type: 'notice', level: 'error', ...failure });
+      if (signal.aborted) this.#isOwed = true;
+      else failure = explanationOf(error);
+      if (failure) emit({ type: 'notice', level: 'error', ...failure });
     }
+    this.#applying = undefined;
     await crew.each((worker) => {
       worker.reloadFailure = only.includes(worker.service) ? failure : undefined;
       worker.allow(allFollowUps);

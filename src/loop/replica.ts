@@ -1,17 +1,17 @@
-import { type ContainerDetails, isLostEngine } from '../engine/engine.ts';
+import { type ContainerDetails, isLive, isLostEngine } from '../engine/engine.ts';
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import type { Rule } from '../rules/rule.ts';
 import { replicaOf } from '../stack/labels.ts';
 import { Journal } from '../state/journal.ts';
 import type { Store } from '../state/store.ts';
-import { isLive } from '../sync/access.ts';
 import type { Delivery } from '../sync/delivery.ts';
 import { Mirror } from '../sync/mirror.ts';
+import type { Origin } from '../sync/wanted.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
 import type { ImageRecords } from './image-records.ts';
 import { type Notices, progressOf, refusalsOf, syncEventOf } from './reports.ts';
-import { keyOf, type ServiceFiles } from './service-files.ts';
+import type { ServiceFiles } from './service-files.ts';
 
 export function restarts({ action }: Rule): boolean {
   return action === 'restart' || action === 'sync+restart';
@@ -49,7 +49,8 @@ export class Replica {
   rewritten: string[] = [];
   mirror: Mirror | undefined;
   readonly #journal: Journal;
-  readonly #marked = new Set<string>();
+  /** Changed on the host, and not yet delivered. */
+  readonly #marked = new Map<string, Origin | undefined>();
   #survey: 'all' | 'tmpfs' | undefined = 'all';
   #since: { at: number; catchUp: boolean } | undefined;
   #isOurStart = false;
@@ -87,8 +88,12 @@ export class Replica {
 
   update(details: ContainerDetails): void {
     const hasStarted = details.State.StartedAt !== this.details.State.StartedAt;
+    const wasLive = isLive(this.details);
     this.details = details;
     this.mirror?.access.update(details);
+    // What failed before says nothing of a container in another state.
+    if (this.outage && (hasStarted || wasLive !== isLive(details))) this.outage.count = 0;
+    if (!wasLive && isLive(details)) this.#survey ??= 'tmpfs';
     if (!hasStarted) return;
     // After a start of ours the files are as we left them. Reading them again would undo what an entrypoint writes.
     this.#survey = this.#isOurStart ? (this.#survey ?? 'tmpfs') : 'all';
@@ -99,24 +104,24 @@ export class Replica {
     this.#survey = 'all';
   }
 
-  mark(paths: string[], at: number): void {
-    for (const path of paths) this.#marked.add(path);
+  mark(paths: [string, Origin][], at: number): void {
+    for (const [path, origin] of paths) this.#marked.set(path, origin);
     if (paths.length > 0) this.#since ??= { at, catchUp: false };
   }
 
   retryFailed(): void {
-    for (const path of this.mirror?.failed.keys() ?? []) this.#marked.add(path);
+    for (const path of this.mirror?.failed.keys() ?? []) this.#marked.set(path, this.#marked.get(path));
   }
 
   /** Whether the restart or exec of this tree's rule has yet to happen for the files as they are. */
   owes(tree: HostTree): boolean {
-    const ran = this.#journal.ran.get(keyOf(tree.rule));
+    const ran = this.#journal.ran.get(tree.rule.key);
     return ran !== undefined && ran !== tree.signature();
   }
 
   /** An empty signature leaves it owed. */
   noteRan(tree: HostTree, signature = tree.signature()): void {
-    this.#journal.setRan(keyOf(tree.rule), signature);
+    this.#journal.setRan(tree.rule.key, signature);
   }
 
   expectStart(): void {
@@ -155,9 +160,11 @@ export class Replica {
       this.#since ??= { at: start, catchUp: true };
       await this.#runSurvey(mirror, kind, round);
     }
-    for (const path of this.#marked) mirror.pending.add(path);
-    this.#marked.clear();
+    for (const path of this.#marked.keys()) mirror.pending.add(path);
     const changes = mirror.changes(files.wanted);
+    // Where rules share a target, only the change itself tells under which of them a file was deleted.
+    for (const removal of changes.removals) Object.assign(removal, this.#marked.get(removal.path));
+    if (!round.paused) this.#marked.clear();
     if (mirror.pending.size > 0) round.onPending();
     if (round.paused) {
       this.#since = undefined;
@@ -170,7 +177,7 @@ export class Replica {
       const delivery = await mirror.deliver(files.wanted, changes, progress.add).finally(progress.end);
       this.#report(delivery, start);
       for (const { tree, relative } of delivery.overtaken) files.markIn(tree, relative);
-      await this.#noteOwed(delivery, kind === 'tmpfs', wasLive);
+      await this.#noteOwed(delivery, kind, wasLive);
     }
     this.#since = undefined;
   }
@@ -197,7 +204,13 @@ export class Replica {
       if (rule.action === 'rebuild' && isExcused) this.scope.images.assumeFresh(this.details.Image, tree);
       if (!restarts(rule) && !executes(rule)) continue;
       const isAsleep = this.#isFirstRound && restarts(rule) && !isLive(this.details);
-      if (isExcused || isAsleep || !this.#journal.ran.has(keyOf(rule))) this.noteRan(tree);
+      if (isExcused || isAsleep) this.noteRan(tree);
+      else if (!this.#journal.ran.has(rule.key)) {
+        // Of files that are not synced, only their age tells whether the process has read them.
+        const isBehind =
+          atStart && rule.action === 'restart' && tree.hasChangedSince(Date.parse(this.details.State.StartedAt));
+        this.noteRan(tree, isBehind ? '' : undefined);
+      }
     }
     this.#isFirstRound = false;
   }
@@ -240,11 +253,15 @@ export class Replica {
   }
 
   /** Files that reach a running app call for their rule's action, even where the host's have not changed. */
-  async #noteOwed({ written, removed }: Delivery, isRefill: boolean, wasLive: boolean): Promise<void> {
+  async #noteOwed(
+    { written, removed }: Delivery,
+    survey: 'all' | 'tmpfs' | undefined,
+    wasLive: boolean,
+  ): Promise<void> {
     const trees = [...new Set([...written, ...removed].map(({ tree }) => tree))];
     for (const tree of trees.filter(({ rule }) => executes(rule))) this.noteRan(tree, '');
     // A restart would only empty the tmpfs again.
-    const restarting = isRefill ? [] : trees.filter(({ rule }) => restarts(rule));
+    const restarting = survey === 'tmpfs' ? [] : trees.filter(({ rule }) => restarts(rule));
     if (restarting.length === 0) return;
     // Someone may have started it while the files were on their way.
     const isRunning = wasLive || (await this.scope.context.engine.containers.inspect(this.details.Id))?.State.Running;

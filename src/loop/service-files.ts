@@ -3,23 +3,22 @@ import { within } from '../rules/host.ts';
 import { destinationOf, type Rule, relativeToRoot } from '../rules/rule.ts';
 import { readSnapshot, writeSnapshot } from '../state/digest-cache.ts';
 import type { Store } from '../state/store.ts';
-import { Wanted } from '../sync/wanted.ts';
+import { type Origin, Wanted } from '../sync/wanted.ts';
 import { type HostChange, type HostOptions, HostTree } from '../watch/host-tree.ts';
 import type { Snapshot } from '../watch/snapshot.ts';
-
-/** Names a rule across runs. */
-export function keyOf({ index, action, root, target = '' }: Rule): string {
-  return `${index} ${action} ${root} ${target}`;
-}
 
 export interface TreeChanges {
   tree: HostTree;
   changes: HostChange[];
 }
 
-export function destinationsOf({ tree: { rule }, changes }: TreeChanges): string[] {
-  if (rule.target === undefined) return [];
-  return changes.map(({ relative, kind }) => destinationOf(rule, relative, kind === 'folder'));
+/** The container path of each change, with where on the host it happened. */
+export function destinationsOf({ tree, changes }: TreeChanges): [string, Origin][] {
+  if (tree.rule.target === undefined) return [];
+  return changes.map(({ relative, kind }) => [
+    destinationOf(tree.rule, relative, kind === 'folder'),
+    { tree, relative },
+  ]);
 }
 
 function isFolder(path: string): boolean {
@@ -46,7 +45,7 @@ export class ServiceFiles {
     earlier?: ServiceFiles,
   ) {
     const snapshotFor = (rule: Rule): Snapshot =>
-      earlier?.trees.find((tree) => keyOf(tree.rule) === keyOf(rule))?.snapshot ?? readSnapshot(store, keyOf(rule));
+      earlier?.trees.find((tree) => tree.rule.key === rule.key)?.snapshot ?? readSnapshot(store, rule.key);
     this.trees = rules.map((rule) => new HostTree(rule, host, snapshotFor(rule)));
     this.wanted = new Wanted(this.trees);
     for (const tree of this.trees) this.markIn(tree, '');
@@ -92,11 +91,11 @@ export class ServiceFiles {
   }
 
   saveDigests(): void {
-    for (const { rule, snapshot } of this.#unsaved) writeSnapshot(this.store, keyOf(rule), snapshot);
+    for (const { rule, snapshot } of this.#unsaved) writeSnapshot(this.store, rule.key, snapshot);
     this.#unsaved.clear();
     this.store.prune(
       'host',
-      this.trees.map(({ rule }) => keyOf(rule)),
+      this.trees.map(({ rule }) => rule.key),
     );
   }
 }

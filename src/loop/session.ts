@@ -55,10 +55,7 @@ export class Session {
     this.#watcher = new Watcher({
       pollMs,
       emit,
-      onPath: (path) => {
-        for (const worker of this.#crew.workers.values()) worker.mark(path);
-        if (this.#setup.sources.concerns(path)) this.#reloader.note();
-      },
+      onPath: (path) => this.#onPath(path),
       rescan: async () => {
         this.#reloader.note();
         await this.#crew.each((worker) => worker.rescan());
@@ -77,7 +74,7 @@ export class Session {
         onConnection: (isLost) => {
           if (isLost) return;
           this.#logs.resumeAll();
-          void this.#reloader.resume();
+          this.#reloader.retry();
         },
       },
     });
@@ -135,6 +132,16 @@ export class Session {
     for (const listener of this.#listeners) listener(event);
   };
 
+  #onPath(path: string): void {
+    const { sources, dockerfiles } = this.#setup;
+    for (const worker of this.#crew.workers.values()) {
+      const isDockerfile = dockerfiles.get(worker.service) === path;
+      if (isDockerfile) worker.retryBuild();
+      if ((worker.mark(path) || isDockerfile) && worker.reloadFailure) this.#reloader.retry();
+    }
+    if (sources.concerns(path)) this.#reloader.note();
+  }
+
   async #start(): Promise<void> {
     const { engine, up, prune } = this.options;
     const { signal } = this.#abort;
@@ -188,7 +195,7 @@ export class Session {
 
   /** Announces the project's services, and watches their paths. */
   #follow(): Promise<void> {
-    const { project, rules, sources } = this.#setup;
+    const { project, rules, sources, dockerfiles } = this.#setup;
     const services = Object.entries(project.services).map(([name, { build }]) => ({
       name,
       actions: [...new Set(rules.get(name)?.map(({ action }) => action))],
@@ -196,7 +203,10 @@ export class Session {
     }));
     this.#emit({ type: 'project', name: project.name, services });
     return this.#watcher.follow(
-      interestOf(localHost.realPath(project.dir), [...rules.values()].flat(), sources.places),
+      interestOf(localHost.realPath(project.dir), [...rules.values()].flat(), [
+        ...sources.places,
+        ...dockerfiles.values(),
+      ]),
     );
   }
 

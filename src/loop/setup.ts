@@ -1,4 +1,6 @@
 import type { Project } from '../compose/model.ts';
+import { dockerfilePathOf, hasLocalContext } from '../rules/dockerignore.ts';
+import { localHost } from '../rules/host.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import type { Rule } from '../rules/rule.ts';
 import { Sources } from './sources.ts';
@@ -8,12 +10,19 @@ export interface Setup {
   project: Project;
   rules: Map<string, Rule[]>;
   sources: Sources;
+  /** The real path of each service's Dockerfile. */
+  dockerfiles: Map<string, string>;
 }
 
 export function setupOf(project: Project): Setup {
   const resolved = Object.keys(project.services).map((name) => ({ name, ...resolveRules(project, name) }));
+  const dockerfiles = Object.entries(project.services).flatMap(([name, { build }]) => {
+    const file = hasLocalContext(build) && dockerfilePathOf(build);
+    return file ? [[name, localHost.realPath(file)] as const] : [];
+  });
   return {
     project,
+    dockerfiles: new Map(dockerfiles),
     rules: new Map(resolved.map(({ name, rules }) => [name, rules])),
     sources: new Sources(
       [...project.sources, ...resolved.flatMap(({ sources }) => sources)],

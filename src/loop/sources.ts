@@ -36,6 +36,10 @@ export class Sources {
     return this.places.some((place) => within(file, place) !== undefined);
   }
 
+  get hasChanged(): boolean {
+    return [...this.#probes].some(([file, probe]) => this.#states.get(file) !== probe());
+  }
+
   /** Those that differ from the last time that this was asked. */
   takeChanged(): string[] {
     return [...this.#probes].flatMap(([file, probe]) => {

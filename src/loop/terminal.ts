@@ -1,9 +1,9 @@
 import { Duplex } from 'node:stream';
 import type { ContainerDetails, Engine } from '../engine/engine.ts';
+import { isLive } from '../engine/engine.ts';
 import type { Terminal, TerminalSize } from '../report/commands.ts';
 import { Failure } from '../report/failure.ts';
 import { replicaOf } from '../stack/labels.ts';
-import { isLive } from '../sync/access.ts';
 import { Shell } from '../sync/shell.ts';
 
 /** Opens the best shell of a service's first running container, as the container's own user. */
@@ -16,7 +16,7 @@ export async function openTerminal(
 ): Promise<Terminal> {
   const [container] = containers.filter(isLive).sort((a, b) => replicaOf(a.Config.Labels) - replicaOf(b.Config.Labels));
   if (!container) throw new Failure(`${service} has no running container`, { hint: 'restart it first' });
-  const probe = await Shell.open(engine.containers, container.Id, container.Config.User);
+  const probe = await Shell.open(engine.containers, container, container.Config.User);
   probe?.close();
   if (!probe) throw new Failure(`the image of ${service} has no shell`);
   const exec = await engine.containers.exec(container.Id, {

@@ -74,6 +74,10 @@ export class Worker {
     return [...this.replicas.all.flatMap((replica) => replica.errors), ...unreadable];
   }
 
+  get isRestartComing(): boolean {
+    return !this.#isPaused && this.followUps.awaited === 'restart';
+  }
+
   /** Takes the rules of a reloaded project. */
   configure(rules: Rule[]): Promise<void> {
     return this.#lane.run(async () => {
@@ -83,8 +87,11 @@ export class Worker {
     });
   }
 
-  mark(path: string): void {
-    this.#note(this.files.mark(path));
+  /** False where the path does not concern the service. */
+  mark(path: string): boolean {
+    const trees = this.files.mark(path);
+    this.#note(trees);
+    return trees.length > 0;
   }
 
   /** Marks whatever has changed without an event. */
@@ -143,6 +150,11 @@ export class Worker {
   request(action: 'rebuild' | 'restart'): void {
     this.followUps.request(action);
     this.wake();
+  }
+
+  /** An edit of the Dockerfile sets off no build, but gives one that failed another try. */
+  retryBuild(): void {
+    if (this.followUps.forgetFailedBuild()) this.#quiet.note();
   }
 
   setPaused(paused: boolean): void {
@@ -248,7 +260,10 @@ export class Worker {
     } else this.#retry.failures = 0;
     const isQuiet = !this.#quiet.holding;
     if (isQuiet) this.#quiet.cancel();
-    this.followUps.advance(this.#isPaused || !isQuiet ? [] : this.#allowed);
+    const isLed = this.context.isLeaderRestarting(this.service);
+    if (isLed && !this.#retry.timer) this.#retryLater(100);
+    const byRules = this.#allowed.filter((followUp) => !(isLed && followUp === 'restart'));
+    this.followUps.advance(this.#isPaused || !isQuiet ? [] : byRules);
     this.#publish();
   }
 

@@ -35,6 +35,7 @@ export interface Copy extends Input {
   seemsFolder: boolean;
   parents: boolean;
   excludes: string[];
+  setsMode: boolean;
 }
 
 export interface Run {
@@ -182,6 +183,7 @@ function readCopy(kind: Copy['kind'], { text, line, stage, expand, flag, origin 
     seemsFolder: usualFolder.test(path) || stage.steps.some((step) => makesFolder(step, path)),
     parents: flag('parents').some((value) => value !== 'false'),
     excludes: flag('exclude'),
+    setsMode: flag('chmod').length > 0,
   });
 }
 

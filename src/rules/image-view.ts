@@ -1,11 +1,13 @@
 import type { Project } from '../compose/model.ts';
 import { Recipe } from './recipe.ts';
 
-/** What a build does with the host's files. Host paths have their links resolved, and both answers err towards false. */
+/** What a build does with the host's files. Host paths have their links resolved, and the answers err towards false. */
 export interface ImageView {
   inContext(hostPath: string): boolean;
   /** Whether the Dockerfile provably copies this file to that place in the image. */
   copies(hostPath: string, containerPath: string): boolean;
+  /** Whether it also has a step that could change that copy. */
+  mayRewrite(hostPath: string, containerPath: string): boolean;
 }
 
 /** Undefined for a service that is not built from a folder of this machine. */
@@ -16,6 +18,8 @@ export function imageViewOf(project: Project, service: string): ImageView | unde
       inContext: (hostPath) => recipe.inContext(hostPath),
       copies: (hostPath, containerPath) =>
         recipe.landingsOf(hostPath, false).some(({ path }) => path === containerPath),
+      mayRewrite: (hostPath, containerPath) =>
+        recipe.landingsOf(hostPath, false).some(({ path, alterable }) => alterable && path === containerPath),
     }
   );
 }

@@ -1,11 +1,12 @@
 import { posix } from 'node:path';
 import type { Build, Project } from '../compose/model.ts';
 import { Failure } from '../report/failure.ts';
-import { type Copy, type Input, parseDockerfile, type Stage } from './dockerfile.ts';
+import { type Copy, type Input, parseDockerfile, type Stage, type Step } from './dockerfile.ts';
 import { dockerfilePathOf, hasLocalContext, readDockerignore } from './dockerignore.ts';
 import { type Host, localHost, shownFrom, within } from './host.ts';
 import { PatternList } from './ignore.ts';
 import { parsePattern } from './pattern.ts';
+import { unknown } from './shell-words.ts';
 
 /** A folder of the host that a build can read. */
 export interface Context {
@@ -22,6 +23,8 @@ export interface Landing {
   line: number;
   /** False for the less likely reading of `COPY a /b`, which is `/b/a` only where the image has that folder. */
   likely: boolean;
+  /** False where nothing on its way, or after it, could have changed the file. */
+  alterable: boolean;
 }
 
 /** Given a path from the root of where a source is read, the part of it that the source names. */
@@ -92,18 +95,26 @@ export class Recipe {
       if (known) return known;
       const landings: Landing[] = [];
       traced.set(current, landings);
-      for (const step of current.steps) {
+      for (const [index, step] of current.steps.entries()) {
         if (step.kind === 'RUN') continue;
         const origins =
           typeof step.from === 'object'
-            ? trace(step.from).map(({ path, likely }) => ({ path: path.slice(1), likely }))
-            : [{ path: this.#pathIn(this.contexts.get(step.from), hostPath, isFolder), likely: true }];
+            ? trace(step.from).map((landing) => ({ ...landing, path: landing.path.slice(1) }))
+            : [
+                {
+                  path: this.#pathIn(this.contexts.get(step.from), hostPath, isFolder),
+                  likely: true,
+                  alterable: false,
+                },
+              ];
         for (const origin of origins) {
           if (origin.path === undefined) continue;
           for (const [path, unlikely] of this.#destinationsOf(step, origin.path, isFolder)) {
             const likely = origin.likely && !unlikely;
             const isKnown = landings.some((other) => other.path === path && (other.likely || !likely));
-            if (!isKnown) landings.push({ path, line: step.line, likely });
+            if (isKnown) continue;
+            const alterable = origin.alterable || step.setsMode || mayTouch(current.steps.slice(index + 1), path);
+            landings.push({ path, line: step.line, likely, alterable });
           }
         }
       }
@@ -186,6 +197,13 @@ export class Recipe {
     if (real === undefined) return () => undefined;
     return (path) => (real === '' || path === real || path.startsWith(`${real}/`) ? real : undefined);
   }
+}
+
+function mayTouch(steps: Step[], path: string): boolean {
+  return steps.some(
+    (step) =>
+      step.kind === 'RUN' || step.destination.includes(unknown) || path.startsWith(posix.resolve(step.destination)),
+  );
 }
 
 function cleaned(source: string): string {

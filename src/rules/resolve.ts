@@ -34,6 +34,7 @@ export function resolveRules(
     ? { dir: build.context, ...readDockerignore(build, project.dir, host) }
     : undefined;
 
+  const names: string[] = [];
   const rules = develop.watch.map((written, index): Rule => {
     const placeOf = (...rest: (string | number)[]): string | undefined =>
       project.placeOf(['services', service, 'develop', 'watch', index, ...rest]);
@@ -58,7 +59,11 @@ export function resolveRules(
     if (include.patterns.length > 0) filters.push(only(include, 'include'));
 
     const isSelective = glob !== undefined || include.patterns.length > 0;
-    return { service, index, root, writtenRoot, ...settingsOf(written), ...selection(filters, isSelective) };
+    const settings = settingsOf(written);
+    const name = `${settings.action} ${root} ${settings.target ?? ''}`;
+    const key = `${names.filter((other) => other === name).length} ${name}`;
+    names.push(name);
+    return { service, index, key, root, writtenRoot, ...settings, ...selection(filters, isSelective) };
   });
   return { rules, sources: context?.sources ?? [] };
 }

@@ -9,6 +9,8 @@ export interface Rule {
   service: string;
   /** Its place in the service's `develop.watch`. */
   index: number;
+  /** Names it across runs, wherever it stands in the list. */
+  key: string;
   action: Action;
   /** The absolute host path of the file, the folder or a glob's fixed prefix, with links resolved. It may not exist. */
   root: string;

@@ -1,23 +1,29 @@
 import type { Kind } from '../watch/entry.ts';
 import type { Store } from './store.ts';
 
-/** How a path came from the host: devwatch `sent` it, or `found` it there as the image brought it. */
+const ways = ['sent', 'found', 'left'] as const;
+
+/**
+ * How a path came from the host: devwatch `sent` it, or `found` it there as the image brought it. A folder that the
+ * host no longer has is `left` where it holds files of the container's own.
+ */
 export interface Provenance {
   kind: Kind;
-  how: 'sent' | 'found';
+  how: (typeof ways)[number];
 }
 
 interface Line {
   sent?: [string, Kind][];
   found?: [string, Kind][];
+  left?: [string, Kind][];
   gone?: string[];
   ran?: [string, string][];
 }
 
 const kinds: Kind[] = ['file', 'folder', 'link'];
-/** One object for each of the six cases, however many paths there are. */
+/** One object for each case, however many paths there are. */
 const provenances = new Map<string, Provenance>(
-  kinds.flatMap((kind) => (['sent', 'found'] as const).map((how) => [`${how} ${kind}`, { kind, how }] as const)),
+  kinds.flatMap((kind) => ways.map((how) => [`${how} ${kind}`, { kind, how }] as const)),
 );
 
 /** What came from the host into one container or one volume. Each change is on disk before it is acted on. */
@@ -48,7 +54,7 @@ export class Journal {
   add(how: Provenance['how'], entries: [string, Kind][]): void {
     const fresh = entries.filter(([path, kind]) => {
       const known = this.paths.get(path);
-      return known?.kind !== kind || (how === 'sent' && known.how !== how);
+      return known?.kind !== kind || (known.how !== how && !(how === 'found' && known.how === 'sent'));
     });
     if (fresh.length > 0) this.#note({ [how]: fresh });
   }
@@ -65,14 +71,14 @@ export class Journal {
   #note(line: Line): void {
     this.#apply(line);
     if (this.#isWritten && this.store.append(this.kind, this.key, line)) return;
-    const whole: Required<Omit<Line, 'gone'>> = { sent: [], found: [], ran: [...this.ran] };
+    const whole: Required<Omit<Line, 'gone'>> = { sent: [], found: [], left: [], ran: [...this.ran] };
     for (const [path, { kind, how }] of this.paths) whole[how].push([path, kind]);
     this.store.write(this.kind, this.key, [whole]);
     this.#isWritten = true;
   }
 
   #apply(line: Line): void {
-    for (const how of ['sent', 'found'] as const) {
+    for (const how of ways) {
       for (const [path, kind] of line[how] ?? []) {
         const provenance = provenances.get(`${how} ${kind}`);
         if (provenance && path.startsWith('/')) this.paths.set(path, provenance);

@@ -1,14 +1,10 @@
-import type { ContainerDetails, Engine } from '../engine/engine.ts';
+import { type ContainerDetails, type Engine, isLive } from '../engine/engine.ts';
 import { ArchiveRoute } from './archive-route.ts';
 import type { Mount } from './mounts.ts';
 import { type Owner, readOwner } from './owner.ts';
 import type { Route } from './route.ts';
 import { Shell } from './shell.ts';
 import { ShellRoute } from './shell-route.ts';
-
-export function isLive({ State }: ContainerDetails): boolean {
-  return State.Running && !State.Paused && !State.Restarting;
-}
 
 /** Root can change what the image left owned by root. Without its capabilities, the app's own user can do more. */
 function shellUserOf({ HostConfig, Config }: ContainerDetails): string {
@@ -73,7 +69,7 @@ export class Access {
 
   async #open(isWanted: () => boolean): Promise<Route> {
     const user = shellUserOf(this.container);
-    const shell = await Shell.open(this.engine.containers, this.container.Id, user);
+    const shell = await Shell.open(this.engine.containers, this.container, user);
     if (!shell || !ShellRoute.suits(shell)) {
       shell?.close();
       this.lacksShell = true;

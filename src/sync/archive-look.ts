@@ -12,7 +12,7 @@ const entryCostBytes = 8192;
 
 async function seenIn({ header, body }: TarEntry): Promise<Seen> {
   const { type, mode = 0, size = 0, mtime, linkname } = header;
-  const seen = { mode: mode & 0o7777, size, mtime: Math.floor((mtime?.getTime() ?? 0) / 1000) };
+  const seen = { mode: mode & 0o7777, size, mtimeMs: mtime?.getTime() ?? 0 };
   if (type === 'directory') return { ...seen, kind: 'folder', digest: '' };
   if (type === 'symlink') return { ...seen, kind: 'link', digest: linkname ?? '' };
   if (type !== 'file') return { ...seen, kind: 'file', digest: 'special' };

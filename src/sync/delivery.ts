@@ -109,8 +109,17 @@ export class Delivery {
       for (const [path] of ledger.entries()) if (isBeneath(path, top.path)) paths.push(path);
     }
     for (const path of paths) held.delete(path);
-    ledger.forget(paths);
     places.forget(paths);
+    const folders = doomed
+      .filter(({ kind, withContents }) => kind === 'folder' && !withContents)
+      .map(({ path }) => path);
+    await places.learn(route, folders.sort());
+    const left = new Set(folders.filter((folder) => places.exists(folder)));
+    ledger.forget(paths.filter((path) => !left.has(path)));
+    ledger.add(
+      'left',
+      [...left].map((path) => [path, 'folder']),
+    );
     for (const removal of doomed) this.removed.push(removal);
   }
 

@@ -1,3 +1,4 @@
+import type { Provenance } from '../state/journal.ts';
 import { type Content, type Entry, type Kind, sameContent } from '../watch/entry.ts';
 import type { Origin, Wanted } from './wanted.ts';
 
@@ -22,20 +23,20 @@ export interface Changes {
 /** What is known of one container. */
 export interface Holdings {
   contentAt(path: string): Content | undefined;
-  /** The kind of what is there, if it came from the host. Nothing else is ever removed. */
-  fromHost(path: string): Kind | undefined;
+  /** Undefined for what did not come from the host, which is never removed. */
+  provenanceOf(path: string): Provenance | undefined;
 }
 
 /** What brings these paths of a container to the host. */
 export function diff(holdings: Holdings, wanted: Pick<Wanted, 'at'>, paths: Iterable<string>): Changes {
   const changes: Changes = { removals: [], writes: [] };
   for (const path of paths) {
-    const kind = holdings.fromHost(path);
+    const { kind, how } = holdings.provenanceOf(path) ?? {};
     const want = wanted.at(path, kind ?? 'folder');
     if (!want) continue;
     const { tree, relative, entry } = want;
     const inTheWay = kind !== undefined && entry !== undefined && (kind === 'folder') !== (entry.kind === 'folder');
-    if (kind && (!entry || inTheWay)) {
+    if (kind && (inTheWay || (!entry && how !== 'left'))) {
       changes.removals.push({ tree, relative, path, kind, withContents: inTheWay && kind === 'folder' });
     }
     if (!entry) continue;

@@ -12,9 +12,13 @@ export interface Evidence {
   leadsToFolder: boolean;
   /** What the host held there when devwatch built the image. */
   built: Content | undefined;
+  isInVolume: boolean;
   imageCreatedMs: number;
+  containerCreatedMs: number;
   /** Whether the Dockerfile copies this file to this place. */
   isCopied(): boolean;
+  /** Whether it also has a step that could change that copy. */
+  mayBeRewritten(): boolean;
 }
 
 export interface Verdict {
@@ -28,12 +32,21 @@ export interface Verdict {
 
 const seconds = (ms: number): number => Math.floor(ms / 1000);
 
-function isRewritten({ entry, seen, provenance, built, imageCreatedMs, isCopied }: Evidence): boolean {
-  const isOfTheBuild = provenance?.how !== 'sent' && seen.mtime <= seconds(imageCreatedMs) + 1;
-  if (seen.kind !== entry.kind || !isOfTheBuild || !isCopied()) return false;
-  if (built) return sameContent(built, entry);
+/** Whether nothing has written the container's file since the image was built. */
+function isUntouched({ seen, provenance, isInVolume, imageCreatedMs, containerCreatedMs }: Evidence): boolean {
+  if (provenance?.how === 'sent') return false;
+  // A volume's files are copies, and may be older than the container.
+  if (isInVolume) return seconds(seen.mtimeMs) <= seconds(imageCreatedMs) + 1;
+  return (seen.ctimeMs ?? seen.mtimeMs) <= containerCreatedMs;
+}
+
+function isRewritten(evidence: Evidence): boolean {
+  const { entry, seen, built, isInVolume, imageCreatedMs } = evidence;
+  if (seen.kind === 'folder' || !isUntouched(evidence) || !evidence.mayBeRewritten()) return false;
+  if (built && !isInVolume) return sameContent(built, entry);
   // Without a record of the build, times have to tell: the host's file is older than the image and than the rewrite.
-  return entry.ctimeMs < imageCreatedMs && (seen.digest === entry.digest || seen.mtime >= seconds(entry.ctimeMs));
+  const isRewriteLater = seen.digest === entry.digest || seconds(seen.mtimeMs) >= seconds(entry.ctimeMs);
+  return entry.ctimeMs < imageCreatedMs && isRewriteLater;
 }
 
 export function judge(evidence: Evidence): Verdict {
@@ -54,6 +67,6 @@ export function judge(evidence: Evidence): Verdict {
 
 /** Whether a large file can go unread: it has the host's size and time, and was put there after the host's last change. */
 export function isPlainlyEqual(entry: Entry, seen: Seen): boolean {
-  const isSame = seen.size === entry.size && seen.mtime === seconds(entry.mtimeMs);
-  return entry.size > smallFileBytes && isSame && (seen.ctime ?? 0) > seconds(entry.ctimeMs) + 1;
+  const isSame = seen.size === entry.size && seconds(seen.mtimeMs) === seconds(entry.mtimeMs);
+  return entry.size > smallFileBytes && isSame && (seen.ctimeMs ?? 0) > entry.ctimeMs + 2000;
 }

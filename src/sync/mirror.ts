@@ -34,6 +34,7 @@ export class Mirror {
   readonly failed = new Map<string, Explanation>();
   readonly access: Access;
   readonly #ledger: Ledger;
+  readonly #createdMs: number;
   readonly #places = new Places();
   readonly #held = new Map<string, Content>();
 
@@ -42,6 +43,7 @@ export class Mirror {
     readonly mounts: Mount[],
   ) {
     this.access = new Access(engine, container, mounts, stagingName);
+    this.#createdMs = Date.parse(container.Created);
     this.#ledger = new Ledger(journal, mounts, volumeJournal);
   }
 
@@ -64,7 +66,17 @@ export class Mirror {
     else this.#places.clear();
     const route = await access.route();
     const places = this.#places;
-    const found = await survey({ route, wanted, ledger: this.#ledger, places, mounts, image, covers, thorough });
+    const found = await survey({
+      containerCreatedMs: this.#createdMs,
+      route,
+      wanted,
+      ledger: this.#ledger,
+      places,
+      mounts,
+      image,
+      covers,
+      thorough,
+    });
     for (const path of this.#held.keys()) if (covers(mountAt(mounts, path))) this.#held.delete(path);
     for (const [path, content] of found.held) this.#held.set(path, content);
     for (const [path, want] of found.wants) if (!skips?.(want)) this.pending.add(path);
@@ -82,7 +94,7 @@ export class Mirror {
   /** What the pending paths need. Those that need nothing stop being pending. */
   changes(wanted: Wanted): Changes {
     const changes = diff(
-      { contentAt: (path) => this.#held.get(path), fromHost: (path) => this.#ledger.get(path)?.kind },
+      { contentAt: (path) => this.#held.get(path), provenanceOf: (path) => this.#ledger.get(path) },
       wanted,
       this.pending,
     );

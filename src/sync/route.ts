@@ -5,12 +5,12 @@ import type { Mount } from './mounts.ts';
 import type { Owner } from './owner.ts';
 import type { Packed } from './pack.ts';
 
-/** A path as it was found in a container. Times are whole seconds. */
+/** A path as it was found in a container. Some tools cut its times to seconds. */
 export interface Seen extends Content {
   size: number;
-  mtime: number;
+  mtimeMs: number;
   /** Unknown where it was read from an archive. */
-  ctime?: number;
+  ctimeMs?: number;
 }
 
 /** One thing to put in a container. `real` is its path with every linked folder resolved. */

@@ -9,25 +9,25 @@ const pathsPerScript = 10_000;
 /** `sha1sum` prints these names in a way that differs between its versions. */
 const isAwkward = (path: string): boolean => /[\\\n\r]/.test(path);
 
-/** Reads `stat -c '%f %s %Y %Z %n//'`. No path holds two slashes in a row, so they end a record. */
-export function parseStats(output: string): Map<string, Seen> {
+/** No path holds two slashes in a row, so they end a record. The dates are there for their fractions of a second. */
+const statFormat = '%f %s %Y %y %Z %z %n//';
+const statTime = String.raw`(-?\d+) \S+ [\d:]+(\.\d+)?(?: [+-]\d+)?`;
+const statRecord = new RegExp(String.raw`^([0-9a-f]+) (\d+) ${statTime} ${statTime} (/.*)$`, 's');
+
+const msOf = (seconds = '0', fraction = '0'): number => (Number(seconds) + Number(fraction)) * 1000;
+
+function parseStats(output: string): Map<string, Seen> {
   const seen = new Map<string, Seen>();
   for (const record of output.split('//\n')) {
-    const [, raw = '', size, mtime, ctime, path] = /^([0-9a-f]+) (\d+) (-?\d+) (-?\d+) (.*)$/s.exec(record) ?? [];
+    const [, raw = '', size, mtime, mtimeFraction, ctime, ctimeFraction, path] = statRecord.exec(record) ?? [];
     if (!path) continue;
     const bits = Number.parseInt(raw, 16);
     const type = bits & 0o170000;
     const kind = type === 0o040000 ? 'folder' : type === 0o120000 ? 'link' : 'file';
     // A pipe or a device stands as a file that equals none, and is never opened.
     const digest = kind === 'file' && type !== 0o100000 ? 'special' : '';
-    seen.set(path, {
-      kind,
-      mode: bits & 0o7777,
-      digest,
-      size: Number(size),
-      mtime: Number(mtime),
-      ctime: Number(ctime),
-    });
+    const [mtimeMs, ctimeMs] = [msOf(mtime, mtimeFraction), msOf(ctime, ctimeFraction)];
+    seen.set(path, { kind, mode: bits & 0o7777, digest, size: Number(size), mtimeMs, ctimeMs });
   }
   return seen;
 }
@@ -53,7 +53,7 @@ export async function lookThroughShell(
     return (await shell.run(commandsFor(names, (quoted) => `${command} ${quoted} 2>/dev/null`).join('\n'))).output;
   };
   for (const slice of slices(paths, pathsPerScript)) {
-    const found = parseStats(await runOver(slice, "stat -c '%f %s %Y %Z %n//'"));
+    const found = parseStats(await runOver(slice, `stat -c '${statFormat}'`));
     const [plain, awkward, links]: [string[], string[], string[]] = [[], [], []];
     for (const [path, seen] of found) {
       all.set(path, seen);

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { type Containers, EngineError, type Exec } from '../engine/engine.ts';
+import { type ContainerDetails, type Containers, EngineError, type Exec, isLive } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 
 /** Text as one word of a shell command, whatever it holds. */
@@ -38,7 +38,11 @@ export class Shell {
   }
 
   /** Undefined where the container has no shell. */
-  static async open(containers: Containers, id: string, user: string): Promise<Shell | undefined> {
+  static async open(
+    containers: Containers,
+    { Id: id, State }: ContainerDetails,
+    user: string,
+  ): Promise<Shell | undefined> {
     const exec = await containers.exec(id, { command: ['sh'], user, workingDir: '/', environment: ['LC_ALL=C'] });
     const shell = new Shell(exec);
     try {
@@ -48,7 +52,8 @@ export class Shell {
     } catch (error) {
       // An exec also fails this way in a container that is just stopping.
       const [status, container] = await Promise.all([exec.exitCode(), containers.inspect(id)]);
-      if ([126, 127].includes(status) && container?.State.Running) return undefined;
+      const isSameRun = container && isLive(container) && container.State.StartedAt === State.StartedAt;
+      if ([126, 127].includes(status) && isSameRun) return undefined;
       throw error;
     }
   }

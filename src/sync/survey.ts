@@ -23,6 +23,7 @@ export interface SurveyInput {
   mounts: Mount[];
   /** Called only where there is something to compare. */
   image(): ImageFacts;
+  containerCreatedMs: number;
   covers(mount: Mount): boolean;
   /** Read every file, however plainly it is equal. */
   thorough: boolean;
@@ -89,10 +90,12 @@ export async function survey(input: SurveyInput): Promise<Survey> {
       seen,
       provenance,
       leadsToFolder: places.exists(path),
-      // A volume may have been filled from an older image.
-      built: mountAt(mounts, path).type === 'root' ? image.baseline?.contents.get(path) : undefined,
+      built: image.baseline?.contents.get(path),
+      isInVolume: mountAt(mounts, path).type !== 'root',
+      containerCreatedMs: input.containerCreatedMs,
       imageCreatedMs: image.createdMs,
       isCopied: () => image.view?.copies(hostPathOfOrigin(want), path) ?? false,
+      mayBeRewritten: () => image.view?.mayRewrite(hostPathOfOrigin(want), path) ?? false,
     });
     result.held.set(path, verdict.held);
     if (verdict.found) found.push([path, verdict.found]);

@@ -71,6 +71,11 @@ export class HostTree {
     return this.rule.initialSync !== true && isInDependencyFolder(relative);
   }
 
+  hasChangedSince(ms: number): boolean {
+    for (const [, { kind, ctimeMs }] of this.snapshot.entries()) if (kind !== 'folder' && ctimeMs > ms) return true;
+    return false;
+  }
+
   /** Equal for two states of the tree exactly where the rule takes the same contents and modes. */
   signature(): string {
     if (this.#signature === undefined) {

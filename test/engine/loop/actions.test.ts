@@ -176,3 +176,63 @@ it('shows settings that could not be applied as failed, until an edit mends them
   define(box, [syncRule]);
   await settled(box, watcher);
 });
+
+it('applies settings that a broken build held up, once an edit mends it', async () => {
+  const box = project([syncRule, rebuildRule], {}, scripted);
+  const watcher = await box.watch();
+  box.write('manifest', 'exit 1');
+  await expect.poll(() => phases(watcher, 'rebuild')).toContain('failed');
+  define(box, [syncRule, rebuildRule], { environment: { FLAVOUR: 'new' } });
+  await expect.poll(() => notices(watcher)).toContain('the build of web failed');
+  box.write('manifest', 'true');
+  await box.prints('echo $FLAVOUR', 'new');
+  await settled(box, watcher);
+});
+
+it('tries a failed build again when the Dockerfile is edited', async () => {
+  const box = project([rebuildRule], {}, scripted);
+  const watcher = await box.watch();
+  box.write('manifest', 'test -e /needed');
+  await expect.poll(() => phases(watcher, 'rebuild')).toContain('failed');
+  box.write('Dockerfile', scripted.Dockerfile.replace('RUN', 'RUN touch /needed &&'));
+  await box.prints('ls /needed', '/needed');
+});
+
+it('cancels the build of a reload that a newer edit makes stale', async () => {
+  const Dockerfile = 'FROM busybox\nCOPY code /srv/code\nARG PAUSE=0\nRUN echo pausing $PAUSE && sleep $PAUSE\n';
+  const box = project([syncRule], {}, { Dockerfile });
+  const watcher = await box.watch();
+  define(box, [syncRule], { build: { context: '.', args: { PAUSE: '999' } } });
+  await expect.poll(() => buildLog(watcher)).toContain('pausing 999');
+  define(box, [syncRule], { environment: { FLAVOUR: 'new' } });
+  await box.prints('echo $FLAVOUR', 'new');
+});
+
+it('sets off nothing for a new rule above the others, or for a delete under a rule that shares a target', async () => {
+  const rules = [syncRule, { ...restartRule, target: '/srv/code' }, rebuildRule];
+  const box = project(rules, {}, { ...scripted, 'settings/a': '', 'docs/page': 'docs' });
+  const watcher = await box.watch();
+  box.write('manifest', scripted.manifest);
+  define(box, [{ action: 'sync', path: './docs', target: '/srv/docs' }, ...rules]);
+  await box.prints('cat /srv/docs/page', 'docs');
+  await settled(box, watcher);
+  expect(watcher.events('action')).toEqual([]);
+});
+
+it('restarts a dependent once where one edit restarts both it and its dependency', async () => {
+  const api = {
+    image: 'busybox',
+    init: true,
+    network_mode: 'none',
+    command: 'sleep 999',
+    develop: { watch: [restartRule] },
+  };
+  const depends_on = { api: { condition: 'service_started', restart: true } };
+  const box = project([syncRule, restartRule], { depends_on }, { 'settings/a': '1' }, { services: { api } });
+  const watcher = await box.watch();
+  box.write('settings/a', '2');
+  await expect.poll(() => phases(watcher, 'restart')).toContain('done');
+  await settled(box, watcher);
+  expect(watcher.events('action').map(({ service }) => service)).toEqual(['api', 'api']);
+  await expect.poll(() => boots(watcher)).toBe(2);
+});

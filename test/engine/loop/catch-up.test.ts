@@ -202,3 +202,19 @@ it.skipIf(lacksOwnEngine)('waits for an engine that goes away, and catches up wh
   await expect.poll(() => boots(watcher)).toBeGreaterThan(before);
   expect(notices(watcher)).not.toMatch(/undefined/);
 });
+
+it("tells a slow build's rewrite from a change in the container that keeps an old time", async () => {
+  const Dockerfile = `FROM busybox\nCOPY code /srv/code\nRUN sleep 3 && echo ${Math.random()} >/srv/code/made\n`;
+  const box = project([syncRule], {}, { Dockerfile, 'code/made': '', 'code/mode': '' });
+  await box.devwatch('up');
+  await box.shell('cd /srv/code; echo app >main.txt; touch -d 2001-01-01 main.txt; chmod 600 mode');
+  const { stdout } = await box.devwatch('sync', '--check');
+  expect(stdout.match(/^\w+/gm)).toEqual(['rewritten', 'stale', 'stale']);
+});
+
+it('restarts a container that it has never watched for a file that is newer than its process', async () => {
+  const box = project([{ action: 'restart', path: './flag' }], {}, { flag: '1' });
+  await box.devwatch('up');
+  box.write('flag', '2');
+  expect(phases(await box.watch('--no-up'), 'restart')).toEqual(['started', 'done']);
+});

@@ -184,3 +184,26 @@ it('lets the rule for one file win over the rule for its folder, and keeps its n
   box.remove('dev.txt');
   await box.prints('cat /srv/code/main.txt; ls /opt', 'first');
 });
+
+it('delivers to a tmpfs what was saved while the container was paused', async () => {
+  const box = project([syncRule], { tmpfs: ['/srv/code'] });
+  const watcher = await box.watch();
+  await box.docker('pause', await box.id());
+  await expect.poll(() => watcher.events('container').at(-1).state).toBe('paused');
+  const statuses = watcher.events('status').length;
+  box.write('code/main.txt', 'second');
+  await expect.poll(() => watcher.events('status').length).toBeGreaterThan(statuses);
+  await box.docker('unpause', await box.id());
+  await mirrored(box);
+});
+
+it("lets a file take the place of a deleted folder that stayed for the app's own files", async () => {
+  const box = project([syncRule], {}, { 'code/pkg/file': '' });
+  const watcher = await box.watch();
+  await box.shell('touch /srv/code/pkg/cache');
+  box.remove('code/pkg');
+  await settled(box, watcher);
+  expect(await box.shell('ls /srv/code/pkg')).toBe('cache');
+  box.write('code/pkg', 'a file');
+  await mirrored(box);
+});

@@ -7,6 +7,7 @@ function viewOf(dockerfile, build = {}, files = {}) {
   const view = imageViewOf(load(folder.dir), 'web');
   return {
     inContext: (file) => view.inContext(folder.at(file)),
+    mayRewrite: (file, to) => view.mayRewrite(folder.at(file), to),
     copies: (file, to) => view.copies(folder.at(file), to),
   };
 }
@@ -58,4 +59,14 @@ it('follows --parents and --exclude', () => {
   const view = viewOf('FROM busybox\nCOPY --parents a/./**/*.json /p/\nCOPY --exclude=*.md --exclude=old src /e');
   expect(view.copies('a/b/c/d.json', '/p/b/c/d.json')).toBe(true);
   expect(['a.js', 'a.md', 'old/a.js'].filter((file) => view.copies(`src/${file}`, `/e/${file}`))).toEqual(['a.js']);
+});
+
+it.each([
+  ['RUN true\nCOPY src /app\nCOPY other /opt/', false],
+  ['COPY src /app\nRUN true', true],
+  ['COPY --chmod=755 src /app', true],
+  ['COPY src /app\nCOPY other /app/a', true],
+  ['COPY src /app\nRUN true\nFROM busybox\nCOPY --from=0 /app /app', true],
+])('says whether the steps %j could rewrite a copied file', (steps, expected) => {
+  expect(viewOf(`FROM busybox\n${steps}`).mayRewrite('src/a', '/app/a')).toBe(expected);
 });

@@ -10,7 +10,11 @@ const rule = { action: 'sync', path: 'src', target: '/app' };
 async function changesFor(files, fromHost, paths, rules = [rule]) {
   const wanted = new Wanted(await treesOf(new Folder(files), rules));
   const contentAt = (path) => fromHost[path] && { kind: fromHost[path], mode: 0o700, digest: 'other' };
-  const { removals, writes } = diff({ contentAt, fromHost: (path) => fromHost[path] }, wanted, paths);
+  const { removals, writes } = diff(
+    { contentAt, provenanceOf: (path) => fromHost[path] && { kind: fromHost[path], how: 'sent' } },
+    wanted,
+    paths,
+  );
   return [
     ...removals.map(({ path, withContents }) => `${withContents ? 'wipe' : 'remove'} ${path}`),
     ...writes.map(({ path, tree }) => `write ${path} by rule ${tree.rule.index}`),
