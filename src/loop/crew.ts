@@ -1,3 +1,4 @@
+import fs, { type Stats } from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
@@ -30,8 +31,10 @@ export class Crew {
   readonly feed: ContainerFeed;
   readonly context: Context;
   readonly #hooks: StackHooks;
+  #definitions: Setup['definitions'];
 
-  constructor({ project, rules }: Setup, options: CrewOptions) {
+  constructor({ project, rules, definitions }: Setup, options: CrewOptions) {
+    this.#definitions = definitions;
     const { engine, emit, signal, role, listener } = options;
     this.#hooks = {
       aroundBuild: (service, build) => {
@@ -61,7 +64,7 @@ export class Crew {
       engine,
       emit,
       signal,
-      host: { platform: process.platform, onFolder: options.onFolder },
+      host: { platform: process.platform, onFolder: options.onFolder, isOwnOutput: ownOutputTest() },
       debounceMs: options.debounceMs,
       prune: options.prune ?? true,
       readOnly: role === 'read',
@@ -77,8 +80,10 @@ export class Crew {
   }
 
   /** Takes a reloaded project. */
-  async configure({ project, rules }: Setup): Promise<void> {
+  async configure({ project, rules, definitions }: Setup): Promise<void> {
     const { context } = this;
+    const before = this.#definitions;
+    this.#definitions = definitions;
     context.project = project;
     context.stack = new Stack(context.engine, project, context.emit, this.#hooks);
     for (const [service, worker] of this.workers) {
@@ -89,7 +94,7 @@ export class Crew {
     await Promise.all(
       [...rules].map(([service, own]) => {
         const worker = this.workers.get(service);
-        if (worker) return worker.configure(own);
+        if (worker) return before.get(service) === definitions.get(service) ? undefined : worker.configure(own);
         this.workers.set(service, new Worker(service, own, context));
         return this.feed.replay(service);
       }),
@@ -109,6 +114,11 @@ export class Crew {
   #isOurs(event: Parameters<Emit>[0]): boolean {
     return event.type !== 'container' || event.state === 'removed' || this.workers.has(event.service);
   }
+}
+
+function ownOutputTest(): (stats: Stats) => boolean {
+  const outputs = [1, 2].map((fd) => fs.fstatSync(fd)).filter((stats) => stats.isFile());
+  return ({ dev, ino }) => outputs.some((output) => output.ino === ino && output.dev === dev);
 }
 
 function storesOf(projectName: string, { engine, env, emit, role }: CrewOptions): (service: string) => Store {

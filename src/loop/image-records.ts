@@ -1,4 +1,6 @@
 import { buildFingerprint } from '../build/fingerprint.ts';
+import { imageNameOf } from '../build/settings.ts';
+import type { Project } from '../compose/model.ts';
 import { type ImageView, imageViewOf } from '../rules/image-view.ts';
 import { destinationOf, hostPathOf } from '../rules/rule.ts';
 import { type Baseline, readBaseline, writeBaseline } from '../state/baseline.ts';
@@ -12,6 +14,13 @@ import type { ServiceFiles, TreeChanges } from './service-files.ts';
 interface Build {
   baseline: Baseline;
   view: ImageView | undefined;
+}
+
+/** A service without `build` may run the image of one that has it. */
+function builderOf(project: Project, service: string): string {
+  const builds = (name: string): boolean => project.services[name]?.build !== undefined;
+  const sharesImage = (name: string): boolean => imageNameOf(project, name) === imageNameOf(project, service);
+  return [service, ...Object.keys(project.services)].find((name) => builds(name) && sharesImage(name)) ?? service;
 }
 
 function destinationInImage(tree: HostTree, relative: string, kind: Kind, view?: ImageView): string | undefined {
@@ -70,7 +79,7 @@ export class ImageRecords {
       if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, '');
       for (const { relative, kind } of changes) {
         const path = destinationInImage(tree, relative, kind, view);
-        if (path) baseline.contents.set(path, { kind, mode: 0, digest: '' });
+        if (path) baseline.contents.set(path, { kind, digest: '', ...baseline.contents.get(path), mode: 0 });
       }
     }
   }
@@ -91,7 +100,7 @@ export class ImageRecords {
   factsOf(imageId: string): ImageFacts {
     let view: ImageView | undefined;
     try {
-      view = imageViewOf(this.context.project, this.service);
+      view = imageViewOf(this.context.project, builderOf(this.context.project, this.service));
     } catch {
       // A Dockerfile that cannot be read proves nothing, and the host's files are sent.
     }

@@ -122,7 +122,7 @@ async function differencesOf(worker: Worker, projectDir: string): Promise<Differ
       ...writes.map(({ path }) => [path, mirror.holds(path) ? 'stale' : 'missing'] as const),
     ]);
     return [...states]
-      .filter(([path]) => !mirror.isBound(path))
+      .filter(([path]) => mirror.mountTypeAt(path) !== 'bind')
       .sort(([a], [b]) => (a < b ? -1 : 1))
       .flatMap(([path, state]) => {
         const want = wanted.at(path);

@@ -28,6 +28,8 @@ export interface ReplicaScope {
   store: Store;
   images: ImageRecords;
   notices: Notices;
+  /** Of the execs, which are owed to the service even where its containers are replaced. */
+  execs: Journal;
   volumeJournal(identity: string): Journal;
 }
 
@@ -122,6 +124,7 @@ export class Replica {
   /** An empty signature leaves it owed. */
   noteRan(tree: HostTree, signature = tree.signature()): void {
     this.#journal.setRan(tree.rule.key, signature);
+    if (executes(tree.rule)) this.scope.execs.setRan(tree.rule.key, signature);
   }
 
   expectStart(): void {
@@ -177,7 +180,10 @@ export class Replica {
       const delivery = await mirror.deliver(files.wanted, changes, progress.add).finally(progress.end);
       this.#report(delivery, start);
       for (const { tree, relative } of delivery.overtaken) files.markIn(tree, relative);
-      await this.#noteOwed(delivery, kind, wasLive);
+      await this.#noteOwed(delivery, mirror, wasLive);
+      // A container that is being removed refuses everything, and that is no fault.
+      if (delivery.failed.size > 0 && ((await this.#inspect())?.State.Status ?? 'removing') === 'removing')
+        mirror.failed.clear();
     }
     this.#since = undefined;
   }
@@ -209,7 +215,7 @@ export class Replica {
         // Of files that are not synced, only their age tells whether the process has read them.
         const isBehind =
           atStart && rule.action === 'restart' && tree.hasChangedSince(Date.parse(this.details.State.StartedAt));
-        this.noteRan(tree, isBehind ? '' : undefined);
+        this.noteRan(tree, isBehind ? '' : this.scope.execs.ran.get(rule.key));
       }
     }
     this.#isFirstRound = false;
@@ -218,15 +224,13 @@ export class Replica {
   async #runSurvey(mirror: Mirror, kind: 'all' | 'tmpfs', { files, atStart }: Round): Promise<void> {
     const { images, context, notices } = this.scope;
     try {
-      const [{ rewritten, deduced }] = await Promise.all([
-        mirror.survey(files.wanted, () => images.factsOf(this.details.Image), {
-          tmpfsOnly: kind === 'tmpfs',
-          thorough: context.readOnly,
-          skips: ({ tree }) => atStart && tree.rule.initialSync === false,
-        }),
-        // Asked for now, so that the first save does not wait for it.
-        context.readOnly || mirror.access.owner().catch(() => {}),
-      ]);
+      const { rewritten, deduced } = await mirror.survey(files.wanted, () => images.factsOf(this.details.Image), {
+        tmpfsOnly: kind === 'tmpfs',
+        thorough: context.readOnly,
+        skips: ({ tree }) => atStart && tree.rule.initialSync === false,
+      });
+      // Asked for now, so that the first save does not wait for it.
+      if (!context.readOnly) await mirror.access.owner();
       if (kind === 'all') this.rewritten = rewritten;
       if (kind === 'all' && deduced) images.adopt(this.details.Image, deduced);
     } catch (error) {
@@ -253,18 +257,22 @@ export class Replica {
   }
 
   /** Files that reach a running app call for their rule's action, even where the host's have not changed. */
-  async #noteOwed(
-    { written, removed }: Delivery,
-    survey: 'all' | 'tmpfs' | undefined,
-    wasLive: boolean,
-  ): Promise<void> {
-    const trees = [...new Set([...written, ...removed].map(({ tree }) => tree))];
-    for (const tree of trees.filter(({ rule }) => executes(rule))) this.noteRan(tree, '');
-    // A restart would only empty the tmpfs again.
-    const restarting = survey === 'tmpfs' ? [] : trees.filter(({ rule }) => restarts(rule));
+  async #noteOwed({ written, removed }: Delivery, mirror: Mirror, wasLive: boolean): Promise<void> {
+    const treesOf = (changes: (Origin & { path: string })[]): HostTree[] => [
+      ...new Set(changes.map(({ tree }) => tree)),
+    ];
+    const all = [...written, ...removed];
+    for (const tree of treesOf(all.filter(({ tree }) => executes(tree.rule)))) this.noteRan(tree, '');
+    // A restart would only empty a tmpfs again.
+    const restarting = treesOf(
+      all.filter(({ tree, path }) => restarts(tree.rule) && mirror.mountTypeAt(path) !== 'tmpfs'),
+    );
     if (restarting.length === 0) return;
     // Someone may have started it while the files were on their way.
-    const isRunning = wasLive || (await this.scope.context.engine.containers.inspect(this.details.Id))?.State.Running;
-    if (isRunning) for (const tree of restarting) this.noteRan(tree, '');
+    if (wasLive || (await this.#inspect())?.State.Running) for (const tree of restarting) this.noteRan(tree, '');
+  }
+
+  #inspect(): Promise<ContainerDetails | undefined> {
+    return this.scope.context.engine.containers.inspect(this.details.Id);
   }
 }

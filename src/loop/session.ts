@@ -83,7 +83,12 @@ export class Session {
       lane: this.#lane,
       up: options.up,
       load: options.load,
-      onSetup: () => this.#follow().then(() => this.#warn()),
+      onSetup: async () => {
+        await this.#follow();
+        // Nothing was heard while the watches were renewed.
+        await this.#crew.each((worker) => worker.rescan());
+        await this.#warn();
+      },
     });
   }
 

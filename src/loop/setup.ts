@@ -3,12 +3,14 @@ import { dockerfilePathOf, hasLocalContext } from '../rules/dockerignore.ts';
 import { localHost } from '../rules/host.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import type { Rule } from '../rules/rule.ts';
-import { Sources } from './sources.ts';
+import { Sources, stateOf } from './sources.ts';
 
 /** A project with its rules resolved. */
 export interface Setup {
   project: Project;
   rules: Map<string, Rule[]>;
+  /** For each service, text that is equal only where its rules mean the same. */
+  definitions: Map<string, string>;
   sources: Sources;
   /** The real path of each service's Dockerfile. */
   dockerfiles: Map<string, string>;
@@ -22,6 +24,12 @@ export function setupOf(project: Project): Setup {
   });
   return {
     project,
+    definitions: new Map(
+      resolved.map(({ name, rules, sources }) => {
+        const written = project.services[name]?.develop;
+        return [name, JSON.stringify([written, rules.map(({ key }) => key), sources, sources.map(stateOf)])];
+      }),
+    ),
     dockerfiles: new Map(dockerfiles),
     rules: new Map(resolved.map(({ name, rules }) => [name, rules])),
     sources: new Sources(

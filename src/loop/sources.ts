@@ -8,7 +8,7 @@ function placesOf(file: string): string[] {
   return [path.join(localHost.realPath(path.dirname(file)), path.basename(file)), localHost.realPath(file)];
 }
 
-function stateOf(file: string): string {
+export function stateOf(file: string): string {
   try {
     return fs.statSync(file).isFile() ? digestOf(fs.readFileSync(file)) : 'not a file';
   } catch {

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerDetails } from '../engine/engine.ts';
 import type { Explanation } from '../report/failure.ts';
 import type { Rule } from '../rules/rule.ts';
+import { Journal } from '../state/journal.ts';
 import { Debounce, followUpTiming, saveTiming } from '../watch/debounce.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
@@ -48,7 +49,14 @@ export class Worker {
     this.#notices = new Notices(context.emit, service);
     this.files = new ServiceFiles(rules, context.host, store);
     this.images = new ImageRecords(service, context, store);
-    this.replicas = new ReplicaSet({ service, context, store, images: this.images, notices: this.#notices });
+    this.replicas = new ReplicaSet({
+      service,
+      context,
+      store,
+      images: this.images,
+      notices: this.#notices,
+      execs: new Journal(store, 'service', 'execs'),
+    });
     this.followUps = new FollowUps({
       service,
       context,

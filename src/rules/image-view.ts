@@ -5,7 +5,7 @@ import { Recipe } from './recipe.ts';
 export interface ImageView {
   inContext(hostPath: string): boolean;
   /** Whether the Dockerfile provably copies this file to that place in the image. */
-  copies(hostPath: string, containerPath: string): boolean;
+  copies(hostPath: string, containerPath: string, isFolder?: boolean): boolean;
   /** Whether it also has a step that could change that copy. */
   mayRewrite(hostPath: string, containerPath: string): boolean;
 }
@@ -16,8 +16,8 @@ export function imageViewOf(project: Project, service: string): ImageView | unde
   return (
     recipe && {
       inContext: (hostPath) => recipe.inContext(hostPath),
-      copies: (hostPath, containerPath) =>
-        recipe.landingsOf(hostPath, false).some(({ path }) => path === containerPath),
+      copies: (hostPath, containerPath, isFolder = false) =>
+        recipe.landingsOf(hostPath, isFolder).some(({ path }) => path === containerPath),
       mayRewrite: (hostPath, containerPath) =>
         recipe.landingsOf(hostPath, false).some(({ path, alterable }) => alterable && path === containerPath),
     }

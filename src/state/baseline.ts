@@ -7,7 +7,7 @@ export interface Baseline {
   fingerprint?: string;
   /** The signature of each rebuild rule's files. */
   ran: Map<string, string>;
-  /** By container path. The digest is empty for a file that changed during the build. */
+  /** By container path. The mode is 0 where the image may hold another version, as after a change during the build. */
   contents: Map<string, Content>;
 }
 

@@ -38,7 +38,7 @@ export class Journal {
 
   constructor(
     private readonly store: Store,
-    private readonly kind: 'container' | 'volume',
+    private readonly kind: 'container' | 'volume' | 'service',
     private readonly key: string,
   ) {
     const lines = store.read(kind, key);

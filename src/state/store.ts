@@ -8,7 +8,7 @@ const header = JSON.stringify({ version: formatVersion });
 /** How many records of each kind are kept beyond those in use, for images and volumes that may come back. */
 const spares = 8;
 
-export type RecordKind = 'container' | 'volume' | 'image' | 'host';
+export type RecordKind = 'container' | 'volume' | 'service' | 'image' | 'host';
 
 export function stateHome(env: NodeJS.ProcessEnv, platform: NodeJS.Platform, home: string): string {
   const paths: PlatformPath = platform === 'win32' ? path.win32 : path.posix;

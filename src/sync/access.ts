@@ -1,8 +1,8 @@
 import { type ContainerDetails, type Engine, isLive } from '../engine/engine.ts';
 import { ArchiveRoute } from './archive-route.ts';
 import type { Mount } from './mounts.ts';
-import { type Owner, readOwner } from './owner.ts';
-import type { Route } from './route.ts';
+import { readOwner } from './owner.ts';
+import type { Owner, Route } from './route.ts';
 import { Shell } from './shell.ts';
 import { ShellRoute } from './shell-route.ts';
 
@@ -19,7 +19,7 @@ export class Access {
   readonly #archive: ArchiveRoute;
   #shell: Shell | undefined;
   #route: Promise<Route> | undefined;
-  #owner: Promise<Owner> | undefined;
+  #owner: Owner | undefined;
 
   /** Without a `stagingName` the container is only read. */
   constructor(
@@ -52,12 +52,8 @@ export class Access {
     return this.#route;
   }
 
-  owner(): Promise<Owner> {
-    const { Id, Config } = this.container;
-    this.#owner ??= readOwner(this.engine.containers, Id, Config.User).catch((error) => {
-      this.#owner = undefined;
-      throw error;
-    });
+  async owner(): Promise<Owner> {
+    this.#owner ??= await readOwner(await this.route(), this.container.Config.User);
     return this.#owner;
   }
 

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import { pipeline, type Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { createGzip, gzip } from 'node:zlib';
 import { type Engine, type Exec, type ExecOptions, isEngineRefusal, type PutOptions } from '../engine/engine.ts';
@@ -45,6 +46,14 @@ export class ArchiveRoute implements Route {
     // The engine reads beneath a tmpfs, where the image's files are hidden from the app.
     const visible = paths.filter((path) => mountAt(this.mounts, path).type !== 'tmpfs');
     return lookThroughArchive(this.engine.containers, this.id, visible);
+  }
+
+  async read(path: string, linksLeft = 8): Promise<string> {
+    for await (const { header, body } of entriesOf(await this.engine.containers.getArchive(this.id, path))) {
+      if (header.type !== 'symlink') return text(body);
+      if (linksLeft > 0) return this.read(posix.resolve(folderOf(path), header.linkname), linksLeft - 1);
+    }
+    return '';
   }
 
   async resolve(folders: string[]): Promise<Map<string, string>> {

@@ -4,7 +4,7 @@ import type { Access } from './access.ts';
 import type { Changes, Removal, Write } from './diff.ts';
 import type { Ledger } from './ledger.ts';
 import { holdsMount, type Mount, mountAt } from './mounts.ts';
-import { foldersAbove, isBeneath } from './paths.ts';
+import { foldersAbove, foldersOn, isBeneath } from './paths.ts';
 import { causeOf, type Placement, partsOf, place, readOnlyObstacle, replacementObstacle } from './placement.ts';
 import type { Places } from './places.ts';
 import { isRefusal, type Route } from './route.ts';
@@ -24,6 +24,9 @@ export interface DeliveryContext {
 /** Splitting a refused batch to find the paths at fault stops after this many tries. */
 const mostSplits = 48;
 
+/** Each takes the engine tens of milliseconds, and the shell of a running container does them all at once. */
+const mostDeletesWhileStopped = 100;
+
 /** Carries out one set of changes in one container, and keeps what is known of it true at every step. */
 export class Delivery {
   readonly written: Write[] = [];
@@ -31,6 +34,8 @@ export class Delivery {
   readonly failed = new Map<string, Explanation>();
   /** Paths that changed on the host again while they were being sent. */
   readonly overtaken: (Origin & { path: string })[] = [];
+  /** Deletes that wait for the container to start. */
+  readonly postponed: Removal[] = [];
   readonly skippedMounts = new Set<Mount>();
   #splitsLeft = mostSplits;
 
@@ -38,7 +43,12 @@ export class Delivery {
 
   /** Rejects where the container cannot be reached. What it refuses ends up in `failed`. */
   async carryOut({ removals, writes }: Changes): Promise<void> {
-    if (removals.length > 0) await this.#isolate(removals, (some) => this.#remove(some));
+    const { isLive, lacksShell } = this.context.access;
+    const waits = !isLive && !lacksShell && removals.length > mostDeletesWhileStopped;
+    const rewritten = new Set(waits ? writes.map(({ path }) => path) : []);
+    const isUrgent = ({ path }: Removal): boolean => !waits || rewritten.has(path);
+    for (const removal of removals) if (!isUrgent(removal)) this.postponed.push(removal);
+    if (removals.some(isUrgent)) await this.#isolate(removals.filter(isUrgent), (some) => this.#remove(some));
     // Whatever failed to give way is still there, and may be a link that leads anywhere.
     const stuck = [...this.failed.keys()];
     const free = writes.filter(({ path }) => {
@@ -126,7 +136,8 @@ export class Delivery {
   async #write(writes: Write[]): Promise<void> {
     const { route, places, mounts, wanted, held } = this.context;
     const folders = writes.filter(({ entry }) => entry.kind === 'folder').map(({ path }) => path);
-    await places.learn(route, [...new Set([...foldersAbove(writes.map(({ path }) => path)), ...folders])].sort());
+    const all = writes.map(({ path }) => path);
+    await places.learn(route, foldersOn(all, folders));
     const isHeldFolder = (path: string): boolean => held.get(path)?.kind === 'folder';
     for (const placement of place(writes, { places, mounts, wanted, isHeldFolder })) {
       const paths = placement.writes.map(({ path }) => path);
@@ -165,7 +176,7 @@ export class Delivery {
       const error = packed?.unreadable.get(path);
       if (sent) held.set(path, sameContent(sent, entry) ? entry : sent);
       if (sent && touched.has(path)) this.written.push(write);
-      else if (sent && places.realFolder(path) === places.realOf(path)) found.push([path, 'folder']);
+      else if (sent && ledger.get(path)?.how === 'left') found.push([path, 'folder']);
       if (error) this.failed.set(path, { message: error.message });
       else if (!sent || !sameContent(sent, entry)) this.overtaken.push(write);
     }

@@ -1,5 +1,5 @@
 import type { Provenance } from '../state/journal.ts';
-import { type Content, type Entry, type Kind, sameContent } from '../watch/entry.ts';
+import { type Content, type Entry, sameContent } from '../watch/entry.ts';
 import { smallFileBytes } from '../watch/read.ts';
 import type { Seen } from './route.ts';
 
@@ -15,17 +15,13 @@ export interface Evidence {
   isInVolume: boolean;
   imageCreatedMs: number;
   containerCreatedMs: number;
-  /** Whether the Dockerfile copies this file to this place. */
-  isCopied(): boolean;
-  /** Whether it also has a step that could change that copy. */
+  /** Whether the Dockerfile copies this file to this place, and has a step that could change the copy. */
   mayBeRewritten(): boolean;
 }
 
 export interface Verdict {
   /** What the container counts as holding. Equal to the host's entry where nothing is to be sent. */
   held: Content;
-  /** Set where the path has turned out to come from the host. */
-  found?: Kind;
   /** The build made it differ, and it stays so until the host's file changes. */
   rewritten?: boolean;
 }
@@ -56,13 +52,13 @@ export function judge(evidence: Evidence): Verdict {
     // The image's own link to a folder is written through. One that the host has since replaced is not.
     if (kind === 'link' && leadsToFolder && provenance?.kind !== 'link') return { held: entry };
     if (kind !== 'folder') return { held: { kind, mode, digest } };
-    const isOurs = provenance?.how === 'sent' || (built !== undefined && built.mode !== entry.mode);
-    return { held: isOurs ? { kind, mode, digest } : entry, found: kind };
+    const isOurs = provenance?.how === 'sent' || (!!built?.mode && built.mode !== entry.mode);
+    return { held: isOurs ? { kind, mode, digest } : entry };
   }
   const held = { kind, mode: kind === 'link' ? entry.mode : mode, digest };
-  if (sameContent(held, entry)) return { held: entry, found: kind };
-  if (isRewritten(evidence)) return { held: entry, found: kind, rewritten: true };
-  return { held, found: kind !== 'folder' && evidence.isCopied() ? kind : undefined };
+  if (sameContent(held, entry)) return { held: entry };
+  if (isRewritten(evidence)) return { held: entry, rewritten: true };
+  return { held };
 }
 
 /** Whether a large file can go unread: it has the host's size and time, and was put there after the host's last change. */

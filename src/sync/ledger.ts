@@ -38,13 +38,12 @@ export class Ledger {
     for (const [journal, some] of groupBy(paths, (path) => this.#journalOf(path))) journal.forget(some);
   }
 
-  /** Adds what the image brought, once: a path that was deleted since may be the app's own by now. */
-  inherit(contents: Iterable<[string, { kind: Kind }]>): void {
-    const fresh = [...contents].filter(([path]) => this.#journalOf(path).isNew && !this.get(path));
-    this.add(
-      'found',
-      fresh.map(([path, { kind }]) => [path, kind]),
-    );
+  /** The image's record counts only once: a path that was deleted since may be the app's own by now. */
+  isNewAt(path: string): boolean {
+    return this.#journalOf(path).isNew;
+  }
+
+  markSurveyed(): void {
     for (const journal of [this.own, ...this.#volumes.values()]) journal.isNew = false;
   }
 

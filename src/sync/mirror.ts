@@ -7,7 +7,9 @@ import { Delivery } from './delivery.ts';
 import { type Changes, diff } from './diff.ts';
 import { Ledger } from './ledger.ts';
 import { type Mount, mountAt, mountsOf } from './mounts.ts';
+import { foldersOn } from './paths.ts';
 import { Places } from './places.ts';
+import type { Route } from './route.ts';
 import { type ImageFacts, type Survey, survey } from './survey.ts';
 import type { Want, Wanted } from './wanted.ts';
 
@@ -66,6 +68,7 @@ export class Mirror {
     else this.#places.clear();
     const route = await access.route();
     const places = this.#places;
+    if (!tmpfsOnly) await this.#locateMounts(route);
     const found = await survey({
       containerCreatedMs: this.#createdMs,
       route,
@@ -83,12 +86,19 @@ export class Mirror {
     return found;
   }
 
+  /** A mount is where the image's links lead its path, and a write that ends there may be a write to the host. */
+  async #locateMounts(route: Route): Promise<void> {
+    const declared = this.mounts.flatMap((mount) => mount.declared ?? []);
+    await this.#places.learn(route, foldersOn(declared, declared));
+    for (const mount of this.mounts) if (mount.declared) mount.path = this.#places.realFolder(mount.declared);
+  }
+
   holds(path: string): boolean {
     return this.#held.has(path);
   }
 
-  isBound(path: string): boolean {
-    return mountAt(this.mounts, this.#places.realOf(path)).type === 'bind';
+  mountTypeAt(path: string): Mount['type'] {
+    return mountAt(this.mounts, this.#places.realOf(path)).type;
   }
 
   /** What the pending paths need. Those that need nothing stop being pending. */
@@ -118,7 +128,7 @@ export class Mirror {
       this.pending.delete(path);
       this.failed.delete(path);
     }
-    for (const { path } of delivery.overtaken) this.pending.add(path);
+    for (const { path } of [...delivery.overtaken, ...delivery.postponed]) this.pending.add(path);
     for (const [path, cause] of delivery.failed) this.failed.set(path, cause);
     return delivery;
   }

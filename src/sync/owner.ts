@@ -1,12 +1,4 @@
-import { posix } from 'node:path';
-import { text } from 'node:stream/consumers';
-import type { Containers } from '../engine/engine.ts';
-import { entriesOf } from './unpack.ts';
-
-export interface Owner {
-  uid: number;
-  gid: number;
-}
+import type { Owner, Route } from './route.ts';
 
 const isNumber = (name: string): boolean => /^\d+$/.test(name);
 
@@ -15,7 +7,7 @@ function rowsOf(table: string): string[][] {
 }
 
 /** The ids that the runtime gives to `user`, which is `name`, `uid`, or either with `:group` or `:gid`. */
-export function ownerOf(user: string, passwd: string, groups: string): Owner {
+function ownerOf(user: string, passwd: string, groups: string): Owner {
   const [name = '', group = ''] = user.split(':');
   const wanted = name || '0';
   const account = rowsOf(passwd).find((row) => row[isNumber(wanted) ? 2 : 0] === wanted);
@@ -23,21 +15,9 @@ export function ownerOf(user: string, passwd: string, groups: string): Owner {
   return { uid: Number(isNumber(wanted) ? wanted : account?.[2]) || 0, gid: Number(gid) || 0 };
 }
 
-async function readText(containers: Containers, id: string, path: string, linksLeft = 8): Promise<string> {
-  for await (const { header, body } of entriesOf(await containers.getArchive(id, path))) {
-    if (header.type !== 'symlink') return text(body);
-    if (linksLeft === 0) break;
-    return readText(containers, id, posix.resolve(posix.dirname(path), header.linkname ?? ''), linksLeft - 1);
-  }
-  return '';
-}
-
 /** The engine's own `copyUIDGID` fails for numeric users on older engines, so ids are resolved here. */
-export async function readOwner(containers: Containers, id: string, user: string): Promise<Owner> {
+export async function readOwner(route: Route, user: string): Promise<Owner> {
   if (user === '' || /^\d+:\d+$/.test(user)) return ownerOf(user, '', '');
-  const [passwd, groups] = await Promise.all([
-    readText(containers, id, '/etc/passwd'),
-    user.includes(':') ? readText(containers, id, '/etc/group') : '',
-  ]);
-  return ownerOf(user, passwd, groups);
+  const passwd = await route.read('/etc/passwd');
+  return ownerOf(user, passwd, user.includes(':') ? await route.read('/etc/group') : '');
 }

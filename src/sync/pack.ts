@@ -8,8 +8,7 @@ import type { Content } from '../watch/entry.ts';
 import { isGone } from '../watch/host-tree.ts';
 import { Pace } from '../watch/pace.ts';
 import { digestOf, openLargeFile, readSmallFile, smallFileBytes } from '../watch/read.ts';
-import type { Owner } from './owner.ts';
-import type { Item, Upload } from './route.ts';
+import type { Item, Owner, Upload } from './route.ts';
 
 /** What went into an archive, by container path. It is read as it is sent, so it may be newer than what was asked. */
 export interface Packed {

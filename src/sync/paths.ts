@@ -21,6 +21,11 @@ export function foldersAbove(paths: Iterable<string>): string[] {
   return [...folders].sort();
 }
 
+/** The folders above `paths` together with `folders`, each before those in it. */
+export function foldersOn(paths: string[], folders: string[]): string[] {
+  return [...new Set([...foldersAbove(paths), ...folders])].sort();
+}
+
 export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();
   for (const item of items) {

@@ -2,8 +2,12 @@ import { EngineError } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import type { Content, Kind } from '../watch/entry.ts';
 import type { Mount } from './mounts.ts';
-import type { Owner } from './owner.ts';
 import type { Packed } from './pack.ts';
+
+export interface Owner {
+  uid: number;
+  gid: number;
+}
 
 /** A path as it was found in a container. Some tools cut its times to seconds. */
 export interface Seen extends Content {
@@ -45,6 +49,8 @@ export interface Route {
   look(paths: string[], knownDigest: (path: string, seen: Seen) => string | undefined): Promise<Map<string, Seen>>;
   /** Where each of these leads, if to a folder. A plain folder may be given as itself. Each comes after its parent. */
   resolve(folders: string[]): Promise<Map<string, string>>;
+  /** A small text file, or nothing where there is none. */
+  read(path: string): Promise<string>;
   write(upload: Upload): Promise<Packed>;
   /** A folder that is not empty stays, unless it goes with its contents. */
   remove(doomed: Doomed[]): Promise<void>;

@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { isEngineRefusal } from '../engine/engine.ts';
 import type { ArchiveRoute } from './archive-route.ts';
 import type { Mount } from './mounts.ts';
 import { largestPlainId, type Packed, sendPacked } from './pack.ts';
@@ -27,6 +28,7 @@ const bulkItems = 400;
 export class ShellRoute implements Route {
   readonly #shell: Shell;
   readonly #archive: ArchiveRoute;
+  #isEngineUnfit = false;
 
   constructor(private readonly options: ShellRouteOptions) {
     this.#shell = options.shell;
@@ -49,6 +51,14 @@ export class ShellRoute implements Route {
     return lookThroughShell(this.#shell, ...query);
   }
 
+  async read(path: string): Promise<string> {
+    return (
+      await this.#shell.run(
+        `while IFS= read -r line || [ -n "$line" ]; do echo "$line"; done 2>/dev/null <${quote(path)}`,
+      )
+    ).output;
+  }
+
   async resolve(folders: string[]): Promise<Map<string, string>> {
     const answers = await askEach(this.#shell, folders, (path) => `cd -P ${path} && printf %s "$PWD"`);
     return new Map(folders.flatMap((folder, index) => (answers[index] ? [[folder, answers[index]]] : [])));
@@ -58,13 +68,17 @@ export class ShellRoute implements Route {
     const { mount, items, modes } = upload;
     const staging = stage(items, this.options.stagingName);
     const clear = `rm -rf ${quote(inFolder(mount.path, this.options.stagingName))} 2>/dev/null`;
-    let packed: Packed;
-    try {
-      packed = await sendPacked(staging.named, upload, (archive) => this.#unpack(archive, upload));
-    } catch (error) {
-      if (!this.#shell.closed) await this.#shell.run(clear);
-      throw error;
-    }
+    const send = (byTar: boolean): Promise<Packed> =>
+      sendPacked(staging.named, upload, (archive) => this.#unpack(archive, upload, byTar)).catch(async (error) => {
+        if (!this.#shell.closed) await this.#shell.run(clear);
+        throw error;
+      });
+    const packed = await send(this.#isEngineUnfit).catch((error) => {
+      // Some engines refuse a link that leads out of a volume, or any upload where a mount is behind a link.
+      if (!isEngineRefusal(error) || !this.#shell.has('tar') || /no space left/i.test(error.message)) throw error;
+      this.#isEngineUnfit ||= /path escapes/.test(error.message);
+      return send(true);
+    });
     const commit = commitScript(inFolder(mount.path, ''), staging, (item) => packed.contents.has(item.path), modes);
     try {
       await this.#must(`${commit}; status=$?; ${clear}; [ $status = 0 ]`);
@@ -88,12 +102,13 @@ export class ShellRoute implements Route {
     }
   }
 
-  async #unpack(archive: Buffer | Readable, { mount, items, owner }: Upload): Promise<void> {
+  async #unpack(archive: Buffer | Readable, { mount, items, owner }: Upload, byTar: boolean): Promise<void> {
     const { stagingName, mounts } = this.options;
     const hasLargeIds = Math.max(owner.uid, owner.gid) > largestPlainId;
     const isBulk = items.length >= bulkItems && !this.#archive.isRemote && !hasLargeIds;
     // The engine writes beneath a tmpfs and still reports success.
-    if (mount.type !== 'tmpfs' && !(isBulk && this.#shell.has('tar'))) return this.#archive.put(mount.path, archive);
+    if (mount.type !== 'tmpfs' && !((isBulk || byTar) && this.#shell.has('tar')))
+      return this.#archive.put(mount.path, archive);
     if (this.#shell.has('tar')) {
       await this.#untar(archive, mount.path);
       const staged = quote(inFolder(mount.path, stagingName));

@@ -14,6 +14,8 @@ export interface Disk {
 export interface HostOptions {
   platform: NodeJS.Platform;
   disk?: Disk;
+  /** Syncing the file that devwatch prints to would never end. */
+  isOwnOutput?(stats: Stats): boolean;
   /** Told of every folder that is listed, so that a folder without a watch is found. */
   onFolder?(path: string, stats: Stats): void;
 }
@@ -182,7 +184,7 @@ export class HostTree {
   #admit(relative: string, stats: Stats): Kind | undefined {
     const kind = kindOf(stats);
     if (kind === 'folder') return this.rule.enters(relative) || this.rule.takes(relative, true) ? kind : undefined;
-    return kind && this.rule.takes(relative, false) ? kind : undefined;
+    return kind && this.rule.takes(relative, false) && !this.options.isOwnOutput?.(stats) ? kind : undefined;
   }
 
   #list(relative: string, stats: Stats): Set<string> {
@@ -211,11 +213,14 @@ export class HostTree {
   async #read(relative: string, kind: Kind, stats: Stats, changes: HostChange[]): Promise<void> {
     const path = hostPathOf(this.rule, relative);
     const entry = this.#entryOf(kind, stats, '');
+    const before = this.snapshot.get(relative);
+    const isOnlyLinked = before?.digest === '' && before.size === entry.size && before.mtimeMs === entry.mtimeMs;
     if (kind === 'link') {
       const target = fs.readlinkSync(path);
       entry.digest = this.options.platform === 'win32' ? target.replaceAll('\\', '/') : target;
-    } else if (this.#scanned || !entry.settled || !this.isDependency(relative)) {
-      // What a dependency folder holds at start is never sent, so it is not worth reading.
+    } else if (!this.isDependency(relative) || (!isOnlyLinked && (this.#scanned || !entry.settled))) {
+      // What a dependency folder holds at start is never sent, so it is not worth reading. Nor is it after a
+      // package manager has added a hard link to it.
       entry.digest = await digestOfFile(path, stats.size);
     }
     this.#store(relative, entry, changes);

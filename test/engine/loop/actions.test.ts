@@ -236,3 +236,24 @@ it('restarts a dependent once where one edit restarts both it and its dependency
   expect(watcher.events('action').map(({ service }) => service)).toEqual(['api', 'api']);
   await expect.poll(() => boots(watcher)).toBe(2);
 });
+
+it('follows a folder that becomes a file while a build runs', async () => {
+  const box = project([syncRule, rebuildRule], {}, { ...scripted, 'code/turns/file': '' });
+  const watcher = await box.watch();
+  box.write('manifest', `echo copied ${box.name}; sleep 3`);
+  await expect.poll(() => buildLog(watcher)).toContain('copied');
+  box.remove('code/turns');
+  box.write('code/turns', 'a file');
+  await expect.poll(() => phases(watcher, 'rebuild')).toContain('done');
+  expect(await box.shell('cat /srv/code/turns')).toBe('a file');
+});
+
+it('leaves a service alone in a reload that does not concern it', async () => {
+  const box = project();
+  const watcher = await box.watch();
+  await box.shell('echo app >/srv/code/main.txt');
+  define(box, [syncRule], {}, { services: { added: { image: 'busybox', network_mode: 'none', command: 'true' } } });
+  await expect.poll(() => box.ids('added')).toHaveLength(1);
+  await settled(box, watcher);
+  expect(await box.shell('cat /srv/code/main.txt')).toBe('app');
+});

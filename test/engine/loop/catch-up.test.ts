@@ -99,7 +99,7 @@ it.each([
   expect(await box.shell('cd /srv/code; cat node_modules/dep main.txt')).toBe(dependency + source);
   box.remove('code/node_modules');
   await settled(box, watcher);
-  expect(await box.shell('ls /srv/code/node_modules')).toBe(initial_sync ? null : 'dep');
+  expect(await box.shell('ls /srv/code/node_modules')).toBe(initial_sync ? '' : 'dep');
 });
 
 it('catches up a container that someone else stops, starts or replaces', async () => {
@@ -217,4 +217,49 @@ it('restarts a container that it has never watched for a file that is newer than
   await box.devwatch('up');
   box.write('flag', '2');
   expect(phases(await box.watch('--no-up'), 'restart')).toEqual(['started', 'done']);
+});
+
+it('keeps a file that the build made where the context had one that it never copied', async () => {
+  const Dockerfile = 'FROM busybox\nCOPY code/main.txt /srv/code/\nRUN echo built >/srv/code/bundle\n';
+  const box = project([syncRule], {}, { Dockerfile, 'code/bundle': "the host's" });
+  await box.devwatch('up');
+  box.remove('code/bundle');
+  await box.watch('--no-up');
+  expect(await box.shell('cat /srv/code/bundle')).toBe('built');
+});
+
+it("leaves a rewritten file alone in a service that runs another one's image", async () => {
+  const Dockerfile = 'FROM busybox\nCOPY code /srv/code\nRUN echo built $RANDOM >/srv/code/main.txt\n';
+  const box = project([syncRule], {}, { Dockerfile, 'code/unique': String(Math.random()) });
+  const consumer = {
+    image: box.name,
+    init: true,
+    network_mode: 'none',
+    command: 'sleep 999',
+    depends_on: ['web'],
+    develop: { watch: [syncRule] },
+  };
+  define(box, [syncRule], { image: box.name }, { services: { consumer } });
+  await box.watch();
+  expect(await box.shell('cat /srv/code/main.txt', 'consumer')).toMatch(/^built/);
+});
+
+it('runs an exec that is owed in the container that replaces the one that owed it', async () => {
+  const box = project([{ ...syncRule, action: 'sync+exec', exec: { command: 'cp /srv/code/main.txt /ran' } }]);
+  await (await box.watch()).stop();
+  box.write('code/main.txt', 'second');
+  await box.watch();
+  await box.prints('cat /ran', 'second');
+});
+
+it('leaves a mass delete in a stopped container until it starts', async () => {
+  const many = Object.fromEntries(Array.from({ length: 300 }, (_, index) => [`code/${index}`, '']));
+  const box = project([syncRule], {}, many);
+  const first = await box.watch();
+  await first.stop();
+  await box.docker('stop', await box.id());
+  for (const file of Object.keys(many)) box.remove(file);
+  expect(statusOf(await box.watch('--no-up'))).toMatchObject({ status: 'pending', pending: 300 });
+  await box.docker('start', await box.id());
+  await mirrored(box);
 });

@@ -207,3 +207,32 @@ it("lets a file take the place of a deleted folder that stayed for the app's own
   box.write('code/pkg', 'a file');
   await mirrored(box);
 });
+
+it.each(['real', '/real'])('finds a bind mount and a volume whose paths go through a link to %s', async (link) => {
+  const Dockerfile = `FROM busybox\nRUN mkdir /real && ln -s ${link} /srv\n`;
+  const service = { user: 'nobody', read_only: true, volumes: ['/srv/code', './data:/srv/code/data'] };
+  const box = project([syncRule], service, { Dockerfile, 'data/file': 'precious', 'code/data/file': 'sample' });
+  const watcher = await box.watch();
+  box.write('code/data/file', 'edited');
+  box.write('code/main.txt', 'second');
+  await box.prints('cat /srv/code/main.txt; stat -c " %U" /srv/code/main.txt', 'second nobody');
+  box.remove('code/data/file');
+  await settled(box, watcher);
+  expect(box.read('data/file')).toBe('precious');
+});
+
+it('copies a link that leads out of a volume', async () => {
+  const box = project([syncRule], { volumes: ['/srv/code'] });
+  await box.watch();
+  fs.symlinkSync('../../../../etc/passwd', box.at('code/far'));
+  await mirrored(box);
+});
+
+it('keeps a folder that the image made when the host loses one of that name', async () => {
+  const Dockerfile = 'FROM busybox\nRUN mkdir -p /srv/code/uploads\n';
+  const box = project([syncRule], {}, { Dockerfile, 'code/uploads/sample': '' });
+  const watcher = await box.watch();
+  box.remove('code/uploads');
+  await settled(box, watcher);
+  expect(await box.shell('ls -A /srv/code/uploads')).toBe('');
+});

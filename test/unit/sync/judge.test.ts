@@ -9,7 +9,6 @@ const evidence = {
   built: entry,
   imageCreatedMs: 200_000,
   containerCreatedMs: 210_000,
-  isCopied: () => true,
   mayBeRewritten: () => true,
   leadsToFolder: false,
 };
@@ -18,7 +17,7 @@ it.each([
   ['the build had this very file', {}],
   ["another tool built the image after the host's last change", { built: undefined }],
 ])('leaves a differing file alone where %s', (_, facts) => {
-  expect(judge({ ...evidence, ...facts })).toEqual({ held: entry, found: 'file', rewritten: true });
+  expect(judge({ ...evidence, ...facts })).toEqual({ held: entry, rewritten: true });
 });
 
 it.each([

@@ -92,3 +92,9 @@ it('does not trust the stat of a file within a tick of its last write', () => {
   expect(isSettled({ ctimeMs: 5000.5 }, 5100)).toBe(true);
   expect(isSettled({ ctimeMs: 5000 }, 6500)).toBe(false);
 });
+
+it('leaves out the file that devwatch prints to', async () => {
+  const { folder, changes } = await scanned({ 'src/a': '' }, {}, { isOwnOutput: ({ size }) => size === 3 });
+  folder.write('src/nohup.out', 'log');
+  expect(await changes('nohup.out')).toEqual([]);
+});
