@@ -55,6 +55,7 @@ export class Replica {
   readonly #marked = new Map<string, Origin | undefined>();
   #survey: 'all' | 'tmpfs' | undefined = 'all';
   #since: { at: number; catchUp: boolean } | undefined;
+  #opening: Promise<Mirror> | undefined;
   #isOurStart = false;
   #isFirstRound = true;
 
@@ -188,15 +189,26 @@ export class Replica {
     this.#since = undefined;
   }
 
+  /** Opens the way in ahead of the first round, which then finds out what went wrong. */
+  async prepare(): Promise<void> {
+    await this.#open()
+      .then((mirror) => mirror.access.route())
+      .catch(() => {});
+  }
+
   async #open(): Promise<Mirror> {
     const { context, service, volumeJournal } = this.scope;
     const number = replicaOf(this.details.Config.Labels);
-    this.mirror ??= await Mirror.open({
+    this.#opening ??= Mirror.open({
       engine: context.engine,
       container: this.details,
       journal: this.#journal,
       volumeJournal,
       stagingName: context.readOnly ? undefined : `.devwatch-${service}-${number}`,
+    });
+    this.mirror = await this.#opening.catch((error) => {
+      this.#opening = undefined;
+      throw error;
     });
     this.mirror.access.update(this.details);
     return this.mirror;

@@ -153,10 +153,10 @@ export class Session {
     const crew = this.#crew;
     await this.#claim();
     this.#emit({ type: 'engine', state: 'connected', address: engine.info.address });
-    await this.#follow();
+    const watching = this.#follow();
+    for (const worker of crew.workers.values()) worker.startAfter(watching);
+    await Promise.all([watching, crew.feed.follow(signal)]);
     this.#reloader.note();
-    for (const worker of crew.workers.values()) worker.atStart = true;
-    await crew.feed.follow(signal);
     this.#isFirstListing = false;
     await Promise.all([up && crew.context.stack.up({ build: 'stale', prune, signal }), this.#warn()]);
     await crew.feed.refresh();

@@ -86,6 +86,13 @@ export class Worker {
     return !this.#isPaused && this.followUps.awaited === 'restart';
   }
 
+  /** Scans nothing until the watches stand, so that no change falls between the two. */
+  startAfter(watching: Promise<void>): void {
+    this.atStart = true;
+    void this.#lane.run(() => watching).catch(() => {});
+    this.wake();
+  }
+
   /** Takes the rules of a reloaded project. */
   configure(rules: Rule[]): Promise<void> {
     return this.#lane.run(async () => {
@@ -125,6 +132,7 @@ export class Worker {
     const known = this.replicas.get(details.Id);
     if (known && known.details.State.StartedAt !== details.State.StartedAt) this.followUps.noteStart();
     const replica = this.replicas.set(details);
+    if (!known && !this.files.wanted.isEmpty) void replica.prepare();
     this.wake();
     return replica;
   }

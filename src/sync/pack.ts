@@ -48,12 +48,17 @@ class Packer {
   readonly packed: Packed = { contents: new Map(), torn: new Set(), unreadable: new Map() };
   readonly pack: Pack = tar.pack();
 
+  #queuedBytes = 0;
+  #drained = Promise.resolve();
+
   constructor(private readonly upload: Pick<Upload, 'owner' | 'onBytes'>) {}
 
   async fill(named: [string, Item][]): Promise<void> {
     const pace = new Pace();
     for (const [name, item] of named) {
       if (pace.due) await pace.rest();
+      // Small files are queued without waiting, so now and then the reader has to catch up.
+      if (this.#queuedBytes > smallFileBytes) await this.#drained;
       if (item.content.kind === 'file') await this.#addFile(name, item);
       else {
         this.pack.entry(headerOf(name, item.content, this.upload.owner));
@@ -78,7 +83,13 @@ class Packer {
     try {
       const small = readSmallFile(hostPath);
       if (!small) return;
-      this.pack.entry(headerOf(name, content, this.upload.owner, small.stats), small.content);
+      this.#queuedBytes += small.content.length;
+      this.#drained = new Promise((resolve) => {
+        this.pack.entry(headerOf(name, content, this.upload.owner, small.stats), small.content, () => {
+          this.#queuedBytes -= small.content.length;
+          resolve();
+        });
+      });
       this.packed.contents.set(path, { kind: 'file', mode: content.mode, digest: digestOf(small.content) });
       this.upload.onBytes(small.content.length);
     } catch (error) {
@@ -110,7 +121,23 @@ class Packer {
   }
 }
 
-/** Packs items under the given names and hands the tar to `send`: whole where all are small, else as a stream. */
+/** A PAX header, its block and a plain header. */
+const headerBytes = 1536;
+
+/** tar-stream gives five chunks for each file, and every write to the engine costs a system call. */
+async function* inBlocks(pack: Pack): AsyncGenerator<Buffer> {
+  let [chunks, length]: [Buffer[], number] = [[], 0];
+  for await (const chunk of pack as AsyncIterable<Buffer>) {
+    chunks.push(chunk);
+    length += chunk.length;
+    if (length < 1 << 17) continue;
+    yield chunks.length === 1 ? chunk : Buffer.concat(chunks);
+    [chunks, length] = [[], 0];
+  }
+  yield Buffer.concat(chunks);
+}
+
+/** Packs items under the given names and hands the tar to `send`: whole where it is small, which costs one round trip. */
 export async function sendPacked(
   named: [string, Item][],
   upload: Pick<Upload, 'owner' | 'onBytes'>,
@@ -120,8 +147,8 @@ export async function sendPacked(
   const { pack } = packer;
   const filling = packer.fill(named).catch((error) => pack.destroy(error));
   try {
-    const isSmall = named.every(([, item]) => item.size <= smallFileBytes);
-    await send(isSmall ? await buffer(pack) : Readable.from(pack, { objectMode: false }));
+    const size = named.reduce((sum, [, item]) => sum + headerBytes + item.size, 0);
+    await send(size <= smallFileBytes ? await buffer(pack) : Readable.from(inBlocks(pack), { objectMode: false }));
   } finally {
     pack.destroy();
     await filling;

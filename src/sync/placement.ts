@@ -7,17 +7,18 @@ import type { Places } from './places.ts';
 import type { Item } from './route.ts';
 import { hostPathOfOrigin, type Wanted } from './wanted.ts';
 
-const partLimit = { items: 2500, bytes: 8 << 20 };
+const partLimit = { items: 10_000, bytes: 64 << 20 };
 
 export function sizeOf({ entry }: Write): number {
   return entry.kind === 'file' ? entry.size : 0;
 }
 
-/** Splits writes into parts that each fit in memory. A large file is streamed alone, after all the small ones. */
+/** Splits writes into parts that are staged together, keeping folders whole. A large file goes alone, and last. */
 export function partsOf(writes: Write[]): Write[][] {
   const parts: Write[][] = [];
   let bytes = Number.POSITIVE_INFINITY;
-  for (const write of writes.filter((each) => sizeOf(each) <= smallFileBytes)) {
+  const small = writes.filter((write) => sizeOf(write) <= smallFileBytes);
+  for (const write of small.sort((a, b) => (a.path < b.path ? -1 : 1))) {
     const last = parts.at(-1);
     bytes += sizeOf(write);
     if (last && bytes <= partLimit.bytes && last.length < partLimit.items) last.push(write);
