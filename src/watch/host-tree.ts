@@ -1,4 +1,5 @@
 import fs, { type Stats } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../report/failure.ts';
 import { hostPathOf, isInDependencyFolder, type Rule } from '../rules/rule.ts';
 import { type Entry, isSettled, type Kind, kindOf, modeOf, sameContent, sameStat } from './entry.ts';
@@ -41,6 +42,13 @@ export function isGone(error: unknown): boolean {
 /** Node reads bytes that are not UTF-8 as U+FFFD, and the name that results opens nothing. */
 function isGarbled(relative: string): boolean {
   return nameOf(relative).includes('\uFFFD');
+}
+
+/** A save in place empties the file first, and a busy machine may take this long to get to the writing. */
+const refillMs = 50;
+
+function isJustEmptied({ size, ctimeMs }: Stats): boolean {
+  return size === 0 && Math.abs(Date.now() - ctimeMs) < refillMs;
 }
 
 /** What the host holds under one rule. Events only say where to look: what is found there is the truth. */
@@ -99,6 +107,7 @@ export class HostTree {
     const wereUnreadable = [...this.unreadable.keys()];
     const starts = new Set(queue);
     const listed = new Map<string, Set<string>>();
+    const awaited = new Set<string>();
     // The queue grows as folders are listed.
     for (const relative of queue) {
       if (pace.due) await pace.rest();
@@ -113,6 +122,12 @@ export class HostTree {
           this.unreadable.set(relative, 'its name is not valid UTF-8');
         }
         if (!stats || !kind) continue;
+        if (kind === 'file' && before?.size && isJustEmptied(stats) && !awaited.has(relative)) {
+          awaited.add(relative);
+          await sleep(refillMs);
+          queue.push(relative);
+          continue;
+        }
         if (kind === 'folder') for (const child of this.#enter(relative, stats, changes)) queue.push(child);
         else if (!this.#isCurrent(relative, stats)) await this.#read(relative, kind, stats, changes);
       } catch (error) {

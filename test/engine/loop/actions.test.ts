@@ -26,8 +26,11 @@ const buildLog = (watcher) =>
 it('restarts once for a batch, shows each log line once, and does nothing for a save that changes nothing', async () => {
   const box = project([syncRule, restartRule], {}, { 'settings/a': '1' });
   const watcher = await box.watch();
+  // Held, so that the two saves are one batch however busy the machine is.
+  watcher.child.kill('SIGSTOP');
   box.write('settings/a', '2');
   box.write('settings/b', '2');
+  watcher.child.kill('SIGCONT');
   await expect.poll(() => boots(watcher)).toBe(2);
   await settled(box, watcher);
   box.write('settings/a', '2');

@@ -98,3 +98,17 @@ it('leaves out the file that devwatch prints to', async () => {
   folder.write('src/nohup.out', 'log');
   expect(await changes('nohup.out')).toEqual([]);
 });
+
+it('waits for the rest of a save that has only emptied its file so far', async () => {
+  let isEmptied = false;
+  const lstat = (file) => {
+    const stats = fs.lstatSync(file);
+    if (isEmptied) setImmediate(() => fs.writeFileSync(file, 'same'));
+    isEmptied = false;
+    return Object.assign(stats, { ctimeMs: Date.now() });
+  };
+  const { folder, changes } = await scanned({ 'src/file': 'same' }, {}, { disk: { lstat, list: fs.readdirSync } });
+  folder.write('src/file', '');
+  isEmptied = true;
+  expect(await changes('file')).toEqual([]);
+});
