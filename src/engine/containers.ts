@@ -60,12 +60,14 @@ async function* logsOf(client: Client, id: string, options: LogOptions): AsyncGe
   }
 }
 
-/** A path beneath a file does not exist either, though the engine calls that a fault of its own. */
+/** A path beneath a file or a loop of links does not exist either, though the engine calls that a fault of its own. */
+const leadsNowhere = /not a directory$|too many levels of symbolic links$|too many links/;
+
 async function archiveOf(client: Client, id: string, path: string): Promise<Reply | undefined> {
   try {
     return await unlessMissing(replyOf(client().getContainer(id).getArchive({ path })));
   } catch (error) {
-    if (error instanceof EngineError && error.message.endsWith('not a directory')) return undefined;
+    if (error instanceof EngineError && leadsNowhere.test(error.message)) return undefined;
     throw error;
   }
 }

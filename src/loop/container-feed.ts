@@ -24,7 +24,7 @@ const states: Record<string, ContainerEvent['state']> = {
   restarting: 'restarting',
 };
 
-export function containerEventOf({ Id, Name, Config, State, NetworkSettings }: ContainerDetails): ContainerEvent {
+function containerEventOf({ Id, Name, Config, State, NetworkSettings }: ContainerDetails): ContainerEvent {
   const state = states[State.Status] ?? 'exited';
   const ports = Object.entries(NetworkSettings.Ports ?? {}).flatMap(([port, bindings]) => {
     const [target, protocol = 'tcp'] = port.split('/');

@@ -22,7 +22,7 @@ export function shortHash(text: string): string {
 }
 
 /** The lines of a record, or none where it is of another version or damaged. A last line cut short is dropped. */
-export function parseRecord(text: string): unknown[] | undefined {
+function parseRecord(text: string): unknown[] | undefined {
   const [first, ...lines] = text.split('\n').slice(0, -1);
   try {
     return first === header ? lines.map((line) => JSON.parse(line)) : undefined;

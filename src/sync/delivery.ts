@@ -45,8 +45,8 @@ export class Delivery {
   async carryOut({ removals, writes }: Changes): Promise<void> {
     const { isLive, lacksShell } = this.context.access;
     const waits = !isLive && !lacksShell && removals.length > mostDeletesWhileStopped;
-    const rewritten = new Set(waits ? writes.map(({ path }) => path) : []);
-    const isUrgent = ({ path }: Removal): boolean => !waits || rewritten.has(path);
+    const replaced = new Set(waits ? writes.map(({ path }) => path) : []);
+    const isUrgent = ({ path }: Removal): boolean => !waits || replaced.has(path);
     for (const removal of removals) if (!isUrgent(removal)) this.postponed.push(removal);
     if (removals.some(isUrgent)) await this.#isolate(removals.filter(isUrgent), (some) => this.#remove(some));
     // Whatever failed to give way is still there, and may be a link that leads anywhere.

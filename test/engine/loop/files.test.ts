@@ -56,6 +56,18 @@ describe.each([
     await mirrored(box);
   });
 
+  it('copies links that loop, and catches up when one has become a folder', async () => {
+    const box = project([syncRule], service, files);
+    const watcher = await box.watch();
+    for (const name of ['stays', 'turns', 'goes']) fs.symlinkSync(name, box.at(`code/${name}`));
+    await mirrored(box);
+    await watcher.stop();
+    for (const name of ['turns', 'goes']) fs.unlinkSync(box.at(`code/${name}`));
+    box.write('code/turns/deep/file', '');
+    expect(statusOf(await box.watch('--no-up')).status).toBe('in-sync');
+    await mirrored(box);
+  });
+
   it('takes any name as text, for files and for folders', async () => {
     const box = project([syncRule], service, files);
     const watcher = await box.watch();
