@@ -130,7 +130,10 @@ it('does what the rules call for when their files changed while it was off', asy
   const Dockerfile = 'FROM busybox\nCOPY manifest /\n';
   const rules = [{ action: 'restart', path: './flag' }, exec, rebuildRule];
   const box = project(rules, {}, { Dockerfile, flag: '1', hook: '1', manifest: '1' });
-  await (await box.watch()).stop();
+  const first = await box.watch();
+  // A command that is cut short is still owed.
+  await expect.poll(() => phases(first, 'exec')).toContain('done');
+  await first.stop();
 
   const unchanged = await box.watch('--no-up');
   expect(unchanged.events('action')).toEqual([]);
