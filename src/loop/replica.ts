@@ -83,7 +83,7 @@ export class Replica {
     return (this.mirror?.pending.size ?? 0) + (this.mirror?.failed.size ?? 0);
   }
 
-  /** The first failure to reach it is not one: most come from a container that is just stopping. */
+  /** The first two failures to reach it are not shown: most come from a container that is just stopping. */
   get errors(): Explanation[] {
     const refusals = this.mirror ? refusalsOf(this.name, this.mirror.failed) : [];
     return this.outage && this.outage.count > 2 ? [this.outage.error, ...refusals] : refusals;
