@@ -15,6 +15,16 @@ export default defineConfig({
           expect: { poll: { timeout: 45_000, interval: 100 } },
         },
       },
+      {
+        test: {
+          name: 'slow',
+          include: ['test/slow/**/*.test.ts'],
+          testTimeout: 300_000,
+          // The first run on a machine installs runtimes and other engines.
+          hookTimeout: 1_200_000,
+          expect: { poll: { timeout: 90_000, interval: 100 } },
+        },
+      },
     ],
   },
 });

@@ -46,6 +46,10 @@ export function containersOf(client: Client, ping: () => Promise<void>): Contain
     },
     getArchive: async (id, path) => (await archiveOf(client, id, path))?.body,
     statPath: (id, path) => statOf(client, id, path),
+    async changedPaths(id) {
+      const changes: { Path: string }[] | null = await client(diskWork).getContainer(id).changes();
+      return (changes ?? []).map(({ Path }) => Path);
+    },
   };
 }
 

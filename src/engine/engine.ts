@@ -60,6 +60,8 @@ export interface ExecOptions {
   workingDir?: string;
   privileged?: boolean;
   tty?: boolean;
+  /** Without it the command's input is empty, and `stdin` leads nowhere. */
+  input?: boolean;
 }
 
 export interface Exec {
@@ -131,6 +133,8 @@ export interface Containers {
   /** A tar of the path. Destroy the stream to stop early. */
   getArchive(id: string, path: string): Promise<Readable | undefined>;
   statPath(id: string, path: string): Promise<PathStat | undefined>;
+  /** The paths of its root file system that were added, changed or deleted since it was created. */
+  changedPaths(id: string): Promise<string[]>;
 }
 
 export interface RegistryAuth {

@@ -10,17 +10,19 @@ const exitPausesMs = [2, 5, 10, 25, 50, 100, 250, 500, 1000, 2000];
 
 export async function startExec(client: Client, container: string, options: ExecOptions): Promise<Exec> {
   const tty = options.tty ?? false;
-  const exec = await client().getContainer(container).exec({
-    Cmd: options.command,
-    User: options.user,
-    Env: options.environment,
-    WorkingDir: options.workingDir,
-    Privileged: options.privileged,
-    Tty: tty,
-    AttachStdin: true,
-    AttachStdout: true,
-    AttachStderr: true,
-  });
+  const exec = await client()
+    .getContainer(container)
+    .exec({
+      Cmd: options.command,
+      User: options.user,
+      Env: options.environment,
+      WorkingDir: options.workingDir,
+      Privileged: options.privileged,
+      Tty: tty,
+      AttachStdin: options.input ?? false,
+      AttachStdout: true,
+      AttachStderr: true,
+    });
   const socket = await exec.start({ hijack: true, Tty: tty });
   const { stdout, stderr, ended } = outputOf(socket, tty);
   return {

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerChange, ContainerDetails, Engine } from '../engine/engine.ts';
 import type { ContainerEvent, Emit } from '../report/events.ts';
+import { SerialQueue } from '../report/serial-queue.ts';
 import { projectLabels, replicaOf, serviceOf } from '../stack/labels.ts';
-import { Lane } from './lane.ts';
 
 export interface FeedListener {
   onContainer(service: string, details: ContainerDetails): void;
@@ -52,7 +52,7 @@ function containerEventOf({ Id, Name, Config, State, NetworkSettings }: Containe
 export class ContainerFeed {
   readonly containers = new Map<string, ContainerDetails>();
   isLost = false;
-  readonly #lane = new Lane();
+  readonly #lane = new SerialQueue();
   #refresh: Promise<void> | undefined;
 
   constructor(

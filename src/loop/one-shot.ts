@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { lockProject } from '../control/lock.ts';
+import { requestSync, type SyncResult, serveSyncRequests } from '../control/sync-request.ts';
 import type { Emit } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { Crew, type CrewOptions } from './crew.ts';
-import { lockProject } from './lock.ts';
 import { shown } from './reports.ts';
 import type { Setup } from './setup.ts';
-import { requestSync, type SyncResult, serveSyncRequests } from './sync-request.ts';
 import type { Worker } from './worker.ts';
 
 type OneShotOptions = Omit<CrewOptions, 'role'>;

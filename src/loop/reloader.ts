@@ -1,9 +1,9 @@
 import type { Project } from '../compose/model.ts';
 import { type Explanation, explanationOf, Failure } from '../report/failure.ts';
+import type { SerialQueue } from '../report/serial-queue.ts';
 import { shownFrom } from '../rules/host.ts';
 import { Debounce } from '../watch/debounce.ts';
 import type { Crew } from './crew.ts';
-import type { Lane } from './lane.ts';
 import { allFollowUps } from './plan.ts';
 import { planReload, settingsOf } from './reload-plan.ts';
 import { andMore } from './reports.ts';
@@ -12,7 +12,7 @@ import { type Setup, setupOf } from './setup.ts';
 export interface ReloaderOptions {
   crew: Crew;
   /** Reloads take turns with the start. */
-  lane: Lane;
+  lane: SerialQueue;
   /** False where devwatch starts no service, and only replaces containers that exist. */
   up: boolean;
   load(): Promise<Project>;

@@ -1,20 +1,20 @@
 import type { Project } from '../compose/model.ts';
+import { type Lock, lockProject } from '../control/lock.ts';
+import { serveSyncRequests } from '../control/sync-request.ts';
 import type { Engine } from '../engine/engine.ts';
+import { Logs } from '../logs/logs.ts';
 import type { Command, Terminal, TerminalSize } from '../report/commands.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
+import { SerialQueue } from '../report/serial-queue.ts';
 import { localHost } from '../rules/host.ts';
 import { interestOf } from '../watch/interest.ts';
 import { Watcher } from '../watch/watcher.ts';
 import { Crew } from './crew.ts';
-import { Lane } from './lane.ts';
-import { type Lock, lockProject } from './lock.ts';
-import { Logs } from './logs.ts';
 import { catchUp, newsOf } from './one-shot.ts';
 import { allFollowUps } from './plan.ts';
 import { Reloader } from './reloader.ts';
 import type { Setup } from './setup.ts';
-import { serveSyncRequests } from './sync-request.ts';
 import { openTerminal } from './terminal.ts';
 
 export interface SessionOptions {
@@ -37,7 +37,7 @@ export class Session {
   readonly #logs: Logs;
   readonly #listeners = new Set<Emit>();
   /** The start and the reloads take turns. */
-  readonly #lane = new Lane();
+  readonly #lane = new SerialQueue();
   readonly #reloader: Reloader;
   readonly #warned = new Set<string>();
   #lock: Lock | undefined;

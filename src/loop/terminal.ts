@@ -23,6 +23,7 @@ export async function openTerminal(
     command: ['sh', '-c', 'command -v bash >/dev/null && exec bash; exec sh'],
     environment: [`TERM=${term}`],
     tty: true,
+    input: true,
   });
   exec.stderr.resume();
   const resize = ({ columns, rows }: TerminalSize): void => void exec.resize(columns, rows).catch(() => {});

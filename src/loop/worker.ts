@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerDetails } from '../engine/engine.ts';
 import type { Explanation } from '../report/failure.ts';
+import { SerialQueue } from '../report/serial-queue.ts';
 import type { Rule } from '../rules/rule.ts';
 import { Journal } from '../state/journal.ts';
 import { Debounce, followUpTiming, saveTiming } from '../watch/debounce.ts';
@@ -8,7 +9,6 @@ import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
 import { FollowUps } from './follow-ups.ts';
 import { ImageRecords } from './image-records.ts';
-import { Lane } from './lane.ts';
 import type { FollowUp } from './plan.ts';
 import { type Replica, type Round, restarts } from './replica.ts';
 import { ReplicaSet } from './replica-set.ts';
@@ -27,7 +27,7 @@ export class Worker {
   /** Why the service's reloaded settings could not be applied. */
   reloadFailure: Explanation | undefined;
   readonly #notices: Notices;
-  readonly #lane = new Lane();
+  readonly #lane = new SerialQueue();
   readonly #saves: Debounce;
   readonly #quiet: Debounce;
   #allowed: FollowUp[] = [];

@@ -27,6 +27,8 @@ export interface ContainerEvent {
   id: string;
   name: string;
   replica: number;
+  /** The host that it runs on, where there are several. */
+  node?: string;
   state: 'created' | 'running' | 'paused' | 'restarting' | 'exited' | 'removed';
   exitCode?: number;
   health?: 'starting' | 'healthy' | 'unhealthy';
@@ -41,6 +43,8 @@ export interface StatusEvent {
   /** Paths that wait to be delivered. */
   pending: number;
   reason?: string;
+  /** Synced files that only a container has changed, and that were left so. Absent where there is none. */
+  changedInside?: number;
 }
 
 /** A batch has reached one container. */
@@ -48,6 +52,7 @@ export interface SyncEvent {
   type: 'sync';
   service: string;
   container: string;
+  node?: string;
   action: Action;
   /** True where the batch came from comparing states and not from a save. */
   catchUp: boolean;
@@ -125,6 +130,7 @@ export interface LogEvent {
   service: string;
   container: string;
   replica: number;
+  node?: string;
   /** `exec` is the output of a rule's or a hook's command. */
   stream: 'stdout' | 'stderr' | 'exec';
   /** As the container printed it, control sequences included. */
@@ -135,6 +141,8 @@ export interface NoticeEvent extends Explanation {
   type: 'notice';
   level: 'info' | 'warning' | 'error';
   service?: string;
+  /** A folder of the host that holds copies of a container's files, under their paths in the container. */
+  kept?: string;
 }
 
 export type Event =

@@ -47,7 +47,6 @@ export async function runHook(
   signal?.addEventListener('abort', close);
   try {
     signal?.throwIfAborted();
-    exec.stdin.end();
     await Promise.all([log(exec.stdout), log(exec.stderr)]);
     signal?.throwIfAborted();
     const code = await exec.exitCode();

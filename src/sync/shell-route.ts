@@ -128,6 +128,7 @@ export class ShellRoute implements Route {
       command: ['sh', '-c', 'PATH=$PATH:/usr/bin:/bin; exec tar -xpf - -C "$0"', folder],
       user: this.options.user,
       workingDir: '/',
+      input: true,
     });
     exec.stdout.resume();
     // A tar that gives up stops reading, and its own words say more than the broken pipe.

@@ -43,7 +43,13 @@ export class Shell {
     { Id: id, State }: ContainerDetails,
     user: string,
   ): Promise<Shell | undefined> {
-    const exec = await containers.exec(id, { command: ['sh'], user, workingDir: '/', environment: ['LC_ALL=C'] });
+    const exec = await containers.exec(id, {
+      command: ['sh'],
+      user,
+      workingDir: '/',
+      environment: ['LC_ALL=C'],
+      input: true,
+    });
     const shell = new Shell(exec);
     try {
       const probe = `PATH=$PATH:/usr/bin:/bin; for t in ${tools.join(' ')}; do command -v $t >/dev/null && echo $t; done`;

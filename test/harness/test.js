@@ -30,13 +30,13 @@ function vitest(args) {
 await runScript(async () => {
   const args = process.argv.slice(2);
   prepareCheckout();
-  const onlyUnit =
-    /(test\/|--project[ =])unit/.test(args.join(' ')) && !/(test\/|--project[ =])engine/.test(args.join(' '));
+  const paths = args.filter((arg) => arg.startsWith('test/'));
+  const onlyUnit = paths.length > 0 && paths.every((each) => each.startsWith('test/unit'));
   const obstacle = onlyUnit ? undefined : await setUpEngineTests();
   if (!obstacle) return vitest(args);
   if (process.env.CI) throw new Error(`CI is set, and the engine tests cannot run. ${obstacle}`);
 
-  const code = await vitest(['--project', 'unit', ...args]);
+  const code = await vitest(['--exclude', 'test/{engine,slow}/**', ...args]);
   const rule = '!'.repeat(80);
   console.error(`\n${rule}\nTHE ENGINE TESTS WERE SKIPPED. ${obstacle}\n${rule}`);
   return code;

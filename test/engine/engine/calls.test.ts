@@ -11,7 +11,7 @@ async function running(script?: string, spec?: object) {
   const engine = await connected();
   const id = await runScript(engine, sandbox, script, spec);
   const run = async (command: string[], input = '', options = {}) => {
-    const exec = await engine.containers.exec(id, { command, ...options });
+    const exec = await engine.containers.exec(id, { input: true, command, ...options });
     exec.stdin.end(input);
     const [stdout, stderr, code] = await Promise.all([text(exec.stdout), text(exec.stderr), exec.exitCode()]);
     return { stdout, stderr, code };
@@ -83,7 +83,7 @@ describe('exec', () => {
 
   it('holds back output that nobody reads yet', async () => {
     const { containers, id, run } = await running();
-    const exec = await containers.exec(id, { command: ['head', '-c', '30000000', '/dev/zero'] });
+    const exec = await containers.exec(id, { input: true, command: ['head', '-c', '30000000', '/dev/zero'] });
     await expect.poll(() => exec.stdout.readableLength).toBeGreaterThan(0);
     await run(['true']);
     expect(exec.stdout.readableLength).toBeLessThan(1e6);
@@ -93,7 +93,7 @@ describe('exec', () => {
 
   it('gives a terminal that can be resized, and ends its streams on close', async () => {
     const { containers, id } = await running();
-    const exec = await containers.exec(id, { command: ['sh'], tty: true });
+    const exec = await containers.exec(id, { input: true, command: ['sh'], tty: true });
     let screen = '';
     exec.stdout.on('data', (chunk) => {
       screen += chunk;

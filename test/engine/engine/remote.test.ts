@@ -20,7 +20,7 @@ async function expectFullService(engine: Engine) {
   const content = randomBytes(2e6);
   await containers.putArchive(id, '/tmp', tarStreamOf({ big: content }));
   expect((await buffer(await containers.getArchive(id, '/tmp/big'))).includes(content)).toBe(true);
-  const exec = await containers.exec(id, { command: ['sh', '-c', 'wc -c; exit 3'] });
+  const exec = await containers.exec(id, { input: true, command: ['sh', '-c', 'wc -c; exit 3'] });
   exec.stdin.end(content);
   expect([(await text(exec.stdout)).trim(), await exec.exitCode()]).toEqual(['2000000', 3]);
   const { value } = await containers.logs(id, {})[Symbol.asyncIterator]().next();
@@ -65,7 +65,7 @@ describe('over TCP', () => {
   it.each(['cut', 'forget'] as const)('ends its streams on a dead link (%s), and then works again', async (fault) => {
     const { link, sandbox, engine } = await linked();
     const id = await runScript(engine, sandbox);
-    const shell = await engine.containers.exec(id, { command: ['sh'] });
+    const shell = await engine.containers.exec(id, { input: true, command: ['sh'] });
     const { ended } = await endOf(engine, sandbox);
     link[fault]();
     expect(await ended).toBeInstanceOf(EngineError);
@@ -143,7 +143,7 @@ describe.skipIf(lacksSshd)('over ssh', () => {
     const engine = await connected(host.env);
     const id = await runScript(engine, new Sandbox());
     const shells = await Promise.all(
-      Array.from({ length: 24 }, () => engine.containers.exec(id, { command: ['cat'] })),
+      Array.from({ length: 24 }, () => engine.containers.exec(id, { input: true, command: ['cat'] })),
     );
     for (const [index, shell] of shells.entries()) shell.stdin.end(`${index}`);
     expect(await Promise.all(shells.map((shell) => text(shell.stdout)))).toEqual(shells.map((_, index) => `${index}`));

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { LogCursor } from '../../../src/loop/log-cursor.ts';
+import { LogCursor } from '../../../src/logs/log-cursor.ts';
 
 const line = (text: string) => ({ stream: text[0] === 'o' ? 'stdout' : 'stderr', time: text[1], text });
 

@@ -1,5 +1,5 @@
 /** Runs tasks one after another. A failure is its caller's, and does not stop the next task. */
-export class Lane {
+export class SerialQueue {
   #last: Promise<unknown> = Promise.resolve();
 
   run<T>(task: () => Promise<T>): Promise<T> {

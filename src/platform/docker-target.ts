@@ -1,0 +1,87 @@
+import { posix } from 'node:path';
+import { type ContainerDetails, type Engine, EngineError, type VolumeDetails } from '../engine/engine.ts';
+import { type Mount, type Phase, Refusal, type Target } from '../sync/target.ts';
+
+/** What the platform, and not the engine, knows a container as. */
+export type Identity = Pick<Target, 'service' | 'replica' | 'node'> & { name?: string };
+
+function phaseOf({ State }: ContainerDetails): Phase {
+  if (State.Paused) return 'paused';
+  if (State.Restarting) return 'restarting';
+  if (State.Running) return 'running';
+  return State.Status === 'created' ? 'created' : 'exited';
+}
+
+/** Root can change what the image left owned by root. Without its capabilities, the app's own user can do more. */
+function privilegedUserOf({ HostConfig, Config }: ContainerDetails): string {
+  const dropped: string[] = HostConfig.CapDrop ?? [];
+  return dropped.some((name) => /^(CAP_)?(ALL|DAC_OVERRIDE)$/i.test(name)) ? Config.User : '0';
+}
+
+function subpathAt({ HostConfig }: ContainerDetails, path: string): string {
+  const declared = HostConfig.Mounts?.find(({ Target }) => posix.resolve('/', Target) === path);
+  const subpath = (declared?.VolumeOptions as { Subpath?: string } | undefined)?.Subpath ?? '';
+  return posix.resolve('/', subpath).slice(1);
+}
+
+async function mountsOf(engine: Engine, container: ContainerDetails): Promise<Mount[]> {
+  const mounts = await Promise.all(
+    container.Mounts.map(async ({ Type, Name = '', Destination, RW }): Promise<Mount> => {
+      const mount = { path: posix.resolve('/', Destination), writable: RW };
+      if (Type !== 'volume') return { ...mount, type: Type === 'tmpfs' ? 'tmpfs' : 'bind' };
+      const details: (VolumeDetails & { CreatedAt?: string }) | undefined = await engine.volumes.inspect(Name);
+      if (/(^|,)r?bind(,|$)/.test(details?.Options?.o ?? '')) return { ...mount, type: 'bind' };
+      const created = details?.CreatedAt ?? '';
+      const [subpath, isInMemory] = [subpathAt(container, mount.path), details?.Options?.type === 'tmpfs'];
+      const id = `${engine.info.id} ${Name} ${created}`;
+      return { ...mount, type: 'volume', volume: { name: Name, id, subpath, created, isInMemory } };
+    }),
+  );
+  for (const [path, options] of Object.entries(container.HostConfig.Tmpfs ?? {})) {
+    mounts.push({ path: posix.resolve('/', path), type: 'tmpfs', writable: !options.split(',').includes('ro') });
+  }
+  return [
+    ...mounts,
+    // With the host's IPC namespace, /dev/shm is the host's own.
+    { path: '/dev/shm', type: container.HostConfig.IpcMode === 'host' ? 'bind' : 'tmpfs', writable: true },
+    { path: '/dev', type: 'tmpfs', writable: true },
+    { path: '/', type: 'root', writable: !container.HostConfig.ReadonlyRootfs },
+  ];
+}
+
+function asRefusal(error: unknown): never {
+  if (error instanceof EngineError && [400, 403, 500].includes(error.status ?? 0)) {
+    throw new Refusal(error.message, { cause: error });
+  }
+  throw error;
+}
+
+/** A container on a Docker engine, whoever scheduled it there. */
+export function dockerTarget(engine: Engine, container: ContainerDetails, identity: Identity): Target {
+  const { containers } = engine;
+  const id = container.Id;
+  return {
+    ...identity,
+    id,
+    name: identity.name ?? container.Name.replace(/^\//, ''),
+    imageId: container.Image,
+    user: container.Config.User,
+    privilegedUser: privilegedUserOf(container),
+    createdMs: Date.parse(container.Created),
+    phase: phaseOf(container),
+    startedAt: container.State.StartedAt,
+    isRemote: engine.info.remote,
+    archive: {
+      put: (folder, tar, options) => containers.putArchive(id, folder, tar, options).catch(asRefusal),
+      get: (path) => containers.getArchive(id, path).catch(asRefusal),
+      stat: (path) => containers.statPath(id, path).catch(asRefusal),
+      changedPaths: async () => new Set(await containers.changedPaths(id).catch(asRefusal)),
+    },
+    mounts: () => mountsOf(engine, container),
+    exec: (options) => containers.exec(id, options),
+    async current() {
+      const now = await containers.inspect(id);
+      return now && now.State.Status !== 'removing' ? dockerTarget(engine, now, identity) : undefined;
+    },
+  };
+}
