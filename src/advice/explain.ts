@@ -97,7 +97,22 @@ function findingFor(rule: Rule, asked: Asked, project: Project): Finding | undef
   }
   if (isReadOnly(service, destination))
     return finding(`cannot sync to ${destination}: it is read-only`, 'mount a volume or a tmpfs there');
-  return finding(`sync to ${destination}`, ...sequelOf(rule), ...scope, ...catchUpOf(rule, relative));
+  return finding(
+    `sync to ${destination}`,
+    ...sequelOf(rule),
+    ...scope,
+    ...catchUpOf(rule, relative),
+    ...wayBackOf(rule, relative, isFolder),
+  );
+}
+
+function wayBackOf(rule: Rule, relative: string, isFolder: boolean): string[] {
+  if (!rule.syncsBack(relative, isFolder)) return [];
+  return [
+    isFolder
+      ? 'the files in it that x-sync-back names come back to the host when the container changes them'
+      : 'comes back to the host when the container changes it, because of x-sync-back',
+  ];
 }
 
 function sequelOf({ action, exec }: Rule): string[] {

@@ -195,6 +195,8 @@ export interface WatchRule {
   include?: string[];
   /** From `x-initialSync` too. Absent is not the same as `false`. */
   initial_sync?: boolean;
+  /** An extension, kept as written: patterns for the files that come back from the container. */
+  'x-sync-back'?: string | string[] | null;
 }
 
 export interface Hook {

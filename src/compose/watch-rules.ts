@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { type Explanation, Failure } from '../report/failure.ts';
 import { type Host, resolveHostPaths } from './host-paths.ts';
-import type { AttributePath, Project, Service } from './model.ts';
+import type { AttributePath, Project, Service, WatchRule } from './model.ts';
 import { childOf, dataOf, mapChildren, type Node, nearestNode, withEntries } from './node.ts';
 import { formatPath, type Notify, problem } from './problem.ts';
 import { attributeAt, rewrite } from './schema.ts';
@@ -90,6 +90,21 @@ export function* watchFaults(service: Service): Iterable<Fault> {
   }
 }
 
+/** Compose takes any value for an extension, so the schema cannot check this one. */
+function* syncBackFaults({ action, 'x-sync-back': written }: WatchRule): Iterable<Fault> {
+  if (written === undefined) return;
+  const key = 'x-sync-back';
+  const example = `for example  ${key}: [migrations/, package-lock.json]`;
+  if (!action.startsWith('sync')) {
+    yield [[key], `a "${action}" rule has no target to bring files back from`, 'move it to a rule that syncs'];
+  } else if (Array.isArray(written)) {
+    const index = written.findIndex((pattern) => typeof pattern !== 'string');
+    if (index >= 0) yield [[key, index], 'must be a pattern', `put it in quotes, ${example}`];
+  } else if (typeof written !== 'string') {
+    yield [[key], 'must be a list of patterns', `name the files to bring back, ${example}`];
+  }
+}
+
 /** A rule that cannot run, in a project that is otherwise sound. Compose prints such a project, so `config` does too. */
 export class UnusableRule extends Failure {
   readonly project: Project;
@@ -107,8 +122,10 @@ export function refuseUnusableRules(project: Project, faults: Map<string, Failur
   for (const [name, service] of Object.entries(project.services)) {
     const fault = faults.get(name);
     if (fault) throw new UnusableRule(project, fault);
-    for (const [index, { action, exec }] of (service.develop?.watch ?? []).entries()) {
+    for (const [index, rule] of (service.develop?.watch ?? []).entries()) {
+      const { action, exec } = rule;
       const at = ['services', name, 'develop', 'watch', index];
+      for (const [path, message, hint] of syncBackFaults(rule)) throw unusable([...at, ...path], message, hint);
       if (action === 'rebuild' && !service.build) {
         throw unusable(
           at,

@@ -8,6 +8,8 @@ import { PatternList } from './ignore.ts';
 import { type Pattern, parsePattern } from './pattern.ts';
 import type { Exclusion, Rule } from './rule.ts';
 
+type PatternKey = 'ignore' | 'include' | 'x-sync-back';
+
 /** One reason to leave paths out. */
 interface Filter {
   rejects(relative: string, isFolder: boolean): boolean;
@@ -40,11 +42,15 @@ export function resolveRules(
       project.placeOf(['services', service, 'develop', 'watch', index, ...rest]);
     const { root: writtenRoot, glob } = splitGlob(written.path, placeOf('path'), host);
     const root = host.realPath(writtenRoot);
-    const listOf = (key: 'ignore' | 'include'): PatternList => {
+    const listOf = (key: PatternKey): PatternList => {
       const prefixes = [shownFrom(project.dir, writtenRoot, host.path), writtenRoot];
-      const patterns = (written[key] ?? []).flatMap((text, at) =>
-        text.trim() === '' ? [] : readingsOf(parsePattern(text, placeOf(key, at), host.path.sep), prefixes, key, host),
-      );
+      const patterns = [written[key] ?? []]
+        .flat()
+        .flatMap((text, at) =>
+          text.trim() === ''
+            ? []
+            : readingsOf(parsePattern(text, placeOf(key, at), host.path.sep), prefixes, key, host),
+        );
       return new PatternList(patterns);
     };
 
@@ -63,7 +69,9 @@ export function resolveRules(
     const name = `${settings.action} ${root} ${settings.target ?? ''}`;
     const key = `${names.filter((other) => other === name).length} ${name}`;
     names.push(name);
-    return { service, index, key, root, writtenRoot, ...settings, ...selection(filters, isSelective) };
+    const selected = selection(filters, isSelective);
+    const back = syncBack(listOf('x-sync-back'), selected, host.path.basename(writtenRoot));
+    return { service, index, key, root, writtenRoot, ...settings, ...selected, ...back };
   });
   return { rules, sources: context?.sources ?? [] };
 }
@@ -97,6 +105,21 @@ function selection(filters: Filter[], isSelective: boolean): Pick<Rule, 'takes' 
       if (takes(relative, isFolder)) return undefined;
       return (isFolder ? sealing(relative) : rejecting(relative, false))?.reason(relative);
     },
+  };
+}
+
+/** Where the rule's path is one file, the patterns are tried on its name. */
+function syncBack(
+  list: PatternList,
+  { takes, enters }: Pick<Rule, 'takes' | 'enters'>,
+  rootName: string,
+): Pick<Rule, 'hasSyncBack' | 'syncsBack'> {
+  return {
+    hasSyncBack: list.patterns.some(({ negated }) => !negated),
+    syncsBack: (relative, isFolder) =>
+      isFolder
+        ? list.beneath(relative) !== 'none' && enters(relative)
+        : list.matches(relative || rootName) && takes(relative, false),
   };
 }
 
@@ -136,12 +159,12 @@ function mapping(root: string, context: string, host: Host): ((relative: string)
 }
 
 /** The pattern itself and, where it starts with the rule's own path, what remains after that. */
-function readingsOf(pattern: Pattern, prefixes: string[], key: 'ignore' | 'include', host: Host): Pattern[] {
+function readingsOf(pattern: Pattern, prefixes: string[], key: PatternKey, host: Host): Pattern[] {
   const globs = [pattern.glob];
   for (const prefix of prefixes) {
     const rest = within(parsePattern(`./${prefix}`, undefined, host.path.sep).glob, pattern.glob, posix);
     if (rest !== undefined) globs.push(rest || '.');
   }
   // Naming the root itself includes everything. As in Docker, it ignores nothing.
-  return [...new Set(globs)].map((glob) => ({ ...pattern, glob: glob === '.' && key === 'include' ? '**' : glob }));
+  return [...new Set(globs)].map((glob) => ({ ...pattern, glob: glob === '.' && key !== 'ignore' ? '**' : glob }));
 }

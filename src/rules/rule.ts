@@ -26,6 +26,10 @@ export interface Rule {
   enters(relativeFolder: string): boolean;
   /** Why a file is not taken. For a folder, why it is neither taken nor entered. */
   exclusionOf(relative: string, isFolder: boolean): Exclusion | undefined;
+  /** Whether it has any `x-sync-back` pattern. */
+  hasSyncBack: boolean;
+  /** Whether the rule takes a file and `x-sync-back` names it. For a folder, whether such a file could lie beneath. */
+  syncsBack(relative: string, isFolder: boolean): boolean;
 }
 
 export interface Exclusion {
