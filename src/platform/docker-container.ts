@@ -1,0 +1,40 @@
+import { type ContainerDetails, type Engine, EngineError } from '../engine/engine.ts';
+import { Refusal } from '../sync/target.ts';
+import { dockerTarget, type Identity } from './docker-target.ts';
+import type { Container } from './platform.ts';
+
+const notImplemented = 501;
+
+function portsOf({ NetworkSettings }: ContainerDetails): Container['ports'] {
+  return Object.entries(NetworkSettings.Ports ?? {}).flatMap(([port, bindings]) => {
+    const [target, protocol = 'tcp'] = port.split('/');
+    return (bindings ?? []).map(({ HostIp, HostPort }) => ({
+      hostIp: HostIp,
+      published: Number(HostPort),
+      target: Number(target),
+      protocol,
+    }));
+  });
+}
+
+/** A container on a Docker engine, with what any platform can say of it. */
+export function dockerContainer(engine: Engine, details: ContainerDetails, identity: Identity): Container {
+  const target = dockerTarget(engine, details, identity);
+  const { State } = details;
+  return {
+    ...target,
+    exitCode: target.phase === 'exited' || target.phase === 'restarting' ? State.ExitCode : undefined,
+    finishedAt: State.FinishedAt,
+    health: (target.phase === 'running' && (State.Health?.Status as Container['health'])) || undefined,
+    ports: portsOf(details),
+    imageCreatedMs: async () => Date.parse((await engine.images.inspect(details.Image))?.Created ?? '') || 0,
+    async *logs(options) {
+      try {
+        yield* engine.containers.logs(details.Id, options);
+      } catch (error) {
+        if (!(error instanceof EngineError && error.status === notImplemented)) throw error;
+        throw new Refusal('its logging driver keeps no logs to show', { cause: error });
+      }
+    },
+  };
+}

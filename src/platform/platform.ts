@@ -1,0 +1,114 @@
+import type { Project } from '../compose/model.ts';
+import type { LogLine, LogOptions } from '../engine/engine.ts';
+import type { ContainerEvent, Emit } from '../report/events.ts';
+import type { Explanation } from '../report/failure.ts';
+import type { StackHooks } from '../stack/scope.ts';
+import type { Target } from '../sync/target.ts';
+
+export type { LogLine, LogOptions };
+
+/** Why a container's process is not running: it exited with 0, it failed by itself, or someone asked it to end. */
+export type Ending = 'finished' | 'crashed' | 'stopped';
+
+/** A target, with what the loop and the screen know of it beyond its files. */
+export interface Container extends Target {
+  /** `stopped` counts from the moment of asking. Absent where the platform itself replaces what has ended. */
+  readonly ending?: Ending;
+  readonly exitCode?: number;
+  /** When its process last ended, as the platform prints it. */
+  readonly finishedAt: string;
+  readonly health?: ContainerEvent['health'];
+  readonly ports: ContainerEvent['ports'];
+  /** Made to run one command, as by `docker compose run`. It is caught up, and is no replica. */
+  readonly isOneOff?: boolean;
+  /** The folder that it was made from, where that is another checkout of a project with the same name. */
+  readonly otherCheckout?: string;
+  /** When its image was built, by the clock of the builder, or 0 where that is not known. */
+  imageCreatedMs(): Promise<number>;
+  /** Fails with a `Refusal` where its logs are not kept. */
+  logs(options: LogOptions): AsyncIterable<LogLine[]>;
+}
+
+export interface DeploymentListener {
+  /** A container is new or may have changed. Telling of one at `created` lets its files arrive before its process. */
+  onContainer(container: Container): void;
+  /** It is gone, or will never run again. */
+  onRemoved(id: string): void;
+  /** The whole platform has gone away, or is back and anything may have happened meanwhile. */
+  onConnection(isLost: boolean): void;
+  /** Why some of a service's containers cannot be seen now, as on a lost node. It is not in sync until this is empty. */
+  onUnreachable(service: string, reasons: Explanation[]): void;
+}
+
+/** `beforeStart` is only for a platform that holds the start back until it has resolved. */
+export type DeploymentHooks = StackHooks;
+
+export interface DeploymentOptions {
+  emit: Emit;
+  hooks?: DeploymentHooks;
+  listener?: DeploymentListener;
+}
+
+export interface UpOptions {
+  /** `stale` builds unless `isImageCurrent` says that there is no need. */
+  build: 'missing' | 'stale' | 'always';
+  /** Return only when every service is running or healthy, and every job has finished. */
+  wait?: boolean;
+  /** Remove the images that builds replace. */
+  prune?: boolean;
+  /** Converge just these, and leave the rest alone unless they must follow. */
+  only?: string[];
+  signal?: AbortSignal;
+}
+
+export interface ReplaceOptions {
+  /** The user asked: replace even what is current, stopped or gone. */
+  force: boolean;
+  prune: boolean;
+  signal: AbortSignal;
+}
+
+/** `down` is a service that was stopped or removed on purpose, and was left so. */
+export type Replacement = 'replaced' | 'unchanged' | 'down';
+
+/**
+ * One project on a platform. An action resolves when its containers have started, and a `refresh` after it tells of
+ * them. One that fails leaves the old containers running where it can, and rejects with a `Failure`.
+ */
+export interface Deployment {
+  /** Takes a reloaded project. Actions that are under way go on with the earlier one. */
+  configure(project: Project): void;
+  /** Resolves once the listener knows every container. It goes on until `signal`, across losses of the platform. */
+  follow(signal: AbortSignal): Promise<void>;
+  /** Resolves when the listener has been told how the containers are now. It works without `follow`. */
+  refresh(): Promise<void>;
+  /** Never rejects. It tells a failure of an action from a loss of the platform. */
+  isReachable(): Promise<boolean>;
+
+  up(options: UpOptions): Promise<void>;
+  /** Builds a service's image after its bases, through `aroundBuild`. Rejects with the signal's reason when cancelled. */
+  build(service: string, signal: AbortSignal): Promise<string>;
+  /** Puts the service on the latest image of its name. It may have no `build` of its own. */
+  replace(service: string, options: ReplaceOptions): Promise<Replacement>;
+  /**
+   * Gives each replica a new process, in the same container or a new one. The loop asks again for as long as files
+   * reach a process after it has started. `force` is the user's asking, which also starts what was stopped.
+   */
+  restart(service: string, options: { force: boolean; signal: AbortSignal }): Promise<void>;
+  /** Starts the service's replicas that are not running, or only those with these ids. */
+  start(service: string, options: { only?: string[]; signal: AbortSignal }): Promise<void>;
+  /** Stops the services and keeps their data. They may have left the project. */
+  stop(services: string[]): Promise<void>;
+  down(options: { volumes: boolean }): Promise<void>;
+}
+
+/** Where a project's containers run. */
+export interface Platform {
+  /** The same for every address that reaches it. With a project's name, it names the lock and the state folder. */
+  readonly id: string;
+  readonly address: string;
+  /** Makes no call. */
+  open(project: Project, options: DeploymentOptions): Deployment;
+  /** Drops every connection. */
+  close(): void;
+}
