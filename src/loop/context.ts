@@ -2,7 +2,7 @@ import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import type { Stack } from '../stack/stack.ts';
-import type { Store } from '../state/store.ts';
+import type { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 
 /** What the workers of one project share. `project` and `stack` are replaced by a reload. */
@@ -20,7 +20,7 @@ export interface Context {
   /** Whether a dependency is about to restart, and will take this service with it. */
   isLeaderRestarting(service: string): boolean;
   isEngineLost(): boolean;
-  storeOf(service: string): Store;
+  readonly state: ProjectState;
   /** Resolves when every worker has been told how the containers are now. */
   refreshContainers(): Promise<void>;
 }

@@ -1,10 +1,8 @@
 import fs, { type Stats } from 'node:fs';
-import os from 'node:os';
-import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { Stack, type StackHooks } from '../stack/stack.ts';
-import { Store, shortHash, stateHome } from '../state/store.ts';
+import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 import { ContainerFeed, type FeedListener } from './container-feed.ts';
 import type { Context } from './context.ts';
@@ -73,7 +71,7 @@ export class Crew {
           ([leader, { restart }]) => restart && this.workers.get(leader)?.isRestartComing,
         ),
       isEngineLost: () => this.feed.isLost,
-      storeOf: storesOf(project.name, options),
+      state: stateOf(project.name, options),
       refreshContainers: () => this.feed.refresh(),
     };
     for (const [service, own] of rules) this.workers.set(service, new Worker(service, own, this.context));
@@ -121,9 +119,7 @@ function ownOutputTest(): (stats: Stats) => boolean {
   return ({ dev, ino }) => outputs.some((output) => output.ino === ino && output.dev === dev);
 }
 
-function storesOf(projectName: string, { engine, env, emit, role }: CrewOptions): (service: string) => Store {
-  const home = stateHome(env, process.platform, os.homedir());
-  const folder = path.join(home, `${projectName}-${shortHash(engine.info.id)}`);
+function stateOf(projectName: string, { engine, env, emit, role }: CrewOptions): ProjectState {
   let isSaid = false;
   const onError = (error: Error): void => {
     const hint =
@@ -132,5 +128,5 @@ function storesOf(projectName: string, { engine, env, emit, role }: CrewOptions)
       emit({ type: 'notice', level: 'warning', message: `cannot keep the state cache: ${error.message}`, hint });
     isSaid = true;
   };
-  return (service) => new Store(path.join(folder, `service-${service}`), role === 'read' ? undefined : onError);
+  return new ProjectState(env, projectName, engine.info.id, role === 'read' ? undefined : onError);
 }

@@ -1,15 +1,16 @@
 import { type Engine, isLive, isLostEngine } from '../engine/engine.ts';
 import type { ActionEvent } from '../report/events.ts';
 import { type Explanation, explanationOf } from '../report/failure.ts';
+import { andMore } from '../report/notices.ts';
 import { runHook } from '../stack/hooks.ts';
 import { replicaOf } from '../stack/labels.ts';
+import type { TreeChanges } from '../sync/host-files.ts';
+import { shown } from '../sync/reports.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
 import type { ImageRecords } from './image-records.ts';
 import { type FollowUp, plan } from './plan.ts';
 import { executes, type Replica, restarts } from './replica.ts';
-import { andMore, shown } from './reports.ts';
-import type { TreeChanges } from './service-files.ts';
 
 export interface FollowUpScope {
   service: string;

@@ -5,11 +5,12 @@ import { type ImageView, imageViewOf } from '../rules/image-view.ts';
 import { destinationOf, hostPathOf } from '../rules/rule.ts';
 import { type Baseline, readBaseline, writeBaseline } from '../state/baseline.ts';
 import type { Store } from '../state/store.ts';
-import type { ImageFacts } from '../sync/survey.ts';
+import type { ImageFacts } from '../sync/history.ts';
+import type { HostFiles, TreeChanges } from '../sync/host-files.ts';
+import { shown } from '../sync/reports.ts';
 import type { Kind } from '../watch/entry.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
-import type { ServiceFiles, TreeChanges } from './service-files.ts';
 
 interface Build {
   baseline: Baseline;
@@ -43,16 +44,18 @@ export class ImageRecords {
   ) {}
 
   /** Runs a build and records it. `files` gives the host's side, brought up to date. */
-  async record(build: () => Promise<string>, files: () => Promise<ServiceFiles>): Promise<string> {
+  async record(build: () => Promise<string>, files: () => Promise<HostFiles>): Promise<string> {
     const { project } = this.context;
-    const [fingerprint, { trees }] = await Promise.all([buildFingerprint(project, this.service), files()]);
+    const [fingerprint, { trees, wanted }] = await Promise.all([buildFingerprint(project, this.service), files()]);
     const baseline: Baseline = { fingerprint, ran: new Map(), contents: new Map() };
     const view = trees.some(({ rule }) => rule.target) ? imageViewOf(project, this.service) : undefined;
-    for (const tree of trees) {
+    // Where rules overlap, the one that wins comes last.
+    for (const tree of [...trees.filter(({ rule }) => !rule.target), ...wanted.trees.toReversed()]) {
       if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, tree.signature());
       for (const [relative, entry] of tree.snapshot.entries()) {
         const path = destinationInImage(tree, relative, entry.kind, view);
-        if (path) baseline.contents.set(path, entry);
+        if (path)
+          baseline.contents.set(path, { content: entry, isExact: true, source: wanted.sourceOf({ tree, relative }) });
       }
     }
     const running = { baseline, view };
@@ -68,18 +71,20 @@ export class ImageRecords {
     }
   }
 
-  /** Records an image that another tool built, so that its next container loses the files that the host has lost. */
-  adopt(imageId: string, contents: Baseline['contents']): void {
-    if (!readBaseline(this.store, imageId)) writeBaseline(this.store, imageId, { ran: new Map(), contents });
-  }
-
   /** A build may have read either version of a file that changed while it ran. */
   noteChanges({ tree, changes }: TreeChanges): void {
     for (const { baseline, view } of this.#running) {
       if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, '');
       for (const { relative, kind } of changes) {
         const path = destinationInImage(tree, relative, kind, view);
-        if (path) baseline.contents.set(path, { kind, digest: '', ...baseline.contents.get(path), mode: 0 });
+        const source = shown(this.context.project.dir, { tree, relative });
+        if (path)
+          baseline.contents.set(path, {
+            content: { kind, mode: 0o644 },
+            source,
+            ...baseline.contents.get(path),
+            isExact: false,
+          });
       }
     }
   }

@@ -3,8 +3,8 @@ import { lockProject } from '../control/lock.ts';
 import { requestSync, type SyncResult, serveSyncRequests } from '../control/sync-request.ts';
 import type { Emit } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
+import type { Difference as FileDifference } from '../sync/reports.ts';
 import { Crew, type CrewOptions } from './crew.ts';
-import { shown } from './reports.ts';
 import type { Setup } from './setup.ts';
 import type { Worker } from './worker.ts';
 
@@ -96,39 +96,21 @@ export async function syncOnce(setup: Setup, services: string[], options: OneSho
   }
 }
 
-export interface Difference {
+export interface Difference extends FileDifference {
   service: string;
   container: string;
-  /** `deleted` is gone from the host and still there. `rewritten` was changed by the build, and is no fault. */
-  state: 'missing' | 'stale' | 'deleted' | 'rewritten';
-  path: string;
-  hostPath: string;
 }
 
-async function differencesOf(worker: Worker, projectDir: string): Promise<Difference[]> {
+async function differencesOf(worker: Worker): Promise<Difference[]> {
   const { service } = worker;
   await worker.settle([]);
   if (worker.replicas.all.length === 0) throw noContainer(service);
-  const { wanted } = worker.files;
   const replicas = worker.replicas.all;
   const error = replicas.find(({ outage }) => outage)?.outage?.error ?? worker.errors[0];
   if (error) throw new Failure(error.message, error);
-  return replicas.flatMap(({ mirror, name, rewritten }) => {
-    if (!mirror) return [];
-    const { removals, writes } = mirror.changes(wanted);
-    const states = new Map<string, Difference['state']>([
-      ...rewritten.map((path) => [path, 'rewritten'] as const),
-      ...removals.filter(({ kind }) => kind !== 'folder').map(({ path }) => [path, 'deleted'] as const),
-      ...writes.map(({ path }) => [path, mirror.holds(path) ? 'stale' : 'missing'] as const),
-    ]);
-    return [...states]
-      .filter(([path]) => mirror.mountTypeAt(path) !== 'bind')
-      .sort(([a], [b]) => (a < b ? -1 : 1))
-      .flatMap(([path, state]) => {
-        const want = wanted.at(path);
-        return want ? [{ service, container: name, state, path, hostPath: shown(projectDir, want) }] : [];
-      });
-  });
+  return replicas.flatMap(({ mirror, name }) =>
+    mirror.differences().map((each) => ({ service, container: name, ...each })),
+  );
 }
 
 /** Reads the containers themselves and changes nothing, in them or in the state cache. */
@@ -136,7 +118,7 @@ export async function check(setup: Setup, services: string[], options: OneShotOp
   const crew = new Crew(only(setup, services), { ...options, role: 'read', emit: newsOf(services, options.emit) });
   try {
     await crew.feed.refresh();
-    return (await crew.each((worker) => differencesOf(worker, setup.project.dir))).flat();
+    return (await crew.each((worker) => differencesOf(worker))).flat();
   } finally {
     crew.close();
   }

@@ -1,12 +1,12 @@
 import type { Project } from '../compose/model.ts';
 import { type Explanation, explanationOf, Failure } from '../report/failure.ts';
+import { andMore } from '../report/notices.ts';
 import type { SerialQueue } from '../report/serial-queue.ts';
 import { shownFrom } from '../rules/host.ts';
 import { Debounce } from '../watch/debounce.ts';
 import type { Crew } from './crew.ts';
 import { allFollowUps } from './plan.ts';
 import { planReload, settingsOf } from './reload-plan.ts';
-import { andMore } from './reports.ts';
 import { type Setup, setupOf } from './setup.ts';
 
 export interface ReloaderOptions {

@@ -1,13 +1,11 @@
 import type { ContainerDetails } from '../engine/engine.ts';
-import { Journal } from '../state/journal.ts';
 import { Replica, type ReplicaScope } from './replica.ts';
 
 /** A service's containers, and the records that are kept for as long as they exist. */
 export class ReplicaSet {
   readonly #replicas = new Map<string, Replica>();
-  readonly #volumes = new Map<string, Journal>();
 
-  constructor(private readonly scope: Omit<ReplicaScope, 'volumeJournal'>) {}
+  constructor(private readonly scope: ReplicaScope) {}
 
   get all(): Replica[] {
     return [...this.#replicas.values()];
@@ -20,33 +18,24 @@ export class ReplicaSet {
   set(details: ContainerDetails): Replica {
     const known = this.#replicas.get(details.Id);
     known?.update(details);
-    const replica = known ?? new Replica({ ...this.scope, volumeJournal: this.#volumeJournal }, details);
+    const replica = known ?? new Replica(this.scope, details);
     this.#replicas.set(details.Id, replica);
     return replica;
   }
 
   drop(id: string): void {
-    const { store } = this.scope;
-    this.#replicas.get(id)?.close();
+    const { context, service } = this.scope;
+    this.#replicas.get(id)?.mirror.close();
     this.#replicas.delete(id);
-    store.remove('container', id);
+    context.state.forgetContainer(service, id);
     this.pruneRecords();
   }
 
   pruneRecords(): void {
-    const { store } = this.scope;
-    const images = this.all.map(({ details }) => details.Image);
-    const mounts = this.all.flatMap(({ mirror }) => mirror?.mounts ?? []);
-    const volumes = mounts.flatMap(({ identity }) => identity ?? []);
-    store.prune('container', [...this.#replicas.keys()]);
-    store.prune('image', images);
-    store.prune('volume', volumes);
+    const { context, service } = this.scope;
+    context.state.prune(
+      service,
+      this.all.map(({ mirror }) => mirror.target),
+    );
   }
-
-  /** Replicas that share a volume share its journal. */
-  readonly #volumeJournal = (identity: string): Journal => {
-    const journal = this.#volumes.get(identity) ?? new Journal(this.scope.store, 'volume', identity);
-    this.#volumes.set(identity, journal);
-    return journal;
-  };
 }

@@ -1,10 +1,11 @@
 import { Duplex } from 'node:stream';
 import type { ContainerDetails, Engine } from '../engine/engine.ts';
 import { isLive } from '../engine/engine.ts';
+import { dockerTarget } from '../platform/docker-target.ts';
 import type { Terminal, TerminalSize } from '../report/commands.ts';
 import { Failure } from '../report/failure.ts';
 import { replicaOf } from '../stack/labels.ts';
-import { Shell } from '../sync/shell.ts';
+import { Shell } from '../sync/routes/shell.ts';
 
 /** Opens the best shell of a service's first running container, as the container's own user. */
 export async function openTerminal(
@@ -16,7 +17,7 @@ export async function openTerminal(
 ): Promise<Terminal> {
   const [container] = containers.filter(isLive).sort((a, b) => replicaOf(a.Config.Labels) - replicaOf(b.Config.Labels));
   if (!container) throw new Failure(`${service} has no running container`, { hint: 'restart it first' });
-  const probe = await Shell.open(engine.containers, container, container.Config.User);
+  const probe = await Shell.open(dockerTarget(engine, container, { service, replica: 1 }), container.Config.User);
   probe?.close();
   if (!probe) throw new Failure(`the image of ${service} has no shell`);
   const exec = await engine.containers.exec(container.Id, {

@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerDetails } from '../engine/engine.ts';
 import type { Explanation } from '../report/failure.ts';
+import { Notices } from '../report/notices.ts';
 import { SerialQueue } from '../report/serial-queue.ts';
 import type { Rule } from '../rules/rule.ts';
-import { Journal } from '../state/journal.ts';
+import { Ran } from '../state/ran.ts';
+import { HostFiles } from '../sync/host-files.ts';
+import { unreadableIn } from '../sync/reports.ts';
 import { Debounce, followUpTiming, saveTiming } from '../watch/debounce.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import type { Context } from './context.ts';
@@ -12,13 +15,11 @@ import { ImageRecords } from './image-records.ts';
 import type { FollowUp } from './plan.ts';
 import { type Replica, type Round, restarts } from './replica.ts';
 import { ReplicaSet } from './replica-set.ts';
-import { Notices, unreadableIn } from './reports.ts';
-import { destinationsOf, ServiceFiles } from './service-files.ts';
 import { backoffMs, statusOf } from './status.ts';
 
 /** Keeps one service's containers equal to the host. Scans and syncs take turns in one lane. */
 export class Worker {
-  files: ServiceFiles;
+  files: HostFiles;
   readonly images: ImageRecords;
   readonly followUps: FollowUps;
   readonly replicas: ReplicaSet;
@@ -45,9 +46,9 @@ export class Worker {
     rules: Rule[],
     private readonly context: Context,
   ) {
-    const store = context.storeOf(service);
+    const store = context.state.storeOf(service);
     this.#notices = new Notices(context.emit, service);
-    this.files = new ServiceFiles(rules, context.host, store);
+    this.files = this.#filesOf(rules);
     this.images = new ImageRecords(service, context, store);
     this.replicas = new ReplicaSet({
       service,
@@ -55,7 +56,8 @@ export class Worker {
       store,
       images: this.images,
       notices: this.#notices,
-      execs: new Journal(store, 'service', 'execs'),
+      execs: new Ran(store, 'service', 'execs'),
+      onWork: () => this.wake(),
     });
     this.followUps = new FollowUps({
       service,
@@ -97,7 +99,7 @@ export class Worker {
   configure(rules: Rule[]): Promise<void> {
     return this.#lane.run(async () => {
       await this.#look();
-      this.files = new ServiceFiles(rules, this.context.host, this.context.storeOf(this.service), this.files);
+      this.files = this.#filesOf(rules, this.files);
       this.resurvey();
     });
   }
@@ -121,7 +123,7 @@ export class Worker {
   }
 
   /** The host's side, brought up to date. */
-  look(): Promise<ServiceFiles> {
+  look(): Promise<HostFiles> {
     return this.#lane.run(async () => {
       if (await this.#look()) this.wake();
       return this.files;
@@ -132,7 +134,7 @@ export class Worker {
     const known = this.replicas.get(details.Id);
     if (known && known.details.State.StartedAt !== details.State.StartedAt) this.followUps.noteStart();
     const replica = this.replicas.set(details);
-    if (!known && !this.files.wanted.isEmpty) void replica.prepare();
+    if (!known && !this.files.wanted.isEmpty) void replica.mirror.prepare();
     this.wake();
     return replica;
   }
@@ -152,7 +154,7 @@ export class Worker {
       if (await this.#look()) this.wake();
       await replica.converge(this.#round());
       if (this.#isPaused || replica.outage) return;
-      replica.expectStart();
+      replica.mirror.expectStart();
       for (const tree of this.files.trees.filter(({ rule }) => restarts(rule))) replica.noteRan(tree);
     });
   }
@@ -184,6 +186,8 @@ export class Worker {
     this.#forced++;
     try {
       await this.rescan();
+      await this.look();
+      await this.files.finishReading();
       this.resurvey();
       await this.settle(this.#allowed);
     } finally {
@@ -193,8 +197,8 @@ export class Worker {
 
   resurvey(): void {
     for (const replica of this.replicas.all) {
-      replica.resurvey();
-      replica.retryFailed();
+      replica.mirror.resurvey();
+      replica.mirror.retryFailed();
     }
     this.wake();
   }
@@ -207,7 +211,7 @@ export class Worker {
       await this.#lane.run(() => this.#cycle());
       const replicas = this.replicas.all;
       if (replicas.some(({ outage }) => outage)) await sleep(50 * tries);
-      else if (!(await this.followUps.finish(kinds)) && !replicas.some(({ needsSurvey }) => needsSurvey)) return;
+      else if (!(await this.followUps.finish(kinds)) && !replicas.some(({ mirror }) => mirror.needsSurvey)) return;
     }
   }
 
@@ -226,8 +230,18 @@ export class Worker {
     this.#quiet.cancel();
     clearTimeout(this.#retry.timer);
     this.followUps.cancelBuild();
-    for (const replica of this.replicas.all) replica.close();
+    for (const replica of this.replicas.all) replica.mirror.close();
     this.files.saveDigests();
+  }
+
+  #filesOf(rules: Rule[], earlier?: HostFiles): HostFiles {
+    const { host, state, project } = this.context;
+    const onDirty = (): void => this.#note(this.files.trees);
+    return new HostFiles(
+      rules,
+      { host, store: state.storeOf(this.service), projectDir: project.dir, onDirty },
+      earlier,
+    );
   }
 
   get #isPaused(): boolean {
@@ -250,13 +264,14 @@ export class Worker {
     for (const changes of all) {
       this.images.noteChanges(changes);
       this.followUps.noteChanges(changes);
-      for (const replica of this.replicas.all) replica.mark(destinationsOf(changes), at);
+      for (const replica of this.replicas.all) replica.mirror.mark(changes, at);
     }
     return all.length > 0;
   }
 
   #round(): Round {
-    return { files: this.files, paused: this.#isPaused, atStart: this.atStart, onPending: () => this.#publish(true) };
+    const mode = this.#isPaused ? 'compare' : this.#forced > 0 ? 'overwrite' : 'send';
+    return { files: this.files, mode, atStart: this.atStart, onPending: () => this.#publish(true) };
   }
 
   async #cycle(): Promise<void> {
@@ -271,7 +286,7 @@ export class Worker {
     if (this.#closed) return;
     if (this.files.isDirty && !this.#saves.waiting) this.#saves.note();
     if (replicas.some(({ outage }) => outage)) void this.context.refreshContainers().catch(() => {});
-    if (replicas.some(({ outage, mirror }) => outage || mirror?.failed.size)) {
+    if (replicas.some(({ outage, mirror }) => outage || mirror.errors.length)) {
       if (!this.#retry.timer) this.#retryLater(backoffMs(++this.#retry.failures, performance.now() - start));
     } else this.#retry.failures = 0;
     const isQuiet = !this.#quiet.holding;
@@ -287,7 +302,7 @@ export class Worker {
     clearTimeout(this.#retry.timer);
     this.#retry.timer = setTimeout(() => {
       this.#retry.timer = undefined;
-      for (const replica of this.replicas.all) replica.retryFailed();
+      for (const replica of this.replicas.all) replica.mirror.retryFailed();
       this.wake();
     }, ms);
   }
@@ -299,12 +314,12 @@ export class Worker {
     const replicas = this.replicas.all;
     this.#notices.stand(errors);
     const failure = errors[0] ?? followUps.failure ?? this.reloadFailure;
-    const isUnsure = replicas.some(({ outage, needsSurvey }) => outage || needsSurvey);
+    const isUnsure = replicas.some(({ outage, mirror }) => outage || mirror.needsSurvey);
     const status = statusOf({
       paused: this.#paused,
       building: followUps.isBuilding,
       failure: this.context.isEngineLost() ? 'the engine cannot be reached' : failure?.message,
-      pending: Math.max(0, ...replicas.map(({ pending }) => pending)),
+      pending: Math.max(0, ...replicas.map(({ mirror }) => mirror.pending)),
       awaited: replicas.length === 0 ? 'no container' : isUnsure || isSyncing ? 'catch-up' : followUps.awaited,
     });
     const text = JSON.stringify(status);

@@ -50,7 +50,11 @@ async function mountsOf(engine: Engine, container: ContainerDetails): Promise<Mo
 }
 
 function asRefusal(error: unknown): never {
-  if (error instanceof EngineError && [400, 403, 500].includes(error.status ?? 0)) {
+  if (
+    error instanceof EngineError &&
+    [400, 403, 404, 500].includes(error.status ?? 0) &&
+    !/no such container/i.test(error.message)
+  ) {
     throw new Refusal(error.message, { cause: error });
   }
   throw error;

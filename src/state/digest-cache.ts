@@ -1,12 +1,12 @@
 import type { Kind } from '../watch/entry.ts';
 import { Snapshot } from '../watch/snapshot.ts';
-import type { Store } from './store.ts';
+import type { Store, StoredRecord } from './store.ts';
 
 type Row = [
   path: string,
   kind: Kind,
   mode: number,
-  digest: string,
+  digest: string | null,
   size: number,
   mtimeMs: number,
   ctimeMs: number,
@@ -14,13 +14,11 @@ type Row = [
 ];
 
 /** A rule's files as an earlier run saw them. An entry is believed only while the file's stat is the same. */
-export function readSnapshot(store: Store, key: string): Snapshot {
+export function snapshotIn(record: StoredRecord | undefined): Snapshot {
   const snapshot = new Snapshot();
   try {
-    for (const [path, kind, mode, digest, size, mtimeMs, ctimeMs, ino] of (
-      store.read('host', key) ?? []
-    ).flat() as Row[]) {
-      snapshot.set(path, { kind, mode, digest, size, mtimeMs, ctimeMs, ino, settled: true });
+    for (const [path, kind, mode, digest, size, mtimeMs, ctimeMs, ino] of (record?.lines ?? []).flat() as Row[]) {
+      snapshot.set(path, { kind, mode, digest: digest || undefined, size, mtimeMs, ctimeMs, ino, settled: true });
     }
     return snapshot;
   } catch {
@@ -31,7 +29,7 @@ export function readSnapshot(store: Store, key: string): Snapshot {
 export function writeSnapshot(store: Store, key: string, snapshot: Snapshot): void {
   const rows: Row[] = [];
   for (const [path, { kind, mode, digest, size, mtimeMs, ctimeMs, ino, settled }] of snapshot.entries()) {
-    if (settled || kind === 'folder') rows.push([path, kind, mode, digest, size, mtimeMs, ctimeMs, ino]);
+    if (settled || kind === 'folder') rows.push([path, kind, mode, digest ?? null, size, mtimeMs, ctimeMs, ino]);
   }
   store.write('host', key, [rows]);
 }

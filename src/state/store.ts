@@ -2,13 +2,21 @@ import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import path, { type PlatformPath } from 'node:path';
 
-const formatVersion = 1;
-const header = JSON.stringify({ version: formatVersion });
+const formatVersion = 2;
+const headerOf = (version: number): string => JSON.stringify({ version });
 
-/** How many records of each kind are kept beyond those in use, for images and volumes that may come back. */
-const spares = 8;
+/** How many records of a kind are kept beyond those in use, for images and containers that may come back. */
+const usualSpares = 8;
 
-export type RecordKind = 'container' | 'volume' | 'service' | 'image' | 'host';
+/** Only version 1 wrote `container`, `volume` and `service`. */
+export type RecordKind = 'files' | 'ran' | 'image' | 'host' | 'container' | 'volume' | 'service' | 'stop';
+
+export interface StoredRecord {
+  version: number;
+  lines: unknown[];
+  /** Whether lines can be added: it is of today's version, and its last line was not cut short. */
+  isOpen: boolean;
+}
 
 export function stateHome(env: NodeJS.ProcessEnv, platform: NodeJS.Platform, home: string): string {
   const paths: PlatformPath = platform === 'win32' ? path.win32 : path.posix;
@@ -21,17 +29,19 @@ export function shortHash(text: string): string {
   return hash('sha256', text).slice(0, 16);
 }
 
-/** The lines of a record, or none where it is of another version or damaged. A last line cut short is dropped. */
-function parseRecord(text: string): unknown[] | undefined {
+/** Nothing where it is of an unknown version. A last line cut short is dropped, and a damaged one throws. */
+function parseRecord(text: string, mostLines: number | undefined): StoredRecord | undefined {
   const [first, ...lines] = text.split('\n').slice(0, -1);
-  try {
-    return first === header ? lines.map((line) => JSON.parse(line)) : undefined;
-  } catch {
-    return undefined;
-  }
+  const version = [1, formatVersion].find((each) => headerOf(each) === first);
+  if (!version) return undefined;
+  return {
+    version,
+    lines: lines.slice(0, mostLines).map((line) => JSON.parse(line)),
+    isOpen: version === formatVersion && text.endsWith('\n'),
+  };
 }
 
-/** One service's records on disk, each a file of JSON lines. It is a cache: no failure here stops a sync. */
+/** A folder of records, each a file of JSON lines. It is a cache: no failure here stops a sync. */
 export class Store {
   /** Without `onError` nothing is written. */
   constructor(
@@ -39,9 +49,9 @@ export class Store {
     private readonly onError?: (error: Error) => void,
   ) {}
 
-  read(kind: RecordKind, key: string): unknown[] | undefined {
+  read(kind: RecordKind, key: string, mostLines?: number): StoredRecord | undefined {
     try {
-      return parseRecord(fs.readFileSync(this.#file(kind, key), 'utf8'));
+      return parseRecord(fs.readFileSync(this.#file(kind, key), 'utf8'), mostLines);
     } catch {
       return undefined;
     }
@@ -51,7 +61,10 @@ export class Store {
     this.#change(kind, key, (file) => {
       const draft = `${file}.${process.pid}`;
       fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-      fs.writeFileSync(draft, `${[header, ...lines.map((line) => JSON.stringify(line))].join('\n')}\n`);
+      fs.writeFileSync(
+        draft,
+        `${[headerOf(formatVersion), ...lines.map((line) => JSON.stringify(line))].join('\n')}\n`,
+      );
       fs.renameSync(draft, file);
     });
   }
@@ -68,7 +81,7 @@ export class Store {
   }
 
   /** Removes the oldest records of a kind, except those in use. */
-  prune(kind: RecordKind, inUse: string[]): void {
+  prune(kind: RecordKind, inUse: string[], spares = usualSpares): void {
     if (!this.onError || !fs.existsSync(this.folder)) return;
     try {
       const used = new Set(inUse.map((key) => this.#file(kind, key)));

@@ -1,185 +1,204 @@
-import { type Explanation, explanationOf } from '../report/failure.ts';
-import { type Content, type Kind, sameContent } from '../watch/entry.ts';
-import type { Access } from './access.ts';
-import type { Changes, Removal, Write } from './diff.ts';
-import type { Ledger } from './ledger.ts';
-import { holdsMount, type Mount, mountAt } from './mounts.ts';
-import { foldersAbove, foldersOn, isBeneath } from './paths.ts';
-import { causeOf, type Placement, partsOf, place, readOnlyObstacle, replacementObstacle } from './placement.ts';
+import { explanationOf } from '../report/failure.ts';
+import { smallFileBytes } from '../watch/read.ts';
+import { fold } from './fold.ts';
+import type { Keeper } from './keeper.ts';
+import { causeOf } from './obstacles.ts';
+import { folderOf, foldersAbove, groupBy, isBeneath } from './paths.ts';
 import type { Places } from './places.ts';
-import { isRefusal, type Route } from './route.ts';
-import type { Origin, Wanted } from './wanted.ts';
+import { changesKind, type Decision } from './plan.ts';
+import type { Records } from './records.ts';
+import type { Outcome, Outcomes, Owner, Route, Staged, Step, Upload, Write } from './routes/route.ts';
+import { type Mount, Refusal } from './target.ts';
+import { hostPathOfOrigin } from './wanted.ts';
 
-export interface DeliveryContext {
+export interface DeliveryScope {
   route: Route;
-  access: Access;
-  wanted: Wanted;
-  mounts: Mount[];
+  records: Records;
   places: Places;
-  ledger: Ledger;
-  held: Map<string, Content>;
+  keeper: Keeper;
+  owner: Owner;
+  /** Each step is checked on its own. */
+  isRetry: boolean;
+  /** The large files that already wait in the container, by path. */
+  staged: Map<string, Staged>;
   onBytes(count: number): void;
 }
 
-/** Splitting a refused batch to find the paths at fault stops after this many tries. */
-const mostSplits = 48;
+const partLimit = { items: 10_000, bytes: 64 << 20 };
+/** An upload that fails is halved to find the path at fault. After this many failures in a row, the mount is. */
+const mostFailuresInARow = 100;
 
-/** Each takes the engine tens of milliseconds, and the shell of a running container does them all at once. */
-const mostDeletesWhileStopped = 100;
+export function sizeOf({ action, facts }: Decision): number {
+  return action.kind === 'write' && action.held.kind === 'file' ? (facts.want?.entry.size ?? 0) : 0;
+}
 
-/** Carries out one set of changes in one container, and keeps what is known of it true at every step. */
-export class Delivery {
-  readonly written: Write[] = [];
-  readonly removed: Removal[] = [];
-  readonly failed = new Map<string, Explanation>();
-  /** Paths that changed on the host again while they were being sent. */
-  readonly overtaken: (Origin & { path: string })[] = [];
-  /** Deletes that wait for the container to start. */
-  readonly postponed: Removal[] = [];
-  readonly skippedMounts = new Set<Mount>();
-  #splitsLeft = mostSplits;
+export function writeOf(decision: Decision, step: Step): Write {
+  const { action, origin } = decision;
+  if (action.kind !== 'write') throw new Error(`${step.path} is not to be written`);
+  const hostPath = origin && action.held.kind === 'file' ? hostPathOfOrigin(origin) : undefined;
+  return { ...step, content: action.held, size: sizeOf(decision), hostPath };
+}
 
-  constructor(private readonly context: DeliveryContext) {}
-
-  /** Rejects where the container cannot be reached. What it refuses ends up in `failed`. */
-  async carryOut({ removals, writes }: Changes): Promise<void> {
-    const { isLive, lacksShell } = this.context.access;
-    const waits = !isLive && !lacksShell && removals.length > mostDeletesWhileStopped;
-    const replaced = new Set(waits ? writes.map(({ path }) => path) : []);
-    const isUrgent = ({ path }: Removal): boolean => !waits || replaced.has(path);
-    for (const removal of removals) if (!isUrgent(removal)) this.postponed.push(removal);
-    if (removals.some(isUrgent)) await this.#isolate(removals.filter(isUrgent), (some) => this.#remove(some));
-    // Whatever failed to give way is still there, and may be a link that leads anywhere.
-    const stuck = [...this.failed.keys()];
-    const free = writes.filter(({ path }) => {
-      const obstacle = stuck.find((top) => path === top || isBeneath(path, top));
-      if (obstacle) this.failed.set(path, this.failed.get(obstacle) as Explanation);
-      return !obstacle;
-    });
-    for (const part of partsOf(free)) await this.#isolate(part, (some) => this.#write(some));
-  }
-
-  /** One path that cannot be delivered does not hold up the rest. */
-  async #isolate<T extends { path: string }>(changes: T[], attempt: (some: T[]) => Promise<void>): Promise<void> {
-    try {
-      await attempt(changes);
-    } catch (error) {
-      if (!isRefusal(error)) throw error;
-      const paths = changes.map(({ path }) => path);
-      this.context.places.forget([...foldersAbove(paths), ...paths]);
-      if (changes.length === 1 || this.#splitsLeft-- <= 0) {
-        for (const path of paths) this.failed.set(path, causeOf(explanationOf(error)));
-        return;
-      }
-      await this.#isolate(changes.slice(0, changes.length >> 1), attempt);
-      await this.#isolate(changes.slice(changes.length >> 1), attempt);
-    }
-  }
-
-  /** Whether a mount can be changed now. Where it cannot, the paths are accounted for. */
-  #admits(mount: Mount, paths: string[]): boolean {
-    const { access } = this.context;
-    let obstacle: Explanation | undefined;
-    if (mount.type === 'bind') this.skippedMounts.add(mount);
-    else if (!mount.writable) obstacle = readOnlyObstacle(mount);
-    else if (mount.type !== 'tmpfs') return true;
-    // A tmpfs exists only while the container runs, and is filled when it starts.
-    else if (!access.isLive) return false;
-    else if (!access.lacksShell) return true;
+/** Splits writes into parts that are staged together, each folder before its contents. A large file goes alone, and last. */
+export function partsOf(writes: Write[]): Write[][] {
+  const parts: Write[][] = [];
+  let bytes = Number.POSITIVE_INFINITY;
+  const small = writes.filter(({ size }) => size <= smallFileBytes);
+  for (const write of small.sort((a, b) => (a.path < b.path ? -1 : 1))) {
+    const last = parts.at(-1);
+    bytes += write.size;
+    if (last && bytes <= partLimit.bytes && last.length < partLimit.items) last.push(write);
     else {
-      const hint = 'use a volume in place of the tmpfs, or an image with a shell';
-      obstacle = {
-        message: `the tmpfs at ${mount.path} can be written only through a shell, which the image lacks`,
-        hint,
-      };
+      parts.push([write]);
+      bytes = write.size;
     }
-    if (obstacle) for (const path of paths) this.failed.set(path, obstacle);
-    return false;
+  }
+  const large = writes.filter(({ size }) => size > smallFileBytes).sort((a, b) => a.size - b.size);
+  return [...parts, ...large.map((write) => [write])];
+}
+
+/** Carries out writes and removals in one container. It keeps copies first, and notes what it sends before it does. */
+export class Delivery {
+  readonly #outcomes: Outcomes = new Map();
+  readonly #steps: Map<Decision, Step>;
+  /** The real paths whose old content is gone, or may be. */
+  readonly #replaced = new Set<string>();
+  #failuresInARow = 0;
+
+  constructor(
+    private readonly decisions: Decision[],
+    private readonly scope: DeliveryScope,
+  ) {
+    const stepOf = ({ facts: { path, real, seen } }: Decision): Step => ({
+      path,
+      real,
+      expected: seen,
+      isAlone: scope.isRetry,
+    });
+    this.#steps = new Map(decisions.map((decision) => [decision, stepOf(decision)]));
   }
 
-  async #remove(removals: Removal[]): Promise<void> {
-    const { route, places, mounts, ledger, held } = this.context;
-    await places.learn(route, foldersAbove(removals.map(({ path }) => path)));
-    const settled: string[] = [];
-    const doomed: (Removal & { real: string })[] = [];
-    for (const removal of removals) {
-      const { path, withContents } = removal;
-      const real = places.realOf(path);
-      const above = foldersAbove([path]);
-      const obstacle = withContents ? replacementObstacle(mounts, real) : undefined;
-      const isThere = above.every((folder) => places.exists(folder) && ledger.get(folder)?.kind !== 'link');
-      if (!this.#admits(mountAt(mounts, real), [path])) continue;
-      if (obstacle) this.failed.set(path, obstacle);
-      else if (isThere && !holdsMount(mounts, real)) doomed.push({ ...removal, real });
-      else settled.push(path);
+  /** Rejects where the container cannot be reached. The records then still tell what may have arrived. */
+  async carryOut(): Promise<[Decision, Outcome][]> {
+    const { records, keeper, places } = this.scope;
+    try {
+      await this.#keepCopies();
+      keeper.announce();
+      records.update(this.decisions.map(({ facts, record }) => [facts.real, record]));
+      await this.#remove();
+      await this.#write();
+      for (const { facts } of this.decisions) if (!this.#replaced.has(facts.real)) keeper.discard(facts.real);
+    } finally {
+      keeper.finish();
     }
-    if (doomed.length > 0) await route.remove(doomed);
-    const paths = [...settled, ...doomed.map(({ path }) => path)];
-    for (const top of doomed.filter(({ withContents }) => withContents)) {
-      for (const [path] of ledger.entries()) if (isBeneath(path, top.path)) paths.push(path);
+    const results = this.decisions.map((decision): [Decision, Outcome] => [
+      decision,
+      this.#outcomes.get(decision.facts.path) ?? { kind: 'unexpected' },
+    ]);
+    records.update(results.map(([decision, outcome]) => [decision.facts.real, fold(decision, outcome)]));
+    for (const [{ action, facts }, { kind }] of results) {
+      if (kind === 'done' && action.kind === 'write' && action.held.kind === 'folder')
+        places.add(facts.path, facts.real);
     }
-    for (const path of paths) held.delete(path);
-    places.forget(paths);
-    const folders = doomed
-      .filter(({ kind, withContents }) => kind === 'folder' && !withContents)
-      .map(({ path }) => path);
-    await places.learn(route, folders.sort());
-    const left = new Set(folders.filter((folder) => places.exists(folder)));
-    ledger.forget(paths.filter((path) => !left.has(path)));
-    ledger.add(
-      'left',
-      [...left].map((path) => [path, 'folder']),
-    );
-    for (const removal of doomed) this.removed.push(removal);
+    return results;
   }
 
-  async #write(writes: Write[]): Promise<void> {
-    const { route, places, mounts, wanted, held } = this.context;
-    const folders = writes.filter(({ entry }) => entry.kind === 'folder').map(({ path }) => path);
-    const all = writes.map(({ path }) => path);
-    await places.learn(route, foldersOn(all, folders));
-    const isHeldFolder = (path: string): boolean => held.get(path)?.kind === 'folder';
-    for (const placement of place(writes, { places, mounts, wanted, isHeldFolder })) {
-      const paths = placement.writes.map(({ path }) => path);
-      const isIdle = placement.items.length + placement.modes.length === 0 && placement.mount.type !== 'bind';
-      if (isIdle || this.#admits(placement.mount, paths)) await this.#upload(placement);
+  get #open(): Decision[] {
+    return this.decisions.filter(({ facts }) => !this.#outcomes.has(facts.path));
+  }
+
+  async #keepCopies(): Promise<void> {
+    const { keeper, route } = this.scope;
+    for (const [{ action, facts }, step] of this.#steps) {
+      if (!('keep' in action) || !action.keep || !facts.seen) continue;
+      const keeping = await keeper.keep(route, facts.real, facts.seen);
+      if (keeping.kind === 'kept') Object.assign(step, { expected: keeping.seen, isAlone: true });
+      else this.#outcomes.set(facts.path, keeping);
+    }
+    // A folder gives way whole or not at all.
+    for (const top of this.#outcomes.size > 0 ? this.#open.filter(changesKind) : []) {
+      const [, outcome] = [...this.#outcomes].find(([path]) => isBeneath(path, top.facts.path)) ?? [];
+      for (const { facts } of outcome ? this.decisions : []) {
+        if (!outcome || (facts !== top.facts && !isBeneath(facts.path, top.facts.path))) continue;
+        this.#outcomes.set(facts.path, outcome);
+        keeper.discard(facts.real);
+      }
     }
   }
 
-  async #upload({ mount, writes, items, modes }: Placement): Promise<void> {
-    const { route, access, places, ledger, held, onBytes } = this.context;
-    const unknown = items.filter(({ path }) => !ledger.get(path)).map(({ path }) => path);
-    // On record before it is sent, so that a kill in between cannot leave a file that is never deleted.
-    ledger.add(
-      'sent',
-      [...items, ...modes].map(({ path, content }): [string, Kind] => [path, content.kind]),
-    );
-    for (const { path } of items) held.delete(path);
-    const isEmpty = items.length + modes.length === 0;
-    const packed = isEmpty
-      ? undefined
-      : await route.write({ mount, owner: await access.owner(), items, modes, onBytes }).catch((error) => {
-          // What stands in the way, such as a folder of the container's own, has not become the host's.
-          if (isRefusal(error)) ledger.forget(unknown);
-          throw error;
-        });
-    places.forget(items.filter(({ content }) => content.kind !== 'folder').map(({ path }) => path));
-    for (const { path, content } of items.filter((item) => item.content.kind === 'folder')) {
-      places.add(path);
-      held.set(path, content);
+  async #remove(): Promise<void> {
+    const { route, places } = this.scope;
+    const removals = this.#open.filter((decision) => decision.action.kind === 'remove' || changesKind(decision));
+    const outcomes: Outcomes = new Map();
+    for (const [mount, some] of groupBy(removals, ({ facts }) => facts.mount)) {
+      const steps = some.map((decision) => this.#steps.get(decision) as Step);
+      for (const [path, outcome] of await route.remove(mount, steps).catch((error) => refusalOf(error, steps))) {
+        outcomes.set(path, outcome);
+      }
     }
-    const touched = new Set([...items, ...modes].map(({ path }) => path));
-    const found: [string, Kind][] = [];
-    for (const write of writes) {
-      const { path, entry } = write;
-      const sent = entry.kind === 'folder' ? entry : packed?.contents.get(path);
-      const error = packed?.unreadable.get(path);
-      if (sent) held.set(path, sameContent(sent, entry) ? entry : sent);
-      if (sent && touched.has(path)) this.written.push(write);
-      else if (sent && ledger.get(path)?.how === 'left') found.push([path, 'folder']);
-      if (error) this.failed.set(path, { message: error.message });
-      else if (!sent || !sameContent(sent, entry)) this.overtaken.push(write);
+    const unfinished = new Map<string, Outcome>();
+    for (const [path, outcome] of [...this.#outcomes, ...outcomes]) {
+      if (outcome.kind === 'done' || outcome.kind === 'occupied') continue;
+      for (const folder of foldersAbove([path])) unfinished.set(folder, outcome);
     }
-    ledger.add('found', found);
+    for (const decision of removals) {
+      const { path, real } = decision.facts;
+      let outcome = outcomes.get(path) ?? { kind: 'unexpected' };
+      // A folder's fate is open for as long as that of something in it is.
+      if (outcome.kind === 'occupied')
+        outcome = unfinished.get(path) ?? (changesKind(decision) ? { kind: 'unexpected' } : outcome);
+      if (outcome.kind === 'done') this.#replaced.add(real);
+      if (outcome.kind === 'done' && changesKind(decision)) (this.#steps.get(decision) as Step).expected = undefined;
+      else this.#outcomes.set(path, outcome);
+    }
+    places.forget(removals.filter(({ facts }) => this.#replaced.has(facts.real)).map(({ facts }) => facts.path));
   }
+
+  async #write(): Promise<void> {
+    const { records, owner, onBytes, staged } = this.scope;
+    const byMount = groupBy(this.#open, ({ facts }) => facts.mount);
+    // A mount's own folders may lie in the mount above it.
+    for (const mount of [...byMount.keys()].sort((a: Mount, b: Mount) => a.path.length - b.path.length)) {
+      const writes = (byMount.get(mount) ?? []).map((decision) => {
+        const write = writeOf(decision, this.#steps.get(decision) as Step);
+        return staged.has(write.path) ? { ...write, staged: staged.get(write.path) } : write;
+      });
+      const isShared = records.of(mount).sharers.size > 1;
+      for (const part of partsOf(writes)) await this.#upload({ mount, owner, isShared, onBytes, writes: part });
+    }
+  }
+
+  /** One path that cannot be delivered neither holds up the rest nor takes the blame for it. */
+  async #upload(upload: Upload): Promise<void> {
+    const writes = upload.writes.filter(({ path }) => {
+      const above = this.#outcomes.get(folderOf(path));
+      const isBlocked = above !== undefined && above.kind !== 'done' && !this.scope.places.exists(folderOf(path));
+      if (isBlocked) this.#outcomes.set(path, above);
+      return !isBlocked;
+    });
+    if (writes.length === 0) return;
+    let outcomes: Outcomes;
+    try {
+      outcomes = await this.scope.route.write({ ...upload, writes });
+      this.#failuresInARow = 0;
+    } catch (error) {
+      outcomes = refusalOf(error, writes);
+      if (writes.length > 1 && ++this.#failuresInARow < mostFailuresInARow) {
+        await this.#upload({ ...upload, writes: writes.slice(0, writes.length >> 1) });
+        return this.#upload({ ...upload, writes: writes.slice(writes.length >> 1) });
+      }
+    }
+    for (const { path, real } of writes) {
+      const outcome = outcomes.get(path) ?? { kind: 'unexpected' };
+      this.#outcomes.set(path, outcome.kind === 'refused' ? { ...outcome, cause: causeOf(outcome.cause) } : outcome);
+      // The engine writes in place, so a write that failed may have damaged what was there.
+      if (outcome.kind === 'done' || (outcome.kind !== 'unexpected' && !this.scope.route.isAtomic))
+        this.#replaced.add(real);
+    }
+  }
+}
+
+function refusalOf(error: unknown, steps: Step[]): Outcomes {
+  if (!(error instanceof Refusal)) throw error;
+  return new Map(steps.map(({ path }) => [path, { kind: 'refused', cause: explanationOf(error) }]));
 }

@@ -1,135 +1,331 @@
-import type { ContainerDetails, Engine } from '../engine/engine.ts';
+import type { Emit } from '../report/events.ts';
 import type { Explanation } from '../report/failure.ts';
-import type { Journal } from '../state/journal.ts';
-import type { Content } from '../watch/entry.ts';
-import { Access } from './access.ts';
-import { Delivery } from './delivery.ts';
-import { type Changes, diff } from './diff.ts';
-import { Ledger } from './ledger.ts';
-import { type Mount, mountAt, mountsOf } from './mounts.ts';
-import { foldersOn } from './paths.ts';
+import type { Notices } from '../report/notices.ts';
+import { destinationOf } from '../rules/rule.ts';
+import { writeBaseline } from '../state/baseline.ts';
+import type { FileRecord } from '../state/file-record.ts';
+import type { ProjectState } from '../state/project-state.ts';
+import { Backlog } from './backlog.ts';
+import { CatchUp, type CatchUpScope } from './catch-up.ts';
+import { History, type ImageFacts } from './history.ts';
+import type { HostFiles, TreeChanges } from './host-files.ts';
+import { Keeper } from './keeper.ts';
+import { mountAt } from './mounts.ts';
+import { isBeneath } from './paths.ts';
 import { Places } from './places.ts';
-import type { Route } from './route.ts';
-import { type ImageFacts, type Survey, survey } from './survey.ts';
-import type { Want, Wanted } from './wanted.ts';
+import type { Decision } from './plan.ts';
+import { Records } from './records.ts';
+import * as reports from './reports.ts';
+import { type Access, BestAccess } from './routes/access.ts';
+import { pathsToSurvey, releaseClaims } from './survey.ts';
+import type { Mount, Target } from './target.ts';
+import { Transfers } from './transfers.ts';
+import type { Origin } from './wanted.ts';
 
 export interface MirrorOptions {
-  engine: Engine;
-  container: ContainerDetails;
-  journal: Journal;
-  volumeJournal(identity: string): Journal;
-  /** Without it the container is only read. */
-  stagingName: string | undefined;
+  state: Pick<ProjectState, 'storeOf' | 'containerRecord' | 'volumeRecord'> & {
+    copies: Pick<ProjectState['copies'], 'open'>;
+  };
+  emit: Emit;
+  notices: Notices;
+  projectDir: string;
+  image(): Promise<ImageFacts>;
+  /** For a check: the container is read in full, and nothing is changed. */
+  isReadOnly: boolean;
+  /** It has something to do that no change on the host has announced. */
+  onWork(): void;
 }
 
-export interface CatchUp {
-  /** Only what a start has emptied, where the rest is known. */
-  tmpfsOnly?: boolean;
-  thorough?: boolean;
-  skips?(want: Want): boolean;
+export interface CatchUpOptions {
+  /** `overwrite` also replaces what only the container has changed, and `compare` sends nothing. */
+  mode: 'send' | 'overwrite' | 'compare';
+  /** The first catch-up, which `initial_sync: false` turns off. */
+  atStart: boolean;
+  /** Called once it is known what is pending. */
+  onPending(): void;
 }
 
-/** One container's copy of the host: what it holds, and which paths are still to be brought up to date. */
+export interface Delivered {
+  paths: (Origin & { path: string; isOnTmpfs: boolean })[];
+  wasRunning: boolean;
+}
+
+type Host = Pick<HostFiles, 'wanted' | 'markIn' | 'isOnHost'>;
+
+const isEmptiedByStop = ({ type, volume }: Mount): boolean => type === 'tmpfs' || volume?.isInMemory === true;
+
+/** One container's copy of the host. All that is known of its files is here, and in the records of its file systems. */
 export class Mirror {
-  readonly pending = new Set<string>();
-  /** Paths that the container refused, and why. */
-  readonly failed = new Map<string, Explanation>();
-  readonly access: Access;
-  readonly #ledger: Ledger;
-  readonly #createdMs: number;
+  readonly #backlog = new Backlog();
   readonly #places = new Places();
-  readonly #held = new Map<string, Content>();
+  readonly #keeper: Keeper;
+  readonly #transfers: Transfers;
+  /** Marks wait here while a catch-up runs, which would otherwise clear them with its own. */
+  readonly #marks = new Map<string, 'saved' | 'unsure'>();
+  readonly #untold: Delivered['paths'] = [];
+  /** Sources that another service has given up on a shared volume. */
+  readonly #recalled = new Set<string>();
+  #records: Records | undefined;
+  /** What has to be read afresh: `memory` is the mounts that a stop empties. */
+  #survey: 'all' | 'memory' | undefined = 'all';
+  #isOurStart = false;
+  #firstSaveAt: number | undefined;
+  #differences: reports.Difference[] = [];
 
-  private constructor(
-    { engine, container, journal, volumeJournal, stagingName }: MirrorOptions,
-    readonly mounts: Mount[],
+  constructor(
+    public target: Target,
+    private readonly options: MirrorOptions,
+    readonly access: Access = new BestAccess(target, options.isReadOnly),
   ) {
-    this.access = new Access(engine, container, mounts, stagingName);
-    this.#createdMs = Date.parse(container.Created);
-    this.#ledger = new Ledger(journal, mounts, volumeJournal);
-  }
-
-  static async open(options: MirrorOptions): Promise<Mirror> {
-    const { engine, container } = options;
-    const names = container.Mounts.flatMap(({ Type, Name }) => (Type === 'volume' && Name ? [Name] : []));
-    const volumes = await Promise.all(names.map(async (name) => [name, await engine.volumes.inspect(name)] as const));
-    return new Mirror(options, mountsOf(container, new Map(volumes)));
-  }
-
-  /** Reads the container, and marks what differs as pending. */
-  async survey(
-    wanted: Wanted,
-    image: () => ImageFacts,
-    { tmpfsOnly, thorough = false, skips }: CatchUp,
-  ): Promise<Survey> {
-    const { mounts, access } = this;
-    const covers = ({ type }: Mount): boolean => (type === 'tmpfs' ? access.isLive : !tmpfsOnly);
-    if (tmpfsOnly) this.#places.forget(mounts.filter(covers).map(({ path }) => path));
-    else this.#places.clear();
-    const route = await access.route();
-    const places = this.#places;
-    if (!tmpfsOnly) await this.#locateMounts(route);
-    const found = await survey({
-      containerCreatedMs: this.#createdMs,
-      route,
-      wanted,
-      ledger: this.#ledger,
-      places,
-      mounts,
-      image,
-      covers,
-      thorough,
-    });
-    for (const path of this.#held.keys()) if (covers(mountAt(mounts, path))) this.#held.delete(path);
-    for (const [path, content] of found.held) this.#held.set(path, content);
-    for (const [path, want] of found.wants) if (!skips?.(want)) this.pending.add(path);
-    return found;
-  }
-
-  /** A mount is where the image's links lead its path, and a write that ends there may be a write to the host. */
-  async #locateMounts(route: Route): Promise<void> {
-    const declared = this.mounts.flatMap((mount) => mount.declared ?? []);
-    await this.#places.learn(route, foldersOn(declared, declared));
-    for (const mount of this.mounts) if (mount.declared) mount.path = this.#places.realFolder(mount.declared);
-  }
-
-  holds(path: string): boolean {
-    return this.#held.has(path);
-  }
-
-  mountTypeAt(path: string): Mount['type'] {
-    return mountAt(this.mounts, this.#places.realOf(path)).type;
-  }
-
-  /** What the pending paths need. Those that need nothing stop being pending. */
-  changes(wanted: Wanted): Changes {
-    const changes = diff(
-      { contentAt: (path) => this.#held.get(path), provenanceOf: (path) => this.#ledger.get(path) },
-      wanted,
-      this.pending,
+    const { state, emit, onWork } = options;
+    this.#keeper = new Keeper(
+      () => state.copies.open(this.target.name),
+      (folder, paths) => {
+        emit({
+          type: 'notice',
+          level: 'warning',
+          service: target.service,
+          ...reports.keptNotice(this.target.name, folder, paths),
+        });
+      },
     );
-    const needy = new Set([...changes.removals, ...changes.writes].map(({ path }) => path));
-    for (const path of this.pending) {
-      if (needy.has(path)) continue;
-      this.pending.delete(path);
-      this.failed.delete(path);
-    }
-    return changes;
+    this.#transfers = new Transfers((path) => {
+      this.#marks.set(path, 'unsure');
+      onWork();
+    });
   }
 
-  /** Where it rejects, the paths stay pending. */
-  async deliver(wanted: Wanted, changes: Changes, onBytes: (count: number) => void): Promise<Delivery> {
-    const { access, mounts } = this;
-    const route = await access.route();
-    const [places, ledger, held] = [this.#places, this.#ledger, this.#held];
-    const delivery = new Delivery({ route, access, wanted, mounts, places, ledger, held, onBytes });
-    await delivery.carryOut(changes);
-    for (const { path } of [...changes.removals, ...changes.writes]) {
-      this.pending.delete(path);
-      this.failed.delete(path);
+  get needsSurvey(): boolean {
+    return this.#survey !== undefined;
+  }
+
+  get pending(): number {
+    return this.#backlog.pending + [...this.#marks.keys()].filter((path) => !this.#backlog.get(path)).length;
+  }
+
+  get errors(): Explanation[] {
+    return reports.refusalsOf(this.target.name, this.#backlog.failed);
+  }
+
+  /** The synced paths that only the container has changed, as of the last look at each. */
+  get changedInside(): string[] {
+    return this.#backlog.left;
+  }
+
+  get isTransferring(): boolean {
+    return this.#transfers.running.length > 0;
+  }
+
+  /** Known after the first catch-up. */
+  get records(): Records | undefined {
+    return this.#records;
+  }
+
+  /** What a read-only mirror's last catch-up found. */
+  differences(): reports.Difference[] {
+    return this.#differences;
+  }
+
+  /** They are put in place by the next catch-up. */
+  finishTransfers(): Promise<void> {
+    return this.#transfers.finish();
+  }
+
+  update(target: Target): void {
+    const [hasStarted, hasWoken] = [
+      target.startedAt !== this.target.startedAt,
+      target.phase === 'running' && this.target.phase !== 'running',
+    ];
+    this.target = target;
+    this.access.update(target);
+    if (hasWoken) this.#survey ??= 'memory';
+    if (!hasStarted) return;
+    // After a start of ours the files are as we left them, and what the entrypoint deletes is not sent again.
+    this.#survey = this.#isOurStart ? (this.#survey ?? 'memory') : 'all';
+    this.#isOurStart = false;
+  }
+
+  expectStart(): void {
+    this.#isOurStart = true;
+  }
+
+  /** Opens the way in ahead of the first catch-up, which then finds out what went wrong. */
+  async prepare(): Promise<void> {
+    await this.access.route().catch(() => {});
+  }
+
+  mark({ tree, changes }: TreeChanges, at: number): void {
+    if (tree.rule.target === undefined || changes.length === 0) return;
+    this.#firstSaveAt ??= at;
+    for (const { relative, kind } of changes) {
+      const path = destinationOf(tree.rule, relative, kind === 'folder');
+      if (path !== '/' && !this.#marks.has(path)) this.#marks.set(path, 'saved');
     }
-    for (const { path } of [...delivery.overtaken, ...delivery.postponed]) this.pending.add(path);
-    for (const [path, cause] of delivery.failed) this.failed.set(path, cause);
-    return delivery;
+  }
+
+  resurvey(): void {
+    this.#survey = 'all';
+  }
+
+  retryFailed(): void {
+    this.#backlog.retry('failed');
+  }
+
+  /** Rejects where the container cannot be reached, and then forgets nothing that is owed. Calls must not overlap. */
+  async catchUp(host: Host, how: CatchUpOptions): Promise<Delivered> {
+    const start = performance.now();
+    const survey = this.#survey;
+    const wasRunning = this.target.phase === 'running';
+    const savedAt = this.#firstSaveAt;
+    [this.#survey, this.#firstSaveAt] = [undefined, undefined];
+    this.#takeMarks(host);
+    if (survey) this.#backlog.retry('postponed');
+    if (host.wanted.isEmpty)
+      for (const path of [...this.#backlog.due, ...this.#backlog.left]) this.#backlog.set(path, undefined);
+    if (host.wanted.isEmpty || (!survey && this.#backlog.due.length === 0)) return { paths: [], wasRunning };
+    let catchUp: CatchUp | undefined;
+    try {
+      const scope = await this.#scopeOf(host, how, survey === 'all');
+      const running = new CatchUp(scope);
+      catchUp = running;
+      await this.#inTurn(scope, () => this.#run(running, scope, survey));
+      await this.#transfers.tidy(scope.route, (path) => this.#marks.has(path) || scope.isDry);
+      // A container that is being removed refuses everything, and that is no fault.
+      const { failed } = this.#backlog;
+      if (failed.size > 0 && !(await this.target.current()))
+        for (const path of failed.keys()) this.#backlog.set(path, undefined);
+    } catch (error) {
+      if (this.#survey !== 'all') this.#survey = survey ?? this.#survey;
+      this.access.close();
+      throw error;
+    } finally {
+      if (catchUp) this.#report(catchUp, savedAt, start);
+      for (const { tree, relative } of catchUp?.overtaken ?? []) host.markIn(tree, relative);
+      // What arrived before a failure is told with the next success.
+      for (const { origin, facts } of catchUp?.done ?? []) {
+        if (origin) this.#untold.push({ ...origin, path: facts.path, isOnTmpfs: facts.mount.type === 'tmpfs' });
+      }
+    }
+    return { paths: this.#untold.splice(0), wasRunning };
+  }
+
+  close(): void {
+    this.access.close();
+    for (const [, record] of this.#records?.volumes ?? []) record.sharers.delete(this.#recall);
+  }
+
+  readonly #recall = (source: string): void => {
+    this.#recalled.add(source);
+    this.options.onWork();
+  };
+
+  #takeMarks({ wanted }: Host): void {
+    for (const [path, kind] of this.#marks) this.#backlog.mark(path, kind);
+    for (const source of this.#recalled) {
+      for (const [path, { tree, relative }] of wanted.destinationsOf(source, 'file')) {
+        if (tree.snapshot.get(relative)) this.#backlog.mark(path, 'unsure');
+      }
+    }
+    this.#marks.clear();
+    this.#recalled.clear();
+  }
+
+  async #scopeOf(
+    { wanted, isOnHost }: Host,
+    { mode, atStart, onPending }: CatchUpOptions,
+    isFull: boolean,
+  ): Promise<CatchUpScope> {
+    const { target, access } = this;
+    const { state, emit, image, isReadOnly } = this.options;
+    const { service, name } = target;
+    const route = await access.route();
+    if (!this.#records) {
+      this.#records = new Records(state, target, await access.mounts());
+      for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
+    }
+    const records = this.#records;
+    return {
+      route,
+      records,
+      places: this.#places,
+      backlog: this.#backlog,
+      keeper: this.#keeper,
+      transfers: mode === 'send' && !isFull ? this.#transfers : undefined,
+      history: new History({ target, wanted, records, store: state.storeOf(service), image }),
+      policy: { service, wanted, isOnHost, overwrite: mode === 'overwrite' || isReadOnly },
+      mounts: records.mounts,
+      isRunning: target.phase === 'running',
+      lacksShell: access.lacksShell,
+      isThorough: isReadOnly,
+      isDry: mode === 'compare' || isReadOnly,
+      skips: ({ tree }) => isFull && atStart && tree.rule.initialSync === false,
+      owner: () => access.owner(),
+      progressOf: (total) => reports.progressOf(emit, service, name, total),
+      onPending,
+    };
+  }
+
+  /** Takes the volumes that the rules reach, always in the same order, so that no two containers wait for each other. */
+  #inTurn({ records, places, policy }: CatchUpScope, task: () => Promise<void>): Promise<void> {
+    const targets = policy.wanted.trees.map(({ rule }) =>
+      places.realFolder(rule.target?.replace(/(.)\/$/, '$1') ?? '/'),
+    );
+    const isReached = ({ path }: Mount): boolean =>
+      targets.some((top) => top === path || isBeneath(top, path) || isBeneath(path, top));
+    const reached = new Set(records.volumes.flatMap(([mount, record]) => (isReached(mount) ? [record] : [])));
+    const within = (inner: () => Promise<void>, record: FileRecord) => (): Promise<void> => record.turns.run(inner);
+    return [...reached].sort((a, b) => (a.key < b.key ? -1 : 1)).reduce(within, task)();
+  }
+
+  async #run(catchUp: CatchUp, scope: CatchUpScope, survey: 'all' | 'memory' | undefined): Promise<void> {
+    const { records, places, history, backlog, policy } = scope;
+    const { state, isReadOnly, projectDir } = this.options;
+    const { due, left } = backlog;
+    const emptied = records.mounts.filter((mount) => isEmptiedByStop(mount) && !mount.path.startsWith('/dev'));
+    const isCovered = (path: string): boolean =>
+      survey === 'all' || isEmptiedByStop(mountAt(records.mounts, places.realOf(path)));
+    const isWorthIt =
+      survey === 'all' ||
+      (survey && (emptied.length > 0 || policy.wanted.trees.some(({ rule }) => isCovered(rule.target ?? '/'))));
+    const surveyed = isWorthIt
+      ? [...(await pathsToSurvey(scope)), ...left, ...backlog.failed.keys()].filter(isCovered)
+      : [];
+    const mayAssume = surveyed.length === 0 && due.every((path) => backlog.get(path)?.kind === 'saved');
+    const decisions: Decision[] = await catchUp.run([...new Set([...surveyed, ...due])], mayAssume);
+    if (isReadOnly) this.#differences = reports.differencesIn(projectDir, decisions);
+    if (survey !== 'all' || isReadOnly) return;
+    releaseClaims(scope, new Set(decisions.flatMap(({ facts }) => (facts.want ? [facts.real] : []))));
+    for (const mount of records.mounts) records.of(mount).markMet(policy.service);
+    // So that the next container of an image that another tool built loses the files that the host has lost.
+    if (history.deduced.size > 0)
+      writeBaseline(state.storeOf(policy.service), this.target.imageId, { ran: new Map(), contents: history.deduced });
+    // Asked for now, so that the first save does not wait for it.
+    await scope.owner();
+  }
+
+  #report({ done, skippedMounts }: CatchUp, savedAt: number | undefined, start: number): void {
+    const { emit, notices, projectDir, isReadOnly } = this.options;
+    const { service, name, node } = this.target;
+    const ms = Math.round(performance.now() - (savedAt ?? start));
+    const event = reports.syncEventOf(projectDir, done, {
+      service,
+      container: name,
+      node,
+      catchUp: savedAt === undefined,
+      ms,
+    });
+    if (event) emit(event);
+    if (isReadOnly) return;
+    const { left } = this.#backlog;
+    if (left.length > 0) notices.once('warning', reports.changedInsideNotice(name, left), 'changed inside');
+    for (const { path } of skippedMounts) {
+      notices.once('info', {
+        message: `${path} is a bind mount, so nothing is synced there: that would write to the host`,
+      });
+    }
+    if (this.access.lacksShell) {
+      const message = 'the image has no shell, so files are written in place and deleted through the engine';
+      notices.once('info', { message, hint: 'the app may see a file half-written for an instant' });
+    }
   }
 }

@@ -1,8 +1,7 @@
 import { nameOf } from '../watch/snapshot.ts';
 import { folderOf, inFolder } from './paths.ts';
-import type { Route, Seen } from './route.ts';
 
-/** The folders of a container that are known to exist, and where each really is once links are followed. */
+/** The folders of a container that were last seen to exist, and where each really is once links are followed. */
 export class Places {
   readonly #real = new Map([['/', '/']]);
 
@@ -12,27 +11,18 @@ export class Places {
 
   /** Where a path is, or will be. Only its folders are followed, never the path itself. */
   realOf(path: string): string {
-    return inFolder(this.realFolder(folderOf(path)), nameOf(path));
+    const folder = folderOf(path);
+    const real = this.realFolder(folder);
+    return real === folder ? path : inFolder(real, nameOf(path));
   }
 
   realFolder(folder: string): string {
     return this.#real.get(folder) ?? this.realOf(folder);
   }
 
-  /** Asks about those that are not known yet. Each comes after its parent. */
-  async learn(route: Route, folders: string[], seen?: Map<string, Seen>): Promise<void> {
-    const unknown = folders.filter((folder) => !this.#real.has(folder));
-    const asked = unknown.filter((folder) => seen?.get(folder)?.kind !== 'folder');
-    const answers = asked.length > 0 ? await route.resolve(asked) : new Map<string, string>();
-    for (const folder of unknown) {
-      const answer = answers.get(folder);
-      if (answer !== undefined && answer !== folder) this.#real.set(folder, answer);
-      else if (answer !== undefined || seen?.get(folder)?.kind === 'folder') this.add(folder);
-    }
-  }
-
-  add(folder: string): void {
-    this.#real.set(folder, this.realOf(folder));
+  /** Without `real`, it is a plain folder. */
+  add(folder: string, real = this.realOf(folder)): void {
+    this.#real.set(folder, real);
   }
 
   /** Forgets these and all that is beneath them. */
@@ -46,8 +36,19 @@ export class Places {
     }
   }
 
-  clear(): void {
-    this.#real.clear();
-    this.#real.set('/', '/');
+  /** Takes over what a newer look has found of these folders. */
+  renew(folders: string[], newer: Places): void {
+    this.forget(folders.filter((folder) => this.#real.get(folder) !== newer.#real.get(folder)));
+    for (const [folder, real] of newer.#real) this.#real.set(folder, real);
+  }
+
+  /** Takes the answers of `Route.resolve`, following every link. Each folder comes after its parent. */
+  static from(folders: string[], answers: Map<string, string>): Places {
+    const places = new Places();
+    for (const folder of folders) {
+      const answer = answers.get(folder);
+      if (answer !== undefined) places.add(folder, answer === folder ? undefined : answer);
+    }
+    return places;
   }
 }

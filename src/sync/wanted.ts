@@ -1,3 +1,4 @@
+import { shownFrom } from '../rules/host.ts';
 import { destinationOf, hostPathOf, relativeOf } from '../rules/rule.ts';
 import type { Entry, Kind } from '../watch/entry.ts';
 import type { HostTree } from '../watch/host-tree.ts';
@@ -8,9 +9,11 @@ export interface Origin {
   relative: string;
 }
 
-/** What the host says of a path in a container: that it holds `entry`, or with none, that it does not exist. */
+/** What the host has for a path in a container. */
 export interface Want extends Origin {
-  entry: Entry | undefined;
+  entry: Entry;
+  /** A folder that a rule only passes through. It is made when a file needs it. */
+  isImplied: boolean;
 }
 
 export function hostPathOfOrigin({ tree, relative }: Origin): string {
@@ -23,48 +26,84 @@ function relativeIn({ rule, snapshot }: HostTree, path: string): string | undefi
   return relativeOf(rule, path, true) ?? relativeOf(rule, path);
 }
 
+function concerns({ tree: { rule }, relative }: Origin, kind: Kind): boolean {
+  return rule.takes(relative, kind === 'folder') || (kind === 'folder' && rule.enters(relative));
+}
+
 /** What a service's containers should hold. Where rules overlap, the longer target wins, and then the later rule. */
 export class Wanted {
-  readonly #trees: HostTree[];
+  readonly trees: HostTree[];
+  readonly #roots: Map<HostTree, string>;
 
-  constructor(trees: HostTree[]) {
+  constructor(trees: HostTree[], projectDir: string) {
     const rank = ({ rule }: HostTree): number => rule.target?.length ?? 0;
-    this.#trees = trees
+    this.trees = trees
       .filter((tree) => tree.rule.action.startsWith('sync'))
       .sort((a, b) => rank(b) - rank(a) || b.rule.index - a.rule.index);
+    this.#roots = new Map(trees.map((tree) => [tree, shownFrom(projectDir, tree.rule.writtenRoot)]));
   }
 
   get isEmpty(): boolean {
-    return this.#trees.length === 0;
+    return this.trees.length === 0;
   }
 
-  /** Undefined where the host has no say: no rule takes a path of this kind there, or it cannot be read. */
-  at(path: string, kind: Kind = 'file'): Want | undefined {
-    let absent: Want | undefined;
-    let stays = false;
-    for (const tree of this.#trees) {
+  /** The host's path as the user knows it: from the project's folder. */
+  sourceOf({ tree, relative }: Origin): string {
+    const root = this.#roots.get(tree) ?? '.';
+    return relative === '' ? root : root === '.' ? relative : `${root}/${relative}`;
+  }
+
+  /** Where each rule would take a container's path from, whether or not it takes it and the host has it. */
+  originsOf(path: string): Origin[] {
+    const origins: Origin[] = [];
+    for (const tree of this.trees) {
       const relative = relativeIn(tree, path);
-      if (relative === undefined) continue;
-      if (tree.isUnknown(relative)) return undefined;
-      const entry = tree.snapshot.get(relative);
-      const { rule } = tree;
-      if (entry && (entry.kind !== 'folder' || rule.takes(relative, true))) return { tree, relative, entry };
-      // A folder that a rule only passes through is made when a file needs it. The target itself stays when its
-      // source goes: it is often the app's working directory.
-      if (kind === 'folder' && (entry || relative === '')) stays = true;
-      else if (rule.takes(relative, kind === 'folder') || (kind === 'folder' && rule.enters(relative))) {
-        absent ??= { tree, relative, entry: undefined };
-      }
+      if (relative !== undefined) origins.push({ tree, relative });
     }
-    return stays ? undefined : absent;
+    return origins;
   }
 
-  /** The container path of everything on the host, dependency folders aside. A path may come twice. */
-  *paths(): Generator<string> {
-    for (const tree of this.#trees) {
-      for (const [relative, { kind }] of tree.snapshot.entries()) {
-        if (!tree.isDependency(relative)) yield destinationOf(tree.rule, relative, kind === 'folder');
-      }
+  /** `unknown` where the host's side cannot be read, so that nothing is concluded. */
+  at(path: string): Want | 'unknown' | undefined {
+    let implied: Want | undefined;
+    for (const { tree, relative } of this.originsOf(path)) {
+      if (tree.isUnknown(relative)) return 'unknown';
+      const entry = tree.snapshot.get(relative);
+      if (!entry) continue;
+      const isImplied = entry.kind === 'folder' && !tree.rule.takes(relative, true);
+      if (!isImplied) return { tree, relative, entry, isImplied };
+      implied ??= { tree, relative, entry, isImplied };
+    }
+    return implied;
+  }
+
+  /** Where a rule would take such a path from, and the host has none. A target stays: the app often works in it. */
+  lackedAt(path: string, kind: Kind): Origin[] {
+    return this.originsOf(path).filter(
+      (origin) =>
+        !origin.tree.snapshot.get(origin.relative) &&
+        !(kind === 'folder' && origin.relative === '') &&
+        concerns(origin, kind),
+    );
+  }
+
+  /** Where the rules would put a host path of this kind, whether or not the host has it. */
+  destinationsOf(source: string, kind: Kind): [path: string, Origin][] {
+    const found: [string, Origin][] = [];
+    for (const tree of this.trees) {
+      const root = this.#roots.get(tree) ?? '.';
+      const prefix = root === '.' ? '' : `${root}/`;
+      if (source !== root && (!source.startsWith(prefix) || source.startsWith('../', prefix.length))) continue;
+      const origin = { tree, relative: source === root ? '' : source.slice(prefix.length) };
+      if (concerns(origin, kind)) found.push([destinationOf(tree.rule, origin.relative, kind === 'folder'), origin]);
+    }
+    return found;
+  }
+
+  /** The container path of everything at or beneath a place of the host, dependency folders aside. */
+  *pathsFrom({ tree, relative: top }: Origin): Generator<string> {
+    for (const [relative, { kind }] of tree.snapshot.entries(top)) {
+      if (!tree.isDependency(relative)) yield destinationOf(tree.rule, relative, kind === 'folder');
     }
   }
 }

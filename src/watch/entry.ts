@@ -6,8 +6,8 @@ export type Kind = 'file' | 'folder' | 'link';
 export interface Content {
   kind: Kind;
   mode: number;
-  /** A file's SHA-1 or a link's target. Empty for a folder, and for a file that has not been read. */
-  digest: string;
+  /** A file's SHA-1 or a link's target. Absent for a folder, and for a file that has not been read. */
+  digest?: string;
 }
 
 /** A path on the host, with the stat by which its digest is cached. */
@@ -22,6 +22,11 @@ export interface Entry extends Content {
 
 export function sameContent(a: Content, b: Content): boolean {
   return a.kind === b.kind && a.mode === b.mode && a.digest === b.digest;
+}
+
+/** Whether two things are known to hold the same, whatever their modes. A file that was not read equals none. */
+export function sameBytes(a: { kind: string; digest?: string }, b: { kind: string; digest?: string }): boolean {
+  return a.kind === b.kind && (a.kind === 'folder' || (a.digest !== undefined && a.digest === b.digest));
 }
 
 /** Undefined for sockets, pipes and devices, which are not synced. */

@@ -3,8 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../report/failure.ts';
 import { hostPathOf, isInDependencyFolder, type Rule } from '../rules/rule.ts';
 import { type Entry, isSettled, type Kind, kindOf, modeOf, sameContent, sameStat } from './entry.ts';
+import { LargeFiles } from './large-files.ts';
 import { Pace } from './pace.ts';
-import { digestOf, digestOfFile } from './read.ts';
+import { digestOf, digestOfFile, largeFileBytes } from './read.ts';
 import { childOf, nameOf, parentOf, Snapshot } from './snapshot.ts';
 
 export interface Disk {
@@ -55,16 +56,22 @@ function isJustEmptied({ size, ctimeMs }: Stats): boolean {
 export class HostTree {
   /** Paths that cannot be read, with the reason. Nothing is concluded about them or what is beneath them. */
   readonly unreadable = new Map<string, string>();
+  readonly largeFiles: LargeFiles | undefined;
   readonly #disk: Disk;
   #scanned = false;
   #signature: string | undefined;
 
-  /** A `snapshot` from an earlier run serves as a cache of digests. */
+  /**
+   * A `snapshot` from an earlier run serves as a cache of digests. With `onRead`, a large file that changes is read
+   * beside the refreshes, and is to be looked at again once that is called.
+   */
   constructor(
     readonly rule: Rule,
     private readonly options: HostOptions,
     readonly snapshot = new Snapshot(),
+    onRead?: (relative: string) => void,
   ) {
+    this.largeFiles = onRead && new LargeFiles(onRead);
     this.#disk = options.disk ?? realDisk;
   }
 
@@ -212,7 +219,7 @@ export class HostTree {
 
   #enter(relative: string, stats: Stats, changes: HostChange[]): string[] {
     const names = this.#list(relative, stats);
-    this.#store(relative, this.#entryOf('folder', stats, ''), changes);
+    this.#store(relative, this.#entryOf('folder', stats), changes);
     for (const name of this.snapshot.listing(relative)?.keys() ?? []) {
       if (!names.has(name)) this.#drop(childOf(relative, name), changes);
     }
@@ -222,29 +229,38 @@ export class HostTree {
 
   #isCurrent(relative: string, stats: Stats): boolean {
     const entry = this.snapshot.get(relative);
-    return entry !== undefined && sameStat(entry, stats) && (entry.digest !== '' || this.isDependency(relative));
+    return entry !== undefined && sameStat(entry, stats) && (entry.digest !== undefined || this.isDependency(relative));
   }
 
   async #read(relative: string, kind: Kind, stats: Stats, changes: HostChange[]): Promise<void> {
     const path = hostPathOf(this.rule, relative);
-    const entry = this.#entryOf(kind, stats, '');
+    const entry = this.#entryOf(kind, stats);
     const before = this.snapshot.get(relative);
-    const isOnlyLinked = before?.digest === '' && before.size === entry.size && before.mtimeMs === entry.mtimeMs;
+    const isOnlyLinked =
+      before !== undefined &&
+      stats.nlink > 1 &&
+      sameContent(before, entry) &&
+      (['ino', 'size', 'mtimeMs'] as const).every((key) => before[key] === entry[key]);
     if (kind === 'link') {
       const target = fs.readlinkSync(path);
       entry.digest = this.options.platform === 'win32' ? target.replaceAll('\\', '/') : target;
     } else if (!this.isDependency(relative) || (!isOnlyLinked && (this.#scanned || !entry.settled))) {
       // What a dependency folder holds at start is never sent, so it is not worth reading. Nor is it after a
       // package manager has added a hard link to it.
-      entry.digest = await digestOfFile(path, stats.size);
+      const aside = this.#scanned && stats.size > largeFileBytes ? this.largeFiles : undefined;
+      const read = aside
+        ? aside.take(relative, path, entry)
+        : { ...entry, digest: await digestOfFile(path, stats.size) };
+      if (!read) return;
+      Object.assign(entry, read);
     }
     this.#store(relative, entry, changes);
   }
 
-  #entryOf(kind: Kind, stats: Stats, digest: string): Entry {
+  #entryOf(kind: Kind, stats: Stats): Entry {
     const { size, mtimeMs, ctimeMs, ino } = stats;
     const mode = modeOf(kind, stats.mode, this.options.platform);
-    return { kind, mode, digest, size, mtimeMs, ctimeMs, ino, settled: isSettled(stats, Date.now()) };
+    return { kind, mode, digest: undefined, size, mtimeMs, ctimeMs, ino, settled: isSettled(stats, Date.now()) };
   }
 
   #store(relative: string, entry: Entry, changes: HostChange[]): void {

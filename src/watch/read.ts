@@ -5,6 +5,9 @@ import { type FileHandle, open } from 'node:fs/promises';
 /** Up to this size a file is read whole. A larger one is streamed. */
 export const smallFileBytes = 1 << 20;
 
+/** From this size a file would hold up the saves behind it, so it is read and sent beside them. */
+export const largeFileBytes = 8 << 20;
+
 // A path may have become a link or a pipe since it was listed: neither is followed or waited for.
 const flags = constants.O_RDONLY | (constants.O_NOFOLLOW ?? 0) | (constants.O_NONBLOCK ?? 0);
 

@@ -1,24 +1,24 @@
 import fs from 'node:fs';
+import { resolve } from 'node:path';
 import { within } from '../rules/host.ts';
-import { destinationOf, type Rule, relativeToRoot } from '../rules/rule.ts';
-import { readSnapshot, writeSnapshot } from '../state/digest-cache.ts';
+import { type Rule, relativeToRoot } from '../rules/rule.ts';
+import { snapshotIn, writeSnapshot } from '../state/digest-cache.ts';
 import type { Store } from '../state/store.ts';
-import { type Origin, Wanted } from '../sync/wanted.ts';
-import { type HostChange, type HostOptions, HostTree } from '../watch/host-tree.ts';
+import { type HostChange, type HostOptions, HostTree, isGone } from '../watch/host-tree.ts';
 import type { Snapshot } from '../watch/snapshot.ts';
+import { Wanted } from './wanted.ts';
 
 export interface TreeChanges {
   tree: HostTree;
   changes: HostChange[];
 }
 
-/** The container path of each change, with where on the host it happened. */
-export function destinationsOf({ tree, changes }: TreeChanges): [string, Origin][] {
-  if (tree.rule.target === undefined) return [];
-  return changes.map(({ relative, kind }) => [
-    destinationOf(tree.rule, relative, kind === 'folder'),
-    { tree, relative },
-  ]);
+export interface HostFilesOptions {
+  host: HostOptions;
+  store: Store;
+  projectDir: string;
+  /** A large file has been read, and waits for the next refresh. */
+  onDirty(): void;
 }
 
 function isFolder(path: string): boolean {
@@ -30,30 +30,54 @@ function isFolder(path: string): boolean {
 }
 
 /** The host's side of one service: a tree for each rule, and the paths that are worth another look. */
-export class ServiceFiles {
+export class HostFiles {
   readonly trees: HostTree[];
   readonly wanted: Wanted;
   readonly #dirty = new Map<HostTree, Set<string>>();
   readonly #unsaved = new Set<HostTree>();
+  readonly #store: Store;
+  readonly #projectDir: string;
   isScanned = false;
 
   /** After a reload, the trees of `earlier` spare the reading of what has not changed. */
-  constructor(
-    rules: Rule[],
-    host: HostOptions,
-    private readonly store: Store,
-    earlier?: ServiceFiles,
-  ) {
+  constructor(rules: Rule[], { host, store, projectDir, onDirty }: HostFilesOptions, earlier?: HostFiles) {
     const snapshotFor = (rule: Rule): Snapshot =>
-      earlier?.trees.find((tree) => tree.rule.key === rule.key)?.snapshot ?? readSnapshot(store, rule.key);
-    this.trees = rules.map((rule) => new HostTree(rule, host, snapshotFor(rule)));
-    this.wanted = new Wanted(this.trees);
+      earlier?.trees.find((tree) => tree.rule.key === rule.key)?.snapshot ?? snapshotIn(store.read('host', rule.key));
+    this.#store = store;
+    this.#projectDir = projectDir;
+    this.trees = rules.map((rule) => {
+      const tree: HostTree = new HostTree(rule, host, snapshotFor(rule), (relative) => {
+        this.markIn(tree, relative);
+        onDirty();
+      });
+      return tree;
+    });
+    this.wanted = new Wanted(this.trees, projectDir);
     for (const tree of this.trees) this.markIn(tree, '');
   }
 
   get isDirty(): boolean {
     return this.#dirty.size > 0;
   }
+
+  /** Whether a large file's change is still being read, so that the trees do not show it yet. */
+  get isReading(): boolean {
+    return this.trees.some((tree) => tree.largeFiles?.isBusy);
+  }
+
+  /** What was read shows after the next refresh. */
+  async finishReading(): Promise<void> {
+    await Promise.all(this.trees.map((tree) => tree.largeFiles?.finish()));
+  }
+
+  /** Whether the host has a path that any service's rule has claimed. In doubt it has. */
+  readonly isOnHost = (source: string): boolean => {
+    try {
+      return fs.lstatSync(resolve(this.#projectDir, source), { throwIfNoEntry: false }) !== undefined;
+    } catch (error) {
+      return !isGone(error);
+    }
+  };
 
   /** Gives the trees that the path concerns. */
   mark(path: string): HostTree[] {
@@ -91,9 +115,9 @@ export class ServiceFiles {
   }
 
   saveDigests(): void {
-    for (const { rule, snapshot } of this.#unsaved) writeSnapshot(this.store, rule.key, snapshot);
+    for (const { rule, snapshot } of this.#unsaved) writeSnapshot(this.#store, rule.key, snapshot);
     this.#unsaved.clear();
-    this.store.prune(
+    this.#store.prune(
       'host',
       this.trees.map(({ rule }) => rule.key),
     );

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
-import type { Containers } from '../engine/engine.ts';
-import { folderOf, foldersAbove, groupBy, isBeneath } from './paths.ts';
+import { folderOf, foldersAbove, groupBy, isBeneath } from '../paths.ts';
+import type { Archive } from '../target.ts';
 import type { Seen } from './route.ts';
 import { entriesOf, type TarEntry } from './unpack.ts';
 
@@ -9,13 +9,15 @@ import { entriesOf, type TarEntry } from './unpack.ts';
 const wasteLimitBytes = 4 << 20;
 /** What an entry costs besides its content, in bytes that could have been read in the same time. */
 const entryCostBytes = 8192;
+/** For more paths than this in one folder, the folder is downloaded. */
+const mostAskedSingly = 8;
 
 async function seenIn({ header, body }: TarEntry): Promise<Seen> {
   const { type, mode = 0, size = 0, mtime, linkname } = header;
   const seen = { mode: mode & 0o7777, size, mtimeMs: mtime?.getTime() ?? 0 };
-  if (type === 'directory') return { ...seen, kind: 'folder', digest: '' };
-  if (type === 'symlink') return { ...seen, kind: 'link', digest: linkname ?? '' };
-  if (type !== 'file') return { ...seen, kind: 'file', digest: 'special' };
+  if (type === 'directory') return { ...seen, kind: 'folder' };
+  if (type === 'symlink') return { ...seen, kind: 'link', mode: 0o777, digest: linkname ?? '' };
+  if (type !== 'file') return { ...seen, kind: 'special' };
   const digest = createHash('sha1');
   for await (const chunk of body) digest.update(chunk);
   return { ...seen, kind: 'file', digest: digest.digest('hex') };
@@ -25,11 +27,7 @@ async function seenIn({ header, body }: TarEntry): Promise<Seen> {
  * Reads paths by downloading the folders that hold them, which needs nothing in the container and works on a
  * stopped one. A folder that is mostly something else, such as `node_modules`, is asked for child by child.
  */
-export async function lookThroughArchive(
-  containers: Containers,
-  id: string,
-  paths: string[],
-): Promise<Map<string, Seen>> {
+export async function lookThroughArchive(archive: Archive, paths: string[]): Promise<Map<string, Seen>> {
   const asked = new Set(paths);
   const needed = new Set([...foldersAbove(paths), ...paths]);
   const children = groupBy(needed, folderOf);
@@ -40,11 +38,11 @@ export async function lookThroughArchive(
   }
 
   async function read(top: string): Promise<void> {
-    if (!asked.has(top)) return readChildren(top);
+    if (!asked.has(top) && (children.get(top)?.length ?? 0) <= mostAskedSingly) return readChildren(top);
     const again: string[] = [];
     let waste = 0;
     let last = top;
-    for await (const entry of entriesOf(await containers.getArchive(id, top))) {
+    for await (const entry of entriesOf(await archive.get(top))) {
       last = posix.resolve(folderOf(top), entry.header.name);
       if (!needed.has(last)) waste += entryCostBytes + (entry.header.size ?? 0);
       // A second name of one file comes without its content.

@@ -1,3 +1,5 @@
+import { posix } from 'node:path';
+import { folderOf } from '../paths.ts';
 import type { Owner, Route } from './route.ts';
 
 const isNumber = (name: string): boolean => /^\d+$/.test(name);
@@ -15,9 +17,16 @@ function ownerOf(user: string, passwd: string, groups: string): Owner {
   return { uid: Number(isNumber(wanted) ? wanted : account?.[2]) || 0, gid: Number(gid) || 0 };
 }
 
+async function textAt(route: Route, path: string, linksLeft = 8): Promise<string> {
+  const chunks: Buffer[] = [];
+  if (await route.read(path, (bytes) => chunks.push(bytes))) return Buffer.concat(chunks).toString();
+  const { kind, digest = '' } = (await route.look([path])).get(path) ?? {};
+  return kind === 'link' && linksLeft > 0 ? textAt(route, posix.resolve(folderOf(path), digest), linksLeft - 1) : '';
+}
+
 /** The engine's own `copyUIDGID` fails for numeric users on older engines, so ids are resolved here. */
 export async function readOwner(route: Route, user: string): Promise<Owner> {
   if (user === '' || /^\d+:\d+$/.test(user)) return ownerOf(user, '', '');
-  const passwd = await route.read('/etc/passwd');
-  return ownerOf(user, passwd, user.includes(':') ? await route.read('/etc/group') : '');
+  const passwd = await textAt(route, '/etc/passwd');
+  return ownerOf(user, passwd, user.includes(':') ? await textAt(route, '/etc/group') : '');
 }

@@ -1,21 +1,27 @@
 import { createHash } from 'node:crypto';
-import type { Stats } from 'node:fs';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import tar, { type Pack } from 'tar-stream';
-import type { Content } from '../watch/entry.ts';
-import { isGone } from '../watch/host-tree.ts';
-import { Pace } from '../watch/pace.ts';
-import { digestOf, openLargeFile, readSmallFile, smallFileBytes } from '../watch/read.ts';
-import type { Item, Owner, Upload } from './route.ts';
+import { isGone } from '../../watch/host-tree.ts';
+import { Pace } from '../../watch/pace.ts';
+import { digestOf, openLargeFile, readSmallFile, smallFileBytes } from '../../watch/read.ts';
+import type { Outcome, Outcomes, Owner, Upload, Write } from './route.ts';
 
-/** What went into an archive, by container path. It is read as it is sent, so it may be newer than what was asked. */
-export interface Packed {
-  contents: Map<string, Content>;
-  /** Files that changed while they were being read. Their bytes are in the archive, and mean nothing. */
-  torn: Set<string>;
-  unreadable: Map<string, Error>;
+/** One entry of an archive. */
+export interface Item extends Pick<Write, 'content' | 'size' | 'hostPath'> {
+  name: string;
+  /** Its path in the container. Absent for a folder that only holds others. */
+  path?: string;
+  /** The default is the present: what a reloader or `make` built from the old content must be older. */
+  mtimeMs?: number;
+}
+
+/** What became of each file. One that was overtaken while it was being read is in the archive, and means nothing. */
+export type Packed = Outcomes;
+
+export function outcomeOfPacking(packed: Packed, { path, content }: Write): Outcome {
+  return content.kind === 'file' ? (packed.get(path) ?? { kind: 'overtaken' }) : { kind: 'done' };
 }
 
 type Header = Parameters<Pack['entry']>[0];
@@ -23,10 +29,11 @@ type Header = Parameters<Pack['entry']>[0];
 /** Larger ids do not fit tar-stream's headers, and go in PAX fields. */
 export const largestPlainId = 0o777777;
 
-function headerOf(name: string, { kind, mode, digest }: Content, owner: Owner, stats?: Stats): Header {
+function headerOf({ name, content, mtimeMs = Date.now() }: Item, owner: Owner, size = 0): Header {
+  const { kind, mode, digest = '' } = content;
   const pax: Record<string, string> = {};
   // Reloaders miss an edit whose time is cut to the second of the one before it.
-  if (stats && stats.mtimeMs > 0) pax.mtime = (stats.mtimeMs / 1000).toFixed(6);
+  if (kind === 'file') pax.mtime = (mtimeMs / 1000).toFixed(6);
   if (owner.uid > largestPlainId) pax.uid = String(owner.uid);
   if (owner.gid > largestPlainId) pax.gid = String(owner.gid);
   // tar-stream measures a link's target in characters, where a header holds bytes.
@@ -37,15 +44,15 @@ function headerOf(name: string, { kind, mode, digest }: Content, owner: Owner, s
     linkname: kind === 'link' ? digest : undefined,
     // tar-stream takes 0 for "no mode", and masks the higher bit away.
     mode: mode | 0o10000,
-    mtime: stats && stats.mtimeMs > 0 ? stats.mtime : new Date(),
-    size: stats?.size ?? 0,
+    mtime: new Date(mtimeMs),
+    size,
     ...owner,
     ...(Object.keys(pax).length > 0 && { pax }),
   };
 }
 
 class Packer {
-  readonly packed: Packed = { contents: new Map(), torn: new Set(), unreadable: new Map() };
+  readonly packed: Packed = new Map();
   readonly pack: Pack = tar.pack();
 
   #queuedBytes = 0;
@@ -53,51 +60,49 @@ class Packer {
 
   constructor(private readonly upload: Pick<Upload, 'owner' | 'onBytes'>) {}
 
-  async fill(named: [string, Item][]): Promise<void> {
+  async fill(items: Item[]): Promise<void> {
     const pace = new Pace();
-    for (const [name, item] of named) {
+    for (const item of items) {
       if (pace.due) await pace.rest();
       // Small files are queued without waiting, so now and then the reader has to catch up.
       if (this.#queuedBytes > smallFileBytes) await this.#drained;
-      if (item.content.kind === 'file') await this.#addFile(name, item);
-      else {
-        this.pack.entry(headerOf(name, item.content, this.upload.owner));
-        this.packed.contents.set(item.path, item.content);
-      }
+      if (item.content.kind === 'file') await this.#addFile(item);
+      else this.pack.entry(headerOf(item, this.upload.owner));
     }
     this.pack.finalize();
   }
 
   /** A file is opened before its header is written, because a header cannot be taken back. */
-  async #addFile(name: string, item: Item): Promise<void> {
-    const { path, content, hostPath = '' } = item;
+  async #addFile(item: Item): Promise<void> {
+    const { path = '', hostPath = '' } = item;
     const skip = (error: unknown): undefined => {
-      if (!isGone(error)) this.packed.unreadable.set(path, error as Error);
+      if (!isGone(error)) this.packed.set(path, { kind: 'refused', cause: { message: (error as Error).message } });
       return undefined;
     };
     if (item.size > smallFileBytes) {
       const file = await openLargeFile(hostPath).catch(skip);
-      if (file) await this.#stream(name, item, file).finally(() => file.close());
+      if (file) await this.#stream(item, file).finally(() => file.close());
       return;
     }
     try {
       const small = readSmallFile(hostPath);
-      if (!small) return;
+      // A save in place empties the file first.
+      if (!small || (small.content.length === 0 && item.size > 0)) return;
       this.#queuedBytes += small.content.length;
       this.#drained = new Promise((resolve) => {
-        this.pack.entry(headerOf(name, content, this.upload.owner, small.stats), small.content, () => {
+        this.pack.entry(headerOf(item, this.upload.owner, small.content.length), small.content, () => {
           this.#queuedBytes -= small.content.length;
           resolve();
         });
       });
-      this.packed.contents.set(path, { kind: 'file', mode: content.mode, digest: digestOf(small.content) });
+      this.packed.set(path, { kind: 'done', digest: digestOf(small.content) });
       this.upload.onBytes(small.content.length);
     } catch (error) {
       skip(error);
     }
   }
 
-  async #stream(name: string, item: Item, file: Awaited<ReturnType<typeof openLargeFile>>): Promise<void> {
+  async #stream(item: Item, file: Awaited<ReturnType<typeof openLargeFile>>): Promise<void> {
     const before = await file.stat();
     if (!before.isFile()) return;
     const digest = createHash('sha1');
@@ -114,10 +119,10 @@ class Packer {
         yield read;
       }
     }
-    await pipeline(chunks, this.pack.entry(headerOf(name, item.content, this.upload.owner, before)));
+    await pipeline(chunks, this.pack.entry(headerOf(item, this.upload.owner, before.size)));
     const after = await file.stat();
-    if (after.ctimeMs !== before.ctimeMs || after.size !== before.size) this.packed.torn.add(item.path);
-    else this.packed.contents.set(item.path, { kind: 'file', mode: item.content.mode, digest: digest.digest('hex') });
+    const isWhole = after.ctimeMs === before.ctimeMs && after.size === before.size;
+    if (isWhole) this.packed.set(item.path ?? '', { kind: 'done', digest: digest.digest('hex') });
   }
 }
 
@@ -137,17 +142,17 @@ async function* inBlocks(pack: Pack): AsyncGenerator<Buffer> {
   yield Buffer.concat(chunks);
 }
 
-/** Packs items under the given names and hands the tar to `send`: whole where it is small, which costs one round trip. */
+/** Packs items and hands the tar to `send`: whole where it is small, which costs one round trip. */
 export async function sendPacked(
-  named: [string, Item][],
+  items: Item[],
   upload: Pick<Upload, 'owner' | 'onBytes'>,
   send: (archive: Buffer | Readable) => Promise<void>,
 ): Promise<Packed> {
   const packer = new Packer(upload);
   const { pack } = packer;
-  const filling = packer.fill(named).catch((error) => pack.destroy(error));
+  const filling = packer.fill(items).catch((error) => pack.destroy(error));
   try {
-    const size = named.reduce((sum, [, item]) => sum + headerBytes + item.size, 0);
+    const size = items.reduce((sum, item) => sum + headerBytes + item.size, 0);
     await send(size <= smallFileBytes ? await buffer(pack) : Readable.from(inBlocks(pack), { objectMode: false }));
   } finally {
     pack.destroy();

@@ -1,0 +1,62 @@
+import os from 'node:os';
+import path from 'node:path';
+import { Copies } from './copies.ts';
+import { FileRecord } from './file-record.ts';
+import { Store, shortHash, stateHome } from './store.ts';
+
+/** A volume outlives its containers, and without its record the app's changes in it pass for unknown ones. */
+const spareVolumeRecords = 200;
+
+/** All that is stored of one project on one platform. */
+export class ProjectState {
+  readonly folder: string;
+  readonly copies: Copies;
+  readonly #volumeStore: Store;
+  readonly #volumes = new Map<string, FileRecord>();
+
+  /** Without `onError` nothing is written. */
+  constructor(
+    env: NodeJS.ProcessEnv,
+    projectName: string,
+    platformId: string,
+    private readonly onError: ((error: Error) => void) | undefined,
+  ) {
+    this.folder = path.join(stateHome(env, process.platform, os.homedir()), `${projectName}-${shortHash(platformId)}`);
+    this.copies = new Copies(path.join(this.folder, 'kept'), env);
+    this.#volumeStore = new Store(path.join(this.folder, 'volumes'), onError);
+  }
+
+  storeOf(service: string): Store {
+    return new Store(path.join(this.folder, `service-${service}`), this.onError);
+  }
+
+  /** Of its root file system and its tmpfs mounts. */
+  containerRecord(service: string, id: string): FileRecord {
+    return new FileRecord(this.storeOf(service), id);
+  }
+
+  volumeRecord(id: string): FileRecord {
+    const record = this.#volumes.get(id) ?? new FileRecord(this.#volumeStore, id);
+    this.#volumes.set(id, record);
+    return record;
+  }
+
+  /** Removes the records of a container that is gone. */
+  forgetContainer(service: string, id: string): void {
+    for (const kind of ['files', 'ran', 'container'] as const) this.storeOf(service).remove(kind, id);
+  }
+
+  /** Removes old copies, and the oldest records that none of a service's containers needs. */
+  prune(service: string, containers: { id: string; imageId: string }[]): void {
+    if (!this.onError) return;
+    const store = this.storeOf(service);
+    const ids = containers.map(({ id }) => id);
+    for (const kind of ['files', 'ran', 'container'] as const) store.prune(kind, [...ids, 'execs']);
+    store.prune(
+      'image',
+      containers.map(({ imageId }) => imageId),
+    );
+    this.#volumeStore.prune('files', [...this.#volumes.keys()], spareVolumeRecords);
+    this.copies.expire();
+  }
+}

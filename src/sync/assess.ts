@@ -1,0 +1,128 @@
+import type { PathRecord } from '../state/file-record.ts';
+import { sameBytes } from '../watch/entry.ts';
+import { smallFileBytes } from '../watch/read.ts';
+import type { History } from './history.ts';
+import { holdsMount, mountAt } from './mounts.ts';
+import { observe, type Spot } from './observe.ts';
+import { folderOf, isBeneath } from './paths.ts';
+import type { Places } from './places.ts';
+import { changesKind, type Decision, type Facts, type Policy, plan, planClearing } from './plan.ts';
+import type { Records } from './records.ts';
+import type { Route, Seen } from './routes/route.ts';
+import type { Mount } from './target.ts';
+
+export interface AssessScope {
+  route: Route;
+  records: Records;
+  places: Places;
+  history: History;
+  policy: Policy;
+  /** Read every file, whatever its stamp. */
+  isThorough: boolean;
+}
+
+export interface Assessment {
+  decisions: Decision[];
+  /** The bind mounts that the rules would have written to. */
+  skipped: Set<Mount>;
+}
+
+/** Beyond this, one look costs less than the checks of files that turn out to have changed. */
+const mostAssumed = 64;
+
+/** What the record says is at a path. An everyday save acts on that without a look, since every step checks first. */
+function assumed(path: string, { records, places, policy }: AssessScope): Spot | undefined {
+  const want = policy.wanted.at(path);
+  if (!places.exists(folderOf(path)) || want === 'unknown' || want?.entry.kind === 'folder') return undefined;
+  const real = places.realOf(path);
+  const spot = { path, real, mount: mountAt(records.mounts, real), isFollowed: false };
+  const record = records.get(real, spot.mount);
+  if (!record) return want && real === path && !places.exists(path) ? { ...spot, seen: undefined } : undefined;
+  const { ancestor, sending } = record;
+  if (sending || !ancestor?.isProven || ancestor.held.kind !== 'file' || !ancestor.held.digest) return undefined;
+  const { held, size, stamp } = ancestor;
+  return size > smallFileBytes && !stamp ? undefined : { ...spot, seen: { ...held, size, mtimeMs: 0, stamp } };
+}
+
+async function follows(
+  link: Spot & { seen: Seen },
+  { records, history, policy: { wanted } }: AssessScope,
+): Promise<boolean> {
+  const { path, real, mount, seen } = link;
+  const want = wanted.at(path);
+  if (want === 'unknown') return true;
+  if (want && want.entry.kind !== 'folder') {
+    const isTargetOfOther = wanted.trees.some((tree) => tree !== want.tree && isBeneath(`${tree.rule.target}/`, path));
+    return isTargetOfOther && sameBytes(want.entry, seen);
+  }
+  const record = records.get(real, mount);
+  if (!record) return !(await history.isHostsLink(link));
+  return record.claims.length === 0 || ![record.ancestor, record.sending].some((each) => each?.held.kind === 'link');
+}
+
+function look(paths: string[], scope: AssessScope): Promise<Spot[]> {
+  const { route, records, places, isThorough } = scope;
+  return observe(paths, {
+    route,
+    places,
+    mounts: records.mounts,
+    knownDigest(path, stamp) {
+      const ancestor = isThorough ? undefined : records.get(places.realOf(path))?.ancestor;
+      return ancestor?.stamp === stamp ? ancestor.held.digest : undefined;
+    },
+    follows: (link) => follows(link, scope),
+  });
+}
+
+async function factsOf(
+  spots: Spot[],
+  skipped: Set<Mount>,
+  { records, history, policy }: AssessScope,
+): Promise<Facts[]> {
+  const all: Facts[] = [];
+  for (const { path, real, mount, seen, isFollowed } of spots) {
+    const want = policy.wanted.at(path);
+    if (want === 'unknown') continue;
+    if (mount.type === 'bind') {
+      if (want) skipped.add(mount);
+      continue;
+    }
+    const record: PathRecord | undefined = records.get(real, mount);
+    const former = record || real === path ? undefined : records.get(path)?.ancestor;
+    all.push({ path, real, mount, seen, isFollowed, want, record, former });
+  }
+  await history.complete(all);
+  return all;
+}
+
+/** Works out what these paths need. With `mayAssume`, the container is looked at only where the record cannot tell. */
+export async function assess(paths: string[], mayAssume: boolean, scope: AssessScope): Promise<Assessment> {
+  const { route, records, policy } = scope;
+  const guesses = mayAssume && paths.length <= mostAssumed ? paths.map((path) => assumed(path, scope)) : [undefined];
+  const spots = guesses.every((spot) => spot !== undefined) ? guesses : await look(paths, scope);
+  const skipped = new Set<Mount>();
+  let decisions = plan(await factsOf(spots, skipped, scope), policy);
+  const givingWay = decisions.filter((decision) => changesKind(decision) && decision.facts.seen?.kind === 'folder');
+  for (const top of givingWay.filter(({ facts }) => !holdsMount(records.mounts, facts.real))) {
+    const { path } = top.facts;
+    const listed = await route.list(path);
+    const asked = decisions.map(({ facts }) => facts.path).filter((each) => isBeneath(each, path));
+    // Nothing in it is written through, so its links are judged as links.
+    const inside = (await route.look(listed)).entries();
+    const seenAt = new Map<string, Seen | undefined>([...asked.map((each) => [each, undefined] as const), ...inside]);
+    const contents = [...seenAt].map(([each, seen]): Spot => {
+      return {
+        path: each,
+        real: top.facts.real + each.slice(path.length),
+        mount: top.facts.mount,
+        seen,
+        isFollowed: false,
+      };
+    });
+    const clearing = planClearing(top, await factsOf(contents, skipped, scope), policy);
+    const isReplaced = ({ facts }: Decision): boolean =>
+      facts.path === path || (clearing.length > 1 && seenAt.has(facts.path));
+    decisions = [...decisions.filter((decision) => !isReplaced(decision)), ...clearing];
+  }
+  return { decisions, skipped };
+}

@@ -1,0 +1,77 @@
+import { mountAt } from './mounts.ts';
+import { folderOf, foldersAbove, foldersOn } from './paths.ts';
+import { Places } from './places.ts';
+import type { KnownDigest, Route, Seen } from './routes/route.ts';
+import type { Mount } from './target.ts';
+
+/** A path in a container: where it really is, and what is there. */
+export interface Spot {
+  path: string;
+  real: string;
+  mount: Mount;
+  seen: Seen | undefined;
+  /** It is a link to a folder, and stands for that folder. */
+  isFollowed: boolean;
+}
+
+export interface Observer {
+  route: Route;
+  mounts: Mount[];
+  /** Brought up to date for the folders that are met. */
+  places: Places;
+  knownDigest: KnownDigest;
+  /** Whether a link to a folder is written through. If not, nothing is beneath it. */
+  follows(link: Spot & { seen: Seen }): Promise<boolean>;
+}
+
+/** A mount is where the image's links lead its path, and a write that ends there may be a write to the host. */
+export async function locateMounts(route: Route, mounts: Mount[]): Promise<Mount[]> {
+  const declared = mounts.map(({ path }) => path).filter((path) => !['/', '/dev', '/dev/shm'].includes(path));
+  const folders = foldersOn(declared, declared);
+  const places = Places.from(folders, folders.length > 0 ? await route.resolve(folders) : new Map());
+  return mounts.map((mount) => ({ ...mount, path: places.realFolder(mount.path) }));
+}
+
+/** Reads these paths, and each folder above them that is missing or is no plain folder. */
+export async function observe(paths: string[], observer: Observer): Promise<Spot[]> {
+  const { route, mounts, places, knownDigest } = observer;
+  const isLookedAt = (path: string): boolean => mountAt(mounts, places.realOf(path)).type !== 'bind';
+  const seenAt = await route.look(paths.filter(isLookedAt), knownDigest);
+  const asked = new Set(paths);
+  const folders = foldersOn(
+    paths,
+    paths.filter((path) => ['folder', 'link'].includes(seenAt.get(path)?.kind ?? '')),
+  );
+  const unsure = folders.filter((folder) => seenAt.get(folder)?.kind !== 'folder');
+  const answers = unsure.length > 0 ? await route.resolve(unsure) : new Map<string, string>();
+  for (const folder of folders) if (seenAt.get(folder)?.kind === 'folder') answers.set(folder, folder);
+  const throughAll = Places.from(folders, answers);
+  const isPlain = (folder: string): boolean =>
+    throughAll.exists(folder) && throughAll.realFolder(folder) === throughAll.realOf(folder);
+  const odd = folders.filter(
+    (folder) => !isPlain(folder) && throughAll.exists(folderOf(folder)) && !seenAt.has(folder),
+  );
+  const unread = odd.filter((folder) => !asked.has(folder) || !isLookedAt(folder));
+  for (const [folder, seen] of unread.length > 0 ? await route.look(unread) : []) seenAt.set(folder, seen);
+
+  const found = new Places();
+  const spotAt = (path: string): Spot => {
+    const real = found.realOf(path);
+    const seen = found.exists(folderOf(path)) ? seenAt.get(path) : undefined;
+    return { path, real, mount: mountAt(mounts, real), seen, isFollowed: found.exists(path) && seen?.kind === 'link' };
+  };
+  for (const folder of folders.filter((each) => throughAll.exists(each))) {
+    if (!found.exists(folderOf(folder))) continue;
+    const { seen, ...spot } = spotAt(folder);
+    if (isPlain(folder)) found.add(folder);
+    else if (seen && (await observer.follows({ ...spot, seen }))) found.add(folder, throughAll.realFolder(folder));
+  }
+  const left = paths.filter((path) => !isLookedAt(path) && mountAt(mounts, found.realOf(path)).type !== 'bind');
+  places.renew([...folders, ...paths], found);
+  // These were behind a link into a bind mount, and no longer are.
+  if (left.length > 0) return observe(paths, observer);
+  const above = foldersAbove(paths).filter(
+    (folder) => !asked.has(folder) && !(isPlain(folder) && found.exists(folder)),
+  );
+  return [...above, ...paths].map(spotAt);
+}

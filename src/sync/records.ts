@@ -1,0 +1,58 @@
+import type { FileRecord, PathRecord } from '../state/file-record.ts';
+import type { ProjectState } from '../state/project-state.ts';
+import { mountAt } from './mounts.ts';
+import { groupBy, inFolder } from './paths.ts';
+import type { Mount, Target } from './target.ts';
+
+/** The records of a container's file systems, by real path in that container. */
+export class Records {
+  readonly #own: FileRecord;
+  readonly #volumes = new Map<Mount, FileRecord>();
+
+  constructor(
+    state: Pick<ProjectState, 'containerRecord' | 'volumeRecord'>,
+    { service, id }: Target,
+    readonly mounts: Mount[],
+  ) {
+    this.#own = state.containerRecord(service, id);
+    for (const mount of mounts) if (mount.volume) this.#volumes.set(mount, state.volumeRecord(mount.volume.id));
+  }
+
+  get volumes(): [Mount, FileRecord][] {
+    return [...this.#volumes];
+  }
+
+  of(mount: Mount): FileRecord {
+    return this.#volumes.get(mount) ?? this.#own;
+  }
+
+  get(real: string, mount = mountAt(this.mounts, real)): PathRecord | undefined {
+    return this.of(mount).get(keyOf(mount, real));
+  }
+
+  update(changes: [real: string, PathRecord | undefined][]): void {
+    for (const [mount, some] of groupBy(changes, ([real]) => mountAt(this.mounts, real))) {
+      this.of(mount).update(some.map(([real, record]) => [keyOf(mount, real), record]));
+    }
+  }
+
+  /** Every recorded path that the container can see. */
+  *entries(): Generator<[real: string, PathRecord]> {
+    yield* this.#own.entries();
+    for (const [mount, record] of this.#volumes) {
+      const top = keyOf(mount, mount.path);
+      for (const [key, each] of record.entries()) {
+        const inside = inFolder(top, '');
+        const real =
+          key === top ? mount.path : key.startsWith(inside) && inFolder(mount.path, key.slice(inside.length));
+        if (real && mountAt(this.mounts, real) === mount) yield [real, each];
+      }
+    }
+  }
+}
+
+/** A volume's paths count from its own root, since each service may mount it elsewhere. */
+function keyOf({ volume, path }: Mount, real: string): string {
+  if (!volume) return real;
+  return (volume.subpath && `/${volume.subpath}`) + real.slice(path.length) || '/';
+}

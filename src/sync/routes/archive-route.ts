@@ -1,0 +1,156 @@
+import { posix } from 'node:path';
+import { pipeline, type Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import { createGzip, gzip } from 'node:zlib';
+import { sameBytes } from '../../watch/entry.ts';
+import { nameOf } from '../../watch/snapshot.ts';
+import { mountAt } from '../mounts.ts';
+import { folderOf, foldersAbove } from '../paths.ts';
+import { Places } from '../places.ts';
+import { type Archive, type Mount, Refusal } from '../target.ts';
+import { lookThroughArchive } from './archive-look.ts';
+import { brokenLink, type Item, outcomeOfPacking, sendPacked } from './pack.ts';
+import type { Outcome, Outcomes, Route, Seen, Step, Upload, Write } from './route.ts';
+import { entriesOf } from './unpack.ts';
+
+/** Below this, an upload fits the first packets of a connection anyway. */
+const worthCompressingBytes = 16_384;
+
+function isAsExpected(expected: Seen | undefined, seen: Seen | undefined): boolean {
+  if (!expected || !seen) return expected === seen;
+  return sameBytes(expected, seen) || (expected.kind === 'special' && seen.kind === 'special');
+}
+
+/** The engine's archive calls. They need nothing in the container and work on a stopped one, but write in place. */
+export class ArchiveRoute implements Route {
+  readonly isAtomic = false;
+  #canRemove = false;
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly isRemote: boolean,
+    private readonly mounts: Mount[],
+  ) {}
+
+  async put(folder: string, tar: Buffer | Readable, options?: { keepKinds: boolean }): Promise<void> {
+    let body = tar;
+    if (this.isRemote && !Buffer.isBuffer(body)) body = pipeline(body, createGzip({ level: 1 }), () => {});
+    else if (this.isRemote && Buffer.isBuffer(body) && body.length > worthCompressingBytes) {
+      body = await promisify(gzip)(body, { level: 3 });
+    }
+    await this.archive.put(folder, body, options);
+  }
+
+  look(paths: string[]): Promise<Map<string, Seen>> {
+    // The engine reads beneath a tmpfs, where the image's files are hidden from the app.
+    const visible = paths.filter((path) => mountAt(this.mounts, path).type !== 'tmpfs');
+    return lookThroughArchive(this.archive, visible);
+  }
+
+  async list(folder: string): Promise<string[]> {
+    const paths: string[] = [];
+    for await (const { header } of entriesOf(await this.archive.get(folder))) {
+      paths.push(posix.resolve(folderOf(folder), header.name));
+    }
+    return paths.slice(1);
+  }
+
+  async read(path: string, write: (bytes: Buffer) => void): Promise<boolean> {
+    for await (const { header, body } of entriesOf(await this.archive.get(path))) {
+      if (header.type !== 'file') return false;
+      for await (const bytes of body) write(bytes);
+      return true;
+    }
+    return false;
+  }
+
+  async resolve(folders: string[]): Promise<Map<string, string>> {
+    const real = new Map<string, string>();
+    const missing = new Set<string>();
+    for (const folder of folders) {
+      const stat = missing.has(folderOf(folder)) ? undefined : await this.archive.stat(folder);
+      const target = stat?.kind === 'link' ? await this.archive.stat(stat.linkTarget) : stat;
+      if (!stat || target?.kind !== 'folder') missing.add(folder);
+      else real.set(folder, stat.kind === 'link' ? posix.resolve(stat.linkTarget) : folder);
+    }
+    return real;
+  }
+
+  /** The steps that no longer find what they expect. The engine follows links, also into a bind mount. */
+  async check(steps: Step[]): Promise<Outcomes> {
+    const paths = steps.map(({ path }) => path);
+    const seen = await this.look(paths);
+    const folders = foldersAbove(paths);
+    const answers = await this.resolve(folders.filter((folder) => seen.get(folder)?.kind !== 'folder'));
+    for (const folder of folders) if (seen.get(folder)?.kind === 'folder') answers.set(folder, folder);
+    const places = Places.from(folders, answers);
+    const [outcomes, toBeMade]: [Outcomes, Set<string>] = [new Map(), new Set()];
+    for (const { path, real, expected } of steps) {
+      const hasFolder = places.exists(folderOf(path)) || toBeMade.has(folderOf(path));
+      const holds = hasFolder && places.realOf(path) === real && isAsExpected(expected, seen.get(path));
+      if (!holds) outcomes.set(path, { kind: 'unexpected' });
+      else if (!expected) toBeMade.add(path);
+    }
+    return outcomes;
+  }
+
+  async write(upload: Upload): Promise<Outcomes> {
+    const { mount } = upload;
+    const outcomes = await this.check(upload.writes);
+    const writes = upload.writes.filter(({ path }) => !outcomes.has(path));
+    const items = writes.map((write: Write): Item => {
+      const name = posix.relative(mount.path, write.real) || '.';
+      // Python's bytecode cache compares whole seconds, and the container's clock may be ahead of the host's.
+      const afterOld = (Math.floor((write.expected?.mtimeMs ?? 0) / 1000) + 1) * 1000;
+      return { ...write, name, mtimeMs: Math.max(Date.now(), afterOld) };
+    });
+    if (items.length === 0) return outcomes;
+    const packed = await sendPacked(items, upload, (tar) => this.put(mount.path, tar, { keepKinds: true }));
+    for (const write of writes) outcomes.set(write.path, outcomeOfPacking(packed, write));
+    return outcomes;
+  }
+
+  async remove(_mount: Mount, steps: Step[]): Promise<Outcomes> {
+    const outcomes = await this.check(steps);
+    const checked = steps.filter(({ path }) => !outcomes.has(path)).sort((a, b) => (a.real < b.real ? -1 : 1));
+    const removable = new Set(checked.map(({ real }) => real));
+    const gone = new Set<string>();
+    for (const { path, real, expected } of checked) {
+      const isFolder = expected?.kind === 'folder';
+      let outcome: Outcome = { kind: 'done' };
+      if (gone.has(folderOf(real))) gone.add(real);
+      else if (isFolder && !(await this.#holdsOnly(real, removable))) outcome = { kind: 'occupied' };
+      else outcome = await this.#unlink(real, isFolder);
+      if (outcome.kind === 'done') gone.add(real);
+      outcomes.set(path, outcome);
+    }
+    return outcomes;
+  }
+
+  async #holdsOnly(folder: string, paths: Set<string>): Promise<boolean> {
+    let isFolder = false;
+    for await (const { header } of entriesOf(await this.archive.get(folder))) {
+      isFolder ||= header.type === 'directory';
+      if (!isFolder || !paths.has(posix.resolve(folderOf(folder), header.name))) return false;
+    }
+    return isFolder;
+  }
+
+  /** The API has no delete. But unpacking clears an entry's place first, and leaves it clear if the entry then fails. */
+  async #unlink(path: string, isFolder: boolean): Promise<Outcome> {
+    let complaint = 'the engine left it';
+    try {
+      await this.put(folderOf(path), await brokenLink(nameOf(path)), { keepKinds: !isFolder });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      if (this.#canRemove && /no such file or directory/.test(error.message)) return { kind: 'done' };
+      complaint = error.message;
+    }
+    if (await this.archive.stat(path)) {
+      const message = `it cannot be deleted without a shell (${complaint})`;
+      return { kind: 'refused', cause: { message, hint: 'rebuild the service' } };
+    }
+    this.#canRemove = true;
+    return { kind: 'done' };
+  }
+}

@@ -1,0 +1,95 @@
+/** What a step's script ends with, where that is neither success nor a tool's own failure. */
+export const statuses = { unexpected: 93, occupied: 94, partial: 95 } as const;
+
+export const stampFormat = '%s %i %z';
+
+/** Each takes a name in the current folder, so that no link above it is followed after the check. */
+const checks = String.raw`
+dw_enter() { cd -P "$1" 2>/dev/null && [ "$PWD" = "$2" ]; }
+dw_exists() { [ -e "$1" ] || [ -L "$1" ]; }
+dw_absent() { for p; do if dw_exists "$p"; then return 1; fi; done; }
+dw_files() { for p; do [ -f "$p" ] && [ ! -L "$p" ] || return 1; done; }
+dw_folder() { [ -d "$1" ] && [ ! -L "$1" ]; }
+dw_special() { [ -e "$1" ] && [ ! -f "$1" ] && [ ! -d "$1" ] && [ ! -L "$1" ]; }
+dw_link() { [ -L "$1" ] && [ "$(readlink "$1"; echo .)" = "$2
+." ]; }
+dw_holds() { dw_files "$1" && [ "$(sha1sum <"$1")" = "$2  -" ]; }
+dw_hold() { sums=$1; shift; dw_files "$@" && [ "$(sha1sum "$@")" = "$sums" ]; }
+dw_stamped() { [ "$(stat -c '${stampFormat}' "$1")" = "$2" ]; }
+dw_still() { stamp=$(stat -c '${stampFormat}' "$1") && dw_holds "$1" "$2" && dw_stamped "$1" "$stamp"; }
+dw_unexpected() { return ${statuses.unexpected}; }
+dw_end() { printf '\0%s\0' $?; }`;
+
+/**
+ * Some reloaders, such as `node --watch`, watch a file's inode and are deaf once a rename has replaced it. Where one
+ * may, the new content is written to the old inode while that is out of sight, and it is renamed back. That is safe
+ * only where no other name, open file or mapping shows the old inode. Without the right to look into another user's
+ * process, its command line has to tell; a shell reads its script as it goes, so no script is risked on that.
+ */
+const inodes = `
+dw_hidden_watcher() {
+  hidden=
+  for p in /proc/[0-9]*; do [ -e $p/cwd ] || hidden="$hidden $p/cmdline"; done
+  [ -n "$hidden" ] && grep -qsE 'watch|notify' $hidden
+}
+dw_is_watched() {
+  grep -qs "^inotify.* ino:$(printf %x "$inode") " /proc/[0-9]*/fdinfo/* && return
+  case $path in *.sh) return 1 ;; esac
+  [ -n "$dw_shared" ] || dw_hidden_watcher
+}
+dw_keep_inode() {
+  [ "$links" = 1 ] && dw_is_watched || return
+  for fd in /proc/[0-9]*/fd/*; do if [ "$fd" -ef "$old" ]; then return; fi; done
+  grep -qs " $inode " /proc/[0-9]*/maps && return
+  cat "$path" >"$old" || return
+  [ "$old_rights" = "$mode $owner" ] || { chown "$owner" "$old" && chmod "$mode" "$old"; } || return
+  dw_holds "$path" "$digest" && mv -f "$old" "$path"
+}`;
+
+/**
+ * A file that is replaced or removed keeps a second name until its content has been checked again, and is put back if
+ * the app wrote it between the first check and the act. A rename alone raises no "modified" event, hence the `touch`.
+ * Python's bytecode cache compares only the size and whole seconds, so a second save within one gets the next.
+ */
+const acts = `
+dw_add() { mv -f "$2" "$1" || return; touch -mc "$1" 2>/dev/null; return 0; }
+dw_replace() {
+  path=$1 old=$2- digest=$4
+  ln "$path" "$old" 2>/dev/null || { dw_add "$1" "$2"; return; }
+  mv -f "$2" "$path" || return
+  dw_holds "$old" "$3" || { mv -f "$old" "$path"; return ${statuses.unexpected}; }
+  set -- $(stat -c '%h %i %s %Y %Z %a %u:%g' "$old" "$path" 2>/dev/null)
+  [ $# = 14 ] || return 0
+  links=$1 inode=$2 old_size=$3 was=$4 old_rights="$6 $7"
+  shift 7
+  size=$3 now=$5 mode=$6 owner=$7
+  dw_keep_inode 2>/dev/null
+  if [ "$was" -gt "$now" ] || [ "$was $old_size" = "$now $size" ]; then
+    touch -mc -d "@$((was + 1))" "$path" 2>/dev/null && return
+  fi
+  touch -mc "$path" 2>/dev/null
+  return 0
+}
+dw_partly() {
+  [ $# = 1 ] && return 1
+  echo
+  for p; do if dw_exists "$p"; then printf 0; else printf 1; fi; done
+  return ${statuses.partial}
+}
+dw_move() { mv -f "$@" . || dw_partly "$@"; }
+dw_delete() {
+  { mkdir -p -m 700 "$2" && ln "$1" "$2/old"; } 2>/dev/null || { rm -f "$1"; return; }
+  rm -f "$1" || { rm -f "$2/old"; return 1; }
+  dw_holds "$2/old" "$3" || { dw_exists "$1" || mv "$2/old" "$1"; rm -f "$2/old"; return ${statuses.unexpected}; }
+  rm -f "$2/old"
+}
+dw_unlink() { rm -f "$@" || dw_partly "$@"; }
+dw_rmdir() {
+  complaint=$(rmdir "$1" 2>&1) && return
+  for p in "$1"/* "$1"/.[!.]* "$1"/..?*; do if dw_exists "$p"; then return ${statuses.occupied}; fi; done
+  echo "$complaint"
+  return 1
+}`;
+
+/** Defined once in each shell, for the scripts of `scripts.ts`. */
+export const shellFunctions: string = checks + inodes + acts;

@@ -1,0 +1,58 @@
+import { SerialQueue } from '../report/serial-queue.ts';
+import type { Route, Staged } from './routes/route.ts';
+
+interface Transfer {
+  route: Route;
+  /** Tells one version of a file, in one place, from another. */
+  version: string;
+  /** Absent while it runs. Without `staged` it has failed. */
+  result?: { staged: Staged | undefined };
+}
+
+/** Large files on their way into one container, beside the saves. They are put in place like any other. */
+export class Transfers {
+  readonly #byPath = new Map<string, Transfer>();
+  readonly #queue = new SerialQueue();
+
+  constructor(private readonly onEnd: (path: string) => void) {}
+
+  get running(): string[] {
+    return [...this.#byPath].flatMap(([path, { result }]) => (result ? [] : [path]));
+  }
+
+  finish(): Promise<void> {
+    return this.#queue.run(async () => {});
+  }
+
+  /** The file as it waits in the container, or `running`. Nothing where it is to be sent the usual way, which says why it fails. */
+  async take(
+    path: string,
+    version: string,
+    route: Route,
+    send: () => Promise<Staged | undefined>,
+  ): Promise<Staged | 'running' | undefined> {
+    const known = this.#byPath.get(path);
+    if (known && !known.result) return 'running';
+    if (known?.route === route && known.version === version) return known.result?.staged;
+    await this.#drop(path, route);
+    const transfer: Transfer = { route, version };
+    this.#byPath.set(path, transfer);
+    void this.#queue.run(async () => {
+      transfer.result = { staged: await send().catch(() => undefined) };
+      this.onEnd(path);
+    });
+    return 'running';
+  }
+
+  /** Clears away those that have ended, unless their path is still to be looked at. */
+  async tidy(route: Route, isPending: (path: string) => boolean): Promise<void> {
+    for (const [path, { result }] of this.#byPath) if (result && !isPending(path)) await this.#drop(path, route);
+  }
+
+  /** A shell that has ended has cleared away its own. */
+  async #drop(path: string, route: Route): Promise<void> {
+    const known = this.#byPath.get(path);
+    this.#byPath.delete(path);
+    if (known?.route === route && known.result?.staged) await route.unstage?.(known.result.staged);
+  }
+}
