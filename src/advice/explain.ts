@@ -202,12 +202,13 @@ function unmatched({ real, isFolder }: Asked, rules: Rule[], project: Project): 
   );
   const advice = nearest
     ? `nearest rule: ${nearest.service}, ${describe(nearest, project)}`
-    : 'the project has no watch rules: "devwatch init" proposes some';
+    : 'the project has no watch rules: "devwatch init" proposes some, and --auto uses them';
   return ['no rule takes it', ...[advice, ...copies].map((line) => `  ${line}`)];
 }
 
 function describe({ service, index, action }: Rule, project: Project): string {
-  const written = project.services[service]?.develop?.watch?.[index]?.path ?? '';
+  const { path: written = '', isProposed, bind } = project.services[service]?.develop?.watch?.[index] ?? {};
   const place = project.placeOf(['services', service, 'develop', 'watch', index]);
-  return `${action} ${shownFrom(project.dir, written)} at ${place}`;
+  const origin = isProposed ? ', from --auto' : bind ? `, from --sync-binds for the mount at ${place}` : ` at ${place}`;
+  return `${action} ${shownFrom(project.dir, written)}${origin}`;
 }

@@ -4,10 +4,14 @@ import { within } from '../rules/host.ts';
 
 export type Bind = Mount & { source: string };
 
+export function mountsOf(service: Service): Mount[] {
+  const scratch = (service.tmpfs ?? []).map((entry): Mount => ({ type: 'tmpfs', target: entry.replace(/:.*/, '') }));
+  return [...(service.volumes ?? []), ...scratch];
+}
+
 /** The innermost of a service's mounts that holds a container path. */
 export function mountAt(service: Service, containerPath: string): Mount | undefined {
-  const scratch = (service.tmpfs ?? []).map((entry): Mount => ({ type: 'tmpfs', target: entry.replace(/:.*/, '') }));
-  return [...(service.volumes ?? []), ...scratch]
+  return mountsOf(service)
     .filter(({ target }) => within(target, containerPath, posix) !== undefined)
     .sort((a, b) => b.target.length - a.target.length)[0];
 }

@@ -19,6 +19,8 @@ export interface Suggestion {
   rules: SuggestedRule[];
   /** What was left out, and why. */
   notes: string[];
+  /** The files whose edit, creation or removal could change the rules. */
+  basis: string[];
 }
 
 interface Subject {
@@ -33,7 +35,7 @@ type Choice = Treatment & { source: Source; target?: string };
 
 /** The rules that a service's Dockerfile calls for. Paths are absolute. */
 export function suggestRules(project: Project, name: string): Suggestion {
-  const none = (note: string): Suggestion => ({ service: name, rules: [], notes: [note] });
+  const none = (note: string): Suggestion => ({ service: name, rules: [], notes: [note], basis: [] });
   const service = project.services[name];
   if (service?.develop?.watch?.length) return none('already has watch rules');
   if (!service?.build) return none('has no build section');
@@ -69,6 +71,7 @@ export function suggestRules(project: Project, name: string): Suggestion {
     service: name,
     rules: rules.sort((a, b) => Number(a.action === 'rebuild') - Number(b.action === 'rebuild')),
     notes,
+    basis: dockerfile ? [dockerfile] : [],
   };
 }
 

@@ -10,6 +10,7 @@ import { unknown } from '../rules/shell-words.ts';
 import { mountAt } from './mounts.ts';
 import { startCommandOf } from './start-command.ts';
 import { type Found, survey } from './survey.ts';
+import { addedRuleNotices } from './unedited/notices.ts';
 
 interface Subject {
   rule: Rule;
@@ -41,13 +42,19 @@ const checks: ((subject: Subject) => Warning | undefined)[] = [
   onlyInAnotherStage,
 ];
 
-/** The first thing wrong with each rule that cannot do what it seems to. */
+/** What there is to say about a project's rules when it is loaded. */
 export function ruleWarnings(project: Project): NoticeEvent[] {
+  return [...addedRuleNotices(project), ...writtenRuleWarnings(project)];
+}
+
+/** The first thing wrong with each rule that cannot do what it seems to. */
+function writtenRuleWarnings(project: Project): NoticeEvent[] {
   return Object.entries(project.services).flatMap(([serviceName, service]) => {
     const { rules } = resolveRules(project, serviceName);
     const recipe = rules.length > 0 ? Recipe.of(project, serviceName) : undefined;
     return rules.flatMap((rule): NoticeEvent[] => {
       const written = service.develop?.watch?.[rule.index] as WatchRule;
+      if (written.isProposed || written.bind) return [];
       const name = shownFrom(project.dir, rule.writtenRoot);
       const subject = { rule, written, rules, service, recipe, name, kind: localHost.kindOf(rule.root) };
       for (const check of checks) {

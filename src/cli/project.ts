@@ -1,15 +1,17 @@
 import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import type { Project } from '../compose/model.ts';
+import type { RuleFlags } from './rule-flags.ts';
 
 export type Load = (services?: string[]) => Promise<Project>;
 
-interface ProjectFlags {
+interface ProjectFlags extends RuleFlags {
   file?: string[];
   projectName?: string;
   profile?: string[];
   envFile?: string[];
   projectDirectory?: string;
+  context?: string;
 }
 
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -21,13 +23,23 @@ export function registerProjectFlags(program: Command): Load {
     .option('-p, --project-name <name>', "the project's name")
     .option('--profile <profile>', 'enable a profile; repeat it for several', collect)
     .option('--env-file <file>', 'an env file in place of .env; repeat it for several', collect)
-    .option('--project-directory <folder>', 'the folder that relative paths start from');
+    .option('--project-directory <folder>', 'the folder that relative paths start from')
+    .option('--auto', 'give each service without watch rules those that init would propose, and write nothing')
+    .option('--sync-binds', 'sync the bind mounts inside the project instead of mounting them, as for a remote engine');
+  let command = '';
+  program.hook('preAction', (_program, action) => {
+    command = action.name();
+  });
   let stdin: Promise<Buffer> | undefined;
   return async (services = []) => {
-    const { file = [], profile = [], envFile = [], projectName, projectDirectory } = program.opts<ProjectFlags>();
+    const flags = program.opts<ProjectFlags>();
+    const { file = [], profile = [], envFile = [], projectName, projectDirectory } = flags;
     if (file.includes('-') || (file.length === 0 && process.env.COMPOSE_FILE === '-')) stdin ??= buffer(process.stdin);
-    const { loadProject } = await import('../compose/load.ts');
-    return loadProject({
+    const [{ loadProject }, { withAddedRules }] = await Promise.all([
+      import('../compose/load.ts'),
+      import('./rule-flags.ts'),
+    ]);
+    const project = loadProject({
       cwd: process.cwd(),
       env: process.env,
       files: file,
@@ -38,5 +50,6 @@ export function registerProjectFlags(program: Command): Load {
       services,
       stdin: await stdin,
     });
+    return withAddedRules(project, command, flags);
   };
 }

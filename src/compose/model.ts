@@ -197,6 +197,22 @@ export interface WatchRule {
   initial_sync?: boolean;
   /** An extension, kept as written: patterns for the files that come back from the container. */
   'x-sync-back'?: string | string[] | null;
+  /** No file holds this rule: `--auto` added it. */
+  isProposed?: true;
+  /** No file holds this rule: `--sync-binds` added it. */
+  bind?: SyncedBind;
+}
+
+/** The bind mount that a rule stands for. */
+export interface SyncedBind {
+  /** Its place in the service's `volumes` as written. */
+  index: number;
+  /** Where the volumes that hold its files are mounted, and the modes of their folders on the host. */
+  volumes: { path: string; mode: number }[];
+  /** The bind's target, where a link is to lead from there to the rule's. */
+  link?: string;
+  /** It is a database server's folder. */
+  isDatabase: boolean;
 }
 
 export interface Hook {

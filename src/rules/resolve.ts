@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import type { Project, WatchRule } from '../compose/model.ts';
 import { isInGit, isTemporary } from './clutter.ts';
+import { isDatabaseFile } from './databases.ts';
 import { hasLocalContext, readDockerignore } from './dockerignore.ts';
 import { splitGlob } from './glob-path.ts';
 import { type Host, localHost, shownFrom, within } from './host.ts';
@@ -40,10 +41,11 @@ export function resolveRules(
   const rules = develop.watch.map((written, index): Rule => {
     const placeOf = (...rest: (string | number)[]): string | undefined =>
       project.placeOf(['services', service, 'develop', 'watch', index, ...rest]);
-    const { root: writtenRoot, glob } = splitGlob(written.path, placeOf('path'), host);
+    const { bind } = written;
+    const { root: writtenRoot, glob } = bind ? { root: written.path } : splitGlob(written.path, placeOf('path'), host);
     const root = host.realPath(writtenRoot);
     const listOf = (key: PatternKey): PatternList => {
-      const prefixes = [shownFrom(project.dir, writtenRoot, host.path), writtenRoot];
+      const prefixes = bind || written.isProposed ? [] : [shownFrom(project.dir, writtenRoot, host.path), writtenRoot];
       const patterns = [written[key] ?? []]
         .flat()
         .flatMap((text, at) =>
@@ -58,7 +60,8 @@ export function resolveRules(
     const [ignore, include] = [listOf('ignore'), listOf('include')];
     if (glob) filters.push(only(glob, 'glob'));
     if (ignore.patterns.length > 0) filters.push(without(ignore, 'ignore', (relative) => relative));
-    if (context?.ignored.patterns.length) {
+    // A bind mount shows what the build ignores.
+    if (context?.ignored.patterns.length && !bind) {
       const inContext = mapping(root, host.realPath(context.dir), host) ?? mapping(writtenRoot, context.dir, host);
       if (inContext) filters.push(without(context.ignored, 'dockerignore', inContext));
     }
@@ -71,7 +74,8 @@ export function resolveRules(
     names.push(name);
     const selected = selection(filters, isSelective);
     const back = syncBack(listOf('x-sync-back'), selected, host.path.basename(writtenRoot));
-    return { service, index, key, root, writtenRoot, ...settings, ...selected, ...back };
+    const isSeed = (relative: string): boolean => !!bind && (bind.isDatabase || isDatabaseFile(relative || root));
+    return { service, index, key, root, writtenRoot, bind, isSeed, ...settings, ...selected, ...back };
   });
   return { rules, sources: context?.sources ?? [] };
 }

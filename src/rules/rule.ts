@@ -1,5 +1,5 @@
 import path, { type PlatformPath, posix } from 'node:path';
-import type { Hook } from '../compose/model.ts';
+import type { Hook, SyncedBind } from '../compose/model.ts';
 import type { Action } from '../report/events.ts';
 import { within } from './host.ts';
 import type { Pattern } from './pattern.ts';
@@ -30,6 +30,10 @@ export interface Rule {
   hasSyncBack: boolean;
   /** Whether the rule takes a file and `x-sync-back` names it. For a folder, whether such a file could lie beneath. */
   syncsBack(relative: string, isFolder: boolean): boolean;
+  /** The bind mount that it stands for. */
+  bind?: SyncedBind;
+  /** Whether the host only provides the first version of a path, as for a database. Then the app owns it. */
+  isSeed(relative: string): boolean;
 }
 
 export interface Exclusion {

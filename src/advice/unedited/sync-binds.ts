@@ -1,0 +1,168 @@
+import { hash } from 'node:crypto';
+import { posix } from 'node:path';
+import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../../compose/model.ts';
+import { mapValues } from '../../compose/normalise.ts';
+import type { Explanation } from '../../report/failure.ts';
+import { within } from '../../rules/host.ts';
+import { isBind, mountAt, mountsOf } from '../mounts.ts';
+import { settingsFolder, toolchains } from '../toolchains.ts';
+import { isManifest } from '../treatment.ts';
+import { literal } from '../usual-ignores.ts';
+import { type ProjectBind, projectBindsOf } from './project-binds.ts';
+
+/** Where the volumes of single files are mounted. */
+const filesFolder = '/.devwatch-binds';
+
+/** A bound file or folder that is kept in a volume, and where one service sees it. */
+type Stored = Pick<ProjectBind, 'relative' | 'target' | 'mode'>;
+
+/** What takes the place of one bind mount. */
+interface StandIn {
+  bind: ProjectBind;
+  volumes: Stored[];
+  /** Where the rule syncs to. A link at the bind's own target leads here, if that is elsewhere. */
+  target: string;
+  /** Paths from the bind's source that are another service's data. */
+  foreign: string[];
+}
+
+/**
+ * The project with a sync rule for each bind mount inside it. A folder lives in a volume that is named after it, so
+ * that what the app writes outlives a container and is seen by every service that binds the folder.
+ */
+export function withSyncedBinds(project: Project): Project {
+  // Services that are not selected count too, or the selection would change what the others mount.
+  const all = Object.values({ ...project.services, ...project.disabledServices });
+  const binds = all.flatMap((service) => projectBindsOf(project, service));
+  const folders = binds.filter(({ isFolder }) => isFolder).sort((a, b) => a.relative.length - b.relative.length);
+  const notices: Explanation[] = [];
+  const volumes: Record<string, Volume> = {};
+
+  const convert = (service: Service, name: string): Service => {
+    const own = projectBindsOf(project, service);
+    const standIns = own.flatMap((bind) => {
+      const standIn = bind.isFolder ? folderStandIn(bind, service, folders) : fileStandIn(bind, service, own, binds);
+      const problem = problemOf(bind, standIn);
+      const place = project.placeOf(['services', name, 'volumes', bind.index]);
+      if (problem && name in project.services) notices.push({ ...problem, place });
+      return standIn ?? [];
+    });
+    for (const { relative } of standIns.flatMap((standIn) => standIn.volumes)) {
+      volumes[keyOf(relative)] = { name: `${project.name}_${keyOf(relative)}` };
+    }
+    return standIns.length > 0 ? withStandIns(service, standIns) : service;
+  };
+  const services = mapValues(project.services, convert);
+  const disabledServices = mapValues(project.disabledServices, convert);
+  return {
+    ...project,
+    services,
+    disabledServices,
+    volumes: { ...project.volumes, ...volumes },
+    notices: [...project.notices, ...notices],
+    placeOf(path) {
+      const [section, name = '', attribute, , index] = path;
+      const isRule = section === 'services' && attribute === 'develop';
+      const bind = isRule
+        ? (services[name] ?? disabledServices[name])?.develop?.watch?.[Number(index)]?.bind
+        : undefined;
+      return project.placeOf(bind ? ['services', name, 'volumes', bind.index] : path);
+    },
+  };
+}
+
+function keyOf(relative: string): string {
+  const words = relative.replace(/[^a-zA-Z0-9]+/g, '-').replace(/^-|-$/g, '');
+  return `bind-${words.slice(-40) || 'project'}-${hash('sha256', relative).slice(0, 8)}`;
+}
+
+/** A folder within it that is bound elsewhere has a volume of its own, which is mounted here too. */
+function folderStandIn(bind: ProjectBind, service: Service, folders: ProjectBind[]): StandIn {
+  const standIn: StandIn = { bind, volumes: [bind], target: bind.target, foreign: [] };
+  for (const inner of folders) {
+    const relative = beneath(bind.relative, inner.relative);
+    if (!relative || standIn.foreign.some((folder) => beneath(folder, relative) !== undefined)) continue;
+    const target = posix.join(bind.target, relative);
+    if (mountAt(service, target) !== service.volumes?.[bind.index]) continue;
+    if (inner.isDatabase || !inner.isReadable) standIn.foreign.push(relative);
+    else if (!standIn.volumes.some((stored) => stored.target === target)) standIn.volumes.push({ ...inner, target });
+  }
+  return standIn;
+}
+
+/** Undefined where the file cannot be written, and so has to stay a mount. */
+function fileStandIn(bind: ProjectBind, service: Service, own: ProjectBind[], all: ProjectBind[]): StandIn | undefined {
+  const plain: StandIn = { bind, volumes: [], target: bind.target, foreign: [] };
+  const around = mountAt(service, posix.dirname(bind.target));
+  if (!bind.isReadable) return undefined;
+  if (isBind(around)) return own.some(({ index }) => service.volumes?.[index] === around) ? plain : undefined;
+  if ((around ?? service).read_only) return undefined;
+  if (around || !mayBeData(bind)) return plain;
+
+  // A volume cannot be mounted as one file, so a link leads into it.
+  const home = all
+    .filter(({ isFolder, relative }) => isFolder && beneath(relative, bind.relative))
+    .sort((a, b) => b.relative.length - a.relative.length)[0];
+  const { relative, mode } = home ?? bind;
+  const stored = { relative, mode, target: posix.join(filesFolder, keyOf(relative)) };
+  const name = beneath(relative, bind.relative) || posix.basename(bind.relative);
+  return { ...plain, volumes: [stored], target: posix.join(stored.target, name) };
+}
+
+/** Code and settings stay plain files: runtimes look for a linked file's neighbours where the link leads. */
+function mayBeData({ isWritable, relative, target }: ProjectBind): boolean {
+  const name = posix.basename(relative);
+  const isCode = /\.(sh|html?|css)$|^[jt]sconfig/.test(name) || toolchains.some(({ source }) => source.test(name));
+  return isWritable && !isCode && !isManifest({ name, isFolder: false }) && !settingsFolder.test(target);
+}
+
+function problemOf({ relative, isReadable }: ProjectBind, standIn: StandIn | undefined): Explanation | undefined {
+  const name = relative || '.';
+  if (!isReadable) {
+    const outcome = standIn ? 'its volume starts empty' : 'it stays a bind mount';
+    return { message: `${name} cannot be read, so ${outcome}`, hint: 'make it readable to have it copied' };
+  }
+  if (standIn) return undefined;
+  return {
+    message: `${name} stays a bind mount, because nothing can be written at its target`,
+    hint: 'bind its folder instead, or make that place writable',
+  };
+}
+
+function withStandIns(service: Service, standIns: StandIn[]): Service {
+  const kept = (service.volumes ?? []).filter((_, index) => !standIns.some(({ bind }) => bind.index === index));
+  const stored = new Map(standIns.flatMap(({ volumes }) => volumes).map((each) => [each.target, each.relative]));
+  // Without `nocopy` the image's files would fill the volume, where the bind hid them.
+  const added = [...stored].map(
+    ([target, relative]): Mount => ({ type: 'volume', source: keyOf(relative), target, volume: { nocopy: true } }),
+  );
+  const bound = standIns.map(({ bind }) => bind.target);
+  const written = (service.develop?.watch ?? []).map((rule) => ignoring(rule, bound));
+  const mounted = mountsOf(service).map(({ target }) => posix.resolve('/', target));
+  const rules = standIns.map((standIn) => ignoring(ruleOf(standIn), mounted));
+  return { ...service, volumes: [...kept, ...added], develop: { ...service.develop, watch: [...written, ...rules] } };
+}
+
+function ruleOf({ bind, volumes, target, foreign }: StandIn): WatchRule {
+  const synced: SyncedBind = {
+    index: bind.index,
+    volumes: volumes.map(({ target: path, mode }) => ({ path, mode })),
+    link: target === bind.target ? undefined : bind.target,
+    isDatabase: bind.isDatabase,
+  };
+  const ignore = bind.isReadable ? foreign.map(literal) : ['**'];
+  return { action: 'sync', path: bind.source, target, ignore, initial_sync: true, bind: synced };
+}
+
+/** A rule has no say over what is mounted beneath its target. */
+function ignoring(rule: WatchRule, mounted: string[]): WatchRule {
+  const { target, ignore = [] } = rule;
+  if (target === undefined) return rule;
+  const hidden = mounted.flatMap((path) => within(posix.resolve('/', target), path, posix) || []);
+  return hidden.length > 0 ? { ...rule, ignore: [...ignore, ...hidden.map(literal)] } : rule;
+}
+
+/** `within` for paths from the project's folder, which is '' itself. */
+function beneath(folder: string, path: string): string | undefined {
+  return within(`/${folder}`, `/${path}`, posix);
+}

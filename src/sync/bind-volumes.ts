@@ -1,0 +1,49 @@
+import { posix } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import tar, { type Header } from 'tar-stream';
+import type { Rule } from '../rules/rule.ts';
+import type { Owner } from './routes/route.ts';
+import { entriesOf } from './routes/unpack.ts';
+import type { Archive, Target } from './target.ts';
+
+/** How the engine makes a volume: root's, and closed to other users' writes. */
+const newVolume = { uid: 0, mode: 0o755 };
+
+/**
+ * Makes the volumes that stand for bind mounts usable as the mounts were. A new one goes to the container's user with
+ * the host folder's mode, and a single file gets its link. What the app has since made of either stays.
+ */
+export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf: () => Promise<Owner>): Promise<void> {
+  const { archive } = target;
+  const bound = rules.filter(({ bind }) => bind?.volumes.length);
+  if (!archive || bound.length === 0) return;
+  const [owner, mounts] = await Promise.all([ownerOf(), target.mounts()]);
+  // The header's own fields cannot hold a large id.
+  const pax = { uid: String(owner.uid), gid: String(owner.gid) };
+  for (const { bind, target: linkname } of bound) {
+    // A container that was made without the flag has the host's own folder there.
+    const volumes = bind?.volumes.filter(({ path }) => mounts.some((at) => at.path === path && at.type === 'volume'));
+    for (const { path, mode } of volumes ?? []) {
+      if (owner.uid === newVolume.uid && mode === newVolume.mode) continue;
+      // The engine skips an entry named ".", and on a read-only root it refuses the folder above.
+      if (await isNew(archive, path)) await put(archive, path, { name: '/', type: 'directory', mode, pax });
+    }
+    if (bind?.link && volumes?.length && (await archive.stat(bind.link))?.kind !== 'link') {
+      await put(archive, '/', { name: posix.relative('/', bind.link), type: 'symlink', linkname, pax });
+    }
+  }
+}
+
+async function isNew(archive: Archive, path: string): Promise<boolean> {
+  for await (const { header } of entriesOf(await archive.get(path))) {
+    return header.uid === newVolume.uid && (header.mode & 0o7777) === newVolume.mode;
+  }
+  return false;
+}
+
+async function put(archive: Archive, folder: string, header: Partial<Header> & { name: string }): Promise<void> {
+  const pack = tar.pack();
+  pack.entry(header);
+  pack.finalize();
+  await archive.put(folder, await buffer(pack));
+}
