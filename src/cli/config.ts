@@ -3,6 +3,7 @@ import type { Project } from '../compose/model.ts';
 import type { Format } from '../compose/present.ts';
 
 import { explanationOf } from '../report/failure.ts';
+import type { PlatformFlags } from './platform.ts';
 import type { Load } from './project.ts';
 
 interface ConfigOptions {
@@ -16,7 +17,8 @@ const examples = `
 Examples:
   devwatch config -q                  check the files, and print only what is wrong
   devwatch config --format json web   one service and its dependencies
-  devwatch config --hash '*'          every service's hash`;
+  devwatch config --hash '*'          every service's hash
+  devwatch config --swarm             the file for  docker stack deploy`;
 
 async function despiteUnusableRule(error: unknown): Promise<Project> {
   const { UnusableRule } = await import('../compose/watch-rules.ts');
@@ -42,12 +44,14 @@ export function registerConfig(program: Command, load: Load): void {
         import('../ui/explanation.ts'),
         import('../compose/print.ts'),
       ]);
-      for (const notice of project.notices) process.stderr.write(`${formatExplanation(notice)}\n`);
+      const stack = program.opts<PlatformFlags>().swarm
+        ? (await import('../platform/swarm/stack-file.ts')).stackConfig(project, options.format)
+        : undefined;
+      for (const notice of [...project.notices, ...(stack?.notices ?? [])])
+        process.stderr.write(`${formatExplanation(notice)}\n`);
       if (options.quiet) return;
       if (options.hash) process.stdout.write(print.printHashes(project, named));
-      else
-        process.stdout.write(
-          options.services ? print.printServiceNames(project) : print.printProject(project, options.format),
-        );
+      else if (options.services) process.stdout.write(print.printServiceNames(project));
+      else process.stdout.write(stack?.text ?? print.printProject(project, options.format));
     });
 }

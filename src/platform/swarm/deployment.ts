@@ -1,0 +1,221 @@
+import type { Project } from '../../compose/model.ts';
+import type { Explanation } from '../../report/failure.ts';
+import { SerialQueue } from '../../report/serial-queue.ts';
+import { Images } from '../../stack/images.ts';
+import { together } from '../../stack/together.ts';
+import type { Deployment, DeploymentOptions, Replacement, ReplaceOptions, UpOptions } from '../platform.ts';
+import { label, listNodes, type StackApi, type SwarmService } from './api.ts';
+import { Distribution } from './distribution.ts';
+import type { Nodes } from './nodes.ts';
+import { Restarts } from './restarts.ts';
+import {
+  canOverlap,
+  entryWithQuickUpdates,
+  isStopped,
+  replacesTasks,
+  started,
+  stopped,
+  withImage,
+  withNewTasks,
+} from './specs.ts';
+import { stackDeploy } from './stack-deploy.ts';
+import { renderStack } from './stack-file.ts';
+import { TaskFeed } from './task-feed.ts';
+import { isJobSpec, isLive } from './tasks.ts';
+import { takeDown } from './teardown.ts';
+import { notDeployed, Updater } from './updater.ts';
+
+/** A project as a Swarm stack. Swarm places, replaces and heals the tasks, and this only changes the services. */
+export class SwarmDeployment implements Deployment {
+  readonly #feed: TaskFeed;
+  readonly #updater: Updater;
+  readonly #restarts: Restarts;
+  readonly #distribution: Distribution;
+  readonly #queues = new Map<string, SerialQueue>();
+  readonly #said = new Set<string>();
+  #project: Project;
+  #images: Images;
+
+  constructor(
+    private readonly api: StackApi,
+    private readonly nodes: Nodes,
+    project: Project,
+    private readonly options: DeploymentOptions,
+  ) {
+    const { emit, listener } = options;
+    this.#distribution = new Distribution(api.manager, nodes, emit);
+    this.#feed = new TaskFeed(api, nodes, emit, listener, (services) => this.#distribution.supply(services));
+    this.#updater = new Updater(api, nodes);
+    this.#restarts = new Restarts(api, nodes, this.#updater);
+    this.#project = project;
+    this.#images = this.#imagesOf(project);
+  }
+
+  configure(project: Project): void {
+    this.#project = project;
+    this.#images = this.#imagesOf(project);
+  }
+
+  async follow(signal: AbortSignal): Promise<void> {
+    await this.#feed.follow(signal);
+    // A devwatch that was killed during an update has left its quick settings behind.
+    for (const [name, { Spec }] of await this.api.services()) {
+      if (label.updateConfig in Spec.Labels) await this.#inTurn([name], () => this.#updater.restore(name));
+    }
+  }
+
+  refresh(): Promise<void> {
+    return this.#feed.refresh();
+  }
+
+  isReachable(): Promise<boolean> {
+    return listNodes(this.api.manager).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  async up({ build, wait, prune, only, signal }: UpOptions): Promise<void> {
+    const [project, images] = [this.#project, this.#images];
+    const names = Object.keys(project.services).filter((name) => only?.includes(name) ?? true);
+    if (names.length === 0) return;
+    for (const { service, ...notice } of renderStack(project, names).notices) this.#warn(notice, service);
+    const built = names.filter((name) => project.services[name]?.build);
+    await Promise.all([images.ensure(built, build, signal), this.nodes.reach()]);
+    this.#feed.warnOfNodes();
+    await this.#inTurn(names, () => this.#deploy(project, names, wait ?? false, signal));
+    if (prune) await this.#prune();
+  }
+
+  build(service: string, signal: AbortSignal): Promise<string> {
+    return this.#images.build(service, signal);
+  }
+
+  /** Only the image changes, so an adopted service keeps the settings that it was deployed with. */
+  async replace(name: string, { force, prune, signal }: ReplaceOptions): Promise<Replacement> {
+    const project = this.#project;
+    const replacement = await this.#inTurn([name], async (): Promise<Replacement> => {
+      const service = await this.api.service(name);
+      if (!force && (!service || isStopped(service.Spec))) return 'down';
+      if (!service) return this.#deploy(project, [name], false, signal).then(() => 'replaced');
+      const { reference, auth } = await this.#distribution.publish(project, name, signal);
+      const earlier = service.Spec.TaskTemplate.ContainerSpec.Image;
+      if (!force && reference === earlier) return 'unchanged';
+      await this.#updater.update(service, {
+        change: (spec) => withNewTasks(withImage(started(spec), reference)),
+        order: canOverlap(service.Spec) ? 'start-first' : 'stop-first',
+        until: 'alone',
+        revert: true,
+        auth,
+        signal,
+      });
+      this.#distribution.release(earlier);
+      return 'replaced';
+    });
+    if (prune) await this.#prune();
+    return replacement;
+  }
+
+  restart(name: string, options: { force: boolean; late?: string[]; signal: AbortSignal }): Promise<void> {
+    return this.#inTurn([name], async () => {
+      const service = await this.api.service(name);
+      if (service && !isStopped(service.Spec)) await this.#restarts.restart(service, options);
+      else if (options.force) await this.#start(name, service, options.signal);
+    });
+  }
+
+  /** An ended task never runs again, so `only` has nothing to choose from. */
+  start(name: string, { signal }: { signal: AbortSignal }): Promise<void> {
+    return this.#inTurn([name], async () => this.#start(name, await this.api.service(name), signal));
+  }
+
+  async stop(names: string[]): Promise<void> {
+    await this.#inTurn(names, async () => {
+      const services = await this.api.services();
+      for (const name of names.filter((each) => services.has(each))) {
+        const { Spec } = await this.#updater.edit(name, stopped);
+        this.options.emit({ type: 'stack', service: name, resource: 'container', name: Spec.Name, step: 'stopped' });
+      }
+    });
+  }
+
+  down({ volumes }: { volumes: boolean }): Promise<void> {
+    return takeDown(this.api, this.nodes, this.options.emit, volumes);
+  }
+
+  async #start(name: string, service: SwarmService | undefined, signal: AbortSignal): Promise<void> {
+    if (!service) return this.#deploy(this.#project, [name], false, signal);
+    const before = await this.api.tasks(service);
+    if (!isStopped(service.Spec) && before.some(isLive)) return;
+    await this.#updater.edit(name, (spec) => (isStopped(spec) ? started(spec) : withNewTasks(spec)));
+    await this.#updater.finish(name, { before, outdated: before, until: 'started', signal });
+  }
+
+  async #deploy(project: Project, names: string[], wait: boolean, signal: AbortSignal | undefined): Promise<void> {
+    const rendering = renderStack(project, names);
+    const entries = rendering.file.services;
+    const pin = async (name: string, inner: AbortSignal): Promise<void> => {
+      entries[name] = { ...entries[name], image: (await this.#distribution.publish(project, name, inner)).reference };
+    };
+    await together(names, pin, signal);
+    const [earlier, tasks] = await Promise.all([this.api.services(), this.api.tasks()]);
+    for (const [name, entry] of Object.entries(entries)) {
+      const spec = earlier.get(name)?.Spec;
+      if (!spec || isJobSpec(spec)) continue;
+      entries[name] = entryWithQuickUpdates(entry, canOverlap(spec) ? 'start-first' : 'stop-first');
+    }
+    signal?.throwIfAborted();
+    await stackDeploy(this.api.manager, project, rendering).catch(async (error: unknown) => {
+      await Promise.allSettled(names.map((name) => this.#updater.restore(name)));
+      throw error;
+    });
+    const deployed = await this.api.services();
+    const finish = async (name: string): Promise<void> => {
+      const [was, now] = [earlier.get(name), deployed.get(name)];
+      if (!now) throw notDeployed(name);
+      const replaces = was !== undefined && replacesTasks(was.Spec, now.Spec);
+      const step = was ? (replaces ? 'recreated' : 'adopted') : 'created';
+      this.options.emit({ type: 'stack', service: name, resource: 'container', name: now.Spec.Name, step });
+      const before = tasks.filter(({ ServiceID }) => ServiceID === now.ID);
+      const wasWell = replaces && before.some((task) => isLive(task) && task.Status.State === 'running');
+      const until = wasWell ? 'alone' : wait ? 'running' : 'started';
+      await this.#updater.finish(name, {
+        before,
+        outdated: replaces ? before : [],
+        until,
+        earlier: wasWell ? was.Spec : undefined,
+        signal,
+      });
+      if (replaces) this.#distribution.release(was.Spec.TaskTemplate.ContainerSpec.Image);
+    };
+    // One service's failure must not cut short the update of another.
+    const failure = (await Promise.allSettled(names.map(finish))).find((outcome) => outcome.status === 'rejected');
+    if (failure) throw failure.reason;
+  }
+
+  async #prune(): Promise<void> {
+    const services = [...(await this.api.services()).values()];
+    await this.#distribution.prune(this.api.stack, services);
+  }
+
+  /** Two changes to one service never overlap. Queues are joined in one order, so that none waits for the other. */
+  #inTurn<T>(names: string[], task: () => Promise<T>): Promise<T> {
+    const [first, ...rest] = names.toSorted();
+    if (first === undefined) return task();
+    const queue = this.#queues.get(first) ?? new SerialQueue();
+    this.#queues.set(first, queue);
+    return queue.run(() => this.#inTurn(rest, task));
+  }
+
+  #imagesOf(project: Project): Images {
+    const { emit, hooks = {} } = this.options;
+    const warn = (explanation: Explanation, service?: string): void => this.#warn(explanation, service);
+    return new Images({ engine: this.api.manager, project, emit, hooks, warn });
+  }
+
+  #warn(explanation: Explanation, service: string | undefined): void {
+    if (this.#said.has(explanation.message)) return;
+    this.#said.add(explanation.message);
+    this.options.emit({ type: 'notice', level: 'warning', service, ...explanation });
+  }
+}

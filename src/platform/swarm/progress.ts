@@ -1,0 +1,72 @@
+import type { SwarmService, Task } from './api.ts';
+import { hasEnded, hasFailed, isJobSpec, isLive, isRunning, isUnplaced, slotOf } from './tasks.ts';
+
+/** Swarm acts on a change within this time. What it has not begun by then, it will not do. */
+export const reactionMs = 3000;
+
+export interface Goal {
+  /** The service's tasks before the change. */
+  before: Task[];
+  /** Those of them that must give way. */
+  outdated: Task[];
+  /**
+   * `started`: each has had its chance, since a task that needs another service fails until that is up.
+   * `running`: each runs, and is healthy. `alone`: the old ones have ended too, and the new ones have outlasted them.
+   */
+  until: 'started' | 'running' | 'alone';
+}
+
+export interface Moment {
+  service: SwarmService;
+  tasks: Task[];
+  /** For how long no task has changed its state. */
+  quietMs: number;
+  /** Tasks on other nodes are not waited for. */
+  counts(nodeId: string): boolean;
+}
+
+export type Progress = { kind: 'waiting' } | { kind: 'done' } | { kind: 'failed'; task: Task };
+
+/** How far a service has come since it was changed. */
+export function progressOf(
+  { before, outdated, until }: Goal,
+  { service, tasks: all, quietMs, counts }: Moment,
+): Progress {
+  const earlier = new Set(before.map(({ ID }) => ID));
+  const isCounted = ({ NodeID }: Task): boolean => !NodeID || counts(NodeID);
+  const tasks = all.filter(isCounted);
+  const outdatedIds = new Set(outdated.map(({ ID }) => ID));
+  const isOld = ({ ID }: Task): boolean => outdatedIds.has(ID);
+  const old = tasks.filter(isOld);
+  const fresh = tasks.filter(({ ID }) => !earlier.has(ID));
+  const isQuiet = quietMs >= reactionMs;
+
+  const failed = fresh.find((task) => (until === 'started' ? task.Status.State === 'rejected' : hasFailed(task)));
+  if (failed) return { kind: 'failed', task: failed };
+
+  const current = tasks.filter((task) => isLive(task) && !isOld(task));
+  const leaving = old.filter((task) => !isLive(task) && !hasEnded(task));
+  const unplaced = current.find(isUnplaced);
+  if (unplaced && isQuiet && leaving.length === 0 && until !== 'started') {
+    // A service that was short of room before is no worse off.
+    const wasShort = outdated.some((task) => isLive(task) && isUnplaced(task));
+    if (!wasShort) return { kind: 'failed', task: unplaced };
+  }
+
+  const tried = new Set(tasks.filter((task) => hasEnded(task) && !isOld(task)).map(slotOf));
+  const isThere = (task: Task): boolean => {
+    if (isUnplaced(task)) return isQuiet && leaving.length === 0;
+    if (isRunning(task)) return until === 'started' || !isJobSpec(service.Spec);
+    // A task stays `starting` until its health check has passed.
+    return until === 'started' && (tried.has(slotOf(task)) || (isQuiet && task.Status.State === 'starting'));
+  };
+  const created = new Set(all.filter((task) => !earlier.has(task.ID) || (isLive(task) && !isOld(task))).map(slotOf));
+  const isCreated = created.size >= (service.Spec.Mode.Replicated?.Replicas ?? 1);
+  const isUpdating = service.UpdateStatus?.State === 'updating';
+  const isWaiting =
+    !current.every(isThere) ||
+    (!isCreated && !isQuiet) ||
+    (old.some(isLive) && (isUpdating || !isQuiet)) ||
+    (until === 'alone' && leaving.length > 0 && !isQuiet);
+  return { kind: isWaiting ? 'waiting' : 'done' };
+}

@@ -1,0 +1,51 @@
+import type { Explanation } from '../../report/failure.ts';
+import type { ServiceSpec, SwarmService, Task } from './api.ts';
+
+const ended = ['complete', 'shutdown', 'failed', 'rejected', 'remove', 'orphaned'];
+
+/** Whether Swarm wants it to run, now or in a moment. A job's tasks are wanted `complete`. */
+export function isLive({ DesiredState, Status }: Task): boolean {
+  return ['ready', 'running', 'complete'].includes(DesiredState) && !ended.includes(Status.State);
+}
+
+export const hasEnded = ({ Status }: Task): boolean => ended.includes(Status.State);
+export const hasFailed = ({ Status }: Task): boolean => Status.State === 'failed' || Status.State === 'rejected';
+export const isRunning = (task: Task): boolean => isLive(task) && task.Status.State === 'running';
+export const isUnplaced = (task: Task): boolean => task.Status.State === 'pending' && Boolean(task.Status.Err);
+export const isJobSpec = ({ Mode }: ServiceSpec): boolean => Boolean(Mode.ReplicatedJob ?? Mode.GlobalJob);
+
+/** What a task has in common with those that it replaces. */
+export const slotOf = (task: Task): number | string | undefined => task.Slot || task.NodeID;
+
+/** What is known of a service's tasks from their nodes. */
+export interface Sight {
+  /** Undefined where the node is reached. */
+  problemOf(nodeId: string): Explanation | undefined;
+  nameOf(nodeId: string): string;
+  /** Whether the task's container has been seen to start. */
+  hasStarted(task: Task): boolean;
+}
+
+export function describe(task: Task, nameOf: Sight['nameOf']): string {
+  return `${task.Slot ? `task ${task.Slot}` : 'the task'}${task.NodeID ? ` on ${nameOf(task.NodeID)}` : ''}`;
+}
+
+/** Why not every task of a service can be said to run the host's files. `tasks` are the service's, ended ones too. */
+export function gapsOf({ Spec }: SwarmService, tasks: Task[], sight: Sight): Explanation[] {
+  const hint = `see  docker service ps --no-trunc ${Spec.Name}`;
+  const gaps = tasks.filter(isLive).flatMap((task): Explanation | [] => {
+    const problem = task.NodeID && sight.problemOf(task.NodeID);
+    if (problem) return problem;
+    if (sight.hasStarted(task)) return [];
+    const subject = describe(task, sight.nameOf);
+    if (isUnplaced(task)) return { message: `${subject} cannot be placed: ${task.Status.Err}`, hint };
+    const [previous] = tasks
+      .filter((other) => other !== task && slotOf(other) === slotOf(task))
+      .sort((a, b) => Date.parse(b.CreatedAt) - Date.parse(a.CreatedAt));
+    if (!previous || !hasFailed(previous)) return { message: `${subject} is starting` };
+    return { message: `${subject} is starting again after a failure: ${previous.Status.Err}`, hint };
+  });
+  const slots = new Set(tasks.map(slotOf));
+  if (slots.size < (Spec.Mode.Replicated?.Replicas ?? 0)) gaps.push({ message: 'tasks are being created' });
+  return [...new Map(gaps.map((gap) => [gap.message, gap])).values()];
+}

@@ -1,0 +1,64 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isEngineRefusal } from '../../engine/engine.ts';
+import type { Emit } from '../../report/events.ts';
+import { explanationOf, Failure } from '../../report/failure.ts';
+import type { StackApi } from './api.ts';
+import { isUp, type Nodes, nameOf, type ReachedNode } from './nodes.ts';
+import { fileKinds } from './stack-file.ts';
+
+const pollMs = 200;
+/** Swarm lets go of a network or a volume a moment after the last container that used it has gone. */
+const releaseMs = 30_000;
+
+async function onceReleased(subject: string, remove: () => Promise<void>): Promise<void> {
+  for (const deadline = performance.now() + releaseMs; ; await sleep(pollMs)) {
+    try {
+      return await remove();
+    } catch (error) {
+      if (!isEngineRefusal(error)) throw error;
+      if (performance.now() < deadline) continue;
+      const hint = 'remove what uses it, and run  devwatch down --swarm  again';
+      throw new Failure(`${subject} cannot be removed: ${error.message}`, { hint, cause: error });
+    }
+  }
+}
+
+/** Removes what carries the stack's label, as `docker stack rm` does, and waits until it is gone. */
+export async function takeDown(api: StackApi, nodes: Nodes, emit: Emit, withVolumes: boolean): Promise<void> {
+  const [services, reached] = await Promise.all([api.services(), nodes.reach()]);
+  for (const [service, { ID, Spec }] of services) {
+    await api.remove('services', ID);
+    emit({ type: 'stack', service, resource: 'container', name: Spec.Name, step: 'removed' });
+  }
+  const clear = async (node: ReachedNode): Promise<void> => {
+    const { containers, volumes } = node.engine;
+    while ((await containers.list(api.labels)).some(({ State }) => State === 'running')) await sleep(pollMs);
+    for (const { Name } of withVolumes ? await volumes.list(api.labels) : []) {
+      await onceReleased(`the volume ${Name} on ${node.name}`, () => volumes.remove(Name));
+      emit({ type: 'stack', resource: 'volume', name: `${Name} on ${node.name}`, step: 'removed' });
+    }
+  };
+  const outcomes = await Promise.allSettled(reached.map(clear));
+  for (const kind of fileKinds) {
+    for (const { ID, Spec } of await api.list(kind)) await onceReleased(Spec.Name, () => api.remove(kind, ID));
+  }
+  const { networks } = api.manager;
+  for (const { Id, Name } of await networks.list(api.labels)) {
+    await onceReleased(`the network ${Name}`, () => networks.remove(Id));
+    emit({ type: 'stack', resource: 'network', name: Name, step: 'removed' });
+  }
+  // The manager's own copy of a network lingers, and a deployment that finds it would create no new one.
+  for (let waited = 0; waited < releaseMs && (await networks.list(api.labels)).length > 0; waited += pollMs) {
+    await sleep(pollMs);
+  }
+  for (const outcome of outcomes) {
+    if (outcome.status === 'rejected') throw new Failure(explanationOf(outcome.reason).message, outcome.reason);
+  }
+  const missed = withVolumes ? nodes.all.filter(({ ID }) => !reached.some(({ id }) => id === ID)) : [];
+  const [first] = missed;
+  if (!first) return;
+  const hint = isUp(first) ? nodes.problemOf(first.ID).hint : 'run this again when it is up';
+  throw new Failure(`the stack's volumes on ${missed.map(nameOf).join(', ')} could not be reached, and remain`, {
+    hint,
+  });
+}
