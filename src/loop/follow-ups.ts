@@ -3,7 +3,6 @@ import type { ActionEvent } from '../report/events.ts';
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import { andMore } from '../report/notices.ts';
 import { runHook } from '../stack/hooks.ts';
-import { replicaOf } from '../stack/labels.ts';
 import type { TreeChanges } from '../sync/host-files.ts';
 import { shown } from '../sync/reports.ts';
 import type { HostTree } from '../watch/host-tree.ts';
@@ -184,7 +183,10 @@ export class FollowUps {
       signal.throwIfAborted();
       this.#build = undefined;
       await this.finish(['restart']);
-      if (await context.stack.recreate(service, { force, prune: context.prune, signal: context.signal })) return;
+      if (
+        (await context.stack.recreate(service, { force, prune: context.prune, signal: context.signal })) !== 'unchanged'
+      )
+        return;
       context.emit({
         type: 'notice',
         level: 'info',
@@ -214,16 +216,14 @@ export class FollowUps {
   }
 
   async #exec(trees: HostTree[]): Promise<Outcome> {
-    const { context, service } = this.scope;
+    const { context } = this.scope;
     const debts = trees.map((tree) => ({ tree, replicas: this.#debtors(tree) }));
     for (const { tree, replicas } of debts) for (const replica of replicas) replica.noteRan(tree);
     const outcome = await this.#perform('exec', this.#takeCause(trees), context.signal, async () => {
       const results: PromiseSettledResult<unknown>[] = [];
       for (const { tree, replicas } of debts) {
-        const run = ({ details, name }: Replica): unknown => {
-          const container = { id: details.Id, name, service, replica: replicaOf(details.Config.Labels) };
-          return tree.rule.exec && runHook(context.engine, context.emit, container, tree.rule.exec, context.signal);
-        };
+        const run = ({ mirror }: Replica): unknown =>
+          tree.rule.exec && runHook(mirror.target, tree.rule.exec, context.emit, context.signal);
         results.push(...(await Promise.allSettled(replicas.map(run))));
       }
       for (const result of results) if (result.status === 'rejected') throw result.reason;

@@ -119,7 +119,7 @@ export class Reloader {
       }, only);
       // A service that is merely no longer selected keeps running, as with Compose.
       const removed = dropped.filter((name) => !project.disabledServices[name]);
-      if (removed.length > 0) await stack.remove(removed);
+      if (removed.length > 0) await stack.stop(removed);
       for (const name of dropped) this.#applied.delete(name);
       if (only.length > 0) await stack.up({ build: 'stale', only, prune, signal });
       for (const name of changed) this.#applied.set(name, settingsOf(project, name));

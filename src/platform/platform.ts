@@ -21,8 +21,8 @@ export interface Container extends Target {
   readonly ports: ContainerEvent['ports'];
   /** Made to run one command, as by `docker compose run`. It is caught up, and is no replica. */
   readonly isOneOff?: boolean;
-  /** The folder that it was made from, where that is another checkout of a project with the same name. */
-  readonly otherCheckout?: string;
+  /** The folder of the project that made it, where the platform records that. */
+  readonly projectFolder?: string;
   /** When its image was built, by the clock of the builder, or 0 where that is not known. */
   imageCreatedMs(): Promise<number>;
   /** Fails with a `Refusal` where its logs are not kept. */
@@ -68,6 +68,14 @@ export interface ReplaceOptions {
   signal: AbortSignal;
 }
 
+export interface RestartOptions {
+  /** The user asked: start what was stopped too. */
+  force: boolean;
+  /** The containers that owe it, where each does only because it started before its first catch-up. */
+  late?: string[];
+  signal: AbortSignal;
+}
+
 /** `down` is a service that was stopped or removed on purpose, and was left so. */
 export type Replacement = 'replaced' | 'unchanged' | 'down';
 
@@ -92,9 +100,9 @@ export interface Deployment {
   replace(service: string, options: ReplaceOptions): Promise<Replacement>;
   /**
    * Gives each replica a new process, in the same container or a new one. The loop asks again for as long as files
-   * reach a process after it has started. `force` is the user's asking, which also starts what was stopped.
+   * reach a process after it has started, and after a failure waits for the next change.
    */
-  restart(service: string, options: { force: boolean; signal: AbortSignal }): Promise<void>;
+  restart(service: string, options: RestartOptions): Promise<void>;
   /** Starts the service's replicas that are not running, or only those with these ids. */
   start(service: string, options: { only?: string[]; signal: AbortSignal }): Promise<void>;
   /** Stops the services and keeps their data. They may have left the project. */

@@ -1,9 +1,8 @@
-import { createInterface } from 'node:readline';
-import type { Readable } from 'node:stream';
 import type { Hook } from '../compose/model.ts';
-import type { Engine, ExecOptions } from '../engine/engine.ts';
+import type { Exec, ExecOptions } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
+import { HookOutput } from './hook-output.ts';
 import { environmentOf } from './spec.ts';
 
 export interface HookTarget {
@@ -11,9 +10,8 @@ export interface HookTarget {
   name: string;
   service: string;
   replica: number;
+  node?: string;
 }
-
-const keptLines = 10;
 
 export function execOptionsOf(hook: Hook): ExecOptions {
   return {
@@ -25,32 +23,30 @@ export function execOptionsOf(hook: Hook): ExecOptions {
   };
 }
 
-/** Runs a command in a container and logs its output. Rejects with a `Failure` unless it exits with 0. */
+/**
+ * Runs a command in a container and logs its output. Rejects with a `Failure` unless it exits with 0. That does not
+ * quote the command, which may hold the value of a variable: the caller says where it is written.
+ */
 export async function runHook(
-  engine: Engine,
-  emit: Emit,
-  container: HookTarget,
+  container: HookTarget & { exec(options: ExecOptions): Promise<Exec> },
   hook: Hook,
+  emit: Emit,
   signal?: AbortSignal,
 ): Promise<void> {
   signal?.throwIfAborted();
-  const exec = await engine.containers.exec(container.id, execOptionsOf(hook));
-  const { service, name, replica } = container;
-  const output: string[] = [];
-  const log = async (input: Readable): Promise<void> => {
-    for await (const line of createInterface({ input, crlfDelay: Number.POSITIVE_INFINITY })) {
-      emit({ type: 'log', service, container: name, replica, stream: 'exec', line });
-      if (output.push(line) > keptLines) output.shift();
-    }
-  };
+  const exec = await container.exec(execOptionsOf(hook));
+  const { service, name, replica, node } = container;
+  const output = new HookOutput((line) =>
+    emit({ type: 'log', service, container: name, replica, node, stream: 'exec', line }),
+  );
   const close = (): void => exec.close();
   signal?.addEventListener('abort', close);
   try {
     signal?.throwIfAborted();
-    await Promise.all([log(exec.stdout), log(exec.stderr)]);
+    await Promise.all([output.read(exec.stdout), output.read(exec.stderr)]);
     signal?.throwIfAborted();
     const code = await exec.exitCode();
-    if (code !== 0) throw new Failure(`"${hook.command.join(' ')}" exited with code ${code} in ${name}`, { output });
+    if (code !== 0) throw new Failure(`the command exited with code ${code} in ${name}`, { output: output.lastLines });
   } finally {
     signal?.removeEventListener('abort', close);
     close();

@@ -6,6 +6,7 @@ import { EngineError, type ImageDetails } from '../engine/engine.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { fitsPlatform, mustPull } from './image-policy.ts';
 import { label } from './labels.ts';
+import { basesOf } from './lineage.ts';
 import type { Scope } from './scope.ts';
 import { together } from './together.ts';
 
@@ -22,9 +23,10 @@ export class Images {
     this.#builder = new Builder(scope.engine, scope.project, scope.emit, (id) => this.#replaced.add(id));
   }
 
-  /** Makes sure that each of these services has its image. */
-  async ensure(names: string[], policy: BuildPolicy, outer?: AbortSignal): Promise<void> {
+  /** Makes sure that each of these services has its image. False where none had to be built. */
+  async ensure(names: string[], policy: BuildPolicy, outer?: AbortSignal): Promise<boolean> {
     const { project } = this.#scope;
+    const built = new Set<string>();
     const tasks = new Map<string, Promise<void>>();
     const once = (key: string, task: () => Promise<void>): Promise<void> => {
       if (!tasks.has(key)) tasks.set(key, task());
@@ -63,13 +65,17 @@ export class Images {
             hint: `run  docker pull ${image} , or remove pull_policy`,
           });
         }
-        if (local && !forced && (policy === 'missing' || (await this.#scope.hooks.isImageCurrent?.(name, local.Id)))) {
-          return;
-        }
-        await together(baseServicesOf(service), ensureOne, signal);
+        if (local && !forced && policy === 'missing') return;
+        const isCurrent = local && !forced && (await this.#scope.hooks.isImageCurrent?.(name, local.Id));
+        // A base that is not in play has no record of its own, and this service's covers it.
+        const bases = basesOf(project, name).filter((base) => !isCurrent || base in project.services);
+        await together(bases, ensureOne, signal);
+        if (isCurrent && !bases.some((base) => built.has(base))) return;
         await this.#buildAlone(name, signal);
+        built.add(name);
       });
     await together(names, ensureOne, outer);
+    return built.size > 0;
   }
 
   /** Builds a service's image, after those that it names as `service:` contexts. */

@@ -1,7 +1,8 @@
 import { serviceNamed } from '../build/settings.ts';
-import { type ContainerSpec, EngineError, isLostEngine } from '../engine/engine.ts';
+import { type ContainerSpec, EngineError, type Exec, type ExecOptions, isLostEngine } from '../engine/engine.ts';
 import type { StackEvent } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
+import { removeVolumes, volumesToRenew } from './dependency-volumes.ts';
 import { type HookTarget, runHook } from './hooks.ts';
 import { label } from './labels.ts';
 import { explainRefusal } from './refusal.ts';
@@ -9,7 +10,8 @@ import { isUp, listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
 import { namespaceOwners } from './service.ts';
 import { archiveOf } from './service-files.ts';
-import { type Blueprint, containerSpec, graceSecondsOf } from './spec.ts';
+import { type Blueprint, containerSpec } from './spec.ts';
+import { endProcess } from './stopping.ts';
 import { apiLevelOf } from './support.ts';
 import { together } from './together.ts';
 
@@ -36,25 +38,34 @@ export async function startReplica(scope: Scope, blueprint: Blueprint, container
 export async function restartReplica(scope: Scope, container: Replica): Promise<void> {
   await beforeStop(scope, container);
   await scope.hooks.beforeStart?.(container.service, container.id);
-  await scope.engine.containers.restart(container.id, graceOf(scope, container)).catch(async (error) => {
+  await endProcess(scope, container, 'restart').catch(async (error) => {
     throw await explainRefusal(scope, container.service, error);
   });
   await runHooks(scope, container, 'post_start');
 }
 
+export async function stopReplica(scope: Scope, container: Replica): Promise<void> {
+  if (!isUp(container)) return;
+  await stop(scope, container);
+  report(scope, container, 'stopped');
+}
+
 export async function removeReplica(scope: Scope, container: Replica, volumes = false): Promise<void> {
-  if (isUp(container)) {
-    await stop(scope, container);
-    report(scope, container, 'stopped');
-  }
+  await stopReplica(scope, container);
+  await scope.hooks.beforeRemove?.(container.service, container.id);
   await scope.engine.containers.remove(container.id, { force: true, volumes });
   report(scope, container, 'removed');
 }
 
-/** Puts a new container in the place of `old`, which is removed only once the new one has started. */
-export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Replica): Promise<void> {
+/**
+ * Puts a new container in the place of `old`, which is removed only once the new one has started. With `prune`, so are
+ * the volumes that were renewed.
+ */
+export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Replica, prune = false): Promise<void> {
   const { containers } = scope.engine;
-  const spec = containerSpec(blueprint, old.replica, old.mounts);
+  const renewed = await volumesToRenew(scope, blueprint, old);
+  const handedOn = old.mounts.filter((mount) => !renewed.includes(mount));
+  const spec = containerSpec(blueprint, old.replica, handedOn);
   const oldName = old.name.replace(passingName, '');
   if (old.name === oldName) await containers.rename(old.id, `${old.id.slice(0, 12)}_${oldName}`);
 
@@ -71,7 +82,7 @@ export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Re
     fresh = await create(scope, old.service, old.replica, spec);
     stopOld();
     // Files put into a volume could be overwritten by the old process as it shuts down.
-    if (old.mounts.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
+    if (handedOn.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
     await prepare(scope, blueprint, fresh);
     await stopOld();
     await start(scope, fresh);
@@ -80,8 +91,12 @@ export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Re
     await restore(scope, { ...old, name: oldName }, fresh, Boolean(stopping) && isUp(old));
     throw error;
   }
-  await containers.remove(old.id, { force: true });
-  await runHooks(scope, fresh, 'post_start');
+  const removeOld = async (): Promise<void> => {
+    await scope.hooks.beforeRemove?.(old.service, old.id);
+    await containers.remove(old.id, { force: true });
+    if (prune) await removeVolumes(scope, old.service, renewed);
+  };
+  await together([removeOld(), runHooks(scope, fresh, 'post_start')], (task) => task);
   report(scope, fresh, 'recreated');
 }
 
@@ -136,7 +151,7 @@ async function start(scope: Scope, container: HookTarget): Promise<void> {
 
 async function stop(scope: Scope, container: Replica): Promise<void> {
   await beforeStop(scope, container);
-  await scope.engine.containers.stop(container.id, graceOf(scope, container)).catch((error) => {
+  await endProcess(scope, container, 'stop').catch((error) => {
     if (!(error instanceof EngineError && error.status === 404)) throw error;
   });
 }
@@ -149,16 +164,13 @@ async function beforeStop(scope: Scope, container: Replica): Promise<void> {
 
 async function runHooks(scope: Scope, container: HookTarget, kind: 'post_start' | 'pre_stop'): Promise<void> {
   const { engine, emit, project } = scope;
+  const exec = (options: ExecOptions): Promise<Exec> => engine.containers.exec(container.id, options);
   for (const [index, hook] of (serviceNamed(project, container.service)[kind] ?? []).entries()) {
-    await runHook(engine, emit, container, hook).catch((error) => {
+    await runHook({ ...container, exec }, hook, emit).catch((error) => {
       if (isLostEngine(error)) throw error;
       const { message, output } = explanationOf(error);
       const place = project.placeOf(['services', container.service, kind, index]);
       throw new Failure(`services.${container.service}.${kind}[${index}]: ${message}`, { place, output, cause: error });
     });
   }
-}
-
-function graceOf({ project }: Scope, { service }: HookTarget): number | undefined {
-  return graceSecondsOf(serviceNamed(project, service));
 }

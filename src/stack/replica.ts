@@ -14,6 +14,8 @@ export interface Replica {
   /** It ran and exited with 0. */
   finished: boolean;
   imageId: string;
+  /** With its entrypoint. */
+  command: string;
   labels: Record<string, string>;
   mounts: HeldMount[];
   /** Network names and their ids. An id is empty until the first start. */
@@ -54,6 +56,7 @@ function replicaFrom(container: ContainerSummary): Replica {
     state: container.State,
     finished: container.Status.startsWith('Exited (0)'),
     imageId: container.ImageID,
+    command: container.Command,
     labels: container.Labels,
     mounts: container.Mounts ?? [],
     networks: Object.fromEntries(networks.map(([name, { NetworkID }]) => [name, NetworkID])),

@@ -31,7 +31,9 @@ export type InTurn = <Result>(service: string, task: () => Promise<Result>) => P
 
 /** What a rollout does to its targets. */
 export type Goal =
-  { kind: 'up'; finishedJobs: Set<string> } | { kind: 'recreate'; force: boolean } | { kind: 'restart' };
+  | { kind: 'up'; finishedJobs: Set<string>; prune: boolean }
+  | { kind: 'recreate'; force: boolean; prune: boolean }
+  | { kind: 'restart'; chooses(replica: Replica): boolean };
 
 /** One pass over the dependency graph: it acts on its targets, and then on the services that must follow them. */
 export class Rollout {
@@ -98,8 +100,9 @@ export class Rollout {
         const replicas = await listReplicas(scope, name);
         if (replicas.length === 0)
           throw new Failure(`${name} has no container to restart`, { hint: 'run  devwatch up' });
-        await this.#each(name, replicas, (replica) => restartReplica(scope, replica));
-        return 'cycled';
+        const chosen = replicas.filter(goal.chooses);
+        await this.#each(name, chosen, (replica) => restartReplica(scope, replica));
+        return chosen.length > 0 ? 'cycled' : 'untouched';
       });
     }
     const referenced = referencedServices(service).filter((other) => other in scope.project.services);
@@ -157,7 +160,8 @@ export class Rollout {
   /** Restarts a dependent, or recreates it where it refers to a container that has been replaced. */
   async #follow(name: string, leaders: string[], signal: AbortSignal): Promise<Outcome> {
     const { scope } = this;
-    const isDue = (replica: Replica): boolean => !replica.finished && replica.state !== 'created';
+    const isDue = ({ id, finished, state }: Replica): boolean =>
+      !finished && state !== 'created' && !scope.hooks.isLeftAlone?.(name, id);
     if (!(await listReplicas(scope, name)).some(isDue)) return 'untouched';
     await this.#awaitConditions(name, leaders, signal);
     return this.inTurn(name, async (): Promise<Outcome> => {
@@ -172,7 +176,7 @@ export class Rollout {
   }
 
   async #replace(blueprint: Blueprint, replica: Replica): Promise<void> {
-    await replaceReplica(this.scope, blueprint, replica);
+    await replaceReplica(this.scope, blueprint, replica, this.goal.kind !== 'restart' && this.goal.prune);
     if (replica.imageId !== blueprint.image.Id) this.images.release(replica.imageId);
   }
 

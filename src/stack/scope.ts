@@ -3,6 +3,13 @@ import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import type { Explanation } from '../report/failure.ts';
 
+/** What is known of processes that ignore their stop signal. A subject names an image and a command. */
+export interface StopLessons {
+  isIgnored(service: string, subject: string): boolean;
+  learn(service: string, subject: string): void;
+  forget(service: string): void;
+}
+
 export interface StackHooks {
   /** Wraps each build of a service's image; `build` gives the image id. */
   aroundBuild?(service: string, build: () => Promise<string>): Promise<string>;
@@ -10,6 +17,11 @@ export interface StackHooks {
   isImageCurrent?(service: string, imageId: string): Promise<boolean>;
   /** A created or stopped container is about to be started, or a running one restarted. */
   beforeStart?(service: string, containerId: string): Promise<void>;
+  /** A container has stopped, and is removed once this resolves. Its successor, if any, does not wait. */
+  beforeRemove?(service: string, containerId: string): Promise<void>;
+  /** Whether only the user may start or replace it: it was stopped on purpose, or is another checkout's. */
+  isLeftAlone?(service: string, containerId: string): boolean;
+  stops?: StopLessons;
 }
 
 /** What every step on a project's stack works with. */

@@ -2,14 +2,15 @@ import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { type BuildPolicy, Images } from './images.ts';
+import { stopReplica } from './lifecycle.ts';
 import { finishedJobs } from './plan.ts';
 import { waitFor } from './readiness.ts';
-import { listReplicas } from './replica.ts';
+import { isUp, listReplicas, type Replica } from './replica.ts';
 import { type Goal, type InTurn, Rollout } from './rollout.ts';
 import type { Scope, StackHooks } from './scope.ts';
 import { isJob, replicaCount } from './service.ts';
 import { assertSupported, ignoredIn } from './support.ts';
-import { removeInOrder, takeDown, warnOfOrphans } from './teardown.ts';
+import { inReverseOrder, takeDown, warnOfOrphans } from './teardown.ts';
 import { together } from './together.ts';
 
 export type { StackHooks };
@@ -43,16 +44,22 @@ export class Stack {
     this.#images = new Images(this.#scope);
   }
 
-  async up({ build, wait, signal, prune, only }: UpOptions): Promise<void> {
+  async up({ build, wait, signal, prune = false, only }: UpOptions): Promise<void> {
     const scope = this.#scope;
     const { project, engine } = scope;
-    const targets = Object.keys(project.services).filter((name) => only?.includes(name) ?? true);
+    let targets = Object.keys(project.services).filter((name) => only?.includes(name) ?? true);
     for (const name of targets) assertSupported(project, name, engine.info);
     for (const name of targets) for (const ignored of ignoredIn(project, name, engine.info)) scope.warn(ignored, name);
 
-    const [replicas] = await Promise.all([listReplicas(scope), this.#images.ensure(targets, build, signal)]);
+    const [replicas, hasBuilt] = await Promise.all([listReplicas(scope), this.#images.ensure(targets, build, signal)]);
     if (!only) warnOfOrphans(scope, replicas);
-    await this.#roll(targets, { kind: 'up', finishedJobs: finishedJobs(project, replicas) }, signal);
+    if (hasBuilt && replicas.some(isUp)) {
+      // What was taken down during the builds stays down.
+      const now = await listReplicas(scope);
+      const wasUp = (name: string): boolean => replicas.some((replica) => replica.service === name && isUp(replica));
+      targets = targets.filter((name) => !wasUp(name) || !this.#isDown(name, now));
+    }
+    await this.#roll(targets, { kind: 'up', finishedJobs: finishedJobs(project, replicas), prune }, signal);
     if (prune) await this.#images.prune();
     if (!wait) return;
     await together(
@@ -69,33 +76,43 @@ export class Stack {
 
   /**
    * Replaces the containers that are not on the service's image and settings, then restarts the dependents that follow
-   * it. False where there was none to replace. The signal ends the wait of dependents, never a replacement.
+   * it. Without `force`, a service that is down stays so. The signal ends the wait of dependents, never a replacement.
    */
   async recreate(
     service: string,
     options: { force?: boolean; prune: boolean; signal?: AbortSignal },
-  ): Promise<boolean> {
-    assertSupported(this.#scope.project, service, this.#scope.engine.info);
-    const touched = await this.#roll([service], { kind: 'recreate', force: options.force ?? false }, options.signal);
-    if (options.prune) await this.#images.prune();
-    return touched;
+  ): Promise<'replaced' | 'unchanged' | 'down'> {
+    const scope = this.#scope;
+    const { force = false, prune, signal } = options;
+    assertSupported(scope.project, service, scope.engine.info);
+    // Asked in turn, since a restart of ours looks like a stop until it is over.
+    const isDown =
+      !force && (await this.#inTurn(service, async () => this.#isDown(service, await listReplicas(scope))));
+    const touched = !isDown && (await this.#roll([service], { kind: 'recreate', force, prune }, signal));
+    if (prune) await this.#images.prune();
+    return isDown ? 'down' : touched ? 'replaced' : 'unchanged';
   }
 
-  async restart(service: string, signal?: AbortSignal): Promise<void> {
-    await this.#roll([service], { kind: 'restart' }, signal);
+  /** Restarts the replicas that `chooses` takes, whatever their state, and then the dependents that follow them. */
+  async restart(service: string, signal?: AbortSignal, chooses = (_replica: Replica): boolean => true): Promise<void> {
+    await this.#roll([service], { kind: 'restart', chooses }, signal);
   }
 
-  /** Removes the containers of services that a reload dropped. */
-  async remove(services: string[]): Promise<void> {
-    const replicas = await listReplicas(this.#scope);
-    await removeInOrder(
-      this.#scope,
-      replicas.filter(({ service }) => services.includes(service)),
-    );
+  /** Keeps their containers and volumes. They may have left the project. */
+  async stop(services: string[]): Promise<void> {
+    const scope = this.#scope;
+    const own = async (service: string): Promise<Replica[]> =>
+      (await listReplicas(scope, service)).filter(({ id }) => !scope.hooks.isLeftAlone?.(service, id));
+    const replicas = await Promise.all(services.map((service) => this.#inTurn(service, () => own(service))));
+    await inReverseOrder(scope, replicas.flat(), (replica) => stopReplica(scope, replica));
   }
 
   down({ volumes }: { volumes: boolean }): Promise<void> {
     return takeDown(this.#scope, volumes);
+  }
+
+  #isDown(name: string, replicas: Replica[]): boolean {
+    return replicas.every(({ service, id }) => service !== name || this.#scope.hooks.isLeftAlone?.(name, id));
   }
 
   #roll(targets: string[], goal: Goal, signal?: AbortSignal): Promise<boolean> {

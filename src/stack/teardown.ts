@@ -7,8 +7,12 @@ import { listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
 import { together } from './together.ts';
 
-/** Stops and removes containers, each after those that depend on it. */
-export async function removeInOrder(scope: Scope, replicas: Replica[], volumes = false): Promise<void> {
+/** Ends containers, each after those that depend on it. */
+export async function inReverseOrder(
+  scope: Scope,
+  replicas: Replica[],
+  end: (replica: Replica) => Promise<void>,
+): Promise<void> {
   const { services, disabledServices } = scope.project;
   const dependenciesOf = ({ service, labels }: Replica): string[] => {
     const declared = services[service] ?? disabledServices[service];
@@ -24,7 +28,7 @@ export async function removeInOrder(scope: Scope, replicas: Replica[], volumes =
       const others = Promise.allSettled(dependents.map(remove));
       removals.set(
         replica,
-        others.then(() => removeReplica(scope, replica, volumes)),
+        others.then(() => end(replica)),
       );
     }
     return removals.get(replica) as Promise<void>;
@@ -51,7 +55,7 @@ export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void
   const replicas = all.filter(
     ({ service }) => !staying.has(service) && (service in project.services || service in project.disabledServices),
   );
-  await removeInOrder(scope, replicas, withVolumes);
+  await inReverseOrder(scope, replicas, (replica) => removeReplica(scope, replica, withVolumes));
   warnOfOrphans(scope, all);
   if (staying.size > 0) {
     scope.warn({

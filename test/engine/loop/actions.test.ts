@@ -144,7 +144,7 @@ it('reloads the Compose and env files, recreates only what changed, and survives
   await box.prints('echo $FLAVOUR $(cat /srv/code/main.txt)', 'two third');
   box.write('later.env', 'FLAVOUR=three');
   await box.prints('echo $FLAVOUR', 'three');
-  expect(await box.ids('dropped')).toEqual([]);
+  expect((await box.inspect('dropped')).State.Running).toBe(false);
   expect(await box.id('other')).toBe(otherId);
 });
 

@@ -17,14 +17,14 @@ describe('a recreate', () => {
     });
     await stack.up({ build: 'missing' });
     await sandbox.shell('echo a > /declared/f; echo b > /of-image/f');
-    expect(await stack.recreate('web', { prune: true })).toBe(false);
+    expect(await stack.recreate('web', { prune: true })).toBe('unchanged');
 
     const images = [(await sandbox.inspect()).Image];
     for (const content of ['never run', '3']) {
       sandbox.write('f', content);
       images.push(await stack.build('web'));
     }
-    expect(await stack.recreate('web', { prune: true })).toBe(true);
+    expect(await stack.recreate('web', { prune: true })).toBe('replaced');
     expect(await sandbox.shell('cat /declared/f /of-image/f /f | xargs')).toBe('a b 3');
     expect((await sandbox.inspect()).Name).toBe(`/${sandbox.name}-web-1`);
     expect(states).toEqual(['created', 'created', 'created']);

@@ -79,8 +79,8 @@ describe('up', () => {
     const { of, stack } = await up(sandbox);
     expect(await sandbox.ids()).toEqual([first]);
     expect(of('notice')).toMatchObject([{ hint: expect.stringContaining(`docker rm -f ${sandbox.name}-old-1`) }]);
-    await stack.remove(['old']);
-    expect(await sandbox.ids('old')).toEqual([]);
+    await stack.stop(['old']);
+    expect((await sandbox.inspect('old')).State.Running).toBe(false);
   });
 
   it('names the container that holds a port, and starts once it is free', async () => {

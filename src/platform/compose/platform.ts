@@ -1,0 +1,53 @@
+import type { Project } from '../../compose/model.ts';
+import type { Engine } from '../../engine/engine.ts';
+import { isUp } from '../../stack/replica.ts';
+import { Stack, type StackHooks } from '../../stack/stack.ts';
+import type { Deployment, DeploymentOptions, Platform } from '../platform.ts';
+import { ComposeContainers } from './containers.ts';
+
+function open(engine: Engine, project: Project, { emit, hooks = {}, listener }: DeploymentOptions): Deployment {
+  const containers = new ComposeContainers(engine, project.name, listener);
+  const stackHooks: StackHooks = {
+    ...hooks,
+    async beforeStart(service, id) {
+      if (!hooks.beforeStart) return;
+      await containers.meet(id);
+      await hooks.beforeStart(service, id);
+    },
+  };
+  let stack = new Stack(engine, project, emit, stackHooks);
+  return {
+    configure(reloaded) {
+      stack = new Stack(engine, reloaded, emit, stackHooks);
+    },
+    follow: (signal) => containers.feed.follow(signal),
+    refresh: () => containers.feed.refresh(),
+    isReachable: () =>
+      engine.ping().then(
+        () => true,
+        () => false,
+      ),
+    up: (options) => stack.up(options),
+    build: (service, signal) => stack.build(service, signal),
+    replace: (service, options) => stack.recreate(service, options),
+    restart: (service, { force, signal }) =>
+      stack.restart(service, signal, ({ id }) => force || !hooks.isLeftAlone?.(service, id)),
+    // One that waits for its restart policy's next try counts as up, and a restart ends that wait.
+    start: (service, { only, signal }) =>
+      stack.restart(service, signal, (replica) => {
+        return (!isUp(replica) || replica.state === 'restarting') && (only?.includes(replica.id) ?? true);
+      }),
+    stop: (services) => stack.stop(services),
+    down: (options) => stack.down(options),
+  };
+}
+
+/** Projects on one engine, as Docker Compose runs them. */
+export function composePlatform(engine: Engine): Platform {
+  return {
+    id: engine.info.id,
+    address: engine.info.address,
+    open: (project, options) => open(engine, project, options),
+    close: () => engine.close(),
+  };
+}
