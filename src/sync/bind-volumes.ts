@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
 import type { Rule } from '../rules/rule.ts';
+import { mountAt } from './mounts.ts';
 import type { Owner } from './routes/route.ts';
 import { entriesOf } from './routes/unpack.ts';
 import type { Archive, Target } from './target.ts';
@@ -25,8 +26,10 @@ export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf:
     const volumes = bind?.volumes.filter(({ path }) => mounts.some((at) => at.path === path && at.type === 'volume'));
     for (const { path, mode } of volumes ?? []) {
       if (owner.uid === newVolume.uid && mode === newVolume.mode) continue;
-      // The engine skips an entry named ".", and on a read-only root it refuses the folder above.
-      if (await isNew(archive, path)) await put(archive, path, { name: '/', type: 'directory', mode, pax });
+      // The engine changes nothing about the folder that it unpacks in, so this goes through the one above.
+      const above = posix.dirname(path);
+      if (!mountAt(mounts, above).writable || !(await isNew(archive, path))) continue;
+      await put(archive, above, { name: posix.basename(path), type: 'directory', mode, pax });
     }
     if (bind?.link && volumes?.length && (await archive.stat(bind.link))?.kind !== 'link') {
       await put(archive, '/', { name: posix.relative('/', bind.link), type: 'symlink', linkname, pax });

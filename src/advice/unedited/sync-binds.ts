@@ -10,8 +10,8 @@ import { isManifest } from '../treatment.ts';
 import { literal } from '../usual-ignores.ts';
 import { type ProjectBind, projectBindsOf } from './project-binds.ts';
 
-/** Where the volumes of single files are mounted. */
-const filesFolder = '/.devwatch-binds';
+/** Where volumes are mounted that the app is not meant to use directly. */
+const hiddenFolder = '/.devwatch-binds';
 
 /** A bound file or folder that is kept in a volume, and where one service sees it. */
 type Stored = Pick<ProjectBind, 'relative' | 'target' | 'mode'>;
@@ -47,10 +47,11 @@ export function withSyncedBinds(project: Project): Project {
       if (problem && name in project.services) notices.push({ ...problem, place });
       return standIn ?? [];
     });
-    for (const { relative } of standIns.flatMap((standIn) => standIn.volumes)) {
-      volumes[keyOf(relative)] = { name: `${project.name}_${keyOf(relative)}` };
+    const converted = standIns.length > 0 ? withStandIns(service, standIns) : service;
+    for (const { type, source } of converted.volumes ?? []) {
+      if (type === 'volume' && source) volumes[source] = { name: `${project.name}_${source}` };
     }
-    return standIns.length > 0 ? withStandIns(service, standIns) : service;
+    return converted;
   };
   const services = mapValues(project.services, convert);
   const disabledServices = mapValues(project.disabledServices, convert);
@@ -58,7 +59,7 @@ export function withSyncedBinds(project: Project): Project {
     ...project,
     services,
     disabledServices,
-    volumes: { ...project.volumes, ...volumes },
+    volumes: { ...volumes, ...project.volumes },
     notices: [...project.notices, ...notices],
     placeOf(path) {
       const [section, name = '', attribute, , index] = path;
@@ -87,7 +88,13 @@ function folderStandIn(bind: ProjectBind, service: Service, folders: ProjectBind
     if (inner.isDatabase || !inner.isReadable) standIn.foreign.push(relative);
     else if (!standIn.volumes.some((stored) => stored.target === target)) standIn.volumes.push({ ...inner, target });
   }
+  // A volume's owner can only be set through a writable folder above it, so a read-only container mounts it in one too.
+  if (service.read_only && bind.isWritable) standIn.volumes.push(...standIn.volumes.map(hidden));
   return standIn;
+}
+
+function hidden({ relative, mode }: Stored): Stored {
+  return { relative, mode, target: posix.join(hiddenFolder, keyOf(relative)) };
 }
 
 /** Undefined where the file cannot be written, and so has to stay a mount. */
@@ -103,9 +110,8 @@ function fileStandIn(bind: ProjectBind, service: Service, own: ProjectBind[], al
   const home = all
     .filter(({ isFolder, relative }) => isFolder && beneath(relative, bind.relative))
     .sort((a, b) => b.relative.length - a.relative.length)[0];
-  const { relative, mode } = home ?? bind;
-  const stored = { relative, mode, target: posix.join(filesFolder, keyOf(relative)) };
-  const name = beneath(relative, bind.relative) || posix.basename(bind.relative);
+  const stored = hidden(home ?? bind);
+  const name = beneath(stored.relative, bind.relative) || posix.basename(bind.relative);
   return { ...plain, volumes: [stored], target: posix.join(stored.target, name) };
 }
 
@@ -136,6 +142,9 @@ function withStandIns(service: Service, standIns: StandIn[]): Service {
   const added = [...stored].map(
     ([target, relative]): Mount => ({ type: 'volume', source: keyOf(relative), target, volume: { nocopy: true } }),
   );
+  if (service.read_only && added.some(({ target }) => target.startsWith(hiddenFolder))) {
+    added.push({ type: 'volume', source: 'bind-mount-points', target: hiddenFolder });
+  }
   const bound = standIns.map(({ bind }) => bind.target);
   const written = (service.develop?.watch ?? []).map((rule) => ignoring(rule, bound));
   const mounted = mountsOf(service).map(({ target }) => posix.resolve('/', target));
