@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import type { Platform } from '../platform/platform.ts';
 import { Failure } from '../report/failure.ts';
 import type { Load } from './project.ts';
 
@@ -35,4 +36,16 @@ export function registerPlatformFlags(program: Command, load: Load): Load {
     const { isSwarmNotice } = await import('../platform/swarm/stack-file.ts');
     return { ...project, notices: project.notices.filter((notice) => !isSwarmNotice(notice)) };
   };
+}
+
+/** Connects to the engine. Only the chosen platform's code is loaded. */
+export async function openPlatform({ context, swarm, node }: PlatformFlags): Promise<Platform> {
+  const { env } = process;
+  const connecting = import('../engine/connect.ts').then(({ connect }) => connect({ env, context }));
+  if (swarm) {
+    const [engine, { swarmPlatform }] = await Promise.all([connecting, import('../platform/swarm/platform.ts')]);
+    return swarmPlatform(engine, { env, addresses: new Map(node) });
+  }
+  const [engine, { composePlatform }] = await Promise.all([connecting, import('../platform/compose/platform.ts')]);
+  return composePlatform(engine);
 }
