@@ -10,11 +10,12 @@ const lastWordsMs = 200;
 
 /**
  * An `ssh` process as a socket, with the few methods of one that Node's HTTP agent calls. It emits `answered` with the
- * first bytes from the far side.
+ * first bytes from the far side, and `released` once it holds no session there.
  */
 export class SshConnection extends Duplex {
   readonly #launch: Launch;
   #child: ChildProcessWithoutNullStreams | undefined;
+  #answered = false;
 
   constructor(launch: Launch) {
     super({ allowHalfOpen: false });
@@ -31,22 +32,21 @@ export class SshConnection extends Duplex {
   #attach(child: ChildProcessWithoutNullStreams): void {
     this.#child = child;
     let said = '';
-    let answered = false;
     child.stderr.setEncoding('utf8').on('data', (text: string) => {
       said = (said + text).slice(-2000);
     });
     child.stdout.on('data', (chunk: Buffer) => {
-      if (!answered) this.emit('answered');
-      answered = true;
+      if (!this.#answered) this.emit('answered');
+      this.#answered = true;
       if (!this.push(chunk)) child.stdout.pause();
     });
-    child.stdout.on('end', () => answered && this.push(null));
+    child.stdout.on('end', () => this.#answered && this.push(null));
     // A write fails only when ssh has ended, and its own words say more.
     child.stdin.on('error', () => {});
     child.on('error', (error) => this.destroy(codeOf(error) === 'ENOENT' ? new Error('ssh is not installed') : error));
     const ended = (): void => {
       const reason = said.trim().split(/\r?\n/).slice(-2).join(' ');
-      if (!answered) this.destroy(new Error(reason || `ssh ended with code ${child.exitCode}`));
+      if (!this.#answered) this.destroy(new Error(reason || `ssh ended with code ${child.exitCode}`));
     };
     child.on('close', ended).on('exit', () => setTimeout(ended, lastWordsMs).unref());
   }
@@ -65,9 +65,18 @@ export class SshConnection extends Duplex {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    for (const pipe of this.#child?.stdio ?? []) pipe?.destroy();
-    this.#child?.kill();
+    const child = this.#child;
+    for (const pipe of child?.stdio ?? []) pipe?.destroy();
+    child?.unref();
+    // sshd counts a session until its command has ended. Left to end by itself, ssh tells us when that is.
+    if (error || !this.#answered) this.kill();
+    if (child?.pid && child.exitCode === null && !child.signalCode) child.once('exit', () => this.emit('released'));
+    else this.emit('released');
     done(error);
+  }
+
+  kill(): void {
+    this.#child?.kill();
   }
 
   ref(): void {

@@ -9,7 +9,7 @@ import { SshConnection } from './ssh-connection.ts';
 
 /** A Unix socket's path holds 104 bytes on macOS, and ssh adds 17 to ours while it sets the socket up. */
 const longestTemporaryFolder = 60;
-/** sshd allows ten by default, and frees one a moment after we have closed it. */
+/** sshd allows ten by default, and answers one more by making ssh log in anew. The margin is for killed ones. */
 const sessionsPerLogin = 8;
 
 /** The arguments that make `ssh` a pipe to the engine. Everything else comes from the user's own configuration. */
@@ -48,6 +48,8 @@ export class SshDialer {
   readonly #env: NodeJS.ProcessEnv;
   readonly #canShare: boolean;
   #logins: Login[] = [];
+  /** Those that hold a session, which a closed one does until the far side has ended too. */
+  readonly #connections = new Set<SshConnection>();
   #folder: string | undefined;
   /** The connection that is logging in. The others wait for it, since sshd turns away a crowd. */
   #leader: { connection: Duplex; controlPath: string } | undefined;
@@ -61,17 +63,22 @@ export class SshDialer {
   dial(): Duplex {
     const login = this.#loginWithRoom();
     login.sessions++;
-    const connection: Duplex = new SshConnection(async () => {
+    const connection: SshConnection = new SshConnection(async () => {
       if (login.controlPath) await this.#awaitTurn(connection, login.controlPath);
       // Detached, so that Ctrl-C does not cut the link before the last calls, and a jump host has no terminal to ask on.
       const options = { env: this.#env, detached: this.#canShare, windowsHide: true };
       return connection.destroyed ? undefined : spawn('ssh', sshArguments(this.#target, login.controlPath), options);
     });
-    return connection.once('close', () => login.sessions--);
+    this.#connections.add(connection);
+    return connection.once('released', () => {
+      this.#connections.delete(connection);
+      login.sessions--;
+    });
   }
 
   readonly reset = (): void => {
     process.off('exit', this.reset);
+    for (const connection of this.#connections) connection.kill();
     for (const { controlPath } of this.#logins) if (controlPath) this.#control('exit', controlPath);
     if (this.#folder) fs.rmSync(this.#folder, { recursive: true, force: true });
     this.#logins = [];
