@@ -73,7 +73,7 @@ function engineOf(transport: Transport, { endpoint, cliEnvironment }: Candidate,
   const remote = endpoint.kind !== 'socket';
   return {
     info: { address, id: greeting.id || address, version: greeting.version, apiVersion, remote, cliEnvironment },
-    containers: containersOf(client, ping),
+    containers: containersOf(client, ping, address.startsWith('npipe:')),
     images: imagesOf(client),
     networks: networksOf(client),
     volumes: volumesOf(client),

@@ -17,7 +17,7 @@ import { logLines, unixTimeOf } from './log-lines.ts';
 /** For calls in which the engine says nothing while it copies or deletes files, such as a new volume's. */
 const diskWork = { patienceSeconds: 300 };
 
-export function containersOf(client: Client, ping: () => Promise<void>): Containers {
+export function containersOf(client: Client, ping: () => Promise<void>, isPipe: boolean): Containers {
   /** A negative stop timeout means that the engine waits for ever. */
   const stopping = (graceSeconds = 10) =>
     client({ patienceSeconds: graceSeconds < 0 ? Number.POSITIVE_INFINITY : graceSeconds + 60 });
@@ -37,7 +37,7 @@ export function containersOf(client: Client, ping: () => Promise<void>): Contain
     async remove(id, { volumes, force } = {}) {
       await unlessMissing(client(diskWork).getContainer(id).remove({ v: volumes, force }));
     },
-    exec: (id, options) => startExec(client, id, options),
+    exec: (id, options) => startExec(client, id, options, isPipe),
     logs: (id, options) => logsOf(client, id, options),
     changes: (labels, signal) => subscribe(client, ping, labels, signal),
     async putArchive(id, folder, tar, { keepKinds, signal } = {}) {

@@ -65,7 +65,7 @@ export interface ExecOptions {
 }
 
 export interface Exec {
-  /** Ending it gives the process an end of input. */
+  /** Ending it gives the process an end of input. On a named pipe, later output may then be lost. */
   stdin: Writable;
   stdout: Readable;
   /** Empty with `tty`. */

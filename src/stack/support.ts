@@ -114,7 +114,11 @@ export function ignoredIn(project: Project, name: string, engine: EngineFacts): 
   }
   if (service.build?.isolation) note('build.isolation', 'BuildKit has no such setting', 'remove it');
   if (engine.remote && service.volumes?.some((mount) => mount.type === 'bind')) {
-    note('volumes', "a bind mount is a path on the engine's machine, not on this one", 'use a sync rule for sources');
+    note(
+      'volumes',
+      "a bind mount is a path on the engine's machine, not on this one",
+      'add  --sync-binds  to have those inside the project synced instead',
+    );
   }
   return found;
 }

@@ -6,7 +6,7 @@ import { announce } from './script.js';
 
 const release = 'trixie';
 const packages = 'docker.io docker-cli docker-compose docker-buildx iptables iproute2 busybox-static openssh-server';
-const cache = '/var/cache/devwatch-test';
+export const cache = '/var/cache/devwatch-test';
 
 export const debianRoot = path.join(cache, release);
 export const isRootOnDebian = process.getuid?.() === 0 && fs.existsSync('/etc/debian_version');
@@ -16,7 +16,7 @@ export function findOnPath(command, env = process.env) {
   return folders.map((folder) => path.resolve(folder, command)).find((file) => fs.existsSync(file));
 }
 
-function run(command, ...args) {
+export function run(command, ...args) {
   const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin:/sbin`, DEBIAN_FRONTEND: 'noninteractive' };
   const options = { env: { ...env, LC_ALL: 'C', TMPDIR: '/tmp' }, encoding: 'utf8', maxBuffer: 1 << 26 };
   const { status, stdout, stderr, error } = spawnSync(command, args, options);
@@ -35,7 +35,7 @@ export function installCommands(packageByCommand) {
 }
 
 /** The machine's own Debian mirror, where it names one. */
-function mirrors() {
+export function mirrors() {
   const listed = run('apt-get', 'indextargets', '--format', '$(REPO_URI)', 'Origin: Debian', 'Label: Debian');
   return listed.split('\n', 1).filter((uri) => /^https?:/.test(uri));
 }
