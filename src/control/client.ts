@@ -1,0 +1,109 @@
+import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Project } from '../compose/model.ts';
+import type { Emit, Event } from '../report/events.ts';
+import { Failure } from '../report/failure.ts';
+import { lockProject } from './claim.ts';
+import {
+  folderOf,
+  folderPrefix,
+  linesOf,
+  type Reply,
+  type Request,
+  type Requests,
+  type RequestType,
+  version,
+} from './messages.ts';
+import { type Holder, holdersOf } from './sockets.ts';
+
+type Place = Pick<Project, 'name' | 'dir'>;
+
+interface AskOptions {
+  emit?(event: Event, at: number): void;
+  /** Gives up on the answer. */
+  signal?: AbortSignal;
+}
+
+/** After this long, the user is told what the wait is for. */
+const slowMs = 3000;
+const retryMs = 100;
+
+function replyIn(line: string): Reply | { type: 'result' } | undefined {
+  try {
+    return JSON.parse(line);
+  } catch {
+    // The holder went away in the middle of the line.
+    return undefined;
+  }
+}
+
+/** Another process that holds a project. */
+export class WatcherClient {
+  readonly pid: number;
+  readonly #address: string;
+  readonly #folder: string;
+
+  constructor({ pid, address }: Holder, project: Place) {
+    this.pid = pid;
+    this.#address = address;
+    this.#folder = folderOf(project);
+  }
+
+  /** Undefined where it ended, or `signal` did, before the answer. A refusal is thrown. */
+  async ask<Type extends RequestType>(
+    type: Type,
+    input: Requests[Type]['input'],
+    { emit, signal }: AskOptions = {},
+  ): Promise<Requests[Type]['output'] | undefined> {
+    const socket = net.connect({ path: this.#address, signal });
+    const request: Request = { version, folder: this.#folder, type, input, services: [] };
+    try {
+      socket.write(`${JSON.stringify(request)}\n`);
+      for await (const line of linesOf(socket)) {
+        const reply = replyIn(line);
+        if (reply?.type === 'event') emit?.(reply.event, reply.at);
+        else if (reply?.type === 'answer') return reply.output as Requests[Type]['output'];
+        else if (reply?.type === 'refusal') throw new Failure(reply.error.message, reply.error);
+        else if (reply?.type === 'result') {
+          throw new Failure(`the watcher, process ${this.pid}, is an older devwatch`, {
+            hint: `end it with  kill ${this.pid} , and start it again`,
+          });
+        }
+      }
+      return undefined;
+    } finally {
+      socket.destroy();
+    }
+  }
+}
+
+/** The watchers that were started in this project's folder: one for each platform. It needs no engine. */
+export async function watchersOf(project: Place): Promise<WatcherClient[]> {
+  return (await holdersOf(folderPrefix(project))).map((holder) => new WatcherClient(holder, project));
+}
+
+interface Work<Result> {
+  /** Runs under the project's lock. */
+  here(): Promise<Result>;
+  /** Undefined where the holder did not answer. */
+  there(watcher: WatcherClient): Promise<Result | undefined>;
+}
+
+/** Has the project's watcher do some work, so that its records stay true, or does it here where there is none. */
+export async function hereOrThere<Result>(
+  platformId: string,
+  project: Place,
+  { emit, signal }: { emit: Emit; signal: AbortSignal },
+  work: Work<Result>,
+): Promise<Result> {
+  while (true) {
+    const lock = await lockProject(platformId, project.name);
+    if ('release' in lock) return work.here().finally(lock.release);
+    const slow = setTimeout(() => {
+      emit({ type: 'notice', level: 'info', message: `waiting for the watcher, process ${lock.pid}` });
+    }, slowMs);
+    const result = await work.there(new WatcherClient(lock, project)).finally(() => clearTimeout(slow));
+    if (result !== undefined) return result;
+    await sleep(retryMs, undefined, { signal });
+  }
+}
