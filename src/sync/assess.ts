@@ -62,7 +62,10 @@ async function follows(
 
 function look(paths: string[], scope: AssessScope): Promise<Spot[]> {
   const { route, records, places, isThorough } = scope;
-  return observe(paths, {
+  // The engine takes a link that loops for missing, and shows it only as part of its folder.
+  const links = paths.filter((path) => records.get(places.realOf(path))?.ancestor?.held.kind === 'link');
+  const folders = links.map(folderOf).filter((folder) => folder !== '/' && scope.policy.wanted.at(folder));
+  return observe(folders.length > 0 ? [...new Set([...paths, ...folders])] : paths, {
     route,
     places,
     mounts: records.mounts,

@@ -89,7 +89,7 @@ export class CatchUp {
           (other) => other.facts.path.startsWith(`${facts.path}/`) || facts.path.startsWith(`${other.facts.path}/`),
         );
       const state = isMoot ? undefined : stateOf(decision);
-      backlog.set(facts.path, state === 'ready' ? { kind: 'unsure' } : state);
+      if (origin) backlog.set(facts.path, state === 'ready' ? { kind: 'unsure' } : state);
       if (state === 'ready') ready.push(decision);
       const record = isActive(decision) ? facts.record : decision.record;
       if (state !== 'ready' && record !== records.get(facts.real, facts.mount)) settled.push([facts.real, record]);
@@ -150,7 +150,8 @@ export class CatchUp {
     if (outcome.kind === 'refused') {
       // Not every engine can delete in a stopped container, but its shell will.
       const waits = action.kind === 'remove' && !isRunning && !lacksShell;
-      backlog.set(facts.path, waits ? { kind: 'postponed' } : { kind: 'failed', cause: outcome.cause, isDue: false });
+      if (origin)
+        backlog.set(facts.path, waits ? { kind: 'postponed' } : { kind: 'failed', cause: outcome.cause, isDue: false });
       return [];
     }
     const asked = action.kind === 'write' ? action.host.digest : undefined;

@@ -6,6 +6,7 @@ import { writeBaseline } from '../state/baseline.ts';
 import type { FileRecord } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import { Backlog } from './backlog.ts';
+import { prepareBindVolumes } from './bind-volumes.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
 import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
@@ -240,6 +241,8 @@ export class Mirror {
     const { service, name } = target;
     const route = await access.route();
     if (!this.#records) {
+      const rules = wanted.trees.map(({ rule }) => rule);
+      if (!isReadOnly) await prepareBindVolumes(target, rules, () => access.owner());
       this.#records = new Records(state, target, await access.mounts());
       for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
     }
@@ -292,7 +295,7 @@ export class Mirror {
       : [];
     const mayAssume = surveyed.length === 0 && due.every((path) => backlog.get(path)?.kind === 'saved');
     const decisions: Decision[] = await catchUp.run([...new Set([...surveyed, ...due])], mayAssume);
-    if (isReadOnly) this.#differences = reports.differencesIn(projectDir, decisions);
+    if (isReadOnly && survey === 'all') this.#differences = reports.differencesIn(projectDir, decisions);
     if (survey !== 'all' || isReadOnly) return;
     releaseClaims(scope, new Set(decisions.flatMap(({ facts }) => (facts.want ? [facts.real] : []))));
     for (const mount of records.mounts) records.of(mount).markMet(policy.service);

@@ -88,6 +88,10 @@ function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolea
   const unrecorded = (action: Action): Decision => ({ facts, action, origin: want, record });
   if (facts.isFollowed) return unrecorded(own?.held.kind === 'folder' && !policy.overwrite ? { kind: 'leave' } : none);
   if (want.isImplied && !isNeeded && seen?.kind !== 'folder') return unrecorded(none);
+  // A database is the app's once it is there: old files sent in among its new ones would corrupt it.
+  const isSeeded = ancestor?.host ? sameBytes(ancestor.host, want.entry) : seen?.kind === 'file' && !record?.sending;
+  if (isSeeded && !isNeeded && facts.mount.type === 'volume' && want.tree.rule.isSeed(want.relative))
+    return unrecorded(none);
   // The target's own mode is the image's business: it may be /tmp or /etc.
   const keepsMode = seen?.kind === 'folder' && want.entry.kind === 'folder' && (want.relative === '' || want.isImplied);
   const host = keepsMode ? { ...plainFolder, mode: seen.mode } : want.entry;
@@ -95,6 +99,9 @@ function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolea
   if (verdict.kind === 'refuse') return unrecorded({ kind: 'refuse', cause: ownFolder });
   const claims = claimsWith(facts, want, policy);
   if (verdict.kind === 'send') {
+    const isOtherKind = own !== undefined && (own.held.kind === 'folder') !== (host.kind === 'folder');
+    const isRival = ({ source }: Claim): boolean => source !== policy.wanted.sourceOf(want) && policy.isOnHost(source);
+    if (isOtherKind && claims.some(isRival)) return unrecorded({ kind: 'refuse', cause: rivalRule });
     const held = contentToSend(ancestor, host, seen);
     const isNews = policy.overwrite || !ancestor?.host || !sameContent(ancestor.host, host);
     const action: Action = { kind: 'write', host, held, keep: verdict.keep, isNews };
@@ -156,7 +163,7 @@ function provideFolders(write: Decision, isNews: boolean, decisions: Map<string,
     if (!folder || folder.facts.isFollowed || folder.facts.seen?.kind === 'folder') break;
     const { facts, action } = folder;
     if (action.kind === 'write' && action.held.kind === 'folder' && (action.isNews || !isNews)) break;
-    if (facts.want && facts.want.entry.kind !== 'folder') {
+    if (action.kind === 'refuse' || (facts.want && facts.want.entry.kind !== 'folder')) {
       decisions.set(path, withoutAction(write, { kind: 'refuse', cause: rivalRule }));
       return;
     }

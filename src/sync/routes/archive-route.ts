@@ -79,7 +79,9 @@ export class ArchiveRoute implements Route {
   /** The steps that no longer find what they expect. The engine follows links, also into a bind mount. */
   async check(steps: Step[]): Promise<Outcomes> {
     const paths = steps.map(({ path }) => path);
-    const seen = await this.look(paths);
+    // The engine takes a link that loops for missing, and shows it only as part of its folder.
+    const aboveLinks = steps.flatMap(({ path, expected }) => (expected?.kind === 'link' ? [folderOf(path)] : []));
+    const seen = await this.look([...paths, ...aboveLinks.filter((folder) => folder !== '/')]);
     const folders = foldersAbove(paths);
     const answers = await this.resolve(folders.filter((folder) => seen.get(folder)?.kind !== 'folder'));
     for (const folder of folders) if (seen.get(folder)?.kind === 'folder') answers.set(folder, folder);

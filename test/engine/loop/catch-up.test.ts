@@ -15,7 +15,7 @@ import {
   syncRule,
 } from './project.ts';
 
-it('sends and deletes what changed while it was off, and repairs what was changed in the container', async () => {
+it('sends and deletes what changed while it was off, sends again what the app deleted, and leaves what it changed', async () => {
   const box = project([syncRule], {}, { 'code/from-image': '', 'code/tampered': 'host', 'code/lost': 'host' });
   const watcher = await box.watch();
   box.write('code/from-sync', '');
@@ -25,7 +25,7 @@ it('sends and deletes what changed while it was off, and repairs what was change
   for (const file of ['from-image', 'from-sync']) box.remove(`code/${file}`);
   box.write('code/main.txt', 'second');
   await box.watch('--no-up');
-  expect(await box.shell('cd /srv/code; ls | xargs; cat main.txt tampered')).toBe('lost main.txt tampered\nsecondhost');
+  expect(await box.shell('cd /srv/code; ls | xargs; cat main.txt tampered')).toBe('lost main.txt tampered\nsecondapp');
 });
 
 it('deletes nothing that it cannot prove came from the host once the state cache is lost or damaged', async () => {

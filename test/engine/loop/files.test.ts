@@ -126,13 +126,18 @@ it('sends an edit that keeps the size and the time, with the watcher on or off',
   expect(await box.shell('cat /srv/code/main.txt')).toBe('CCCC');
 });
 
-it('keeps the fraction of a second in the time of a file', async () => {
+it('gives each version of a file a later time, and another second where the size is the same', async () => {
   const box = project();
-  await box.watch();
-  box.write('draft', 'timed');
-  fs.utimesSync(box.at('draft'), 1_700_000_000.25, 1_700_000_000.25);
-  box.rename('draft', 'code/main.txt');
-  await box.prints('stat -c %y /srv/code/main.txt', '2023-11-14 22:13:20.250000000 +0000');
+  const watcher = await box.watch();
+  const seconds = [Number(await box.shell('touch /srv/code/main.txt; stat -c %Y /srv/code/main.txt'))];
+  for (const [index, content] of ['older', 'still', 'again'].entries()) {
+    box.write('draft', content);
+    fs.utimesSync(box.at('draft'), 1_700_000_000, 1_700_000_000);
+    box.rename('draft', 'code/main.txt');
+    await expect.poll(() => watcher.events('sync')).toHaveLength(index + 1);
+    seconds.push(Number(await box.shell('stat -c %Y /srv/code/main.txt')));
+    expect(seconds.at(-1)).toBeGreaterThan(seconds.at(-2));
+  }
 });
 
 it('follows a root that is missing at first, wiped, refilled, and swapped with its parent', async () => {
