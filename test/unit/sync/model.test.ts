@@ -86,7 +86,7 @@ class World {
       return {
         folder: 'kept',
         async addFile(path, _, source) {
-          let text;
+          let text = '';
           if (!(await source((bytes) => (text = String(bytes))))) return undefined;
           kept.add(texts.set(path, { text }).get(path));
           return text;
