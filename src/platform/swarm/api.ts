@@ -73,6 +73,8 @@ export const label = {
   taskName: 'com.docker.swarm.task.name',
   /** The service's own update settings, while quick ones stand in for them. */
   updateConfig: 'devwatch.update-config',
+  /** On a container: the folder of the project that deployed it. */
+  folder: 'devwatch.project-folder',
   /** How many replicas a stopped service had. */
   stopped: 'devwatch.stopped',
 } as const;

@@ -3,7 +3,14 @@ import type { Explanation } from '../../report/failure.ts';
 import { SerialQueue } from '../../report/serial-queue.ts';
 import { Images } from '../../stack/images.ts';
 import { together } from '../../stack/together.ts';
-import type { Deployment, DeploymentOptions, Replacement, ReplaceOptions, UpOptions } from '../platform.ts';
+import type {
+  Deployment,
+  DeploymentOptions,
+  Replacement,
+  ReplaceOptions,
+  RestartOptions,
+  UpOptions,
+} from '../platform.ts';
 import { label, listNodes, type StackApi, type SwarmService } from './api.ts';
 import { Distribution } from './distribution.ts';
 import type { Nodes } from './nodes.ts';
@@ -101,6 +108,8 @@ export class SwarmDeployment implements Deployment {
       const { reference, auth } = await this.#distribution.publish(project, name, signal);
       const earlier = service.Spec.TaskTemplate.ContainerSpec.Image;
       if (!force && reference === earlier) return 'unchanged';
+      // Whichever of the two the service ends up without is pruned.
+      for (const image of [earlier, reference]) this.#distribution.release(image);
       await this.#updater.update(service, {
         change: (spec) => withNewTasks(withImage(started(spec), reference)),
         order: canOverlap(service.Spec) ? 'start-first' : 'stop-first',
@@ -109,14 +118,13 @@ export class SwarmDeployment implements Deployment {
         auth,
         signal,
       });
-      this.#distribution.release(earlier);
       return 'replaced';
     });
     if (prune) await this.#prune();
     return replacement;
   }
 
-  restart(name: string, options: { force: boolean; late?: string[]; signal: AbortSignal }): Promise<void> {
+  restart(name: string, options: RestartOptions): Promise<void> {
     return this.#inTurn([name], async () => {
       const service = await this.api.service(name);
       if (service && !isStopped(service.Spec)) await this.#restarts.restart(service, options);
@@ -155,7 +163,9 @@ export class SwarmDeployment implements Deployment {
     const rendering = renderStack(project, names);
     const entries = rendering.file.services;
     const pin = async (name: string, inner: AbortSignal): Promise<void> => {
-      entries[name] = { ...entries[name], image: (await this.#distribution.publish(project, name, inner)).reference };
+      const { reference } = await this.#distribution.publish(project, name, inner);
+      const labels = { ...entries[name]?.labels, [label.folder]: project.dir };
+      entries[name] = { ...entries[name], image: reference, labels };
     };
     await together(names, pin, signal);
     const [earlier, tasks] = await Promise.all([this.api.services(), this.api.tasks()]);

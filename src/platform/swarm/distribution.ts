@@ -90,7 +90,7 @@ export class Distribution {
     }
   }
 
-  /** Notes that a service no longer runs this image. */
+  /** Notes an image that is to be pruned once no service runs it. */
   release(reference: string): void {
     if (isId(reference) || reference.includes('@')) this.#replaced.add(reference);
   }

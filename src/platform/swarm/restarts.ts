@@ -1,4 +1,5 @@
 import { Failure } from '../../report/failure.ts';
+import type { RestartOptions } from '../platform.ts';
 import type { StackApi, SwarmService } from './api.ts';
 import type { Nodes } from './nodes.ts';
 import { healsAfterDelay, holdsNodeResources, withNewTasks } from './specs.ts';
@@ -7,12 +8,6 @@ import type { Updater } from './updater.ts';
 
 /** After this many replacements in a row whose files came late, another would fare no better. */
 const mostLate = 5;
-
-export interface RestartOptions {
-  /** The containers that started before their files came, where that is the only cause. */
-  late?: string[];
-  signal: AbortSignal;
-}
 
 /**
  * Gives a service new tasks. They begin with the image's files, so each way of doing that is a way of getting the saved

@@ -89,6 +89,21 @@ function referenceOf(reference: FileReference): object {
   return { ...reference, mode: reference.mode === undefined ? undefined : Number.parseInt(reference.mode, 8) };
 }
 
+/** Each restart is a new task, which Swarm may put on a node whose volume of that name is another, and empty. */
+function noteRoamingVolumes(project: Project, { volumes = [], deploy }: Service, note: Note): void {
+  if (deploy?.mode?.startsWith('global') || deploy?.placement?.constraints?.length) return;
+  for (const [index, { type, source = '', read_only }] of volumes.entries()) {
+    const volume = type === 'volume' && !read_only ? project.volumes[source] : undefined;
+    if (!volume || volume.driver_opts || (volume.driver ?? 'local') !== 'local') continue;
+    const problem = `each node has its own volume "${source}", so a task that moves leaves its data behind`;
+    note(
+      ['volumes', index],
+      problem,
+      'keep it on one node with  deploy.placement.constraints: [node.hostname == NAME]',
+    );
+  }
+}
+
 /** A service in the words of a stack file. What has no such words is passed on as it is. */
 export function serviceEntry(project: Project, name: string, image: string, note: Note): Service {
   const service = project.services[name] ?? {};
@@ -98,6 +113,7 @@ export function serviceEntry(project: Project, name: string, image: string, note
   if (service.entrypoint?.length === 0) {
     note(['entrypoint'], "Swarm cannot clear the image's entrypoint", 'write the command as the entrypoint');
   }
+  noteRoamingVolumes(project, service, note);
   const entry = {
     ...rest,
     image,

@@ -249,7 +249,10 @@ export class TaskFeed {
       replica: slot || this.nodes.all.findIndex(({ ID }) => ID === node.id) + 1,
       node: node.name,
     };
-    this.listener?.onContainer(dockerContainer(node.engine, details, identity));
+    this.listener?.onContainer({
+      ...dockerContainer(node.engine, details, identity),
+      projectFolder: Labels[label.folder],
+    });
   }
 
   #publishGaps(): void {
