@@ -10,7 +10,7 @@ export interface Layout {
 
 /** A rule's attributes as a Compose file has them, with its path from `base`. */
 export function writtenRule(
-  { action, path, target, ignore }: SuggestedRule,
+  { action, path, target, ignore, include }: SuggestedRule,
   base: string,
 ): Record<string, string | string[]> {
   const relative = shownFrom(base, path);
@@ -19,6 +19,7 @@ export function writtenRule(
     action,
     path: verbatim(/^\.\.?(\/|$)|^\w:/.test(relative) ? relative : `./${relative}`),
     ...(target && { target: verbatim(target) }),
+    ...(include && { include: include.map(verbatim) }),
     ...(ignore && { ignore: ignore.map(verbatim) }),
   };
 }

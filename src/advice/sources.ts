@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { inputsOf, type Stage, stagesBehind } from '../rules/dockerfile.ts';
-import { localHost } from '../rules/host.ts';
+import { localHost, within } from '../rules/host.ts';
 import type { Recipe } from '../rules/recipe.ts';
 import { type Found, survey } from './survey.ts';
 
@@ -10,12 +10,16 @@ export interface Source {
   path: string;
   name: string;
   isFolder: boolean;
+  /** It is the whole build context, which is usually the top of a project. */
+  isContext: boolean;
   /** A sample of what the build gets from a folder. */
   contents: Found[];
   /** Where it is in the finished image. */
   landings: string[];
   /** The commands that run once it is there, in any stage that the image needs. */
   runs: string[];
+  /** What those commands come to, where they go through package scripts. */
+  scripts?: string[];
   /** The absolute wildcard that names it and others of its kind, such as `*.go`. */
   glob?: string;
 }
@@ -57,10 +61,29 @@ export function sourceAt(file: string, recipe: Recipe, target: Stage): Source {
     path: file,
     name: path.basename(file),
     isFolder,
+    isContext: real === recipe.contexts.get(undefined)?.dir,
     contents: contents.filter((found) => isSent(found.relative, found.isFolder)),
     landings: recipe.landingsOf(real, isFolder).flatMap((landing) => (landing.likely ? [landing.path] : [])),
     runs,
   };
+}
+
+/** What a bind mount shows at a path of the container. */
+export function boundSource(file: string, target: string): Source {
+  const isFolder = localHost.kindOf(file) !== 'file';
+  const contents = isFolder ? survey(file, () => true, sampleSize) : [];
+  return { path: file, name: path.basename(file), isFolder, isContext: false, contents, landings: [target], runs: [] };
+}
+
+/** The host's file that one of these sources puts at a path of the image. A later copy covers an earlier one. */
+export function copiedTo(containerPath: string, sources: Source[]): string | undefined {
+  const candidates = sources.flatMap((source) =>
+    source.landings.flatMap((landing) => {
+      const relative = within(landing, containerPath, path.posix);
+      return relative === undefined ? [] : [path.join(source.path, relative)];
+    }),
+  );
+  return candidates.findLast((file) => localHost.kindOf(file));
 }
 
 /** The names of a source's files. */

@@ -1,18 +1,23 @@
 import path, { posix } from 'node:path';
 import type { Project, Service, WatchRule } from '../compose/model.ts';
+import { isDatabaseTarget } from '../rules/databases.ts';
 import type { Stage } from '../rules/dockerfile.ts';
 import { dockerfilePathOf } from '../rules/dockerignore.ts';
 import { localHost, shownFrom, within } from '../rules/host.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
+import { filesNamedIn, generatorInputsIn, manifestsIn, missingLockOf } from './build-inputs.ts';
+import { gitignoresOf, listOf } from './gitignore.ts';
 import { isBind, isReadOnly, mountAt } from './mounts.ts';
-import { namedSources, type Source, sourceAt } from './sources.ts';
-import { packageFileIn, startCommandOf, withScripts } from './start-command.ts';
+import { restartsForBinds, sparingPapers, unheardIn } from './restarts.ts';
+import { habitOf, type Runtime, runtimeOf } from './runtime/runtime.ts';
+import { spellOut } from './runtime/start-command.ts';
+import { copiedTo, namedSources, type Source, sourceAt } from './sources.ts';
 import { buildOutput, settingsFolder, toolchains } from './toolchains.ts';
-import { isManifest, type Runtime, type Treatment, treatmentOf } from './treatment.ts';
+import { isManifest, type Treatment, treatmentOf } from './treatment.ts';
 import { literal, usualIgnores } from './usual-ignores.ts';
 
-export type SuggestedRule = Pick<WatchRule, 'action' | 'path' | 'target' | 'ignore'> & { note?: string };
+export type SuggestedRule = Pick<WatchRule, 'action' | 'path' | 'target' | 'ignore' | 'include'> & { note?: string };
 
 export interface Suggestion {
   service: string;
@@ -31,56 +36,85 @@ interface Subject {
   runtime: Runtime;
 }
 
+const dataFolder = /\/(data|logs?|uploads|media|storage|cache|tmp)(\/|$)/;
+
 type Choice = Treatment & { source: Source; target?: string };
 
-/** The rules that a service's Dockerfile calls for. Paths are absolute. */
+/** The rules that a service's Dockerfile, command and bind mounts call for. Paths are absolute. */
 export function suggestRules(project: Project, name: string): Suggestion {
-  const none = (note: string): Suggestion => ({ service: name, rules: [], notes: [note], basis: [] });
-  const service = project.services[name];
-  if (service?.develop?.watch?.length) return none('already has watch rules');
-  if (!service?.build) return none('has no build section');
+  const service = project.services[name] ?? {};
+  if (service.develop?.watch?.length)
+    return { service: name, rules: [], notes: ['already has watch rules'], basis: [] };
   const recipe = Recipe.of(project, name);
-  if (!recipe) return none('is not built from a folder of this machine');
-  const dockerfile = dockerfilePathOf(service.build);
-  if (dockerfile && !localHost.kindOf(dockerfile)) return none(`${recipe.name} does not exist`);
-  const { target } = recipe;
-  if (!target)
-    return none(`${recipe.name} has no ${service.build.target ? `stage "${service.build.target}"` : 'FROM'}`);
+  const dockerfile = recipe && dockerfilePathOf(recipe.build);
+  const target = recipe?.target;
+  const named = recipe && target ? namedSources(recipe, target).map(withScriptsSpeltOut) : [];
+  const runtime = runtimeOf(service, target, (file) => copiedTo(file, named), recipe?.build.context ?? project.dir);
+  const built =
+    recipe && target
+      ? rulesForBuild(named, { project, service, recipe, target, runtime })
+      : { rules: [], notes: [whyUnread(service, recipe)] };
 
-  const named = namedSources(recipe, target);
-  const subject = { project, service, recipe, target, runtime: runtimeOf(service, target, named) };
+  const all = [...restartsForBinds(project, service, runtime), ...built.rules];
+  if (dockerfile && target) all.push({ action: 'rebuild', path: dockerfile });
+  const isSame = (a: SuggestedRule, b: SuggestedRule): boolean =>
+    a.action === b.action && a.path === b.path && a.target === b.target;
+  const rules = all
+    .filter((rule) => all.find((other) => isSame(rule, other)) === rule)
+    .sort((a, b) => Number(a.action === 'rebuild') - Number(b.action === 'rebuild'));
+  const notes = rules.length === 0 && built.notes.length === 0 ? ['copies nothing from the host'] : built.notes;
+  const gitignores = named.flatMap((source) => (source.isFolder ? gitignoresOf(source.path, [], project.dir) : []));
+  const basis = [dockerfile ?? [], runtime.packageFiles, runtime.shellScripts, gitignores].flat();
+  return { service: name, rules, notes: rules.length > 0 && !target ? [] : notes, basis };
+}
+
+function whyUnread({ build }: Service, recipe: Recipe | undefined): string {
+  if (!build) return 'has no build section';
+  if (!recipe) return 'is not built from a folder of this machine';
+  const dockerfile = dockerfilePathOf(build);
+  if (dockerfile && !localHost.kindOf(dockerfile)) return `${recipe.name} does not exist`;
+  return `${recipe.name} has no ${build.target ? `stage "${build.target}"` : 'FROM'}`;
+}
+
+/** So that `npm run generate` shows its generator. */
+function withScriptsSpeltOut(source: Source): Source {
+  if (!source.isFolder) return source;
+  const scripts = source.runs.flatMap((run) => spellOut(run, source.path, () => undefined).commands);
+  return { ...source, scripts: scripts.map(({ text }) => text) };
+}
+
+function rulesForBuild(named: Source[], subject: Subject): Pick<Suggestion, 'rules' | 'notes'> {
+  const { project, service, recipe, target } = subject;
   const sources = [...named, ...named.flatMap((source) => passedOn(source, subject))];
   const choices = sources.flatMap((source) => choicesFor(source, subject));
   const mounted = choices.filter((choice) => choice.target && isBind(mountAt(service, choice.target)));
   const kept = choices.filter((choice) => !mounted.includes(choice) && !isCovered(choice, choices));
+  const rules = kept.flatMap((choice) => globRuleFor(choice, kept) ?? rulesFor(choice, kept, subject));
 
-  const rules = kept.flatMap((choice) => globRuleFor(choice, kept) ?? ruleFor(choice, kept, subject));
-  const unnamed = choices
-    .filter(({ action }) => action !== 'rebuild')
-    .flatMap(({ source }) => manifestsIn(source, named));
-  for (const file of [...unnamed, ...(dockerfile ? [dockerfile] : [])]) {
-    if (!rules.some((rule) => rule.path === file)) rules.push({ action: 'rebuild', path: file });
-  }
+  const synced = choices.filter(({ action }) => action !== 'rebuild').map(({ source }) => source);
+  const isReloading = habitOf(subject.runtime, undefined) === 'reloads';
+  const inputs = synced.flatMap((source) => [
+    ...manifestsIn(source, named),
+    ...generatorInputsIn(source, [...source.runs, ...(source.scripts ?? [])], isReloading),
+    ...filesNamedIn(source),
+  ]);
+  const rebuilding = [...rules.filter(({ action }) => action === 'rebuild').map((rule) => rule.path), ...inputs];
+  // A workspace has one lock file, at its top.
+  const isMember = (file: string): boolean =>
+    rebuilding.some(
+      (other) => other !== file && path.basename(other) === path.basename(file) && within(path.dirname(other), file),
+    );
+  const locks = rebuilding
+    .filter((file) => !isMember(file))
+    .flatMap((file) => missingLockOf(file, (lock) => sourceAt(lock, recipe, target).runs));
   const notes = mounted
     .filter((choice) => !isCovered(choice, mounted))
     .map(
       (choice) => `${choice.target} is bind-mounted, so ${shownFrom(project.dir, choice.source.path)} needs no sync`,
     );
-  if (rules.length === 0 && notes.length === 0) return none('copies nothing from the host');
   return {
-    service: name,
-    rules: rules.sort((a, b) => Number(a.action === 'rebuild') - Number(b.action === 'rebuild')),
+    rules: [...rules, ...[...inputs, ...locks].map((file) => ({ action: 'rebuild' as const, path: file }))],
     notes,
-    basis: dockerfile ? [dockerfile] : [],
-  };
-}
-
-function runtimeOf(service: Service, target: Stage, sources: Source[]): Runtime {
-  const home = sources.map((source) => (source.isFolder ? source.path : path.dirname(source.path))).map(packageFileIn);
-  const variables = [...target.env, ...Object.entries(service.environment ?? {})];
-  return {
-    command: withScripts(startCommandOf(service, target), home.find(({ scripts }) => scripts) ?? {}),
-    environment: variables.map(([name, value]) => `${name}=${value}`).join(' '),
   };
 }
 
@@ -131,13 +165,35 @@ function globRuleFor(choice: Choice, choices: Choice[]): SuggestedRule[] | undef
   return kin[0] === choice ? [{ action, path: source.glob, target, note }] : [];
 }
 
-function ruleFor(choice: Choice, choices: Choice[], subject: Subject): SuggestedRule {
+function rulesFor(choice: Choice, choices: Choice[], subject: Subject): SuggestedRule[] {
   const { action, source, target, note } = choice;
-  if (!source.isFolder) return { action, path: source.path, target, note };
+  const { project, runtime } = subject;
+  if (!source.isFolder) return [{ action, path: source.path, target, note }];
   const others =
     target === undefined ? notWorthRebuilding(source, choices, subject) : mountedBeneath(source, target, subject);
-  const ignore = [...new Set([...usualIgnores(source, subject.runtime.command), ...others])];
-  return { action, path: source.path, target, ignore: ignore.length > 0 ? ignore : undefined, note };
+  const ignore = [
+    ...new Set([
+      ...usualIgnores(source, runtime.command, project.dir),
+      ...others,
+      ...dataIn(source, project, target === undefined),
+    ]),
+  ];
+  const rule = { action, path: source.path, target, ignore: ignore.length > 0 ? ignore : undefined, note };
+  if (target === undefined) return [rule];
+  if (action === 'sync+restart') return sparingPapers(rule, source, runtime);
+
+  // A reloader does not run the generators that the container started with.
+  const ignored = listOf(ignore);
+  const unheard = [...unheardIn(source, runtime), ...generatorInputsIn(source, [runtime.command], true)];
+  const restarts = unheard.flatMap((file) => {
+    const relative = within(source.path, file) ?? '';
+    const inner = posix.join(target, relative.replace(/\*[^/]*$/, ''));
+    const part = { ...sourceAt(file, subject.recipe, subject.target), runs: [] };
+    return ignored.matches(relative)
+      ? []
+      : rulesFor({ action: 'sync+restart', source: part, target: inner }, choices, subject);
+  });
+  return [rule, ...restarts.filter((each) => each.action !== 'sync')];
 }
 
 function mountedBeneath(source: Source, target: string, { service }: Subject): string[] {
@@ -145,41 +201,31 @@ function mountedBeneath(source: Source, target: string, { service }: Subject): s
   return binds.flatMap((bind) => patternFor(source, within(target, bind.target, posix)));
 }
 
-/** What is synced instead, what only describes the project, and the data that containers write into it. */
+/** What is synced instead, and what only describes the project. */
 function notWorthRebuilding(source: Source, choices: Choice[], { project }: Subject): string[] {
   const synced = choices.filter(({ action }) => action !== 'rebuild').map((choice) => choice.source.path);
+  const papers = [...project.configFiles, path.join(source.path, 'README.md')].filter((file) =>
+    source.contents.some(({ relative }) => relative === within(source.path, file)),
+  );
+  return [...synced, ...papers].flatMap((file) => patternFor(source, within(source.path, file)));
+}
+
+/** The folders that containers write to through bind mounts. Where a miss costs a rebuild, any without code counts. */
+function dataIn(source: Source, project: Project, isCostly: boolean): string[] {
   const hasCode = (folder: string): boolean =>
     source.contents.some(
       ({ relative }) =>
         within(folder, path.join(source.path, relative)) !== undefined &&
-        toolchains.some((toolchain) => toolchain.source.test(relative)),
+        (/\.(html?|css)$/.test(relative) || toolchains.some((toolchain) => toolchain.source.test(relative))),
     );
-  const data = Object.values(project.services)
+  return Object.values(project.services)
     .flatMap((service) => (service.volumes ?? []).filter(isBind))
     .filter((bind) => !bind.read_only && localHost.kindOf(bind.source) !== 'file' && !hasCode(bind.source))
-    .map((bind) => bind.source);
-  const papers = [...project.configFiles, path.join(source.path, 'README.md')].filter((file) =>
-    source.contents.some(({ relative }) => relative === within(source.path, file)),
-  );
-  return [...synced, ...data, ...papers].flatMap((file) => patternFor(source, within(source.path, file)));
+    .filter((bind) => isCostly || isDatabaseTarget(bind.target) || dataFolder.test(bind.target))
+    .flatMap((bind) => patternFor(source, within(source.path, bind.source)));
 }
 
 function patternFor(source: Source, relative: string | undefined): string[] {
   if (!relative) return [];
   return [literal(relative) + (localHost.kindOf(path.join(source.path, relative)) === 'file' ? '' : '/')];
-}
-
-/** The manifests that come along with a folder, unless the Dockerfile has installed from others by then. */
-function manifestsIn(source: Source, named: Source[]): string[] {
-  const isWorkspace =
-    packageFileIn(source.path).workspaces !== undefined ||
-    source.contents.some(({ relative }) => relative === 'pnpm-workspace.yaml');
-  return source.contents
-    .filter(({ relative, isFolder }) => {
-      const name = posix.basename(relative);
-      if (isFolder || (name !== relative && !(isWorkspace && name === 'package.json'))) return false;
-      const toolchain = toolchains.find(({ manifest }) => manifest.test(name));
-      return toolchain && (!named.some(isManifest) || source.runs.some((run) => toolchain.installs.test(run)));
-    })
-    .map(({ relative }) => path.join(source.path, relative));
 }

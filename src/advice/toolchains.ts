@@ -26,8 +26,8 @@ export const node: Toolchain = {
   compiles:
     /\b(npm|yarn|pnpm|bun|turbo|nx|vite|next|nuxt|ng|nest|astro)\b[^&;\n]*\s(build|compile)\b(?!-)|\b(tsc|webpack|esbuild|rollup)\b/,
   reloads:
-    /\b(nodemon|ts-node-dev|node-dev|webpack-dev-server|(react-scripts|craco) start|(ng|webpack|vue-cli-service) serve|tsx watch)\b|\bvite\b(?! (build|preview))|\b(next|nuxt|nuxi|astro|remix|npm|yarn|pnpm|bun)( run)? (start:)?dev\b|\s--(watch|hot)\b/,
-  runsOnce: /\b(node|tsx|ts-node|bun|deno)\s/,
+    /\b(nodemon|ts-node-dev|tsnd|tsc-watch|node-dev|pm2-dev|parcel(?! build)|(gatsby|strapi) develop|webpack-dev-server|(react-scripts|craco) start|(ng|webpack|vue-cli-service) serve|tsx watch)\b|\bvite\b(?! (build|preview)|-node)|\b(next|nuxt|nuxi|astro|remix|react-router|wrangler|turbo|npm|yarn|pnpm|bun)( run)? (start:|vite:)?dev\b|\b(node|tsx|bun|deno|nest|pm2(-runtime)?|fastify|ace|functions-framework)\b[^;]*\s(--watch(-path)?|--hot|--hmr|-w)\s/,
+  runsOnce: /(?<![\w.-])(node|tsx|ts-node|vite-node|babel-node|bun|deno|pm2(-runtime)?|(nest|fastify) start)\s/,
   besideManifest: ['node_modules/'],
 };
 
@@ -40,9 +40,9 @@ export const toolchains: Toolchain[] = [
     source: /\.py$/,
     compiles:
       /\bpip3? install\b(?![^&;\n]*\s(-e|--editable)\b)[^&;\n]*\s['"]?\.(?![\w/])|\bpyinstaller\b|\s--no-editable\b/,
-    reloads:
-      /\s--(reload|debug)\b|\b(runserver|fastapi dev|watchfiles|watchmedo|streamlit run)\b|\bFLASK_DEBUG=(1|true)/i,
-    runsOnce: /\b(python[\d.]*|gunicorn|uvicorn|flask|fastapi|celery|uwsgi|daphne|hypercorn)\s/,
+    reloads: /\s--(reload|py-autoreload)\b|\bflask\b[^;]*\s--debug\b|\b(runserver(_plus)?|fastapi dev|streamlit run)\b/,
+    runsOnce:
+      /(?<![\w.-])(python[\d.]*|gunicorn|uvicorn|flask|fastapi|celery|uwsgi|daphne|hypercorn|granian|waitress-serve|rq|dramatiq|\S+\.py)\s/,
     besideManifest: ['.venv/'],
     besideSource: ['**/__pycache__'],
   },
@@ -97,13 +97,22 @@ export const toolchains: Toolchain[] = [
     compiles: /(^|[\s;&])(make|cmake|ninja|gcc|g\+\+|cc|clang)(\s|$)/,
     besideManifest: ['build/'],
   },
-  { manifest: /^composer\.(json|lock)$/, installs: /\bcomposer\b/, source: /\.php$/, besideManifest: ['vendor/'] },
+  {
+    manifest: /^composer\.(json|lock)$/,
+    installs: /\bcomposer\b/,
+    source: /\.php$/,
+    reloads: /\bqueue:listen\b|\boctane:\w+\b[^;]*\s--watch\b/,
+    // Workers. A web server reads PHP anew for each request.
+    runsOnce:
+      /\b(queue:work|horizon|octane:\w+|reverb:start|messenger:consume|rr serve)\b|\bphp\s(?![^;]*-S\s)[^;]*\.php\b[^;]*$/,
+    besideManifest: ['vendor/'],
+  },
   {
     manifest: /^(Gemfile(\.lock)?|.+\.gemspec)$/,
     installs: /\bbundle\b/,
     source: /\.rb$/,
     reloads: /\b(rails|rerun)\b/,
-    runsOnce: /\b(ruby|rackup|sidekiq)\b/,
+    runsOnce: /\b(ruby|rackup|puma|unicorn|sidekiq)\b/,
     besideManifest: ['log/', 'tmp/'],
   },
   {
@@ -115,6 +124,41 @@ export const toolchains: Toolchain[] = [
     runsOnce: /\bmix\b/,
     besideManifest: ['_build/', 'deps/'],
   },
+];
+
+/** Where a manifest has several, the first whose installer the build runs is the one. */
+export const lockFiles: { manifest: string; installs: RegExp; lock: string }[] = [
+  { manifest: 'package.json', installs: /\bpnpm\b/, lock: 'pnpm-lock.yaml' },
+  { manifest: 'package.json', installs: /\byarn\b/, lock: 'yarn.lock' },
+  { manifest: 'package.json', installs: /\bbun\b/, lock: 'bun.lock' },
+  { manifest: 'package.json', installs: /\bnpm\b/, lock: 'package-lock.json' },
+  { manifest: 'pyproject.toml', installs: /\bpoetry\b/, lock: 'poetry.lock' },
+  { manifest: 'pyproject.toml', installs: /\bpdm\b/, lock: 'pdm.lock' },
+  { manifest: 'pyproject.toml', installs: /\buv\b/, lock: 'uv.lock' },
+  { manifest: 'Pipfile', installs: /\bpipenv\b/, lock: 'Pipfile.lock' },
+  { manifest: 'go.mod', installs: /\bgo\s/, lock: 'go.sum' },
+  { manifest: 'Cargo.toml', installs: /\bcargo\b/, lock: 'Cargo.lock' },
+  { manifest: 'composer.json', installs: /\bcomposer\b/, lock: 'composer.lock' },
+  { manifest: 'Gemfile', installs: /\bbundle\b/, lock: 'Gemfile.lock' },
+  { manifest: 'mix.exs', installs: /\bmix\b/, lock: 'mix.lock' },
+];
+
+/** Commands that make code or assets from other files, and the paths that they read. */
+export const generators: { command: RegExp; input: RegExp; onlyForServers?: true }[] = [
+  // Prisma's client generates itself when it is installed.
+  { command: /\bprisma generate\b|\b(npm|pnpm|yarn|bun) (install|i|ci)\b/, input: /\.prisma$/ },
+  { command: /\b(protoc|buf generate|grpc_tools\w*)\b/, input: /\.proto$|(^|\/)buf\.gen\.yaml$/ },
+  { command: /\b(graphql-codegen|gqlgen|ariadne-codegen)\b/, input: /\.(graphqls?|gql)$|(^|\/)(codegen|gqlgen)\.\w+$/ },
+  {
+    command: /\b(openapi-[\w-]+|oapi-codegen|orval|datamodel-codegen)\b/,
+    input: /(^|\/)(openapi|swagger)[\w.-]*\.(ya?ml|json)$/,
+  },
+  { command: /\bsqlc generate\b/, input: /\.sql$|(^|\/)sqlc\.(ya?ml|json)$/ },
+  { command: /\btempl generate\b/, input: /\.templ$/ },
+  { command: /\b(compilemessages|pybabel compile|msgfmt|lingui compile)\b/, input: /\.po$/ },
+  { command: /(?<![\w-])(sass|node-sass)\s+[^-\s]/, input: /\.s[ac]ss$/ },
+  // Django's development server finds static files where they are.
+  { command: /\bcollectstatic\b/, input: /(^|\/)static$/, onlyForServers: true },
 ];
 
 /** Folders that are copied for an install to read. */

@@ -1,7 +1,8 @@
 import { unknown } from '../rules/shell-words.ts';
+import { habitOf, hasReloaderFor, type Runtime, runsSourcesOf } from './runtime/runtime.ts';
+import { mentions } from './runtime/start-command.ts';
 import { fileNamesOf, type Source } from './sources.ts';
-import { mentions } from './start-command.ts';
-import { manifestFolder, node, settingsFolder, type Toolchain, toolchains } from './toolchains.ts';
+import { generators, manifestFolder, node, settingsFolder, type Toolchain, toolchains } from './toolchains.ts';
 
 /** What a change to a source should set off. */
 export interface Treatment {
@@ -9,15 +10,10 @@ export interface Treatment {
   note?: string;
 }
 
-/** What is known of the running container. */
-export interface Runtime {
-  /** Its command, with package scripts spelled out. */
-  command: string;
-  /** Its variables, as `NAME=value` words. */
-  environment: string;
-}
-
 const rebuild: Treatment = { action: 'rebuild' };
+const restart: Treatment = { action: 'sync+restart' };
+
+const settingsFile = /(^|\.)env$|\.(ya?ml|toml|ini|conf|cfg)$/;
 
 export function isManifest({ name, isFolder }: Pick<Source, 'name' | 'isFolder'>): boolean {
   return isFolder ? manifestFolder.test(name) : toolchains.some(({ manifest }) => manifest.test(name));
@@ -30,25 +26,32 @@ export function treatmentOf(source: Source, runtime: Runtime): Treatment {
     return { action: 'rebuild', note: 'the base image decides where this lands: sync to that path to be faster' };
   }
   // A sync would undo what the build did to the file, or skip what the build made of it.
-  const isWorkedOn = !isFolder && runs.some((run) => mentions(run.replace(/\bchown\s[^&;\n]*/g, ''), name));
-  const language = languageOf(source, runtime);
-  const reloads = (toolchain?: Toolchain): boolean =>
-    toolchain?.reloads?.test(`${runtime.command} ${runtime.environment}`) ?? false;
-  const runsOnce = language?.runsOnce?.test(`${runtime.command} `) ?? false;
+  const isInput = (run: string): boolean =>
+    mentions(withoutHarmlessSteps(run), name) ||
+    generators.some(({ command, input }) => input.test(name) && command.test(run));
+  if (!isFolder && runs.some(isInput)) return rebuild;
+  if (landings.some((landing) => settingsFolder.test(landing))) return restart;
+  if (runtime.shellScripts.includes(source.path)) return restart;
 
-  if (isWorkedOn) return rebuild;
-  if (landings.some((landing) => settingsFolder.test(landing))) return { action: 'sync+restart' };
-  if (name.endsWith('.sh') && mentions(runtime.command, name)) return { action: 'sync+restart' };
-  if (reloads(language)) return { action: 'sync' };
-  if (language?.alwaysCompiled) return runsOnce ? { action: 'sync+restart' } : rebuild;
+  const language = languageOf(source, runtime);
+  const habit = habitOf(runtime, language);
+  if (hasReloaderFor(language, runtime)) return { action: 'sync' };
+  if (language?.alwaysCompiled && habit !== 'reloads') return runsSourcesOf(language, runtime) ? restart : rebuild;
   // A bundler also takes in styles, pages and pictures.
   const compiler = language ?? node;
-  if (!reloads(compiler) && runs.some((run) => compiler.compiles?.test(run))) return rebuild;
-  return { action: 'sync', note: runsOnce ? 'use sync+restart if the app does not reload by itself' : undefined };
+  if (!hasReloaderFor(compiler, runtime) && runs.some((run) => compiler.compiles?.test(run))) return rebuild;
+  // Reloaders listen for code.
+  if (habit === 'reloads') return !isFolder && settingsFile.test(name) ? restart : { action: 'sync' };
+  return habit === 'each-use' ? { action: 'sync' } : restart;
+}
+
+/** Drops the steps that need not run again: a synced file belongs to the container's user and keeps an execute bit. */
+export function withoutHarmlessSteps(run: string): string {
+  return run.replace(/\b(export|chown|chmod( -R)? ([ugoa]*\+x|0?7[57]5))\s[^&;\n]*/g, '');
 }
 
 /** The toolchain of a source's code: of those that the build uses, the one with the most files. */
-function languageOf(source: Source, { command }: Runtime): Toolchain | undefined {
+export function languageOf(source: Source, { command }: Runtime): Toolchain | undefined {
   const names = fileNamesOf(source);
   const ranked = toolchains
     .map((toolchain) => ({

@@ -5,11 +5,13 @@ import { type Stage, stagesBehind } from '../rules/dockerfile.ts';
 import { localHost, shownFrom, within } from '../rules/host.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
-import { destinationOf, hostPathOf, type Rule } from '../rules/rule.ts';
+import { destinationOf, hostPathOf, type Rule, relativeOf, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
 import { mountAt } from './mounts.ts';
-import { startCommandOf } from './start-command.ts';
+import { habitOf, runsSourcesOf, runtimeOf } from './runtime/runtime.ts';
+import { startCommandOf } from './runtime/start-command.ts';
 import { type Found, survey } from './survey.ts';
+import { toolchains } from './toolchains.ts';
 import { addedRuleNotices } from './unedited/notices.ts';
 
 interface Subject {
@@ -33,6 +35,9 @@ interface Warning {
 /** These run at every start, so each looks at no more paths than this. */
 const sampleSize = 200;
 
+/** Tests, tools, and scripts for the browser. */
+const notRunByApp = /(^|\/)(tests?|__tests__|spec|e2e|cypress|scripts|migrations|public|static|assets)\//;
+
 const checks: ((subject: Subject) => Warning | undefined)[] = [
   excludedEntirely,
   misspelt,
@@ -40,6 +45,7 @@ const checks: ((subject: Subject) => Warning | undefined)[] = [
   includeOnlyAtTop,
   targetElsewhere,
   onlyInAnotherStage,
+  neverReloaded,
 ];
 
 /** What there is to say about a project's rules when it is loaded. */
@@ -195,6 +201,39 @@ function onlyInAnotherStage(subject: Subject): Warning | undefined {
     at: ['action'],
     message: `${name} is only used by stage "${builder.name}" of ${recipe.name}, so syncing it changes nothing that runs`,
     hint: 'use  action: rebuild, or set build.target to a stage that runs the sources',
+  };
+}
+
+function neverReloaded(subject: Subject): Warning | undefined {
+  const { rule, rules, service, recipe, name } = subject;
+  if (rule.action !== 'sync') return undefined;
+  const locate = (containerPath: string): string | undefined =>
+    rules
+      .flatMap((each) => {
+        const relative = relativeOf(each, containerPath);
+        return relative === undefined ? [] : [hostPathOf(each, relative)];
+      })
+      .find(localHost.kindOf);
+  const runtime = runtimeOf(service, recipe?.target, locate, recipe?.build.context ?? path.dirname(rule.root));
+  const languages = toolchains.filter((each) => runsSourcesOf(each, runtime) && habitOf(runtime, each) === 'once');
+  // A container that idles, or serves files, ran that command only to prepare.
+  const last = { ...runtime, command: runtime.commands.at(-1)?.text ?? '' };
+  if (languages.length === 0 || habitOf(last, undefined) === 'each-use') return undefined;
+  const isCode = ({ relative, isFolder }: Found): boolean =>
+    !isFolder &&
+    !notRunByApp.test(posix.join(name, relative)) &&
+    languages.some(({ source }) => source.test(relative || name));
+  const isActedOn = ({ relative }: Found): boolean =>
+    rules.some((other) => {
+      const there = other.action === 'sync' ? undefined : relativeToRoot(other, hostPathOf(rule, relative));
+      return there !== undefined && other.takes(there, false);
+    });
+  const code = sampleOf(subject).filter(isCode);
+  if (!code[0] || code.some(isActedOn)) return undefined;
+  return {
+    at: ['action'],
+    message: `the command does not seem to reload, so the app would go on running the old ${posix.join(name, code[0].relative)}`,
+    hint: 'use  action: sync+restart, or run the app under a reloader',
   };
 }
 

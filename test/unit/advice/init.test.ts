@@ -51,9 +51,9 @@ describe('writing', () => {
       `# top\n${web}    ports:\n      - "80:80"   # web\n      # - 81:81\n`,
       '\n  # the database\n  db: {image: x}\n',
     ],
-    ['after a block scalar', `${web}    command: |\n      a\n      # b\n`, '\nvolumes: {}\n'],
+    ['after a block scalar', `${web}    command: |\n      httpd\n      # b\n`, '\nvolumes: {}\n'],
     ['after an empty value', `${web}    environment:\n      A:\n`, '# end\n'],
-    ['after a list on several lines', `${web}    command: [\n      a,\n      ]\n`, ''],
+    ['after a list on several lines', `${web}    command: [\n      httpd,\n      ]\n`, ''],
     ['in the document that has the service', `---\n${web}`, '---\nservices:\n  db: {image: x}\n'],
     ['beside a merge key', 'x-b: &b\n  build: .\nservices:\n  web:\n    <<: *b\n', ''],
   ])('only inserts lines, %s', (_, before, after) => {

@@ -1,20 +1,6 @@
-import path from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { suggestRules } from '../../../src/advice/suggest.ts';
-import { load, sync, watching, webProject } from '../rules/project.ts';
-
-function suggest(dockerfile, names, { files = {}, web = {} } = {}) {
-  const folder = webProject({ Dockerfile: dockerfile.replace(/^ +/gm, ''), ...files }, web, names.split(' '));
-  const { rules, notes } = suggestRules(load(folder.dir), 'web');
-  const lines = rules.map(({ action, path: file, target, ignore, note }) =>
-    [action, path.relative(folder.dir, file) || '.', target, ignore && `-${ignore.join(' -')}`, note && '#']
-      .filter(Boolean)
-      .join(' '),
-  );
-  return [...lines, ...notes];
-}
-
-const scripts = (entries, rest = {}) => ({ 'package.json': JSON.stringify({ scripts: entries, ...rest }) });
+import { sync, watching } from '../rules/project.ts';
+import { scripts, suggest } from './proposals.ts';
 
 describe('Node', () => {
   const stages = `FROM node:22 AS base
@@ -52,10 +38,11 @@ describe('Node', () => {
     ]);
   });
 
-  it('finds the manifests in a copied folder, and remarks on a server that may not reload', () => {
+  it('finds the manifests in a copied folder, and restarts a server that does not reload', () => {
     const dockerfile = 'FROM node\nWORKDIR /srv\nCOPY . .\nRUN yarn\nCMD npm start';
     expect(suggest(dockerfile, 'yarn.lock server.js', { files: scripts({ start: 'node server.js' }) })).toEqual([
-      'sync . /srv -node_modules/ #',
+      'sync+restart . /srv -node_modules/ -compose.yaml -*.md',
+      'sync . /srv -* -!*.md #',
       'rebuild package.json',
       'rebuild yarn.lock',
       'rebuild Dockerfile',
@@ -77,6 +64,7 @@ describe('Node', () => {
       'sync . /app -**/node_modules',
       'rebuild package.json',
       'rebuild packages/a/package.json',
+      'rebuild package-lock.json',
       'rebuild Dockerfile',
     ]);
   });
@@ -150,14 +138,14 @@ describe('compiled languages', () => {
       'sync web/templates /templates',
       'rebuild go.mod',
       'rebuild go.sum',
-      'rebuild . -web/templates/ -data/ -compose.yaml',
+      'rebuild . -web/templates/ -compose.yaml -data/',
       'rebuild Dockerfile',
     ]);
   });
 
   it.each([
     ['/server', 'rebuild . -compose.yaml'],
-    ['go run .', 'sync+restart . /app'],
+    ['go run .', 'sync+restart . /app -compose.yaml -*.md'],
     ['air', 'sync . /app'],
   ])('treats Go by its command, %s', (command, rule) => {
     const dockerfile = `FROM golang\nWORKDIR /app\nCOPY . .\nRUN go build -o /server\nCMD ${command}`;
@@ -197,12 +185,14 @@ describe('any Dockerfile', () => {
       'sync+restart php.ini /usr/local/etc/php/conf.d/php.ini',
       'sync . /var/www/html -vendor/',
       'rebuild composer.json',
+      'rebuild composer.lock',
       'rebuild Dockerfile',
     ]);
   });
 
   it('rebuilds for a file that the build works on', () => {
-    const dockerfile = 'FROM busybox\nCOPY start.sh run.sh /bin/\nRUN chmod +x /bin/start.sh\nCMD run.sh';
+    const dockerfile =
+      'FROM busybox\nCOPY start.sh run.sh /bin/\nRUN chmod +x /bin/run.sh && dos2unix /bin/start.sh\nCMD run.sh';
     expect(suggest(dockerfile, 'start.sh run.sh')).toEqual([
       'sync+restart run.sh /bin/run.sh',
       'rebuild start.sh',

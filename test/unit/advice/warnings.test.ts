@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { ruleWarnings } from '../../../src/advice/warnings.ts';
 import { load, sync, watching, webProject } from '../rules/project.ts';
 
-const plain = 'FROM busybox\nWORKDIR /app\nCOPY src src\nCMD ["node", "/app/src/a.js"]\n';
+const plain = 'FROM busybox\nWORKDIR /app\nCOPY src src\nCMD ["nodemon", "/app/src/a.js"]\n';
 const staged = 'FROM busybox AS build\nCOPY src /app/src\nFROM busybox\nCOPY --from=build /out /srv\n';
 
 function warnings({ rules = [sync()], dockerfile = plain, files = {}, web = {} }) {
@@ -40,6 +40,7 @@ describe('a warning', () => {
     ['only used by stage "build"', { dockerfile: staged }],
     ['did you mean src?', { rules: [sync({ path: './scr' })] }],
     ['"*.js", "*.ts"', { rules: [sync({ include: ['*.{js,ts}'] })] }],
+    ['go on running the old src/a.js', { web: { command: 'node src/a.js' } }],
     ['misses d/b.go', { rules: [sync({ include: ['*.go'] })] }],
   ])('says %s', (words, setting) => {
     expect(warnings(setting).map(({ message, hint }) => `${message} ${hint}`)).toEqual([
@@ -63,10 +64,13 @@ describe('there is no warning', () => {
     ['for a second copy', { rules: [sync(), ...elsewhere] }],
     ['where the build moves the files', { rules: elsewhere, dockerfile: `${plain}RUN mv /app/src /srv/` }],
     ['where the target is a link', { rules: elsewhere, dockerfile: `${plain}RUN ln -s /app /srv` }],
-    ['where the command reads the target', { rules: elsewhere, web: { command: 'node /srv/src/a.js' } }],
+    ['where the command reads the target', { rules: elsewhere, web: { command: 'nodemon /srv/src/a.js' } }],
     ['where the target is a volume', { rules: elsewhere, web: { volumes: ['/srv'] } }],
     ['where the working directory is unknown', { dockerfile: 'FROM example/base\nCOPY src src' }],
     ['where the stage that runs has the sources', { dockerfile: staged, web: { build: { target: 'build' } } }],
+    ['where another rule restarts', { rules: [sync(), { action: 'restart', path: '.' }], web: { command: 'node a' } }],
+    ['where the command only prepares', { web: { command: 'sh -c "node src/a.js && nginx"' } }],
+    ['for a command that is not known', { web: { command: '/bin/server' } }],
     ['without a Dockerfile', { web: { build: { dockerfile: 'Missing' } } }],
   ])('%s', (_, setting) => {
     expect(warnings(setting)).toEqual([]);

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import { loadProject } from '../compose/load.ts';
-import type { Project, WatchRule } from '../compose/model.ts';
-import { decodeText } from '../compose/text.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
-import { localHost, shownFrom } from '../rules/host.ts';
+import { loadProject } from '../../compose/load.ts';
+import type { Project, WatchRule } from '../../compose/model.ts';
+import { decodeText } from '../../compose/text.ts';
+import { explanationOf, Failure } from '../../report/failure.ts';
+import { localHost, shownFrom } from '../../rules/host.ts';
+import type { SuggestedRule, Suggestion } from '../suggest.ts';
 import { editableOf } from './editable.ts';
-import type { SuggestedRule, Suggestion } from './suggest.ts';
 import { type Addition, definitionIn, splicesFor } from './yaml-edit.ts';
 
 /** New content for Compose files that is known to load, with the proposed rules and no other change. */
@@ -112,7 +112,7 @@ function rulesOf(project: Project, service: string): WatchRule[] {
 }
 
 function essence(rules: SuggestedRule[]): unknown[] {
-  return rules.map(({ action, path, target, ignore }) => [action, path, target, ignore]);
+  return rules.map(({ action, path, target, ignore, include }) => [action, path, target, ignore, include]);
 }
 
 function restOf(project: Project, service: string): object {

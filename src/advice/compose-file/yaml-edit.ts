@@ -10,8 +10,8 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import { blockLines, indented, type Layout, writtenRule } from './rule-text.ts';
-import type { SuggestedRule } from './suggest.ts';
+import { blockLines, indented, type Layout, writtenRule } from '../rule-text.ts';
+import type { SuggestedRule } from '../suggest.ts';
 
 export interface Addition {
   service: string;
