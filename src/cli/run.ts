@@ -1,14 +1,14 @@
 import { type Command, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
-import type { Engine } from '../engine/engine.ts';
+import type { Platform } from '../platform/platform.ts';
 import type { Controls } from '../report/commands.ts';
 import type { Emit } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import type { UiOptions } from '../ui/ui.ts';
+import { openPlatform, type PlatformFlags } from './platform.ts';
 
 /** The flags of every command that uses the engine. */
-export interface RunFlags {
-  context?: string;
+export interface RunFlags extends PlatformFlags {
   ui: UiOptions['mode'];
   quiet?: boolean;
 }
@@ -19,11 +19,6 @@ export function withOutputFlags(command: Command): Command {
       new Option('--ui <mode>', 'how to show what happens').choices(['auto', 'tui', 'plain', 'json']).default('auto'),
     )
     .option('--quiet', 'hide the progress of builds and pulls');
-}
-
-export async function connectTo({ context }: RunFlags): Promise<Engine> {
-  const { connect } = await import('../engine/connect.ts');
-  return connect({ env: process.env, context });
 }
 
 /** Runs a task with the UI open. A program that reads JSON also gets the error that ends the run as an event. */
@@ -53,7 +48,7 @@ export function onInterrupt(listener: () => void): void {
 export const graceMs = 700;
 
 export interface Run {
-  engine: Engine;
+  platform: Platform;
   emit: Emit;
   env: NodeJS.ProcessEnv;
   signal: AbortSignal;
@@ -63,7 +58,7 @@ export interface Run {
 export function runOnce(flags: RunFlags, project: Project, task: (run: Run) => Promise<void>): Promise<void> {
   return withUi(flags, undefined, async (emit) => {
     for (const notice of project.notices) emit({ type: 'notice', level: 'warning', ...notice });
-    const engine = await connectTo(flags);
+    const platform = await openPlatform(flags);
     const abort = new AbortController();
     const interrupted = new Promise<never>((_resolve, reject) => {
       onInterrupt(() => {
@@ -71,8 +66,8 @@ export function runOnce(flags: RunFlags, project: Project, task: (run: Run) => P
         setTimeout(reject, graceMs, abort.signal.reason);
       });
     });
-    await Promise.race([task({ engine, emit, env: process.env, signal: abort.signal }), interrupted]).finally(
-      engine.close,
+    await Promise.race([task({ platform, emit, env: process.env, signal: abort.signal }), interrupted]).finally(
+      platform.close,
     );
   });
 }

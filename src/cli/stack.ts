@@ -26,9 +26,8 @@ export function registerDown(program: Command, load: Load): void {
     .action(async (_options, command: Command) => {
       const flags = command.optsWithGlobals<RunFlags & { volumes?: boolean }>();
       const project = await load();
-      const { Stack } = await import('../stack/stack.ts');
-      await runOnce(flags, project, ({ engine, emit }) =>
-        new Stack(engine, project, emit).down({ volumes: flags.volumes ?? false }),
+      await runOnce(flags, project, ({ platform, emit }) =>
+        platform.open(project, { emit }).down({ volumes: flags.volumes ?? false }),
       );
     });
 }

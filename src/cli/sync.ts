@@ -40,21 +40,33 @@ export function registerSync(program: Command, load: Load): void {
       const flags = command.optsWithGlobals<RunFlags & { check?: boolean }>();
       const project = await load(named);
       const services = servicesToSync(project, named);
-      const [{ setupOf }, { check, syncOnce }] = await Promise.all([
+      const [{ setupOf }, { check, syncHere }, { hereOrThere }] = await Promise.all([
         import('../loop/setup.ts'),
         import('../loop/one-shot.ts'),
+        import('../control/client.ts'),
       ]);
       const setup = setupOf(project);
       await runOnce(flags, project, async (run) => {
         if (flags.check) {
-          const differences = await check(setup, services, run);
+          const { differences, owed } = await check(setup, services, run);
           await printDifferences(differences, flags);
           const count = differences.filter(({ state }) => state !== 'rewritten').length;
           const hint = 'catch up with  devwatch sync';
           if (count > 0)
             throw new Failure(`${count} ${count === 1 ? 'path differs' : 'paths differ'} from the host`, { hint });
+          if (owed[0]) throw new Failure(`${owed[0].service}: ${owed[0].message}`, owed[0]);
         } else {
-          const failed = await syncOnce(setup, services, run);
+          const here = (some: string[]): Promise<string[]> => syncHere(setup, some, run, { overwrite: true });
+          const failed = await hereOrThere(run.platform.id, project, run, {
+            here: () => here(services),
+            async there(watcher) {
+              const result = await watcher.ask('sync', services, run);
+              // A watcher that was started for other services leaves these alone.
+              return (
+                result && [...result.failed, ...(await here(services.filter((x) => !result.services.includes(x))))]
+              );
+            },
+          });
           if (failed.length > 0) throw new Failure(`not in sync: ${failed.join(', ')}`);
         }
         run.emit({ type: 'notice', level: 'info', message: `in sync: ${services.join(', ')}` });

@@ -3,10 +3,12 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
 import type { Session } from '../loop/session.ts';
 import type { Controls } from '../report/commands.ts';
+import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
 import { defaultPollMs } from '../watch/debounce.ts';
+import { openPlatform } from './platform.ts';
 import type { Load } from './project.ts';
-import { connectTo, graceMs, onInterrupt, type RunFlags, withOutputFlags, withUi } from './run.ts';
+import { graceMs, onInterrupt, type RunFlags, withOutputFlags, withUi } from './run.ts';
 
 interface WatchFlags extends RunFlags {
   up: boolean;
@@ -14,6 +16,7 @@ interface WatchFlags extends RunFlags {
   down?: boolean;
   debounce?: number;
   poll?: string;
+  keepGoing?: boolean;
 }
 
 const isNumber = (text: string): boolean => /^\d{1,8}$/.test(text);
@@ -43,7 +46,11 @@ async function watch(flags: WatchFlags, pollMs: number | undefined, load: () => 
   await refuseWithoutRules(project, flags);
   const { setupOf } = await import('../loop/setup.ts');
   const setup = setupOf(project);
-  const [engine, { Session }] = await Promise.all([connectTo(flags), import('../loop/session.ts')]);
+  const [platform, { Session }, { ControlServer }] = await Promise.all([
+    openPlatform(flags),
+    import('../loop/session.ts'),
+    import('../control/server.ts'),
+  ]);
 
   let session: Session | undefined;
   let quit: (down: boolean) => void;
@@ -55,24 +62,42 @@ async function watch(flags: WatchFlags, pollMs: number | undefined, load: () => 
   onInterrupt(() => quit(false));
   const controls: Controls = {
     send: (command) => (command.type === 'quit' ? quit(command.down) : session?.send(command)),
-    openShell: async (service, size) => {
-      if (!session) throw new Failure('devwatch is still starting');
-      return session.openShell(service, size);
-    },
+    openShell: (service) => Promise.reject(new Failure(`use  docker compose exec ${service} sh`)),
   };
 
-  await withUi(flags, controls, async (emit) => {
-    const { up, prune, debounce: debounceMs } = flags;
-    const running = new Session(setup, { engine, emit, env: process.env, load, up, prune, debounceMs, pollMs });
+  await withUi(flags, controls, async (show) => {
+    const { up, prune, debounce: debounceMs, keepGoing = false, context, swarm, node } = flags;
+    const server = new ControlServer(project, {
+      describe: async () => ({ context, swarm, node, engine: platform.address }),
+      sync: (services, emit) => running.sync(services, emit),
+      flush: (services, emit) => running.flush(services, emit),
+      command: async (command) => controls.send(command) ?? null,
+    });
+    const emit: Emit = (event) => {
+      show(event);
+      server.emit(event);
+    };
+    const running: Session = new Session(setup, {
+      platform,
+      emit,
+      env: process.env,
+      load,
+      up,
+      prune,
+      debounceMs,
+      pollMs,
+      keepGoing,
+    });
+    await server.open(platform.id);
     session = running;
     let down = flags.down ?? false;
     try {
       down = (await Promise.race([running.start().then(() => quitting), quitting])) || down;
     } finally {
-      const stopped = running.stop();
+      const stopped = running.stop().finally(() => server.close());
       // A second Ctrl-C gives up on taking the stack down.
       await Promise.race(down ? [stopped.then(() => running.down()), nextQuit()] : [stopped, sleep(graceMs)]);
-      engine.close();
+      platform.close();
     }
   });
 }
@@ -91,6 +116,7 @@ export function registerWatch(program: Command, load: Load): void {
     .argument('[service...]', 'only these and their dependencies')
     .option('--no-up', 'build and start nothing at first: watch the containers that exist')
     .option('--no-prune', 'keep the images that rebuilds replace')
+    .option('--keep-going', 'after a failed start, keep watching, and go on when a save mends it')
     .option('--down', 'take the stack down on exit')
     .option('--debounce <ms>', 'how long to wait for more changes after a save', milliseconds)
     .addOption(

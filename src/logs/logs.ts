@@ -1,15 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ContainerDetails, type Engine, EngineError, type LogOptions } from '../engine/engine.ts';
+import type { Container, LogOptions } from '../platform/platform.ts';
 import type { Emit } from '../report/events.ts';
-import { replicaOf } from '../stack/labels.ts';
+import { Refusal } from '../sync/target.ts';
 import { LogCursor } from './log-cursor.ts';
 
 /** How much is shown of what a container printed before devwatch started. */
 const backlogLines = 200;
 
 interface Followed {
-  service: string;
-  details: ContainerDetails;
+  container: Container;
   cursor: LogCursor;
   /** What to ask for until the cursor has seen a line. */
   start: LogOptions;
@@ -21,21 +20,19 @@ export class Logs {
   readonly #followed = new Map<string, Followed>();
 
   constructor(
-    private readonly engine: Engine,
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
   ) {}
 
   /** Call whenever a container changes. `isOld` is for one that was there before devwatch. */
-  follow(service: string, details: ContainerDetails, isOld: boolean): void {
-    const { Id, State } = details;
-    const known = this.#followed.get(Id);
-    const backlog = State.Running ? { since: State.StartedAt, tail: backlogLines } : { since: State.FinishedAt };
-    const start = isOld && State.Status !== 'created' ? backlog : {};
-    const followed = known ?? { service, details, cursor: new LogCursor(), start, state: 'idle' };
-    followed.details = details;
-    this.#followed.set(Id, followed);
-    if (State.Status !== 'created') this.#kick(followed);
+  follow(container: Container, isOld: boolean): void {
+    const { id, phase, startedAt, finishedAt } = container;
+    const backlog = phase === 'exited' ? { since: finishedAt } : { since: startedAt, tail: backlogLines };
+    const start = isOld && phase !== 'created' ? backlog : {};
+    const followed = this.#followed.get(id) ?? { container, cursor: new LogCursor(), start, state: 'idle' };
+    followed.container = container;
+    this.#followed.set(id, followed);
+    if (phase !== 'created') this.#kick(followed);
   }
 
   forget(id: string): void {
@@ -52,33 +49,27 @@ export class Logs {
   }
 
   async #read(followed: Followed): Promise<void> {
-    const { service, cursor } = followed;
-    const id = followed.details.Id;
+    const { cursor } = followed;
+    const { id, service, replica, node } = followed.container;
     do {
       followed.state = 'reading';
       try {
         const since = cursor.resume();
         const options = { ...(since ? { since } : followed.start), follow: true, signal: this.signal };
-        for await (const lines of this.engine.containers.logs(id, options)) {
-          const container = followed.details.Name.slice(1);
-          const replica = replicaOf(followed.details.Config.Labels);
+        for await (const lines of followed.container.logs(options)) {
+          const container = followed.container.name;
           for (const line of lines) {
             if (cursor.admit(line))
-              this.emit({ type: 'log', service, container, replica, stream: line.stream, line: line.text });
+              this.emit({ type: 'log', service, container, replica, node, stream: line.stream, line: line.text });
           }
         }
       } catch (error) {
-        if (error instanceof EngineError && error.status === 501) {
+        if (error instanceof Refusal) {
           // Left as being read, so that it is never asked again.
-          return this.emit({
-            type: 'notice',
-            level: 'info',
-            service,
-            message: 'its logging driver keeps no logs to show',
-          });
+          return this.emit({ type: 'notice', level: 'info', service, message: error.message });
         }
         await sleep(1000);
-        if (followed.details.State.Running) followed.state = 'reading, then again';
+        if (!['created', 'exited'].includes(followed.container.phase)) followed.state = 'reading, then again';
       }
     } while (followed.state !== 'reading' && this.#followed.has(id) && !this.signal.aborted);
     followed.state = 'idle';

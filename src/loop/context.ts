@@ -1,26 +1,43 @@
 import type { Project } from '../compose/model.ts';
-import type { Engine } from '../engine/engine.ts';
+import type { Container, Deployment } from '../platform/platform.ts';
 import type { Emit } from '../report/events.ts';
-import type { Stack } from '../stack/stack.ts';
 import type { ProjectState } from '../state/project-state.ts';
+import type { HostFiles } from '../sync/host-files.ts';
+import type { Mirror } from '../sync/mirror.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 
-/** What the workers of one project share. `project` and `stack` are replaced by a reload. */
+/** One container beside the host's files. */
+export interface Pair {
+  container: Container;
+  mirror: Mirror;
+  files: HostFiles;
+}
+
+/** Moments at which a container may hold files of its own. No catch-up of it runs meanwhile, and a rejection is a warning. */
+export interface ContainerHooks {
+  /** It has stopped, and is about to be removed. Its successor, if any, is running already. */
+  beforeRemove?(pair: Pair): Promise<void>;
+  /** A rule's command has ended in it, well or not. */
+  afterExec?(pair: Pair): Promise<void>;
+}
+
+/** What the services of one project share. */
 export interface Context {
+  /** Replaced by a reload. */
   project: Project;
-  stack: Stack;
-  readonly engine: Engine;
+  readonly deployment: Deployment;
   readonly emit: Emit;
+  readonly state: ProjectState;
   readonly host: HostOptions;
+  readonly hooks: ContainerHooks;
   readonly debounceMs: number | undefined;
   readonly prune: boolean;
   /** For a check: containers are read and nothing is changed. */
-  readonly readOnly: boolean;
+  readonly isReadOnly: boolean;
   readonly signal: AbortSignal;
+  isLost(): boolean;
   /** Whether a dependency is about to restart, and will take this service with it. */
   isLeaderRestarting(service: string): boolean;
-  isEngineLost(): boolean;
-  readonly state: ProjectState;
-  /** Resolves when every worker has been told how the containers are now. */
-  refreshContainers(): Promise<void>;
+  /** Passes a rebuild on to the services that are built on its image and, if `isOrigin`, to those that run it. */
+  passOn(service: string, image: { id: string | undefined; isOrigin: boolean }): void;
 }

@@ -1,99 +1,80 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { lockProject } from '../control/lock.ts';
-import { requestSync, type SyncResult, serveSyncRequests } from '../control/sync-request.ts';
 import type { Emit } from '../report/events.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
+import { type Explanation, Failure } from '../report/failure.ts';
 import type { Difference as FileDifference } from '../sync/reports.ts';
-import { Crew, type CrewOptions } from './crew.ts';
+import { flush, newsOf, problemsOf, staleImage } from './flush.ts';
+import { owedFollowUps } from './machine/owed.ts';
+import type { FollowUp } from './machine/state.ts';
+import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
+import type { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
-import type { Worker } from './worker.ts';
 
-type OneShotOptions = Omit<CrewOptions, 'role'>;
+type OneShotOptions = Omit<ProjectLoopOptions, 'role'>;
 
-/** Starts the stack, and records what it builds so that a later watcher knows what the images hold. */
-export async function up(setup: Setup, options: OneShotOptions, how: { build: boolean; wait: boolean }): Promise<void> {
-  const crew = new Crew(setup, { ...options, role: 'builds' });
+async function withLoop<T>(
+  setup: Setup,
+  options: ProjectLoopOptions,
+  task: (loop: ProjectLoop) => Promise<T>,
+): Promise<T> {
+  const loop = new ProjectLoop(setup, options);
   try {
-    await crew.context.stack.up({ build: how.build ? 'always' : 'missing', wait: how.wait, signal: options.signal });
+    if (options.role !== 'builds') await loop.meetContainers();
+    return await task(loop);
   } finally {
-    crew.close();
+    loop.close();
   }
-}
-
-function noContainer(service: string): Failure {
-  return new Failure(`${service} has no container`, { hint: 'start it with  devwatch up' });
-}
-
-/** One explicit catch-up. What goes wrong is told to `emit`. */
-export async function catchUp(crew: Crew, services: string[], emit: Emit): Promise<SyncResult> {
-  const result: SyncResult = { type: 'result', services: [], failed: [] };
-  try {
-    await crew.context.refreshContainers();
-  } catch (error) {
-    emit({ type: 'notice', level: 'error', ...explanationOf(error) });
-    return { ...result, services, failed: services };
-  }
-  await crew.each(async (worker) => {
-    const { service, followUps } = worker;
-    await worker.resync();
-    const outages = worker.replicas.all.flatMap(({ outage }) => outage?.error ?? []);
-    const missing = worker.replicas.all.length === 0 ? [noContainer(service)] : [];
-    const errors = new Set([...missing, ...outages, ...worker.errors]);
-    for (const { message, hint } of errors) emit({ type: 'notice', level: 'error', service, message, hint });
-    if (followUps.staleTrees().length > 0 && !followUps.isBuilding) {
-      const message = "a rebuild rule's files have changed since the image was built";
-      emit({ type: 'notice', level: 'warning', service, message, hint: 'rebuild it with  devwatch up --build' });
-    }
-    result.services.push(service);
-    if (errors.size > 0 || followUps.failure) result.failed.push(service);
-  }, services);
-  return result;
-}
-
-/** Passes on what a catch-up of these services does. Its errors are told at its end, once. */
-export function newsOf(services: string[], emit: Emit): Emit {
-  return (event) => {
-    const isNews =
-      ['sync', 'action', 'progress', 'notice'].includes(event.type) ||
-      (event.type === 'log' && event.stream === 'exec');
-    const isError = event.type === 'notice' && event.level === 'error';
-    const service = 'service' in event ? event.service : undefined;
-    if (isNews && !isError && (service === undefined || services.includes(service))) emit(event);
-  };
 }
 
 function only(setup: Setup, services: string[]): Setup {
   return { ...setup, rules: new Map([...setup.rules].filter(([service]) => services.includes(service))) };
 }
 
-/** Catches these services up once, through the running watcher if there is one. Gives those where that failed. */
-export async function syncOnce(setup: Setup, services: string[], options: OneShotOptions): Promise<string[]> {
-  const { engine, emit } = options;
-  const here = async (some: string[]): Promise<string[]> => {
-    if (some.length === 0) return [];
-    const crew = new Crew(only(setup, some), { ...options, role: 'write', emit: newsOf(some, emit) });
-    try {
-      await crew.each((worker) => worker.allow(['restart', 'exec']));
-      return (await catchUp(crew, some, emit)).failed;
-    } finally {
-      crew.close();
-    }
+/** Starts the stack, and records what it builds so that a later watcher knows what the images hold. */
+export function up(
+  setup: Setup,
+  options: OneShotOptions,
+  how: { build: boolean; wait: boolean; only?: string[] },
+): Promise<void> {
+  // A volume that stands for a bind mount is empty until it is filled.
+  const role = [...setup.rules.values()].flat().some(({ bind }) => bind) ? 'write' : 'builds';
+  const emit: Emit = (event) => {
+    if (event.type !== 'container' && event.type !== 'status') options.emit(event);
   };
-  while (true) {
-    const lock = await lockProject(engine.info.id, setup.project.name);
-    if ('server' in lock) {
-      // Another sync is turned away, and asks again.
-      serveSyncRequests(lock.server, () => Promise.reject(new Error('busy')));
-      return here(services).finally(lock.release);
-    }
-    const slow = setTimeout(() => {
-      emit({ type: 'notice', level: 'info', message: `waiting for the watcher, process ${lock.pid}` });
-    }, 3000);
-    const result = await requestSync(lock, services, emit).finally(() => clearTimeout(slow));
-    // A watcher that was started for other services leaves these alone.
-    if (result) return [...result.failed, ...(await here(services.filter((name) => !result.services.includes(name))))];
-    await sleep(100, undefined, { signal: options.signal });
-  }
+  return withLoop(setup, { ...options, emit, role }, ({ context }) =>
+    context.deployment.up({ ...how, build: how.build ? 'always' : 'missing', signal: options.signal }),
+  );
+}
+
+/** Catches these services up once, and gives those where that failed. The caller holds the project's lock. */
+export async function syncHere(
+  setup: Setup,
+  services: string[],
+  options: OneShotOptions,
+  { overwrite }: { overwrite: boolean },
+): Promise<string[]> {
+  if (services.length === 0) return [];
+  const { emit } = options;
+  return withLoop(only(setup, services), { ...options, role: 'write', emit: newsOf(services, emit) }, async (loop) => {
+    await loop.each((service) => service.allow({ may: ['restart', 'exec'] }));
+    return (await flush(loop, services, { emit, overwrite })).failed;
+  });
+}
+
+/** Compares these services' containers with the host for a task. It changes nothing, in them or in the state cache. */
+export function withComparison<T>(
+  setup: Setup,
+  services: string[],
+  options: OneShotOptions,
+  task: (service: ServiceLoop) => T,
+): Promise<Awaited<T>[]> {
+  const emit = newsOf(services, options.emit);
+  return withLoop(only(setup, services), { ...options, role: 'read', emit }, (loop) =>
+    loop.each(async (service): Promise<Awaited<T>> => {
+      await service.settle([]);
+      const [problem] = problemsOf(service, { needsContainer: true });
+      if (problem) throw new Failure(problem.message, problem);
+      return await task(service);
+    }),
+  );
 }
 
 export interface Difference extends FileDifference {
@@ -101,25 +82,23 @@ export interface Difference extends FileDifference {
   container: string;
 }
 
-async function differencesOf(worker: Worker): Promise<Difference[]> {
-  const { service } = worker;
-  await worker.settle([]);
-  if (worker.replicas.all.length === 0) throw noContainer(service);
-  const replicas = worker.replicas.all;
-  const error = replicas.find(({ outage }) => outage)?.outage?.error ?? worker.errors[0];
-  if (error) throw new Failure(error.message, error);
-  return replicas.flatMap(({ mirror, name }) =>
-    mirror.differences().map((each) => ({ service, container: name, ...each })),
-  );
+export interface CheckResult {
+  differences: Difference[];
+  owed: (Explanation & { service: string })[];
 }
 
-/** Reads the containers themselves and changes nothing, in them or in the state cache. */
-export async function check(setup: Setup, services: string[], options: OneShotOptions): Promise<Difference[]> {
-  const crew = new Crew(only(setup, services), { ...options, role: 'read', emit: newsOf(services, options.emit) });
-  try {
-    await crew.feed.refresh();
-    return (await crew.each((worker) => differencesOf(worker))).flat();
-  } finally {
-    crew.close();
-  }
+const owedExplanations: Record<FollowUp, Explanation> = {
+  rebuild: staleImage,
+  restart: { message: 'its process has not read the latest files', hint: 'restart it with  devwatch sync' },
+  exec: { message: "a rule's command has not succeeded with the latest files", hint: 'run it with  devwatch sync' },
+};
+
+export async function check(setup: Setup, services: string[], options: OneShotOptions): Promise<CheckResult> {
+  const results = await withComparison(setup, services, options, ({ name: service, containers, runner }) => ({
+    differences: containers.replicas.flatMap(({ mirror, container }) =>
+      mirror.differences().map((each) => ({ service, container: container.name, ...each })),
+    ),
+    owed: owedFollowUps(runner.state).map((followUp) => ({ service, ...owedExplanations[followUp] })),
+  }));
+  return { differences: results.flatMap((each) => each.differences), owed: results.flatMap((each) => each.owed) };
 }

@@ -1,201 +1,224 @@
 import type { Project } from '../compose/model.ts';
-import { type Lock, lockProject } from '../control/lock.ts';
-import { serveSyncRequests } from '../control/sync-request.ts';
-import type { Engine } from '../engine/engine.ts';
-import { Logs } from '../logs/logs.ts';
-import type { Command, Terminal, TerminalSize } from '../report/commands.ts';
+import type { ServiceCommand } from '../report/commands.ts';
 import type { Emit } from '../report/events.ts';
-import { Failure } from '../report/failure.ts';
+import { explanationOf } from '../report/failure.ts';
 import { SerialQueue } from '../report/serial-queue.ts';
 import { localHost } from '../rules/host.ts';
 import { interestOf } from '../watch/interest.ts';
 import { Watcher } from '../watch/watcher.ts';
-import { Crew } from './crew.ts';
-import { catchUp, newsOf } from './one-shot.ts';
-import { allFollowUps } from './plan.ts';
-import { Reloader } from './reloader.ts';
+import { type FlushResult, flush, newsOf } from './flush.ts';
+import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
+import { BringUp } from './reload/bring-up.ts';
+import { Reloader } from './reload/reloader.ts';
+import type { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
-import { openTerminal } from './terminal.ts';
 
-export interface SessionOptions {
-  engine: Engine;
-  emit: Emit;
-  env: NodeJS.ProcessEnv;
+export interface SessionOptions extends Pick<ProjectLoopOptions, 'platform' | 'emit' | 'env' | 'debounceMs' | 'hooks'> {
   /** Reads the project's files again. */
   load(): Promise<Project>;
   up: boolean;
   prune: boolean;
-  debounceMs: number | undefined;
   pollMs: number | undefined;
+  /** A failed start is shown and tried again after a save, and does not end the session. */
+  keepGoing: boolean;
 }
 
-/** One run of the watcher: starts or adopts the stack, keeps it equal to the host, and follows its project files. */
+/**
+ * One run of the watcher: starts or adopts the stack, keeps it equal to the host, and follows its project files. The
+ * caller holds the project's lock.
+ */
 export class Session {
   readonly #abort = new AbortController();
-  readonly #crew: Crew;
+  readonly #loop: ProjectLoop;
   readonly #watcher: Watcher;
-  readonly #logs: Logs;
+  readonly #reloader: Reloader;
+  readonly #bringUp: BringUp;
   readonly #listeners = new Set<Emit>();
   /** The start and the reloads take turns. */
-  readonly #lane = new SerialQueue();
-  readonly #reloader: Reloader;
+  readonly #queue = new SerialQueue();
   readonly #warned = new Set<string>();
-  #lock: Lock | undefined;
-  #isFirstListing = true;
+  #mustBringUp = false;
+  #isReady = false;
 
   constructor(
     setup: Setup,
     private readonly options: SessionOptions,
   ) {
-    const { engine, env, debounceMs, prune, pollMs } = options;
-    const { signal } = this.#abort;
-    const emit = this.#emit;
+    const emit: Emit = (event) => {
+      for (const listener of this.#listeners) listener(event);
+    };
+    const retry = (): void => {
+      this.#mustBringUp = true;
+      this.#reloader.note();
+    };
     this.#listeners.add(options.emit);
-    this.#logs = new Logs(engine, emit, signal);
     this.#watcher = new Watcher({
-      pollMs,
+      pollMs: options.pollMs,
       emit,
       onPath: (path) => this.#onPath(path),
       rescan: async () => {
         this.#reloader.note();
-        await this.#crew.each((worker) => worker.rescan());
+        await this.#loop.each(({ host }) => host.rescan());
       },
     });
-    this.#crew = new Crew(setup, {
-      ...{ engine, emit, env, signal, debounceMs, prune },
-      role: 'write',
+    this.#loop = new ProjectLoop(setup, {
+      ...options,
+      emit,
+      signal: this.#abort.signal,
+      role: 'watch',
       onFolder: (folder, stats) => this.#watcher.sawFolder(folder, stats),
-      listener: {
-        onContainer: (service, details) => {
-          const definition = this.#setup.project.services[service];
-          if (definition && definition.attach !== false) this.#logs.follow(service, details, this.#isFirstListing);
-        },
-        onRemoved: (_service, id) => this.#logs.forget(id),
-        onConnection: (isLost) => {
-          if (isLost) return;
-          this.#logs.resumeAll();
-          this.#reloader.retry();
-        },
-      },
+      onReconnected: retry,
     });
+    this.#bringUp = new BringUp(this.#loop, { up: options.up, keepGoing: options.keepGoing, onMended: retry });
     this.#reloader = new Reloader(setup, {
-      crew: this.#crew,
-      lane: this.#lane,
-      up: options.up,
+      emit,
       load: options.load,
-      onSetup: async () => {
-        await this.#follow();
-        // Nothing was heard while the watches were renewed.
-        await this.#crew.each((worker) => worker.rescan());
-        await this.#warn();
+      onDue: () => {
+        const mayCancel = this.#bringUp.isStarted || options.keepGoing;
+        if (mayCancel && this.#setup.sources.hasChanged) this.#bringUp.cancel();
+        void this.#queue.run(() => this.#reload());
       },
     });
   }
 
-  /** Resolves when every container is caught up and watched. */
+  /** Resolves when every container is caught up and watched or, with `keepGoing`, when that has failed. */
   start(): Promise<void> {
-    return this.#lane.run(() => this.#start());
+    return this.#queue.run(() => this.#start());
   }
 
-  send(command: Exclude<Command, { type: 'quit' }>): void {
-    const { type, service } = command;
-    for (const worker of this.#crew.workers.values()) {
-      if (service !== undefined && worker.service !== service) continue;
-      if (type === 'pause' || type === 'resume') worker.setPaused(type === 'pause');
-      else if (type === 'resync') void this.#resync(worker.service);
-      else if (type === 'restart' || this.#setup.project.services[worker.service]?.build) worker.request(type);
-      else if (service)
-        this.#emit({ type: 'notice', level: 'info', service, message: 'it has no build section to rebuild from' });
+  send({ type, service: name }: ServiceCommand): void {
+    const { emit, project } = this.#loop.context;
+    for (const service of this.#loop.services.values()) {
+      if (name !== undefined && service.name !== name) continue;
+      const [foreign] = service.containers.foreign;
+      if (type === 'pause' || type === 'resume') service.setPaused(type === 'pause');
+      else if (foreign) emit({ type: 'notice', level: 'warning', service: service.name, ...foreign });
+      else if (type === 'resync') void this.#resync(service);
+      else if (type !== 'stop' && service.permit.failure && service.containers.replicas.length === 0)
+        this.#bringUp.noteSave(service);
+      else if (type !== 'rebuild' || project.services[service.name]?.build)
+        service.tell({ type: 'requested', action: type });
+      else if (name)
+        emit({ type: 'notice', level: 'info', service: name, message: 'it has no build section to rebuild from' });
     }
   }
 
-  openShell(service: string, size: TerminalSize): Promise<Terminal> {
-    const replicas = this.#crew.workers.get(service)?.replicas.all ?? [];
-    const containers = replicas.map(({ details }) => details);
-    return openTerminal(this.options.engine, service, containers, size, this.options.env.TERM);
+  /** Makes these services' containers equal to the host, over what only a container has changed. */
+  sync(services: string[], emit: Emit): Promise<FlushResult> {
+    return this.#flush(services, emit, true);
+  }
+
+  /** Delivers the last save now, and waits for the follow-ups that are owed. */
+  flush(services: string[], emit: Emit): Promise<FlushResult> {
+    return this.#flush(services, emit, false);
   }
 
   /** Stops watching. Resolves when whatever was replacing a container has finished. */
   async stop(): Promise<void> {
     this.#abort.abort();
-    this.#reloader.close();
-    this.#crew.close();
-    void this.#watcher.close();
+    for (const part of [this.#reloader, this.#bringUp, this.#loop, this.#watcher]) void part.close();
     await Promise.all([
-      this.#lane.run(async () => {}),
-      this.#crew.each((worker) => worker.followUps.finish(['rebuild', 'restart'])),
+      this.#queue.run(async () => {}),
+      this.#loop.each(({ runner }) => runner.finish(['rebuild', 'restart', 'start', 'stop'])),
     ]);
-    this.#lock?.release();
   }
 
-  /** A session that was refused its project must leave the stack to the one that has it. */
+  /** A stack that another checkout has taken over is not ours to take down. */
   async down(): Promise<void> {
-    if (this.#lock) await this.#crew.context.stack.down({ volumes: false });
+    const { deployment, emit } = this.#loop.context;
+    const [foreign] = [...this.#loop.services.values()].flatMap(({ containers }) => containers.foreign);
+    if (foreign) emit({ type: 'notice', level: 'warning', message: `the stack stays up: ${foreign.message}` });
+    else await deployment.down({ volumes: false });
   }
 
-  readonly #emit: Emit = (event) => {
-    for (const listener of this.#listeners) listener(event);
-  };
+  get #setup(): Setup {
+    return this.#reloader.setup;
+  }
 
   #onPath(path: string): void {
     const { sources, dockerfiles } = this.#setup;
-    for (const worker of this.#crew.workers.values()) {
-      const isDockerfile = dockerfiles.get(worker.service) === path;
-      if (isDockerfile) worker.retryBuild();
-      if ((worker.mark(path) || isDockerfile) && worker.reloadFailure) this.#reloader.retry();
+    for (const service of this.#loop.services.values()) {
+      const isDockerfile = dockerfiles.get(service.name) === path;
+      if (isDockerfile) {
+        service.host.disturb();
+        service.runner.tell({ type: 'dockerfile edited' });
+      }
+      if (service.host.mark(path) || isDockerfile) this.#bringUp.noteSave(service);
     }
     if (sources.concerns(path)) this.#reloader.note();
   }
 
   async #start(): Promise<void> {
-    const { engine, up, prune } = this.options;
-    const { signal } = this.#abort;
-    const crew = this.#crew;
-    await this.#claim();
-    this.#emit({ type: 'engine', state: 'connected', address: engine.info.address });
+    const { platform, keepGoing } = this.options;
+    this.#loop.context.emit({ type: 'engine', state: 'connected', address: platform.address });
     const watching = this.#follow();
-    for (const worker of crew.workers.values()) worker.startAfter(watching);
-    await Promise.all([watching, crew.feed.follow(signal)]);
-    this.#reloader.note();
-    this.#isFirstListing = false;
-    await Promise.all([up && crew.context.stack.up({ build: 'stale', prune, signal }), this.#warn()]);
-    await crew.feed.refresh();
-    await crew.each(async (worker) => {
-      const { service, replicas, files } = worker;
-      worker.allow(allFollowUps);
-      await worker.settle(['rebuild', 'restart']);
-      worker.atStart = false;
-      replicas.pruneRecords();
-      if (replicas.all.length > 0 || files.trees.length === 0 || up) return;
-      const hint = 'it is caught up as soon as it has one; start it with  devwatch up';
-      this.#emit({ type: 'notice', level: 'warning', service, message: 'it has no container', hint });
-    });
-    signal.throwIfAborted();
-    this.#emit({ type: 'ready' });
-  }
-
-  async #claim(): Promise<void> {
-    const { name } = this.#setup.project;
-    const lock = await lockProject(this.options.engine.info.id, name);
-    if (!('server' in lock)) {
-      throw new Failure(`the project ${name} is already held by devwatch, process ${lock.pid}`, {
-        hint: `use that one, or end it with  kill ${lock.pid}`,
-      });
+    for (const service of this.#loop.services.values()) {
+      // Nothing is scanned until the watches stand, so that no change falls between the two.
+      void service.host.queue.run(() => watching).catch(() => {});
+      service.allow({ may: [], isChanging: true, atStart: true });
     }
-    this.#lock = lock;
-    serveSyncRequests(lock.server, async (services, emit) => {
-      await this.#lane.run(async () => {});
-      this.#abort.signal.throwIfAborted();
-      const listener = newsOf(services, emit);
-      this.#listeners.add(listener);
-      const result = await catchUp(this.#crew, services, emit).finally(() => this.#listeners.delete(listener));
-      this.#abort.signal.throwIfAborted();
-      return result;
-    });
+    await Promise.all([watching, this.#loop.meetContainers()]);
+    this.#reloader.note();
+    const warning = this.#warn();
+    await Promise.all([this.#apply(keepGoing, warning), warning]);
+    this.#abort.signal.throwIfAborted();
   }
 
-  get #setup(): Setup {
-    return this.#reloader.setup;
+  async #reload(): Promise<void> {
+    if (this.#abort.signal.aborted) return;
+    if (await this.#reloader.read()) {
+      await this.#follow();
+      // Nothing was heard while the watches were renewed.
+      await this.#loop.each(({ host }) => host.rescan());
+      await this.#warn();
+      await this.#loop.configure(this.#setup);
+      this.#mustBringUp = true;
+      this.#reloader.note();
+    }
+    if (this.#mustBringUp) await this.#apply(true);
+  }
+
+  async #apply(keepGoing: boolean, beforeReady?: Promise<void>): Promise<void> {
+    const { emit } = this.#loop.context;
+    this.#mustBringUp = false;
+    try {
+      if ((await this.#bringUp.apply()) === 'cancelled') this.#mustBringUp = true;
+      else if (!this.#isReady) await Promise.resolve(beforeReady).then(() => this.#becomeReady());
+    } catch (error) {
+      if (!keepGoing) throw error;
+      const { hint, ...explanation } = explanationOf(error);
+      const hints = this.#isReady ? [hint] : [hint, 'still watching: the start goes on when a save mends this'];
+      emit({ type: 'notice', level: 'error', ...explanation, hint: hints.filter(Boolean).join('\n') || undefined });
+    }
+  }
+
+  async #becomeReady(): Promise<void> {
+    const { emit } = this.#loop.context;
+    await this.#loop.each(async (service) => {
+      await service.settle(['rebuild', 'restart']);
+      service.allow({ ...service.permit, atStart: false });
+      service.containers.pruneRecords();
+      if (this.options.up || !service.isMissing || service.host.files.trees.length === 0) return;
+      const hint = 'it is caught up as soon as it has one; start it with  devwatch up';
+      emit({ type: 'notice', level: 'warning', service: service.name, message: 'it has no container', hint });
+    });
+    if (this.#abort.signal.aborted) return;
+    this.#isReady = true;
+    emit({ type: 'ready' });
+  }
+
+  async #flush(services: string[], emit: Emit, overwrite: boolean): Promise<FlushResult> {
+    const { signal } = this.#abort;
+    // An edit of the Compose file is a save too.
+    await this.#queue.run(() => this.#reload());
+    signal.throwIfAborted();
+    const listener = newsOf(services, emit);
+    this.#listeners.add(listener);
+    const result = await flush(this.#loop, services, { emit, overwrite }).finally(() =>
+      this.#listeners.delete(listener),
+    );
+    signal.throwIfAborted();
+    return result;
   }
 
   /** Announces the project's services, and watches their paths. */
@@ -206,13 +229,9 @@ export class Session {
       actions: [...new Set(rules.get(name)?.map(({ action }) => action))],
       buildable: build !== undefined,
     }));
-    this.#emit({ type: 'project', name: project.name, services });
-    return this.#watcher.follow(
-      interestOf(localHost.realPath(project.dir), [...rules.values()].flat(), [
-        ...sources.places,
-        ...dockerfiles.values(),
-      ]),
-    );
+    this.#loop.context.emit({ type: 'project', name: project.name, services });
+    const files = [...sources.places, ...dockerfiles.values()];
+    return this.#watcher.follow(interestOf(localHost.realPath(project.dir), [...rules.values()].flat(), files));
   }
 
   async #warn(): Promise<void> {
@@ -220,17 +239,16 @@ export class Session {
     const { ruleWarnings } = await import('../advice/warnings.ts');
     const notices = project.notices.map((notice) => ({ type: 'notice', level: 'warning', ...notice }) as const);
     for (const notice of [...notices, ...ruleWarnings(project)]) {
-      if (!this.#warned.has(notice.message)) this.#emit(notice);
+      if (!this.#warned.has(notice.message)) this.#loop.context.emit(notice);
       this.#warned.add(notice.message);
     }
   }
 
-  async #resync(service: string): Promise<void> {
-    const worker = this.#crew.workers.get(service);
-    if (!worker?.files.trees.length) return;
-    await worker.resync();
-    const isWell = worker.errors.length === 0 && worker.replicas.all.length > 0;
-    if (isWell)
-      this.#emit({ type: 'notice', level: 'info', service, message: 'compared with the host, and caught up' });
+  async #resync(service: ServiceLoop): Promise<void> {
+    if (service.host.files.trees.length === 0) return;
+    await service.flush({ overwrite: true });
+    if (service.errors.length > 0 || service.containers.replicas.length === 0) return;
+    const message = 'compared with the host, and caught up';
+    this.#loop.context.emit({ type: 'notice', level: 'info', service: service.name, message });
   }
 }

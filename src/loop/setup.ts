@@ -3,7 +3,7 @@ import { dockerfilePathOf, hasLocalContext } from '../rules/dockerignore.ts';
 import { localHost } from '../rules/host.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import type { Rule } from '../rules/rule.ts';
-import { Sources, stateOf } from './sources.ts';
+import { Sources, stateOf } from './reload/sources.ts';
 
 /** A project with its rules resolved. */
 export interface Setup {

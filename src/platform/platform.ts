@@ -3,6 +3,7 @@ import type { LogLine, LogOptions } from '../engine/engine.ts';
 import type { ContainerEvent, Emit } from '../report/events.ts';
 import type { Explanation } from '../report/failure.ts';
 import type { StackHooks } from '../stack/scope.ts';
+import type { FileRecord } from '../state/file-record.ts';
 import type { Target } from '../sync/target.ts';
 
 export type { LogLine, LogOptions };
@@ -41,7 +42,10 @@ export interface DeploymentListener {
 }
 
 /** `beforeStart` is only for a platform that holds the start back until it has resolved. */
-export type DeploymentHooks = StackHooks;
+export interface DeploymentHooks extends StackHooks {
+  /** What was synced to a container. A platform that copies those files to its successor notes them there too. */
+  recordOf?(service: string, containerId: string): FileRecord;
+}
 
 export interface DeploymentOptions {
   emit: Emit;

@@ -1,8 +1,13 @@
 import type { Duplex } from 'node:stream';
 
-/** What the screen can ask for. A command without a service is for all of them. */
-export type Command =
-  { type: 'restart' | 'rebuild' | 'resync' | 'pause' | 'resume'; service?: string } | { type: 'quit'; down: boolean };
+/** A command without a service is for all of them. */
+export interface ServiceCommand {
+  type: 'restart' | 'rebuild' | 'resync' | 'pause' | 'resume' | 'stop' | 'start';
+  service?: string;
+}
+
+/** What the screen can ask for. */
+export type Command = ServiceCommand | { type: 'quit'; down: boolean };
 
 export interface TerminalSize {
   columns: number;

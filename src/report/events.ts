@@ -120,7 +120,7 @@ export interface ProgressEvent {
 export interface StackEvent {
   type: 'stack';
   service?: string;
-  resource: 'container' | 'network' | 'volume' | 'image';
+  resource: 'container' | 'network' | 'volume' | 'image' | 'service';
   name: string;
   step: 'created' | 'recreated' | 'started' | 'adopted' | 'waiting' | 'healthy' | 'completed' | 'stopped' | 'removed';
 }

@@ -118,7 +118,7 @@ async function restore(scope: Scope, old: Replica, fresh: HookTarget | undefined
   }
 }
 
-async function create(scope: Scope, service: string, replica: number, spec: ContainerSpec): Promise<HookTarget> {
+export async function create(scope: Scope, service: string, replica: number, spec: ContainerSpec): Promise<HookTarget> {
   const { containers, networks, info } = scope.engine;
   const endpoints = Object.entries(spec.NetworkingConfig?.EndpointsConfig ?? {});
   // Before Engine 25, a container is created on one network only, and its MAC address is not that network's setting.
@@ -138,7 +138,7 @@ async function create(scope: Scope, service: string, replica: number, spec: Cont
   }
 }
 
-async function prepare({ engine, hooks }: Scope, { files }: Blueprint, container: HookTarget): Promise<void> {
+export async function prepare({ engine, hooks }: Scope, { files }: Blueprint, container: HookTarget): Promise<void> {
   if (files.copied.length > 0) await engine.containers.putArchive(container.id, '/', await archiveOf(files.copied));
   await hooks.beforeStart?.(container.service, container.id);
 }

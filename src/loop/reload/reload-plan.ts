@@ -1,4 +1,4 @@
-import type { Project, Service } from '../compose/model.ts';
+import type { Project, Service } from '../../compose/model.ts';
 
 function pick<T>(all: Record<string, T>, names: (string | undefined)[]): (T | undefined)[] {
   return names.map((name) => all[name ?? '']);

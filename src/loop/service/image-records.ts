@@ -1,16 +1,18 @@
-import { buildFingerprint } from '../build/fingerprint.ts';
-import { imageNameOf } from '../build/settings.ts';
-import type { Project } from '../compose/model.ts';
-import { type ImageView, imageViewOf } from '../rules/image-view.ts';
-import { destinationOf, hostPathOf } from '../rules/rule.ts';
-import { type Baseline, readBaseline, writeBaseline } from '../state/baseline.ts';
-import type { Store } from '../state/store.ts';
-import type { ImageFacts } from '../sync/history.ts';
-import type { HostFiles, TreeChanges } from '../sync/host-files.ts';
-import { shown } from '../sync/reports.ts';
-import type { Kind } from '../watch/entry.ts';
-import type { HostTree } from '../watch/host-tree.ts';
-import type { Context } from './context.ts';
+import { buildFingerprint } from '../../build/fingerprint.ts';
+import { imageNameOf } from '../../build/settings.ts';
+import type { Project } from '../../compose/model.ts';
+import type { Container } from '../../platform/platform.ts';
+import { Failure } from '../../report/failure.ts';
+import { type ImageView, imageViewOf } from '../../rules/image-view.ts';
+import { destinationOf, hostPathOf } from '../../rules/rule.ts';
+import { type Baseline, readBaseline, writeBaseline } from '../../state/baseline.ts';
+import type { Store } from '../../state/store.ts';
+import type { ImageFacts } from '../../sync/history.ts';
+import type { HostFiles, TreeChanges } from '../../sync/host-files.ts';
+import { shown } from '../../sync/reports.ts';
+import type { Kind } from '../../watch/entry.ts';
+import type { HostTree } from '../../watch/host-tree.ts';
+import type { Context } from '../context.ts';
 
 interface Build {
   baseline: Baseline;
@@ -32,6 +34,10 @@ function destinationInImage(tree: HostTree, relative: string, kind: Kind, view?:
 
 /** What the host held when each of a service's images was built. */
 export class ImageRecords {
+  /** Whether the last build failed. */
+  hasFailed = false;
+  /** The image that was last built or found current. Until then, '' stands for whichever there is. */
+  #latest = '';
   readonly #running = new Set<Build>();
   readonly #createdMs = new Map<string, number>();
   /** By image: the signature of each rebuild rule's files at its build. */
@@ -65,7 +71,11 @@ export class ImageRecords {
       await files();
       writeBaseline(this.store, imageId, baseline);
       this.#ran.set(imageId, baseline.ran);
+      [this.#latest, this.hasFailed] = [imageId, false];
       return imageId;
+    } catch (error) {
+      this.hasFailed = error instanceof Failure;
+      throw error;
     } finally {
       this.#running.delete(running);
     }
@@ -92,14 +102,15 @@ export class ImageRecords {
   /** Whether neither the build's settings nor its context have changed since this image was built. */
   async isCurrent(imageId: string): Promise<boolean> {
     const recorded = readBaseline(this.store, imageId)?.fingerprint;
-    return recorded !== undefined && recorded === (await buildFingerprint(this.context.project, this.service));
+    const isCurrent =
+      recorded !== undefined && recorded === (await buildFingerprint(this.context.project, this.service));
+    if (isCurrent) [this.#latest, this.hasFailed] = [imageId, false];
+    return isCurrent;
   }
 
   /** Must have resolved before the two below are asked about an image. */
-  async learn(imageId: string): Promise<void> {
-    if (this.#createdMs.has(imageId)) return;
-    const image = await this.context.engine.images.inspect(imageId);
-    this.#createdMs.set(imageId, Date.parse(image?.Created ?? '') || 0);
+  async learn({ imageId, imageCreatedMs }: Container): Promise<void> {
+    if (!this.#createdMs.has(imageId)) this.#createdMs.set(imageId, await imageCreatedMs());
   }
 
   factsOf(imageId: string): ImageFacts {
@@ -119,6 +130,22 @@ export class ImageRecords {
     // Of an image that another tool built, only its age is known.
     if (!ran.has(key)) ran.set(key, tree.hasChangedSince(this.#createdMs.get(imageId) ?? 0) ? '' : tree.signature());
     return ran.get(key) !== tree.signature();
+  }
+
+  /** The same for a service that has an image and no container. */
+  isLatestStale(tree: HostTree): boolean {
+    if (!this.#ranOf(this.#latest).has(tree.rule.key)) this.assumeFresh(this.#latest, tree);
+    return this.isStale(this.#latest, tree);
+  }
+
+  /** Takes the images that were built from `before` to be built from the rule's files as they are now. */
+  carryOver(tree: HostTree, before: string): void {
+    for (const [imageId, ran] of this.#ran) {
+      if (ran.get(tree.rule.key) !== before) continue;
+      ran.set(tree.rule.key, tree.signature());
+      const baseline = readBaseline(this.store, imageId);
+      if (baseline) writeBaseline(this.store, imageId, { ...baseline, ran });
+    }
   }
 
   assumeFresh(imageId: string, tree: HostTree): void {

@@ -1,0 +1,342 @@
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Container } from '../../platform/platform.ts';
+import type { Explanation } from '../../report/failure.ts';
+import { Notices } from '../../report/notices.ts';
+import { hostPathOf, type Rule } from '../../rules/rule.ts';
+import { replicaCount } from '../../stack/service.ts';
+import { Ran } from '../../state/ran.ts';
+import type { HostFiles, TreeChanges } from '../../sync/host-files.ts';
+import type { Mirror } from '../../sync/mirror.ts';
+import { shown, unreadableIn } from '../../sync/reports.ts';
+import type { HostTree } from '../../watch/host-tree.ts';
+import type { Context } from '../context.ts';
+import { owedFollowUps } from '../machine/owed.ts';
+import type { Action, FollowUp, LoopEvent, RuleFacts } from '../machine/state.ts';
+import { statusOf } from '../machine/status.ts';
+import { type Arrival, Containers } from './containers.ts';
+import { HostSide } from './host-side.ts';
+import { ImageRecords } from './image-records.ts';
+import { OwnOutput } from './own-output.ts';
+import { Runner } from './runner.ts';
+import { StopLesson } from './stop-lesson.ts';
+import { followUpOf, type Round } from './synced-container.ts';
+
+/** A file that never stops changing would always be owed one more round. */
+const mostRoundsToSettle = 6;
+const leaderPollMs = 100;
+
+/** What the project lets a service do. */
+export interface Permit {
+  /** The follow-ups that its rules may set off. */
+  may: FollowUp[];
+  /** It is being brought up or given new settings. */
+  isChanging?: boolean;
+  /** Why that did not work. */
+  failure?: Explanation;
+  /** Until the first catch-up is over. */
+  atStart?: boolean;
+}
+
+/** Keeps one service's containers equal to the host: looks, delivers, and asks the machine what is owed. */
+export class ServiceLoop {
+  readonly host: HostSide;
+  readonly containers: Containers;
+  readonly runner: Runner;
+  readonly images: ImageRecords;
+  readonly stopLesson: StopLesson;
+  readonly #notices: Notices;
+  readonly #ownOutput: OwnOutput;
+  /** While they are being taken in: the files that came from a container, and the folders above them. */
+  readonly #fetched = new Set<string>();
+  /** Meanwhile: the trees that no save has changed as well, with their signatures from before. */
+  #unsaved = new Map<HostTree, string>();
+  #permit: Permit = { may: [] };
+  #isPausedByUser = false;
+  /** How many explicit catch-ups are running. They go through a pause. */
+  #flushes = 0;
+  #isQueued = false;
+  #isClosed = false;
+  #lastStatus = '';
+
+  constructor(
+    readonly name: string,
+    rules: Rule[],
+    private readonly context: Context,
+  ) {
+    const store = context.state.storeOf(name);
+    const notices = new Notices(context.emit, name);
+    const wake = (): void => this.wake();
+    const shared = { service: name, context };
+    this.#notices = notices;
+    this.#ownOutput = new OwnOutput(context, notices);
+    this.stopLesson = new StopLesson(store, notices);
+    this.images = new ImageRecords(name, context, store);
+    this.host = new HostSide(name, rules, context, {
+      onChanges: (changes, at) => this.#onChanges(changes, at),
+      hasFollowUp: (rule) =>
+        rule.action !== 'sync' || this.containers.all.some(({ container }) => container.ending === 'crashed'),
+      isIgnored: (file) => this.#ownOutput.isOwn(file),
+      wake,
+    });
+    this.runner = new Runner({
+      ...shared,
+      files: () => this.host.files,
+      container: (id) => this.containers.get(id),
+      onExec: () => this.#ownOutput.noteStart(),
+      onEnded: wake,
+    });
+    const tell = (event: LoopEvent): void => this.runner.tell(event);
+    const execs = new Ran(store, 'service', 'execs');
+    this.containers = new Containers({ ...shared, images: this.images, notices, execs, tell, wake });
+  }
+
+  get permit(): Permit {
+    return this.#permit;
+  }
+
+  /** What keeps the containers from being equal to the host. */
+  get errors(): Explanation[] {
+    const unreadable = this.host.files.trees.flatMap((tree) => unreadableIn(this.context.project.dir, tree) ?? []);
+    return [...this.containers.errors, ...unreadable];
+  }
+
+  /** It should have a container, and has none. */
+  get isMissing(): boolean {
+    const { replicas, errors } = this.containers;
+    return replicas.length + errors.length === 0 && replicaCount(this.context.project.services[this.name] ?? {}) > 0;
+  }
+
+  get isRestartComing(): boolean {
+    const { state } = this.runner;
+    return !this.#isPaused && !state.failures.restart && owedFollowUps(state)[0] === 'restart';
+  }
+
+  allow(permit: Permit): void {
+    this.#permit = permit;
+    this.wake();
+  }
+
+  /** Takes the rules of a reloaded project. */
+  configure(rules: Rule[]): Promise<void> {
+    return this.host.queue.run(async () => {
+      await this.host.configure(rules);
+      for (const each of this.containers.all) each.resurvey();
+      this.tell({ type: 'retry' });
+    });
+  }
+
+  tell(event: LoopEvent): void {
+    this.runner.tell(event);
+    this.wake();
+  }
+
+  setPaused(isPaused: boolean): void {
+    this.#isPausedByUser = isPaused;
+    this.#publish();
+    this.wake();
+  }
+
+  setContainer(container: Container, arrival: Arrival): void {
+    const fresh = this.containers.set(container, arrival);
+    if (!this.host.files.wanted.isEmpty) void fresh?.mirror.prepare();
+    this.wake();
+  }
+
+  /** Catches a container up before its entrypoint runs. What fails here is tried again once it has started. */
+  async beforeStart(id: string): Promise<void> {
+    const synced = this.containers.get(id);
+    if (!synced || this.host.files.trees.length === 0) return;
+    await this.host.queue.run(async () => {
+      await this.host.lookFully();
+      await synced.catchUp(this.#round());
+      if (await synced.finish()) await synced.catchUp(this.#round());
+      this.#ownOutput.noteStart();
+      if (this.#isPaused || synced.outage) return;
+      synced.mirror.expectStart();
+      const trees = this.host.files.trees.filter(({ rule }) => followUpOf(rule) === 'restart');
+      const signatures = new Map(trees.map((tree) => [tree.rule.key, tree.signature()]));
+      this.runner.tell({ type: 'starting', id, signatures, at: performance.now() });
+    });
+  }
+
+  /** Delivers what the host holds now, even while paused, and waits for the follow-ups. */
+  async flush({ overwrite }: { overwrite: boolean }): Promise<void> {
+    this.#flushes++;
+    try {
+      await this.host.rescan();
+      await this.host.queue.run(async () => {
+        await this.host.lookFully();
+        await Promise.all(this.containers.all.map((each) => each.finish()));
+        for (const each of overwrite ? this.containers.all : []) each.resurvey(!each.container.isOneOff);
+        if (overwrite) this.runner.tell({ type: 'retry' });
+      });
+      await this.settle(['rebuild', 'restart', 'start', 'exec']);
+    } finally {
+      this.#flushes--;
+    }
+  }
+
+  /**
+   * Runs a task that brings files from the replicas to the host, and gives their absolute paths. They reach the other
+   * replicas, and set off nothing in this service.
+   */
+  withFiles(task: (files: HostFiles, mirrors: Mirror[]) => Promise<string[]>): Promise<void> {
+    const { host, containers } = this;
+    return host.queue.run(async () => {
+      await host.lookFully();
+      await Promise.all(containers.all.map((each) => each.finish()));
+      const written = await task(
+        host.files,
+        containers.replicas.map(({ mirror }) => mirror),
+      );
+      for (const file of written) {
+        host.files.mark(file);
+        for (let each = file; !this.#fetched.has(each); each = path.dirname(each)) this.#fetched.add(each);
+      }
+      if (written.length === 0) return;
+      const trees = host.files.trees.filter(({ rule }) => followUpOf(rule));
+      const before = new Map(trees.map((tree) => [tree, tree.signature()]));
+      this.#unsaved = before;
+      await host.lookFully();
+      for (const [tree, signature] of before) {
+        this.images.carryOver(tree, signature);
+        this.runner.tell({ type: 'fetched', rule: tree.rule.key, before: signature, after: tree.signature() });
+      }
+      await this.#cycle();
+      this.#fetched.clear();
+    });
+  }
+
+  /** Resolves when the containers are caught up or have refused, and the jobs of these kinds have ended. */
+  async settle(actions: Action[]): Promise<void> {
+    for (let rounds = 1; rounds <= mostRoundsToSettle && !this.#isClosed; rounds++) {
+      this.host.hurry();
+      await this.host.queue.run(async () => {
+        await this.host.files.finishReading();
+        await this.#cycle();
+      });
+      const { all, replicas } = this.containers;
+      const wereBusy = await Promise.all([this.runner.finish(actions), ...all.map((each) => each.finish())]);
+      if (replicas.some(({ outage }) => outage)) await sleep(50 * rounds);
+      else if (!wereBusy.includes(true) && !this.#isCatchingUp) return;
+    }
+  }
+
+  wake(): void {
+    if (this.#isQueued) return;
+    this.#isQueued = true;
+    void this.host.queue.run(() => {
+      this.#isQueued = false;
+      return this.#cycle();
+    });
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.runner.tell({ type: 'build outdated' });
+    this.containers.close();
+    this.host.close();
+  }
+
+  get #isPaused(): boolean {
+    return this.context.isReadOnly || (this.#isPausedByUser && this.#flushes === 0);
+  }
+
+  get #isCatchingUp(): boolean {
+    const { replicas } = this.containers;
+    const isBehind = replicas.some(
+      ({ isBusy, outage, mirror }) => isBusy || outage || mirror.needsSurvey || mirror.isTransferring,
+    );
+    return isBehind || this.host.files.isReading;
+  }
+
+  #onChanges(treeChanges: TreeChanges, at: number): void {
+    const { tree, changes } = treeChanges;
+    for (const { mirror } of this.containers.all) mirror.mark(treeChanges, at);
+    this.images.noteChanges(treeChanges);
+    if (changes.every(({ relative }) => this.#fetched.has(hostPathOf(tree.rule, relative)))) return;
+    this.#unsaved.delete(tree);
+    this.#ownOutput.noteChanges(treeChanges);
+    const files = changes.filter(({ kind }) => kind !== 'folder');
+    const named = files.length > 0 ? files : changes;
+    const cause = {
+      first: shown(this.context.project.dir, { tree, relative: named[0]?.relative ?? '' }),
+      count: named.length,
+    };
+    this.runner.tell({ type: 'changed', rule: tree.rule.key, followUp: followUpOf(tree.rule), cause, at });
+  }
+
+  #round(): Round {
+    const { atStart = false } = this.#permit;
+    return {
+      files: this.host.files,
+      isPaused: this.#isPaused,
+      atStart,
+      fetched: this.#fetched,
+      onPending: () => this.#publish(),
+    };
+  }
+
+  async #cycle(): Promise<void> {
+    if (this.#isClosed) return;
+    if (!this.host.isGathering || this.#flushes > 0) await this.host.look();
+    // What changes meanwhile stays marked, and the platform's return wakes the loop.
+    if (!this.context.isLost()) {
+      await this.containers.catchUp(this.#round());
+      if (this.#isClosed) return;
+      this.host.noteLeftovers();
+      this.#decide();
+    }
+    this.#publish();
+  }
+
+  #decide(): void {
+    const { context, name } = this;
+    const { trees } = this.host.files;
+    const { replicas } = this.containers;
+    const isImageOnly = replicas.length === 0 && replicaCount(context.project.services[name] ?? {}) === 0;
+    const imageIds = replicas.filter(({ isKnown }) => isKnown).map(({ container }) => container.imageId);
+    const rules = new Map<string, RuleFacts>();
+    for (const tree of trees) {
+      const followUp = followUpOf(tree.rule);
+      const isStale = (): boolean =>
+        isImageOnly ? this.images.isLatestStale(tree) : imageIds.some((id) => this.images.isStale(id, tree));
+      if (followUp)
+        rules.set(tree.rule.key, {
+          followUp,
+          signature: tree.signature(),
+          isImageStale: followUp === 'rebuild' && isStale(),
+        });
+    }
+    if (replicas[0]) this.stopLesson.review(replicas[0].container.startedAt, trees);
+    const isLed = context.isLeaderRestarting(name);
+    if (isLed) setTimeout(() => this.wake(), leaderPollMs).unref();
+    const isHeld =
+      !this.host.takeQuiet() ||
+      this.#isPaused ||
+      replicas.some(({ isBusy, mirror }) => isBusy || mirror.isTransferring);
+    const may = isHeld ? [] : this.#permit.may.filter((followUp) => !(isLed && followUp === 'restart'));
+    const outOfReach = replicas.filter(({ outage }) => outage).map(({ container }) => container.id);
+    this.runner.tell({ type: 'looked', rules, isImageOnly, may, outOfReach });
+  }
+
+  #publish(): void {
+    const { context, errors } = this;
+    if (context.isReadOnly) return;
+    this.#notices.stand(errors);
+    if (this.host.files.trees.length === 0) return;
+    const mirrors = this.containers.replicas.map(({ mirror }) => mirror);
+    const { failure, isChanging } = this.#permit;
+    const status = statusOf(this.runner.state, {
+      isPaused: this.#isPausedByUser,
+      error: context.isLost() ? 'the engine cannot be reached' : (errors[0] ?? failure)?.message,
+      pending: Math.max(0, ...mirrors.map(({ pending }) => pending)),
+      awaited: this.#isCatchingUp ? 'catch-up' : isChanging ? 'start' : undefined,
+    });
+    const changedInside = new Set(mirrors.flatMap((mirror) => mirror.changedInside)).size || undefined;
+    const text = JSON.stringify([status, changedInside]);
+    if (text !== this.#lastStatus) context.emit({ type: 'status', service: this.name, ...status, changedInside });
+    this.#lastStatus = text;
+  }
+}
