@@ -14,6 +14,9 @@ interface ProjectFlags extends RuleFlags {
   context?: string;
 }
 
+/** It can be read only once, however often a project is loaded. */
+let stdin: Promise<Buffer> | undefined;
+
 const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 /** Adds Compose's flags, which count before or after a command, and gives what loads the project that they name. */
@@ -30,7 +33,6 @@ export function registerProjectFlags(program: Command): Load {
   program.hook('preAction', (_program, action) => {
     command = action.name();
   });
-  let stdin: Promise<Buffer> | undefined;
   return async (services = []) => {
     const flags = program.opts<ProjectFlags>();
     const { file = [], profile = [], envFile = [], projectName, projectDirectory } = flags;

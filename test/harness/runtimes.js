@@ -1,0 +1,69 @@
+// Real runtimes and reloaders from Debian's and npm's packages, as an image for an engine that reaches no registry.
+import { execFile } from 'node:child_process';
+import { hash, randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import path from 'node:path';
+import { promisify } from 'node:util';
+import { cache, installCommands, isRootOnDebian, mirrors, run } from './debian.js';
+import { announce } from './script.js';
+
+const release = 'trixie';
+const debianPackages = [
+  ...['nodejs', 'python-is-python3', 'python3-flask', 'python3-django', 'python3-watchfiles', 'uvicorn', 'gunicorn'],
+  ...['php-cli', 'make', 'curl'],
+];
+const npmPackages = ['nodemon@3', 'vite@7'];
+
+/** Named after its contents, so that a new list is a new install. */
+const root = path.join(
+  cache,
+  `runtimes-${hash('sha1', [release, ...debianPackages, ...npmPackages].join()).slice(0, 8)}`,
+);
+
+/** For `skipIf`. In CI such a test runs all the same, and fails. */
+export const lacksRuntimes = !isRootOnDebian && !process.env.CI;
+
+function install() {
+  announce(`Installing Node, Python, PHP and their reloaders in ${root} (a few minutes, once).`);
+  installCommands({ debootstrap: 'debootstrap' });
+  fs.mkdirSync(cache, { recursive: true });
+  // Only a finished install gets the real name, so an interrupted one is never used.
+  const draft = fs.mkdtempSync(`${root}-`);
+  const inside = (...command) => run('chroot', draft, ...command);
+  try {
+    fs.chmodSync(draft, 0o755);
+    run('unshare', '--mount', 'debootstrap', '--variant=minbase', release, draft, ...mirrors());
+    fs.writeFileSync(path.join(draft, 'usr/sbin/policy-rc.d'), '#!/bin/sh\nexit 101\n', { mode: 0o755 });
+    inside('apt-get', 'update');
+    inside(
+      'apt-get',
+      'install',
+      '-y',
+      '--no-install-recommends',
+      '-oDpkg::Options::=--force-unsafe-io',
+      ...debianPackages,
+    );
+    inside('apt-get', 'clean');
+    inside('useradd', '--create-home', '--uid', '1000', 'app');
+    run('npm', 'install', '--global', '--prefix', path.join(draft, 'usr/local'), ...npmPackages);
+    for (const unused of ['var/lib/apt/lists', 'usr/share/doc', 'usr/share/locale', 'usr/share/man']) {
+      fs.rmSync(path.join(draft, unused), { recursive: true, force: true });
+    }
+    if (!fs.existsSync(root)) fs.renameSync(draft, root);
+  } finally {
+    fs.rmSync(draft, { recursive: true, force: true });
+  }
+}
+
+/**
+ * Gives the selected engine an image with node, nodemon, vite, python, flask, django-admin, uvicorn, gunicorn, php, make
+ * and curl, and the user `app`. Its name is new each time, and `remove` takes it off the engine.
+ */
+export async function runtimesImage(env = process.env) {
+  if (!fs.existsSync(root)) install();
+  const name = `devwatch-test-runtimes:${randomBytes(4).toString('hex')}`;
+  const exec = (command, ...args) => promisify(execFile)(command, args, { env });
+  const script = 'tar -c -C "$1" . | docker import --change "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin" - "$2"';
+  await exec('bash', '-o', 'pipefail', '-c', script, 'bash', root, name);
+  return { name, remove: () => exec('docker', 'rmi', '--force', name) };
+}
