@@ -3,6 +3,7 @@ import { applyExtends } from './extends.ts';
 import { type Host, resolveHostPaths } from './host-paths.ts';
 import { applyInclude, type Part } from './include.ts';
 import { type Environment, interpolate } from './interpolate.ts';
+import { withoutLaterAttributes } from './later-attributes.ts';
 import { upgradeVersion1 } from './legacy.ts';
 import { limits } from './limits.ts';
 import { merge, withoutRepeats, withoutTags } from './merge.ts';
@@ -17,14 +18,16 @@ import { requireComplete, validate } from './validate.ts';
 export class Assembler {
   readonly #reader: Reader;
   readonly #host: Host;
+  readonly #allowsLaterAttributes: boolean;
   readonly #parsed = new Map<string, Node[]>();
   /** By environment, then by folder and files. Many files may include the same one. */
   readonly #included = new Map<Environment, Map<string, Node | undefined>>();
   #includes = 0;
 
-  constructor(reader: Reader, host: Host) {
+  constructor(reader: Reader, host: Host, allowsLaterAttributes: boolean) {
     this.#reader = reader;
     this.#host = host;
+    this.#allowsLaterAttributes = allowsLaterAttributes;
   }
 
   /** A file's documents as they were written. */
@@ -41,18 +44,21 @@ export class Assembler {
     const [reader, host] = [this.#reader, this.#host];
     const { notify } = reader;
     const documentsOf = (file: string): Node[] =>
-      this.parse(file).map((document) => upgradeVersion1(interpolate(document, [], part.environment, notify), notify));
+      this.parse(file)
+        .map((document) => upgradeVersion1(interpolate(document, [], part.environment, notify), notify))
+        .map((document) => (this.#allowsLaterAttributes ? withoutLaterAttributes(document, notify) : document));
 
     let tree: Node | undefined;
     for (const file of part.files) {
       const load = (included: Part): Node | undefined => this.#include(included, [...includers, file]);
       for (const written of documentsOf(file)) {
-        const valid = validate(written, [], notify);
+        // Includes come first, so that a service may extend an included one.
+        const valid = applyInclude(validate(written, [], notify), part, { host, reader, load });
         const services = childOf(valid, 'services');
         const extended = withEntries(valid, {
           services: services && applyExtends(services, part.dir, { host, notify, documentsOf }),
         });
-        tree = withoutTags(merge(tree, applyInclude(extended, part, { host, reader, load }), [], notify));
+        tree = withoutTags(merge(tree, extended, [], notify));
       }
     }
     if (!tree) return undefined;

@@ -2,10 +2,9 @@ import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Host, isRemote, resolveHostPath } from './host-paths.ts';
 import type { Environment } from './interpolate.ts';
-
+import { merge } from './merge.ts';
 import { childOf, dataOf, entriesOf, itemsOf, type Node, withEntries, withValue } from './node.ts';
-import { placeOf } from './place.ts';
-import { invalid, locate, problem } from './problem.ts';
+import { invalid, locate } from './problem.ts';
 import type { Reader } from './reader.ts';
 import { requireComplete } from './validate.ts';
 import { withEnvFiles } from './variables.ts';
@@ -25,7 +24,7 @@ interface IncludeContext {
 
 const sections = ['services', 'networks', 'volumes', 'secrets', 'configs', 'models'];
 
-/** Replaces a validated document's `include` with the resources that it brings.  */
+/** Replaces a validated document's `include` with the resources that it brings, which its own override. */
 export function applyInclude(document: Node, parent: Part, context: IncludeContext): Node {
   const include = childOf(document, 'include');
   if (!include) return document;
@@ -38,12 +37,9 @@ export function applyInclude(document: Node, parent: Part, context: IncludeConte
     for (const [section, known] of resources) {
       for (const [name, resource] of entriesOf(childOf(included, section))) {
         const rival = known.get(name);
-        if (!rival) known.set(name, resource);
-        // Two files may well include the same third one.
-        else if (!isDeepStrictEqual(dataOf(rival), dataOf(resource))) {
-          const hint = 'rename one of them, or change the included one in an override file';
-          throw problem(rival, [section, name], `conflicts with the one included from ${placeOf(resource)}`, hint);
-        }
+        // Two files may well include the same third one, whose lists must not be doubled.
+        if (rival && !rival.tag && isDeepStrictEqual(dataOf(rival), dataOf(resource))) continue;
+        known.set(name, rival ? merge(resource, rival, [section, name], context.reader.notify) : resource);
       }
     }
   });
@@ -68,7 +64,7 @@ function partOf(entry: Node, parent: Part, { host, reader }: IncludeContext): Pa
   if (!files[0]) throw invalid('names no file', 'give "path" the Compose file to include');
   const dir = written.project_directory ? resolve(written.project_directory) : path.dirname(files[0]);
   const envFiles = written.env_file?.length
-    ? written.env_file.map(resolve)
+    ? written.env_file.filter((file) => file !== '/dev/null').map(resolve)
     : [path.join(dir, '.env')].filter((file) => reader.has(file));
   return { files, dir, environment: withEnvFiles(parent.environment, envFiles, reader) };
 }

@@ -24,6 +24,8 @@ export interface LoadOptions extends DiscoverOptions {
   stdin?: Buffer;
   /** Bytes to read in place of a file's, by absolute path, to try an edit before it is saved. */
   drafts?: Map<string, Buffer>;
+  /** For a command that creates nothing: an unknown attribute gets a warning, and not a refusal. */
+  allowsLaterAttributes?: boolean;
 }
 
 /** Loads a project as Compose does. Whatever is wrong with it is thrown as a `Failure` with exit code 2. */
@@ -31,7 +33,7 @@ export function loadProject(options: LoadOptions): Project {
   const cwd = logicalDirectory(options.cwd, options.env.PWD);
   const host = { path, home: options.env.HOME || os.homedir() };
   const reader = new Reader(cwd, new Map([['-', options.stdin ?? Buffer.alloc(0)], ...(options.drafts ?? [])]));
-  const assembler = new Assembler(reader, host);
+  const assembler = new Assembler(reader, host, options.allowsLaterAttributes ?? false);
 
   const found = discover({ ...options, cwd }, reader);
   const { files, dir, envFiles } = found;
@@ -57,11 +59,12 @@ export function loadProject(options: LoadOptions): Project {
 
   const selection = selectServices(resources.services, enabled, options.services);
   const services = mapValues(selection.services, (service, key): Service => {
-    const { build } = service;
+    const { build, pre_start } = service;
     const develop = declaredDevelop(childOf(childOf(assembled, 'services'), key));
     return {
       ...readServiceFiles(key, service, tree, environment, reader),
       ...(build && { build: { ...build, context: build.context || dir } }),
+      ...(pre_start && { pre_start: pre_start.map((step) => ({ image: service.image, ...step })) }),
       declared: { build, develop, environment: service.environment },
     };
   });

@@ -118,6 +118,7 @@ export interface Service {
   platform?: string;
   ports?: Port[];
   post_start?: Hook[];
+  pre_start?: PreStartHook[];
   pre_stop?: Hook[];
   privileged?: boolean;
   profiles?: string[];
@@ -169,6 +170,8 @@ export interface Build {
   labels?: Mapping;
   network?: string;
   no_cache?: boolean;
+  /** The stages that are built without the cache. */
+  no_cache_filter?: string[];
   platforms?: string[];
   privileged?: boolean;
   provenance?: string;
@@ -221,6 +224,12 @@ export interface Hook {
   privileged?: boolean;
   working_dir?: string;
   environment?: Variables;
+}
+
+/** A step that runs in a container of its own, to its end, before the service starts. */
+export interface PreStartHook extends Partial<Hook> {
+  image?: string;
+  per_replica?: boolean;
 }
 
 export interface Dependency {

@@ -36,6 +36,7 @@ const quirks: PathTable<(value: never, format: Format) => unknown> = {
   'services.*.entrypoint': nullInJson,
   'services.*.env_file.*': (file: Data) => (file.required ? file.path : file),
   'services.*.extra_hosts': sorted,
+  'services.*.pre_start.*.command': nullInJson,
   'services.*.pull_refresh_after': never,
   'services.*.ulimits.*': printedUlimit,
   'configs.*': (config: Data) => (config.environment ? { ...config, content: undefined } : config),

@@ -43,6 +43,15 @@ const hook = struct(
   { command, user: string, privileged: boolean, working_dir: string, environment: variables },
   'command',
 );
+const preStartHook = struct({
+  command,
+  image: string,
+  user: string,
+  privileged: boolean,
+  working_dir: string,
+  environment: variables,
+  per_replica: boolean,
+});
 const deviceRequest = {
   capabilities: strings,
   driver: string,
@@ -65,6 +74,7 @@ const build = struct({
   cache_from: strings,
   cache_to: strings,
   no_cache: boolean,
+  no_cache_filter: strings,
   additional_contexts: mapping,
   pull: boolean,
   extra_hosts: strings,
@@ -299,6 +309,7 @@ export const service = struct({
   volumes: list(mount),
   volumes_from: strings,
   working_dir: string,
+  pre_start: list(preStartHook),
   post_start: list(hook),
   pre_stop: list(hook),
 });

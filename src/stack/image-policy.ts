@@ -1,9 +1,9 @@
 import type { Service } from '../compose/model.ts';
 import { nanosecondsOf } from '../compose/units.ts';
 import type { ImageDetails } from '../engine/engine.ts';
+import { parsePlatform, runsOn } from '../engine/platforms.ts';
 
 const dayMs = 24 * 60 * 60 * 1000;
-const architectures: Record<string, string> = { x86_64: 'amd64', 'x86-64': 'amd64', aarch64: 'arm64', i386: '386' };
 
 /** Whether `pull_policy` asks for a pull, given the local image if there is one. */
 export function mustPull(service: Service, local: ImageDetails | undefined, now: number): boolean {
@@ -17,10 +17,7 @@ export function mustPull(service: Service, local: ImageDetails | undefined, now:
 
 /** Whether an image runs on a platform such as `linux/arm64/v8`. */
 export function fitsPlatform(image: ImageDetails, platform: string | undefined): boolean {
-  const parts = (platform ?? '').toLowerCase().split('/').filter(Boolean);
-  const variant = (image as { Variant?: string }).Variant;
-  const facts = [image.Os, image.Architecture, variant || parts[2]];
-  return parts.every((part) => facts.includes(architectures[part] ?? part));
+  return runsOn({ os: image.Os, architecture: image.Architecture, variant: image.Variant }, parsePlatform(platform));
 }
 
 function refreshMsOf(policy: string): number | undefined {

@@ -1,4 +1,4 @@
-import { composeVersion } from '../build/settings.ts';
+import { baseRelease } from '../compose/release.ts';
 import type { Labels } from '../engine/engine.ts';
 
 const prefix = 'com.docker.compose';
@@ -15,6 +15,7 @@ export const label = {
   workingDir: `${prefix}.project.working_dir`,
   configFiles: `${prefix}.project.config_files`,
   envFiles: `${prefix}.project.environment_file`,
+  hook: `${prefix}.hook`,
   network: `${prefix}.network`,
   volume: `${prefix}.volume`,
   /** Compose's hash leaves out the content of secrets and configs that are copied in. */
@@ -35,11 +36,11 @@ export function replicaOf(labels: Labels): number {
 }
 
 /** What containers, networks and volumes all carry. */
-export function ownerLabels(projectName: string, hash: string): Labels {
-  return { [label.project]: projectName, [label.version]: composeVersion, [label.hash]: hash };
+export function ownerLabels(projectName: string, hash: string, release = baseRelease): Labels {
+  return { [label.project]: projectName, [label.version]: release, [label.hash]: hash };
 }
 
 /** Hashes can be compared only within one minor version of Compose. */
 export function hasOurKindOfHash(labels: Labels): boolean {
-  return labels[label.version]?.startsWith(composeVersion.replace(/\d+$/, '')) ?? false;
+  return labels[label.version]?.startsWith(baseRelease.replace(/\d+$/, '')) ?? false;
 }

@@ -2,11 +2,12 @@ import { networkHash } from '../compose/hash.ts';
 import type { Network } from '../compose/model.ts';
 import { isEngineRefusal, type NetworkDetails, type NetworkSpec } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
+import { releaseToMatch } from './installed-compose.ts';
 import { label, ownerLabels } from './labels.ts';
 import { listReplicas } from './replica.ts';
 import type { Scope } from './scope.ts';
 
-export function networkSpec(projectName: string, key: string, network: Network): NetworkSpec {
+export function networkSpec(projectName: string, key: string, network: Network, release?: string): NetworkSpec {
   const { ipam } = network;
   const spec = {
     Name: network.name,
@@ -16,7 +17,11 @@ export function networkSpec(projectName: string, key: string, network: Network):
     Attachable: network.attachable,
     EnableIPv4: network.enable_ipv4,
     EnableIPv6: network.enable_ipv6,
-    Labels: { ...network.labels, ...ownerLabels(projectName, networkHash(network)), [label.network]: key },
+    Labels: {
+      ...network.labels,
+      ...ownerLabels(projectName, networkHash(network, release), release),
+      [label.network]: key,
+    },
     IPAM:
       Object.keys(ipam ?? {}).length === 0
         ? undefined
@@ -55,7 +60,7 @@ export async function ensureNetwork(
   if (labels[label.project] !== project.name) {
     const message = `networks.${key}: ${network.name} exists and was not made for this project, so it is used as it is`;
     scope.warn({ message, place, hint: 'say so with  external: true' });
-  } else if (labels[label.hash] && labels[label.hash] !== networkHash(network)) {
+  } else if (labels[label.hash] && labels[label.hash] !== networkHash(network, labels[label.version])) {
     return replace(scope, key, network, found);
   }
   return { id: found.Id, moved: [] };
@@ -69,8 +74,9 @@ async function find({ engine }: Scope, name: string): Promise<NetworkDetails | u
 
 async function create(scope: Scope, key: string, network: Network): Promise<string> {
   const { engine, project, emit } = scope;
+  const release = network.ipam?.options && (await releaseToMatch(engine.info.cliEnvironment));
   try {
-    const id = await engine.networks.create(networkSpec(project.name, key, network));
+    const id = await engine.networks.create(networkSpec(project.name, key, network, release));
     emit({ type: 'stack', resource: 'network', name: network.name, step: 'created' });
     return id;
   } catch (error) {

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ContainerDetails, ContainerSpec, ImageDetails } from '../engine/engine.ts';
 import { splitOnce } from './mounts.ts';
-import { capabilitiesOf } from './spec.ts';
+import { capabilitiesOf, expandExposed } from './spec.ts';
 
 type Settings = Record<string, unknown>;
 
@@ -76,7 +76,13 @@ function processOf(config: ContainerSpec): Settings {
     command: JSON.stringify([config.Entrypoint ?? [], config.Cmd ?? []]),
     health: { ...Healthcheck, Test: Healthcheck?.Test?.join('\0') },
     stopTimeout: String(config.StopTimeout ?? ''),
-    ports: [...new Set(Object.keys(config.ExposedPorts ?? {}).map((port) => port.replace('/tcp', '')))],
+    ports: [
+      ...new Set(
+        Object.keys(config.ExposedPorts ?? {})
+          .flatMap(expandExposed)
+          .map((port) => port.replace('/tcp', '')),
+      ),
+    ],
     labels: Object.entries(config.Labels ?? {})
       .filter(([name]) => !/^(com\.docker\.compose|devwatch|desktop\.docker\.io)\b/.test(name))
       .map((entry) => entry.join('=')),

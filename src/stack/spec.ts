@@ -17,6 +17,12 @@ export interface Blueprint {
   /** As `appliedService` gives it. */
   service: Service;
   image: ImageDetails;
+  /** The release of Compose whose labels they get, where that is not the usual one. */
+  release?: string;
+  /** What that release takes for the image's identity, where it is not the id. */
+  imageLabel?: string;
+  /** Whether a bind's source is made where its `bind:` block does not say. */
+  createsSource?(source: string): boolean;
   files: ServiceFiles;
   /** The proxy variables of Docker's configuration. */
   proxies: Mapping;
@@ -51,7 +57,7 @@ export function containerSpec(blueprint: Blueprint, replica: number, held: HeldM
     AttachStdout: true,
     AttachStderr: true,
     Labels: labelsOf(blueprint, replica),
-    ExposedPorts: Object.fromEntries([...(service.expose ?? []), ...Object.keys(ports)].map((port) => [port, {}])),
+    ExposedPorts: Object.fromEntries([...exposedPortsOf(service), ...Object.keys(ports)].map((port) => [port, {}])),
     Healthcheck: service.healthcheck && healthcheckOf(service.healthcheck),
     StopSignal: service.stop_signal,
     StopTimeout: graceSecondsOf(service),
@@ -61,7 +67,7 @@ export function containerSpec(blueprint: Blueprint, replica: number, held: HeldM
     HostConfig: {
       ...hostSettingsOf(service),
       ...limitsOf(service),
-      ...mountsOf(project, service, { files: files.mounted, held, imageVolumes }),
+      ...mountsOf(project, withBindDefaults(blueprint), { files: files.mounted, held, imageVolumes }),
       NetworkMode: service.network_mode || (endpoints[0]?.[0] ?? 'none'),
       Links: links,
       PortBindings: ports,
@@ -122,23 +128,48 @@ function hostSettingsOf(service: Service): object {
   };
 }
 
-function labelsOf({ project, name, service, image, files }: Blueprint, replica: number): Labels {
+function labelsOf({ project, name, service, image, imageLabel, release, files }: Blueprint, replica: number): Labels {
   const dependencies = Object.entries(service.depends_on ?? {}).map(
     ([other, { condition, restart = false }]) => `${other}:${condition}:${restart}`,
   );
   return {
     ...service.labels,
     ...projectLabels(project.name),
-    ...ownerLabels(project.name, serviceHash(service)),
+    ...ownerLabels(project.name, serviceHash(service, release), release),
     [label.service]: name,
     [label.replica]: String(replica),
-    [label.image]: image.Id,
+    [label.image]: imageLabel ?? image.Id,
     [label.dependsOn]: dependencies.join(','),
     [label.workingDir]: project.dir,
     [label.configFiles]: project.configFiles.join(','),
     ...(project.envFiles.length > 0 && { [label.envFiles]: project.envFiles.join(',') }),
     ...(files.digest && { [label.content]: files.digest }),
   };
+}
+
+function withBindDefaults({ service, createsSource }: Blueprint): Service {
+  const volumes = service.volumes?.map((mount) =>
+    mount.type === 'bind' &&
+    mount.bind &&
+    mount.bind.create_host_path === undefined &&
+    createsSource?.(mount.source ?? '')
+      ? { ...mount, bind: { ...mount.bind, create_host_path: true } }
+      : mount,
+  );
+  return { ...service, volumes };
+}
+
+/** Engine 29 refuses a range. */
+function exposedPortsOf({ expose = [] }: Service): string[] {
+  return expose.flatMap(expandExposed);
+}
+
+/** `3000-3002/udp` as its three ports. Anything else stays as it is, for the engine to judge. */
+export function expandExposed(entry: string): string[] {
+  const [, first = 1, last = 0, protocol = '/tcp'] = /^(\d+)-(\d+)(\/\w+)?$/.exec(entry) ?? [];
+  const [from, to] = [Number(first), Number(last)];
+  if (from > to || to > 65535) return [entry];
+  return Array.from({ length: to - from + 1 }, (_, index) => `${from + index}${protocol}`);
 }
 
 function portBindingsOf({ ports = [] }: Service): Record<string, object[]> {

@@ -53,6 +53,11 @@ export function assertSupported(project: Project, name: string, engine: EngineFa
     const problem = `devwatch cannot give it the variables of "${provider}", which has a "provider"`;
     refuse(['services', name, 'depends_on', provider], problem, refused.provider);
   }
+  const perReplica = service.pre_start?.findIndex((step) => step.per_replica) ?? -1;
+  if (perReplica >= 0) {
+    const path = ['services', name, 'pre_start', perReplica, 'per_replica'];
+    refuse(path, 'is not supported, as under Compose', 'remove it: the step then runs once for the service');
+  }
   for (const { path, api, engine: needed, uses } of newerAttributes) {
     if (apiLevelOf(engine) >= api || !uses(service)) continue;
     const problem = `needs Docker Engine ${needed} or later, and this is ${engine.version}`;

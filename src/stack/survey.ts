@@ -1,9 +1,14 @@
+import fs from 'node:fs';
 import { allCredentials } from '../build/credentials.ts';
 import { proxyVariables } from '../build/docker-config.ts';
 import { imageNameOf } from '../build/settings.ts';
 import { serviceHash } from '../compose/hash.ts';
+import type { Service } from '../compose/model.ts';
+import { releaseHas } from '../compose/release.ts';
+import type { ImageDetails } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import { networkKeysOf } from './endpoints.ts';
+import { releaseToMatch } from './installed-compose.ts';
 import { hasOurKindOfHash, label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import { hasSameSettings } from './same-settings.ts';
@@ -27,7 +32,7 @@ export async function survey(scope: Scope, name: string, networkIds: Map<string,
   const referenced = referencedServices(project.services[name] ?? {});
   const [existing, image, ...others] = await Promise.all([
     listReplicas(scope, name),
-    engine.images.inspect(imageName),
+    engine.images.inspect(imageName, project.services[name]?.platform),
     ...referenced.map((other) => listReplicas(scope, other)),
   ]);
   if (!image) throw new Failure(`services.${name}: the image ${imageName} is missing`, { hint: 'run  devwatch up' });
@@ -41,23 +46,42 @@ export async function survey(scope: Scope, name: string, networkIds: Map<string,
     name,
     service,
     image,
+    ...(await releaseFacts(scope, service, image)),
     files: serviceFiles(project, name, service, { remote, credentials }),
     proxies: proxyVariables(cliEnvironment, address),
     containersOf: (other) => replicasOf(other).map((replica) => replica.name),
   };
 
-  const hash = serviceHash(service);
   const isCurrent = async (replica: Replica): Promise<boolean> => {
     const content = replica.labels[label.content];
     if (replica.state === 'dead' || replica.imageId !== image.Id) return false;
     if ((content && content !== blueprint.files.digest) || !isAttached(blueprint, replica, networkIds)) return false;
-    if (replica.labels[label.hash] === hash) return true;
+    if (replica.labels[label.hash] === serviceHash(service, replica.labels[label.version])) return true;
     if (hasOurKindOfHash(replica.labels)) return false;
     const details = await engine.containers.inspect(replica.id);
     return details !== undefined && hasSameSettings(containerSpec(blueprint, replica.replica), details, image);
   };
   const verdicts = await Promise.all(existing.map(isCurrent));
   return { blueprint, existing, current: new Set(existing.filter((_, index) => verdicts[index])) };
+}
+
+/** What depends on the user's release of Compose. For most services nothing does, and it is not asked. */
+async function releaseFacts(
+  { engine }: Scope,
+  service: Service,
+  image: ImageDetails,
+): Promise<Pick<Blueprint, 'release' | 'imageLabel' | 'createsSource'>> {
+  const hasManifests = Boolean(image.Descriptor);
+  if (!hasManifests && !service.volumes?.some((mount) => mount.bind)) return {};
+  const release = await releaseToMatch(engine.info.cliEnvironment);
+  const labelsManifest = hasManifests && releaseHas(release, 'labelsManifest');
+  return {
+    release,
+    imageLabel: labelsManifest ? await engine.images.manifestOf(image.Id, service.platform) : undefined,
+    // An earlier Compose would fail for a missing source, so making it takes nothing from its users.
+    createsSource: (source) =>
+      releaseHas(release, 'createsBindSource') || !(engine.info.remote || fs.existsSync(source)),
+  };
 }
 
 /** The hash has the keys of networks and volumes, and not what they stand for on the engine. */

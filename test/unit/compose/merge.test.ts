@@ -136,12 +136,25 @@ describe('include', () => {
     expect(Object.keys(project.services)).toEqual(['db']);
   });
 
-  it('refuses a conflict with both places, and lets an override file make the change', () => {
+  it('lets the including file, or an override file, change an included service', () => {
     const [include, change] = ['include: [db/compose.yaml]\n', 'services: {db: {user: mine}}'];
-    expect(refusal({ ...db, 'compose.yaml': include + change })).toContain(
-      'compose.yaml:2:12  services.db: conflicts with the one included from db/compose.yaml:2:12',
-    );
+    const changed = { ...load({ ...db, 'compose.yaml': include }).services.db, user: 'mine' };
+    const { image, user } = changed;
+    expect(load({ ...db, 'compose.yaml': include + change }).services.db).toMatchObject({ image, user });
     expect(load({ ...db, 'compose.yaml': include, 'compose.override.yaml': change }).services.db.user).toBe('mine');
+  });
+
+  it('extends an included service, and resets what one brings', () => {
+    const { services } = load({
+      'lib/base.yaml': 'services: {base: {image: a, user: u, ports: ["80"], volumes: ["./data:/data"]}}',
+      'compose.yaml': 'include: [lib/base.yaml]\nservices: {base: {ports: !reset []}, web: {extends: base, user: me}}',
+    });
+    expect(services.base.ports).toBeUndefined();
+    expect(services.web).toMatchObject({
+      image: 'a',
+      user: 'me',
+      volumes: [{ source: expect.stringMatching(/lib.data$/) }],
+    });
   });
 
   it('refuses a cycle, and a remote file by name', () => {

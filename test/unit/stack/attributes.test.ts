@@ -10,6 +10,7 @@ import { execOptionsOf } from '../../../src/stack/hooks.ts';
 import { mustPull } from '../../../src/stack/image-policy.ts';
 import { label } from '../../../src/stack/labels.ts';
 import { networkSpec } from '../../../src/stack/networks.ts';
+import { stepSpec } from '../../../src/stack/pre-start.ts';
 import { appliedService, replicaCount } from '../../../src/stack/service.ts';
 import { serviceFiles } from '../../../src/stack/service-files.ts';
 import { containerSpec } from '../../../src/stack/spec.ts';
@@ -120,6 +121,7 @@ services:
     pids_limit: 1
     platform: linux/arm64
     ports: ["127.0.0.1:1:2/udp"]
+    pre_start: [{ command: [run], image: step, user: u, privileged: true, working_dir: /w, environment: { STEP: b } }]
     post_start: *hook
     pre_stop: *hook
     privileged: true
@@ -157,7 +159,7 @@ services:
     build:
       { context: ., dockerfile: D, additional_contexts: { a: . }, args: { A: b }, cache_from: [c], cache_to: [c],
         entitlements: [network.host], extra_hosts: [h=10.0.0.1], isolation: process, labels: { a: b }, network: none,
-        no_cache: true, platforms: [linux/arm64], privileged: true, provenance: mode=max, pull: true, sbom: "true",
+        no_cache: true, no_cache_filter: [dev], platforms: [linux/arm64], privileged: true, provenance: mode=max, pull: true, sbom: "true",
         shm_size: 1m, ssh: [default], tags: [t], target: t, ulimits: *ulimits,
         secrets: [{ source: mounted, target: t, uid: "1" }] }
   gid: { build: { dockerfile_inline: FROM a, secrets: [{ source: mounted, gid: "1" }] } }
@@ -172,6 +174,7 @@ services:
       resources:
         limits: { cpus: 1, memory: 1m, pids: 1 }
         reservations: { memory: 1m, devices: [*request, { capabilities: [gpu], device_ids: ["0"] }] }
+  replicated: { image: i, pre_start: [{ per_replica: true }] }
   provider: { provider: { type: t } }
   models: { image: i, models: [m] }
   windows: { image: i, credential_spec: { file: f } }
@@ -227,10 +230,9 @@ function effectsOf(project: Project, names: string[]) {
       attempt(() => {
         const service = appliedService(project, name, (other) => `id-of-${other}`);
         const files = serviceFiles(project, name, service, engine);
-        return [
-          files.copied,
-          containerSpec({ project, name, service, image, files, proxies: {}, containersOf: () => ['c'] }, 1),
-        ];
+        const blueprint = { project, name, service, image, files, proxies: {}, containersOf: () => ['c'] };
+        const steps = service.pre_start?.map((step) => stepSpec(blueprint, step, 'id'));
+        return [files.copied, containerSpec(blueprint, 1), steps];
       }),
     ]);
   const networks = Object.entries(project.networks).map(([key, network]) => networkSpec('p', key, network));
