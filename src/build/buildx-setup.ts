@@ -1,19 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { dockerConfigDir, readDockerConfig } from './docker-config.ts';
+import { dockerConfigDir } from './docker-config.ts';
 
-/** The plugin's program, looked for where `docker` looks. Running it directly saves starting `docker` first. */
-export function findBuildx(env: NodeJS.ProcessEnv, platform: NodeJS.Platform = process.platform): string | undefined {
-  const system =
-    platform === 'win32'
-      ? [env.ProgramData, env.ProgramFiles].map((folder) => `${folder}\\Docker`)
-      : ['/usr/local/lib', '/usr/local/libexec', '/usr/lib', '/usr/libexec'].map((folder) => `${folder}/docker`);
-  const folders = [
-    ...(readDockerConfig(env).cliPluginsExtraDirs ?? []),
-    ...[dockerConfigDir(env), ...system].map((folder) => path.join(folder, 'cli-plugins')),
-  ];
-  const name = platform === 'win32' ? 'docker-buildx.exe' : 'docker-buildx';
-  return folders.map((folder) => path.join(folder, name)).find((file) => fs.existsSync(file));
+export function howToGetBuildx(platform: NodeJS.Platform = process.platform): string {
+  if (platform === 'linux') return 'install it, for example with  apt install docker-buildx';
+  return `it comes with Docker Desktop${platform === 'darwin' ? ', or with  brew install docker-buildx' : ''}`;
 }
 
 /** Whether the user has chosen a builder that is not an engine's own. If so, buildx decides where it applies. */

@@ -40,6 +40,7 @@ export function buildxArguments(job: BuildJob): string[] {
     'cache-from': job.cache_from,
     'cache-to': job.cache_to,
     'no-cache': job.no_cache,
+    'no-cache-filter': job.no_cache_filter,
     pull: job.pull,
     allow: job.entitlements,
     ssh: job.ssh,

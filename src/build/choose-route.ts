@@ -2,7 +2,8 @@ import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
-import { findBuildx, hasChosenBuilder } from './buildx-setup.ts';
+import { hasChosenBuilder, howToGetBuildx } from './buildx-setup.ts';
+import { findPlugin } from './programs.ts';
 import type { BuildJob, Route } from './route.ts';
 
 /** The attributes that the engine's build call has no parameter for. */
@@ -12,6 +13,7 @@ const beyondApi: Record<string, (job: BuildJob) => unknown> = {
   cache_to: (job) => job.cache_to?.length,
   dockerfile_inline: (job) => job.dockerfile_inline !== undefined && !path.isAbsolute(job.context),
   entitlements: (job) => job.entitlements?.length,
+  no_cache_filter: (job) => job.no_cache_filter?.length,
   provenance: (job) => job.provenance && job.provenance !== 'false',
   sbom: (job) => job.sbom && job.sbom !== 'false',
   ssh: (job) => job.ssh?.length,
@@ -19,14 +21,15 @@ const beyondApi: Record<string, (job: BuildJob) => unknown> = {
 
 /** The API is quicker, so buildx is for what only it can do. `bases` are the services whose images the build reads. */
 export async function chooseRoute(engine: Engine, job: BuildJob, bases: string[], emit: Emit): Promise<Route> {
+  if (engine.info.builder === 'podman') return (await import('./podman.ts')).podmanRoute(engine);
   const env = engine.info.cliEnvironment;
   const chosen = hasChosenBuilder(env);
   const needs = Object.keys(beyondApi).filter((attribute) => beyondApi[attribute]?.(job));
   // For a private repository, buildx lends the builder the user's ssh agent.
-  const buildx = chosen || needs.length > 0 || !path.isAbsolute(job.context) ? findBuildx(env) : undefined;
+  const buildx = chosen || needs.length > 0 || !path.isAbsolute(job.context) ? findPlugin('buildx', env) : undefined;
   if (!buildx && needs.length > 0) {
     throw new Failure(`build.${needs[0]} needs Docker's buildx plugin`, {
-      hint: 'install it, for example with  apt install docker-buildx',
+      hint: howToGetBuildx(),
     });
   }
   const ownBuilder = (reason: string): void =>

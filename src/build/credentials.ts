@@ -1,11 +1,14 @@
 import { execFile } from 'node:child_process';
 import type { RegistryAuth } from '../engine/engine.ts';
-import { codeOf, Failure } from '../report/failure.ts';
-import { readDockerConfig, type StoredAuth } from './docker-config.ts';
+import { Failure } from '../report/failure.ts';
+import { authsInEnvironment, readDockerConfig, type StoredAuth } from './docker-config.ts';
+import { commandLineOf, findProgram } from './programs.ts';
 
 const hub = 'docker.io';
 /** The name under which `docker login` keeps Docker Hub's credentials. */
 const hubKey = 'https://index.docker.io/v1/';
+/** Docker's own registries that take the login of Docker Hub. */
+const sharesHubLogin = ['dhi.io'];
 /** Long enough to unlock a keychain. */
 const helperTimeoutMs = 120_000;
 
@@ -15,16 +18,19 @@ export function registryOf(image: string): string {
   return rest.length > 0 && /[.:A-Z]|^localhost$/.test(first) ? hostOf(first) : hub;
 }
 
-/** What Docker's configuration or its credential helper holds for this registry, and for no other. */
+/** What DOCKER_AUTH_CONFIG, Docker's configuration or its credential helper holds for this registry. */
 export async function credentialsFor(env: NodeJS.ProcessEnv, registry: string): Promise<RegistryAuth | undefined> {
   const { auths, credHelpers, credsStore } = readDockerConfig(env);
   const host = hostOf(registry);
   const serveraddress = host === hub ? hubKey : host;
   const entryIn = <Entry>(entries: Record<string, Entry> = {}): Entry | undefined =>
     entries[serveraddress] ?? Object.entries(entries).find(([key]) => hostOf(key) === host)?.[1];
-  const helper = entryIn(credHelpers) ?? credsStore;
-  const found = helper ? await fromHelper(env, helper, serveraddress) : decoded(entryIn(auths));
-  return found.password || found.identitytoken ? { ...found, serveraddress } : undefined;
+  const given = entryIn(authsInEnvironment(env));
+  const helper = given ? undefined : (entryIn(credHelpers) ?? credsStore);
+  const found = helper ? await fromHelper(env, helper, serveraddress) : decoded(given ?? entryIn(auths));
+  if (found.password || found.identitytoken) return { ...found, serveraddress };
+  const hubLogin = sharesHubLogin.includes(host) ? await credentialsFor(env, hub) : undefined;
+  return hubLogin && { ...hubLogin, serveraddress };
 }
 
 /** A `config.json` with every login, which `use_api_socket` hands to a container. */
@@ -32,7 +38,12 @@ export async function allCredentials(env: NodeJS.ProcessEnv): Promise<string> {
   const config = readDockerConfig(env);
   const stored = config.credsStore ? await askHelper(env, config.credsStore, 'list', '') : {};
   const auths: Record<string, StoredAuth> = {};
-  for (const registry of Object.keys({ ...config.auths, ...config.credHelpers, ...stored })) {
+  for (const registry of Object.keys({
+    ...config.auths,
+    ...config.credHelpers,
+    ...stored,
+    ...authsInEnvironment(env),
+  })) {
     const found = await credentialsFor(env, registry);
     if (!found) continue;
     const auth = found.password && Buffer.from(`${found.username}:${found.password}`).toString('base64');
@@ -66,17 +77,25 @@ function askHelper(
   return new Promise((resolve, reject) => {
     const fail = (cause: string): void =>
       reject(new Failure(`${program} ${cause}`, { hint: "mend it, or take it out of Docker's config.json" }));
-    const child = execFile(program, [verb], { env, timeout: helperTimeoutMs }, (error, stdout, stderr) => {
-      if (error && /credentials not found/i.test(stdout + stderr)) return resolve({});
-      if (codeOf(error) === 'ENOENT') return fail('is not on the PATH');
-      // A helper reports its errors on standard output, unless that holds the start of an answer.
-      if (error) return fail(`failed: ${(stderr || stdout.replace(/{.*/s, '')).trim().split('\n')[0] || 'no answer'}`);
-      try {
-        resolve(JSON.parse(stdout) ?? {});
-      } catch {
-        fail('gave an answer that is not JSON');
-      }
-    });
+    const found = findProgram(program, env);
+    if (!found) return fail('is not on the PATH');
+    const { file, args, windowsVerbatimArguments } = commandLineOf(found, verb, env);
+    const child = execFile(
+      file,
+      args,
+      { env, timeout: helperTimeoutMs, windowsVerbatimArguments },
+      (error, stdout, stderr) => {
+        if (error && /credentials not found/i.test(stdout + stderr)) return resolve({});
+        // A helper reports its errors on standard output, unless that holds the start of an answer.
+        if (error)
+          return fail(`failed: ${(stderr || stdout.replace(/{.*/s, '')).trim().split('\n')[0] || 'no answer'}`);
+        try {
+          resolve(JSON.parse(stdout) ?? {});
+        } catch {
+          fail('gave an answer that is not JSON');
+        }
+      },
+    );
     child.stdin?.on('error', () => {}).end(input);
   });
 }

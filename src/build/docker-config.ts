@@ -36,6 +36,16 @@ export function readDockerConfig(env: NodeJS.ProcessEnv): DockerConfig {
   }
 }
 
+/** The logins in DOCKER_AUTH_CONFIG, which come before those of the file. */
+export function authsInEnvironment(env: NodeJS.ProcessEnv): Record<string, StoredAuth> {
+  try {
+    return JSON.parse(env.DOCKER_AUTH_CONFIG || '{}').auths ?? {};
+  } catch {
+    // The `docker` command also goes on with the file alone.
+    return {};
+  }
+}
+
 /** The variables that Docker's `proxies` setting gives to every container and build on an engine. */
 export function proxyVariables(env: NodeJS.ProcessEnv, address: string): Mapping {
   const { proxies } = readDockerConfig(env);

@@ -6,8 +6,14 @@ import { dockerfileOf } from './inputs.ts';
 import type { Steps } from './steps.ts';
 
 const hints: [RegExp, string][] = [
-  [/compute cache key.*not found/, 'check that the file is in the build context, and not in .dockerignore'],
-  [/access denied|401 Unauthorized|authorization failed/i, "check the image's name, and run  docker login"],
+  [
+    /compute cache key.*not found|checking on sources under/,
+    'check that the file is in the build context, and not in .dockerignore',
+  ],
+  [
+    /access denied|401 Unauthorized|authentication required|authorization failed/i,
+    "check the image's name, and run  docker login",
+  ],
   [/target stage .* could not be found/, 'set build.target to a name that follows AS in the Dockerfile'],
   [/EACCES|sender: .*permission denied/, 'make it readable, or add it to .dockerignore'],
 ];

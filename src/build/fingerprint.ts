@@ -33,7 +33,7 @@ export async function localInputsDigest(project: Project, service: string): Prom
 function isKnowable(project: Project, name: string): boolean {
   const service = serviceNamed(project, name);
   const { build } = service;
-  if (!build || build.no_cache || build.pull) return false;
+  if (!build || build.no_cache || build.no_cache_filter?.length || build.pull) return false;
   const contexts = [build.context, ...Object.values(build.additional_contexts ?? {})];
   return (
     contexts.every((context) => path.isAbsolute(context) || /^(service|docker-image):/.test(context)) &&

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Mapping, Project } from '../compose/model.ts';
+import { baseRelease } from '../compose/release.ts';
 import type { ImageDetails } from '../engine/engine.ts';
 import { dockerfileOf } from './inputs.ts';
 import type { BuildJob } from './route.ts';
-import { buildSettingsOf, composeVersion, imageNameOf, serviceInContext, serviceNamed } from './settings.ts';
+import { buildSettingsOf, imageNameOf, serviceInContext, serviceNamed } from './settings.ts';
 
 /** The services with the same build as this one, itself included, by name. */
 export function twinsOf(project: Project, service: string): string[] {
@@ -38,7 +39,7 @@ export function jobOf(project: Project, service: string, proxies: Mapping, previ
 function imageLabels(project: string, service: string, previous: Mapping | undefined): Mapping {
   const kept = previous?.['com.docker.compose.project'] === project ? previous : {};
   const labels: Mapping = {};
-  for (const [key, value] of Object.entries({ project, service, version: composeVersion })) {
+  for (const [key, value] of Object.entries({ project, service, version: baseRelease })) {
     const name = `com.docker.compose.${key}`;
     labels[name] = kept[name] ?? value;
   }

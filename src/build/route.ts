@@ -10,5 +10,5 @@ export interface BuildJob extends BuildSettings {
   lastBuilt?: number;
 }
 
-/** One way to BuildKit. It resolves once the engine has the image under the job's tags. */
+/** One way to a builder. It resolves once the engine has the image under the job's tags. */
 export type Route = (job: BuildJob, onStatus: (status: BuildStatus) => void, signal: AbortSignal) => Promise<void>;

@@ -1,9 +1,6 @@
 import type { Build, Mapping, Project, Service, Ulimit } from '../compose/model.ts';
 import { Failure } from '../report/failure.ts';
 
-/** The Compose whose labels and hashes devwatch writes. */
-export const composeVersion = '2.40.3';
-
 type BuildSecret = { id: string } & ({ file: string } | { value: string });
 
 /** A service's `build` with nothing left to look up in the project. Equal settings make equal images. */

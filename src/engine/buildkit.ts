@@ -9,6 +9,11 @@ export interface BuildStatus {
   logs: { step: string; stream: number; data: Uint8Array }[];
 }
 
+/** The engine no longer has `/session`, which is deprecated from API 1.53. Nothing was built. */
+export class NoSession extends Error {}
+
+const goneStatuses: unknown[] = [404, 405, 410, 501];
+
 interface BuildMessage {
   id?: string;
   aux?: unknown;
@@ -26,7 +31,9 @@ export async function buildOnEngine(
   onStatus: (status: BuildStatus) => void,
   signal: AbortSignal,
 ): Promise<void> {
-  const session = await openSession(raw, sources, signal);
+  const session = await openSession(raw, sources, signal).catch((error) => {
+    throw error instanceof EngineError && goneStatuses.includes(error.status) ? new NoSession(error.message) : error;
+  });
   try {
     const { body } = await raw.request({
       method: 'POST',

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { type Client, jsonLines, labelFilter, replyOf } from './client.ts';
+import { type Client, hasLabels, jsonLines, labelFilter, replyOf } from './client.ts';
 import { type ContainerChange, EngineError, type Labels } from './engine.ts';
 
 const heartbeatMs = 5000;
@@ -11,7 +11,7 @@ interface EngineEvent {
 
 /** Naming the actions keeps away the events of execs, health checks and uploads, which come with every save. */
 const actions = [
-  ...['create', 'start', 'restart', 'kill', 'oom', 'die', 'stop', 'destroy'],
+  ...['create', 'start', 'restart', 'kill', 'oom', 'die', 'stop', 'destroy', 'remove'],
   ...['pause', 'unpause', 'rename', 'update', 'health_status'],
 ];
 
@@ -32,13 +32,14 @@ export async function subscribe(
     );
   }, heartbeatMs).unref();
   body.on('close', () => clearTimeout(heartbeat));
-  return changesIn(body, signal);
+  return changesIn(body, labels, signal);
 }
 
-async function* changesIn(body: Readable, signal: AbortSignal): AsyncGenerator<ContainerChange> {
+async function* changesIn(body: Readable, labels: Labels, signal: AbortSignal): AsyncGenerator<ContainerChange> {
   try {
     for await (const { Action, Actor } of jsonLines<EngineEvent>(body)) {
-      yield { id: Actor.ID, action: Action, attributes: Actor.Attributes ?? {} };
+      if (hasLabels(Actor.Attributes, labels))
+        yield { id: Actor.ID, action: Action, attributes: Actor.Attributes ?? {} };
     }
     throw new EngineError('the Docker engine is shutting down', undefined);
   } catch (error) {

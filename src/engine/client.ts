@@ -68,7 +68,7 @@ function callOf({ path, method, options, authconfig, file }: Dial): Call {
 
 export async function jsonOf<T>({ body }: Reply): Promise<T | undefined> {
   const text = await textOf(body);
-  return text ? parseJson<T>(text) : undefined;
+  return text.trim() ? parseJson<T>(text) : undefined;
 }
 
 function parseJson<T>(text: string): T {
@@ -93,6 +93,11 @@ export async function* jsonLines<T>(body: Readable): AsyncGenerator<T> {
 /** Corrects dockerode's types for a call that our modem answers with a `Reply`. */
 export function replyOf(call: Promise<unknown>): Promise<Reply> {
   return call as Promise<Reply>;
+}
+
+/** Engines differ in how they join label filters, and another project's containers must never pass for ours. */
+export function hasLabels(held: Labels | null | undefined, wanted: Labels): boolean {
+  return Object.entries(wanted).every(([key, value]) => held?.[key] === value);
 }
 
 export function labelFilter(labels: Labels): { label: string[] } {

@@ -24,6 +24,8 @@ interface Greeting {
   id: string;
   version: string;
   apiVersion: string;
+  /** Whether it serves Podman's own API too. */
+  hasLibpod: boolean;
 }
 
 /** Finds the engine as the `docker` command would, and agrees on an API version. */
@@ -60,21 +62,31 @@ async function greet(transport: Transport): Promise<Greeting> {
   const reply = await transport.request({ method: 'GET', path: '/info', patienceSeconds: 30 });
   const apiVersion = reply.headers['api-version'];
   if (typeof apiVersion !== 'string') throw new Error('what answers is not a Docker engine');
-  const info = await jsonOf<{ ID?: string; ServerVersion?: string }>(reply);
-  return { id: info?.ID ?? '', version: info?.ServerVersion ?? '', apiVersion };
+  const info = await jsonOf<{ ID?: string; ServerVersion?: string; Name?: string; DockerRootDir?: string }>(reply);
+  const hasLibpod = 'libpod-api-version' in reply.headers;
+  // Podman makes up a new id for each call. Its host and its storage are what stays.
+  const id = hasLibpod ? `podman:${info?.Name}:${info?.DockerRootDir}` : (info?.ID ?? '');
+  return { id, version: info?.ServerVersion ?? '', apiVersion, hasLibpod };
 }
 
-function engineOf(transport: Transport, { endpoint, cliEnvironment }: Candidate, greeting: Greeting): Engine {
+async function engineOf(
+  transport: Transport,
+  { endpoint, cliEnvironment }: Candidate,
+  greeting: Greeting,
+): Promise<Engine> {
   const { address } = endpoint;
   const apiVersion = negotiate(greeting.apiVersion, address);
   transport.apiVersion = apiVersion;
   const client = clientOf(transport);
   const ping = (): Promise<void> => transport.ping();
   const remote = endpoint.kind !== 'socket';
+  const { id, version, hasLibpod } = greeting;
+  const plain = containersOf(client, ping, address.startsWith('npipe:'));
+  const builder = hasLibpod ? 'podman' : 'buildkit';
   return {
-    info: { address, id: greeting.id || address, version: greeting.version, apiVersion, remote, cliEnvironment },
-    containers: containersOf(client, ping, address.startsWith('npipe:')),
-    images: imagesOf(client),
+    info: { address, id: id || address, version, apiVersion, remote, builder, cliEnvironment },
+    containers: hasLibpod ? (await import('./podman/containers.ts')).podmanContainers(plain, transport) : plain,
+    images: imagesOf(client, transport),
     networks: networksOf(client),
     volumes: volumesOf(client),
     raw: transport,

@@ -1,5 +1,5 @@
 import { subscribe } from './changes.ts';
-import { type Client, labelFilter, replyOf } from './client.ts';
+import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 import {
   type ContainerSpec,
   type Containers,
@@ -22,7 +22,10 @@ export function containersOf(client: Client, ping: () => Promise<void>, isPipe: 
   const stopping = (graceSeconds = 10) =>
     client({ patienceSeconds: graceSeconds < 0 ? Number.POSITIVE_INFINITY : graceSeconds + 60 });
   return {
-    list: (labels) => client().listContainers({ all: true, filters: labelFilter(labels) }),
+    async list(labels) {
+      const listed = await client().listContainers({ all: true, filters: labelFilter(labels) });
+      return listed.filter(({ Labels }) => hasLabels(Labels, labels));
+    },
     inspect: (id) => unlessMissing(client().getContainer(id).inspect()),
     async create({ name, platform, ...body }) {
       const split = { _query: { name, platform }, _body: body } as ContainerSpec;
@@ -65,7 +68,7 @@ async function* logsOf(client: Client, id: string, options: LogOptions): AsyncGe
 }
 
 /** A path beneath a file or a loop of links does not exist either, though the engine calls that a fault of its own. */
-const leadsNowhere = /not a directory$|too many levels of symbolic links$|too many links/;
+export const leadsNowhere = /not a directory$|too many levels of symbolic links$|too many links/;
 
 async function archiveOf(client: Client, id: string, path: string): Promise<Reply | undefined> {
   try {
@@ -89,8 +92,14 @@ async function statOf(client: Client, id: string, path: string): Promise<PathSta
   });
   if (!reply) return undefined;
   reply.body.resume();
-  const header = reply.headers['x-docker-container-path-stat'];
-  if (typeof header !== 'string') throw new EngineError(`the engine did not describe ${path}`, 500);
+  const stat = pathStatOf(reply);
+  if (!stat) throw new EngineError(`the engine did not describe ${path}`, 500);
+  return stat;
+}
+
+export function pathStatOf({ headers }: Reply): PathStat | undefined {
+  const header = headers['x-docker-container-path-stat'];
+  if (typeof header !== 'string') return undefined;
   const { mode, linkTarget } = JSON.parse(Buffer.from(header, 'base64').toString());
   const kind = (['folder', 'link', 'other'] as const).find((name) => mode & modeBits[name]);
   return { kind: kind ?? 'file', linkTarget };

@@ -40,14 +40,34 @@ export function candidatesOf(around: Surroundings, contextFlag?: string): Candid
     source,
     cliEnvironment: { ...env, DOCKER_HOST: address },
   });
-  return host ? [at(host, 'DOCKER_HOST')] : usualAddresses(around).map((address) => at(address));
+  if (host) return [at(host, 'DOCKER_HOST')];
+  // Podman's own variable. Its other schemes need Podman's own command on the far side.
+  if (env.CONTAINER_HOST?.startsWith('unix://')) return [at(env.CONTAINER_HOST, 'CONTAINER_HOST')];
+  return usualAddresses(around).map((address) => at(address));
 }
 
+/** Docker's come first, and then Podman's. */
 function usualAddresses({ env, platform, home, uid }: Surroundings): string[] {
-  if (platform === 'win32') return ['docker_engine', 'dockerDesktopLinuxEngine'].map((it) => `npipe:////./pipe/${it}`);
-  const rootless = `${env.XDG_RUNTIME_DIR || `/run/user/${uid}`}/docker.sock`;
+  if (platform === 'win32') {
+    return ['docker_engine', 'dockerDesktopLinuxEngine', 'podman-machine-default'].map(
+      (it) => `npipe:////./pipe/${it}`,
+    );
+  }
+  const runtime = env.XDG_RUNTIME_DIR || `/run/user/${uid}`;
+  const temporary = (env.TMPDIR || '/tmp').replace(/\/+$/, '');
   const others =
-    platform === 'darwin' ? [`${home}/.docker/run/docker.sock`] : [rootless, `${home}/.docker/desktop/docker.sock`];
+    platform === 'darwin'
+      ? [
+          `${home}/.docker/run/docker.sock`,
+          `${temporary}/podman/podman-machine-default-api.sock`,
+          `${home}/.local/share/containers/podman/machine/podman.sock`,
+        ]
+      : [
+          `${runtime}/docker.sock`,
+          `${home}/.docker/desktop/docker.sock`,
+          `${runtime}/podman/podman.sock`,
+          '/run/podman/podman.sock',
+        ];
   return ['/var/run/docker.sock', ...others].map((socket) => `unix://${socket}`);
 }
 

@@ -6,7 +6,8 @@ import { Failure, type FailureDetails } from '../report/failure.ts';
 export type ContainerSpec = Docker.ContainerCreateOptions;
 export type ContainerSummary = Docker.ContainerInfo;
 export type ContainerDetails = Docker.ContainerInspectInfo;
-export type ImageDetails = Docker.ImageInspectInfo;
+/** Only the containerd store gives a `Descriptor`. */
+export type ImageDetails = Docker.ImageInspectInfo & { Variant?: string; Descriptor?: { digest: string } };
 export type NetworkSpec = Docker.NetworkCreateOptions;
 export type NetworkDetails = Docker.NetworkInspectInfo;
 export type EndpointSettings = Docker.EndpointSettings;
@@ -49,6 +50,8 @@ export interface EngineInfo {
   version: string;
   apiVersion: string;
   remote: boolean;
+  /** Podman has a builder of its own in place of BuildKit. */
+  builder: 'buildkit' | 'podman';
   /** The environment in which a `docker` child process reaches this engine. */
   cliEnvironment: NodeJS.ProcessEnv;
 }
@@ -152,7 +155,10 @@ export interface PullOptions {
 }
 
 export interface Images {
-  inspect(name: string): Promise<ImageDetails | undefined>;
+  /** Where the name holds several platforms, the details are those of `platform`. The id is the same for all. */
+  inspect(name: string, platform?: string): Promise<ImageDetails | undefined>;
+  /** The digest of the manifest that runs on `platform`, or on this machine's, or else of the only one. */
+  manifestOf(name: string, platform?: string): Promise<string | undefined>;
   pull(name: string, options: PullOptions): Promise<void>;
   tag(id: string, name: string): Promise<void>;
   remove(name: string): Promise<void>;
@@ -189,6 +195,8 @@ export interface Call {
   patienceSeconds?: number;
   /** The reply's body may be silent for any time, as that of logs or a build is. */
   lasting?: boolean;
+  /** A 404 is given as a reply, for the sake of its headers. */
+  acceptsMissing?: boolean;
 }
 
 export interface Reply {

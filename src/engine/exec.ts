@@ -93,7 +93,7 @@ async function endOnceOver(exec: Docker.Exec, socket: Duplex, output: Output, fi
 }
 
 /** Input for a process that has ended, or that takes none, is dropped: its output and exit code tell what happened. */
-function inputOf(socket: Duplex | undefined): Writable {
+export function inputOf(socket: Duplex | undefined): Writable {
   return new Writable({
     writev(chunks, done) {
       if (!socket?.writable) return done();
@@ -107,7 +107,7 @@ function inputOf(socket: Duplex | undefined): Writable {
   });
 }
 
-function outputOf(socket: Duplex, tty: boolean): Output {
+export function outputOf(socket: Duplex, tty: boolean): Output {
   const full = new Set<Readable>();
   const outlet = (): Readable => {
     const drained = (): void => {

@@ -1,6 +1,7 @@
-import { type Client, jsonLines, replyOf } from './client.ts';
-import { EngineError, type Images, type PullOptions } from './engine.ts';
+import { type Client, jsonLines, jsonOf, replyOf } from './client.ts';
+import { EngineError, type ImageDetails, type Images, type PullOptions, type RawCalls } from './engine.ts';
 import { unlessMissing } from './faults.ts';
+import { type Platform, parsePlatform, runsOn } from './platforms.ts';
 
 interface PullMessage {
   id?: string;
@@ -10,9 +11,36 @@ interface PullMessage {
   progressDetail?: { current?: number; total?: number };
 }
 
-export function imagesOf(client: Client): Images {
+interface Manifest {
+  ID: string;
+  Kind: string;
+  Available: boolean;
+  ImageData?: { Platform: Platform };
+}
+
+export function imagesOf(client: Client, raw: RawCalls): Images {
+  const inspectWith = async <Details>(name: string, query: Record<string, unknown>): Promise<Details | undefined> => {
+    const reply = await unlessMissing(raw.request({ method: 'GET', path: `/images/${encodeURI(name)}/json`, query }));
+    return reply && jsonOf<Details>(reply);
+  };
   return {
-    inspect: (name) => unlessMissing(client().getImage(name).inspect()),
+    async inspect(name, platform) {
+      const image: ImageDetails | undefined = await unlessMissing(client().getImage(name).inspect());
+      const wanted = parsePlatform(platform);
+      if (!image?.Descriptor || !wanted.architecture) return image;
+      // The containerd store describes the engine's own platform unless it is asked, and then gives another id.
+      const variant = await inspectWith<ImageDetails>(image.Id, { platform: { ...wanted, os: wanted.os ?? 'linux' } });
+      return variant ? { ...variant, Id: image.Id } : image;
+    },
+    async manifestOf(name, platform) {
+      const image = await inspectWith<{ Manifests?: Manifest[] }>(name, { manifests: true });
+      const held = image?.Manifests?.filter(({ Kind, Available }) => Kind === 'image' && Available) ?? [];
+      const own = `${process.platform === 'win32' ? 'windows' : 'linux'}/${process.arch}`;
+      const match = held.find(
+        ({ ImageData }) => ImageData && runsOn(ImageData.Platform, parsePlatform(platform || own)),
+      );
+      return (match ?? (held.length === 1 ? held[0] : undefined))?.ID;
+    },
     pull: (name, options) => pull(client, name, options),
     async tag(id, name) {
       const { repository, tag } = splitReference(name);

@@ -6,13 +6,14 @@ export const longestLineBytes = 64 * 1024;
 /** `2026-01-02T03:04:05.000000006Z` and a space. */
 const stampBytes = 31;
 const newline = 0x0a;
+const space = 0x20;
 
 /** Gathers the lines of one stream, as bytes, so that a character may be split anywhere. */
 class LineBuffer {
   readonly #stream: LogLine['stream'];
   #parts: Buffer[] = [];
   #length = 0;
-  #skip = 0;
+  #isInStamp = false;
 
   constructor(stream: LogLine['stream']) {
     this.#stream = stream;
@@ -20,12 +21,13 @@ class LineBuffer {
 
   /** The engine splits a line at 16 KB into frames, and stamps each. Only the first stamp is wanted. */
   startFrame(): void {
-    this.#skip = this.#length > 0 ? stampBytes : 0;
+    this.#isInStamp = this.#length > 0;
   }
 
   add(bytes: Buffer, lines: LogLine[]): void {
-    let at = Math.min(this.#skip, bytes.length);
-    this.#skip -= at;
+    let at = this.#isInStamp ? bytes.indexOf(space) + 1 : 0;
+    if (this.#isInStamp && at === 0) return;
+    this.#isInStamp = false;
     while (at < bytes.length) {
       const found = bytes.indexOf(newline, at);
       const end = found < 0 ? bytes.length : found;
@@ -40,15 +42,23 @@ class LineBuffer {
   flush(lines: LogLine[]): void {
     if (this.#length === 0) return;
     const bytes = this.#parts.length === 1 ? (this.#parts[0] as Buffer) : Buffer.concat(this.#parts);
-    const time = bytes.toString('latin1', 0, stampBytes - 1);
-    let text = bytes.toString('utf8', stampBytes);
+    const textAt = bytes.indexOf(space) + 1;
+    const stamp = bytes.toString('latin1', 0, textAt - 1);
+    const time = textAt === stampBytes && stamp.endsWith('Z') ? stamp : sortable(stamp);
+    let text = bytes.toString('utf8', textAt);
     // A terminal's log has no frames, so there the repeated stamps are found by their text.
-    if (bytes.length > 16 * 1024) text = text.replaceAll(`${time} `, '');
+    if (bytes.length > 16 * 1024) text = text.replaceAll(`${stamp} `, '');
     if (this.#length > bytes.length) text = `${text.replace(/\uFFFD$/, '')}…`;
     lines.push({ stream: this.#stream, time, text: text.endsWith('\r') ? text.slice(0, -1) : text });
     this.#parts = [];
     this.#length = 0;
   }
+}
+
+/** Podman's stamps are in whole seconds, and in its own time zone. */
+function sortable(stamp: string): string {
+  const seconds = new Date(Date.parse(stamp) || 0).toISOString().slice(0, 19);
+  return `${seconds}.${(/\.(\d+)/.exec(stamp)?.[1] ?? '').padEnd(9, '0')}Z`;
 }
 
 /** The lines in the body of a logs call that asked for stamps. */

@@ -35,11 +35,17 @@ function hintFor({ candidate: { endpoint, source }, cause }: Attempt, platform: 
     }
     return `check the address in ${source}, and that the engine is running and listens there`;
   }
+  if (/podman/.test(endpoint.address)) {
+    if (platform !== 'linux') return 'start Podman with  podman machine start';
+    return "start Podman's socket for your own account with  systemctl --user start podman.socket";
+  }
   if (cause === 'permission denied') {
+    if (platform === 'darwin') return 'start Docker Desktop from this account, since its socket belongs to whoever did';
     return platform === 'win32'
       ? 'add your account to the docker-users group, then sign in again'
       : 'join the docker group with  sudo usermod -aG docker $USER  and log in again, or use rootless Docker';
   }
   const start = platform === 'linux' ? 'start Docker (sudo systemctl start docker)' : 'start Docker Desktop';
-  return `${start}, or choose another engine with DOCKER_HOST or --context`;
+  const podman = platform === 'linux' ? 'systemctl --user start podman.socket' : 'podman machine start';
+  return `${start}${source ? '' : ` or Podman (${podman})`}, or choose another engine with DOCKER_HOST or --context`;
 }

@@ -1,10 +1,18 @@
-import { type Client, labelFilter } from './client.ts';
+import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 import type { NetworkSpec, Networks, VolumeSpec, Volumes } from './engine.ts';
 import { unlessMissing } from './faults.ts';
 
+/** For a call whose reply says nothing, and is not JSON on every engine. */
+async function unread(call: Promise<unknown>): Promise<void> {
+  (await replyOf(call)).body.resume();
+}
+
 export function networksOf(client: Client): Networks {
   return {
-    list: (labels) => client().listNetworks({ filters: labelFilter(labels) }),
+    async list(labels) {
+      const listed = await client().listNetworks({ filters: labelFilter(labels) });
+      return listed.filter(({ Labels }) => hasLabels(Labels, labels));
+    },
     inspect: (name) => unlessMissing(client().getNetwork(name).inspect()),
     async create(spec) {
       // Engines before 25 make a second network of the same name unless told not to.
@@ -12,10 +20,14 @@ export function networksOf(client: Client): Networks {
       return (await client().createNetwork(split as unknown as NetworkSpec)).id;
     },
     async connect(network, container, settings) {
-      await client().getNetwork(network).connect({ Container: container, EndpointConfig: settings });
+      await unread(
+        client({ streamed: true }).getNetwork(network).connect({ Container: container, EndpointConfig: settings }),
+      );
     },
     async disconnect(network, container) {
-      await unlessMissing(client().getNetwork(network).disconnect({ Container: container, Force: true }));
+      await unlessMissing(
+        unread(client({ streamed: true }).getNetwork(network).disconnect({ Container: container, Force: true })),
+      );
     },
     async remove(name) {
       await unlessMissing(client().getNetwork(name).remove());
@@ -25,7 +37,10 @@ export function networksOf(client: Client): Networks {
 
 export function volumesOf(client: Client): Volumes {
   return {
-    list: async (labels) => (await client().listVolumes({ filters: labelFilter(labels) })).Volumes ?? [],
+    async list(labels) {
+      const listed = await client().listVolumes({ filters: labelFilter(labels) });
+      return (listed.Volumes ?? []).filter(({ Labels }) => hasLabels(Labels, labels));
+    },
     inspect: (name) => unlessMissing(client().getVolume(name).inspect()),
     async create(spec) {
       await client().createVolume({ _body: spec } as VolumeSpec);

@@ -97,7 +97,8 @@ export class Transport implements RawCalls {
       this.#dropIdle();
       return this.#exchange(call, false);
     });
-    if (answer.status >= 400) throw refusal(answer.status, await textOf(answer.body));
+    if (answer.status >= 400 && !(answer.status === 404 && call.acceptsMissing))
+      throw refusal(answer.status, await textOf(answer.body));
     return answer;
   }
 
@@ -173,7 +174,9 @@ export class Transport implements RawCalls {
       }
     }
     const prefix = this.#endpoint.kind === 'tcp' ? this.#endpoint.prefix : '';
-    return `${prefix}${this.apiVersion && `/v${this.apiVersion}`}${path}${search.size > 0 ? `?${search}` : ''}`;
+    // Podman's own calls go by its releases, and it refuses a version below 4.
+    const version = path.startsWith('/libpod/') ? '4.0.0' : this.apiVersion;
+    return `${prefix}${version && `/v${version}`}${path}${search.size > 0 ? `?${search}` : ''}`;
   }
 
   #hostHeader(): string {

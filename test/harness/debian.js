@@ -6,9 +6,12 @@ import { announce } from './script.js';
 
 const release = 'trixie';
 const packages = 'docker.io docker-cli docker-compose docker-buildx iptables iproute2 busybox-static openssh-server';
+const podmanPackages = 'podman runc netavark aardvark-dns catatonit nftables iproute2 docker-registry';
 export const cache = '/var/cache/devwatch-test';
 
 export const debianRoot = path.join(cache, release);
+/** What only the slow tests need. */
+export const podmanRoot = path.join(cache, `${release}-podman`);
 export const isRootOnDebian = process.getuid?.() === 0 && fs.existsSync('/etc/debian_version');
 
 export function findOnPath(command, env = process.env) {
@@ -41,21 +44,29 @@ export function mirrors() {
 }
 
 export function ensureDebianRoot() {
-  if (fs.existsSync(debianRoot)) return;
-  announce(`Installing Docker from Debian ${release}'s packages in ${debianRoot} (900 MB, a minute or two, once).`);
+  ensureRoot(debianRoot, packages, 'Docker');
+}
+
+export function ensurePodmanRoot() {
+  ensureRoot(podmanRoot, podmanPackages, 'Podman and a registry');
+}
+
+function ensureRoot(root, names, what) {
+  if (fs.existsSync(root)) return;
+  announce(`Installing ${what} from Debian ${release}'s packages in ${root} (a minute or two, once).`);
   installCommands({ debootstrap: 'debootstrap' });
   fs.mkdirSync(cache, { recursive: true });
   // Only a finished install gets the real name, so an interrupted one is never used.
-  const draft = fs.mkdtempSync(`${debianRoot}-`);
+  const draft = fs.mkdtempSync(`${root}-`);
   try {
     fs.chmodSync(draft, 0o755);
     // In a mount namespace, so that nothing is left mounted in the draft when it is deleted.
     run('unshare', '--mount', 'debootstrap', '--variant=minbase', release, draft, ...mirrors());
     fs.writeFileSync(path.join(draft, 'usr/sbin/policy-rc.d'), '#!/bin/sh\nexit 101\n', { mode: 0o755 });
     run('chroot', draft, 'apt-get', 'update');
-    run('chroot', draft, 'apt-get', 'install', '--yes', '--no-install-recommends', ...packages.split(' '));
+    run('chroot', draft, 'apt-get', 'install', '--yes', '--no-install-recommends', ...names.split(' '));
     run('chroot', draft, 'apt-get', 'clean');
-    if (!fs.existsSync(debianRoot)) fs.renameSync(draft, debianRoot);
+    if (!fs.existsSync(root)) fs.renameSync(draft, root);
   } finally {
     fs.rmSync(draft, { recursive: true, force: true });
   }
@@ -65,11 +76,11 @@ export function ensureDebianRoot() {
  * The arguments for `unshare` that run a shell script among the release's programs and accounts. Everything else,
  * such as a project's folder, looks as it does on the machine.
  */
-export function amongDebian(script) {
+export function amongDebian(script, root = debianRoot) {
   const covered = ['etc/passwd', 'etc/group', 'etc/shadow', 'etc/alternatives', 'usr'];
   const lines = [
     'mount -t tmpfs tmpfs /run',
-    `for part in ${covered.join(' ')}; do mount --bind "${debianRoot}/$part" "/$part"; done`,
+    `for part in ${covered.join(' ')}; do mount --bind "${root}/$part" "/$part"; done`,
     'export PATH=/usr/sbin:/usr/bin',
     script,
   ];

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { pipeline } from 'node:stream';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { findBuildx } from '../../../src/build/buildx-setup.ts';
+import { findPlugin } from '../../../src/build/programs.ts';
 import { connected } from '../../support/connected.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 import { failureOf, stackOf } from '../stack/stack-of.ts';
@@ -26,7 +26,7 @@ async function remoteBuilder(sandbox: Sandbox, ...flags: string[]) {
   return builder;
 }
 
-describe.runIf(findBuildx(process.env))("the user's builder", () => {
+describe.runIf(findPlugin('buildx', process.env))("the user's builder", () => {
   it.each([
     ['buildx use', ['--use'], undefined],
     ['BUILDX_BUILDER', [], 'far'],

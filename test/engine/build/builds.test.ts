@@ -1,11 +1,11 @@
 import { generateKeyPairSync } from 'node:crypto';
 import fs from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { findBuildx } from '../../../src/build/buildx-setup.ts';
+import { findPlugin } from '../../../src/build/programs.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 import { failureOf, offline, stackOf, up } from '../stack/stack-of.ts';
 
-const hasBuildx = findBuildx(process.env) !== undefined;
+const hasBuildx = findPlugin('buildx', process.env) !== undefined;
 
 /** An attribute that changes nothing in the image, and that only buildx takes. */
 const routes = { api: {}, buildx: { additional_contexts: { unused: 'docker-image://busybox' } } };

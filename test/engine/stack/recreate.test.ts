@@ -28,7 +28,11 @@ describe('a recreate', () => {
     expect(await sandbox.shell('cat /declared/f /of-image/f /f | xargs')).toBe('a b 3');
     expect((await sandbox.inspect()).Name).toBe(`/${sandbox.name}-web-1`);
     expect(states).toEqual(['created', 'created', 'created']);
-    expect((await Promise.all(images.map(engine.images.inspect))).map(Boolean)).toEqual([false, false, true]);
+    expect((await Promise.all(images.map((id) => engine.images.inspect(id)))).map(Boolean)).toEqual([
+      false,
+      false,
+      true,
+    ]);
 
     sandbox.write('f', '4');
     await stack.build('web');

@@ -17,12 +17,18 @@ function find({ env = {}, files = {}, platform = 'linux', home = '/home/u', flag
 const addresses = (options?: object) => find(options).map(({ endpoint }) => endpoint.address);
 
 describe('discovery', () => {
-  it('tries the system, rootless and Desktop sockets', () => {
+  it('tries the system, rootless and Desktop sockets, and then those of Podman', () => {
     const system = 'unix:///var/run/docker.sock';
     const desktop = 'unix:///home/u/.docker/desktop/docker.sock';
-    expect(addresses()).toEqual([system, 'unix:///run/user/1000/docker.sock', desktop]);
+    const podman = ['unix:///run/user/1000/podman/podman.sock', 'unix:///run/podman/podman.sock'];
+    expect(addresses()).toEqual([system, 'unix:///run/user/1000/docker.sock', desktop, ...podman]);
     expect(addresses({ env: { XDG_RUNTIME_DIR: '/xdg' } })).toContain('unix:///xdg/docker.sock');
-    expect(addresses({ platform: 'darwin' })).toEqual([system, 'unix:///home/u/.docker/run/docker.sock']);
+    expect(addresses({ env: { CONTAINER_HOST: 'unix:///p.sock' } })).toEqual(['unix:///p.sock']);
+    expect(addresses({ platform: 'darwin', env: { TMPDIR: '/T/' } }).slice(0, 3)).toEqual([
+      system,
+      'unix:///home/u/.docker/run/docker.sock',
+      'unix:///T/podman/podman-machine-default-api.sock',
+    ]);
   });
 
   it('uses named pipes and backslashes on Windows', () => {
@@ -106,7 +112,7 @@ it('lists what was tried, and gives the remedy for a socket that is there but fo
     find().map((candidate, index) => ({ candidate, cause: causes[index] })),
     'linux',
   );
-  expect(error.output).toHaveLength(3);
+  expect(error.output).toHaveLength(5);
   expect(error.output[1]).toBe('tried unix:///run/user/1000/docker.sock: permission denied');
   expect(error.hint).toContain('usermod -aG docker');
 });

@@ -1,0 +1,146 @@
+import { posix } from 'node:path';
+import type { Readable } from 'node:stream';
+import { leadsNowhere, pathStatOf } from '../containers.ts';
+import { type Containers, EngineError, type PathStat, type RawCalls, type Reply } from '../engine.ts';
+import { entriesOf, type TarEntry, tarOf } from '../tar-entries.ts';
+
+type Archives = Pick<Containers, 'putArchive' | 'getArchive' | 'statPath'>;
+
+const mostLinksFollowed = 40;
+const patternCharacters = /[\\[?]/g;
+
+const escaped = (path: string): string => path.replace(patternCharacters, '\\$&');
+const isWithin = (path: string, folder: string): boolean => path === folder || path.startsWith(`${folder}/`);
+
+/**
+ * Podman takes a path for a pattern, refuses one with `*`, follows a link at its end, leaves out the volumes of a
+ * stopped container, and makes the folder of an upload. These calls do as Docker's do.
+ */
+export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
+  /** Undefined where only the folder's archive can tell. A link to nothing is a 404 that still describes it. */
+  async function ask(method: string, id: string, path: string): Promise<{ reply: Reply; stat?: PathStat } | undefined> {
+    if (path.includes('*')) return undefined;
+    const query = { path: escaped(path) };
+    const reply = await raw
+      .request({ method, path: `/containers/${id}/archive`, query, acceptsMissing: true })
+      .catch((error) => {
+        // A refusal of HEAD has no body to give its reason.
+        if (
+          error instanceof EngineError &&
+          error.status === 500 &&
+          (method === 'HEAD' || leadsNowhere.test(error.message))
+        ) {
+          return undefined;
+        }
+        throw error;
+      });
+    return reply && { reply, stat: pathStatOf(reply) };
+  }
+
+  /** The path's entries under their whole paths, or nothing where it does not exist. */
+  async function* read(id: string, path: string): AsyncGenerator<TarEntry> {
+    const answer = await ask('GET', id, path);
+    if (answer?.stat && answer.stat.kind !== 'link') return yield* placed(answer.reply.body, path);
+    answer?.reply.body.destroy();
+    if ((answer && !answer.stat) || path === '/') return;
+    // In its folder's archive a link is a link, and a name is only a name.
+    const folder = await followed(id, posix.dirname(path));
+    if (folder === undefined) return;
+    const real = posix.join(folder, posix.basename(path));
+    let isFound = false;
+    for await (const { header, body } of read(id, folder)) {
+      if (!isWithin(header.name, real)) {
+        if (isFound) return;
+        continue;
+      }
+      isFound = true;
+      yield { header: { ...header, name: path + header.name.slice(real.length) }, body };
+    }
+  }
+
+  async function leftOutMounts(id: string): Promise<string[]> {
+    const details = await plain.inspect(id);
+    return details?.State.Running === false
+      ? details.Mounts.map(({ Destination }) => posix.resolve('/', Destination))
+      : [];
+  }
+
+  async function* withVolumes(id: string, entries: AsyncIterable<TarEntry>, top: string): AsyncGenerator<TarEntry> {
+    let mounts: string[] | undefined;
+    let covered: string | undefined;
+    for await (const entry of entries) {
+      const { name, type } = entry.header;
+      if (covered && isWithin(name, covered)) continue;
+      if (type === 'directory' && name !== top) {
+        mounts ??= await leftOutMounts(id);
+        if (mounts.includes(name)) {
+          covered = name;
+          yield* withVolumes(id, read(id, name), name);
+          continue;
+        }
+      }
+      yield entry;
+    }
+  }
+
+  async function statPath(id: string, path: string, linksLeft = mostLinksFollowed): Promise<PathStat | undefined> {
+    const answer = await ask('HEAD', id, path);
+    answer?.reply.body.resume();
+    if (answer && answer.stat?.kind !== 'link') return answer.stat && { ...answer.stat, linkTarget: '' };
+    if (answer && escaped(path) === path) return answer.stat;
+    for await (const { header } of read(id, path)) {
+      const kind = ({ directory: 'folder', symlink: 'link', file: 'file', link: 'file' } as const)[
+        header.type as string
+      ];
+      if (kind !== 'link') return { kind: kind ?? 'other', linkTarget: '' };
+      const next = posix.resolve(posix.dirname(path), header.linkname ?? '');
+      const linkTarget = linksLeft > 0 ? await followed(id, next, linksLeft - 1) : undefined;
+      return linkTarget === undefined ? undefined : { kind, linkTarget };
+    }
+    return undefined;
+  }
+
+  /** Where a path leads in the end, whether or not anything is there. Undefined for a loop of links. */
+  async function followed(id: string, path: string, linksLeft = mostLinksFollowed): Promise<string | undefined> {
+    if (linksLeft === 0) return undefined;
+    const stat = await statPath(id, path, Math.min(linksLeft, 8));
+    return stat?.kind === 'link' ? stat.linkTarget : path;
+  }
+
+  return {
+    statPath: (id, path) => statPath(id, posix.resolve('/', path)),
+    async getArchive(id, given) {
+      const path = posix.resolve('/', given);
+      const entries = withVolumes(id, read(id, path), path);
+      const first = await entries.next();
+      if (first.done) return undefined;
+      async function* all(entry: TarEntry): AsyncGenerator<TarEntry> {
+        try {
+          yield entry;
+          yield* entries;
+        } finally {
+          await entries.return(undefined);
+        }
+      }
+      return tarOf(all(first.value), (name) => posix.relative(posix.dirname(path), name) || '.');
+    },
+    async putArchive(id, folder, tar, options) {
+      if (folder !== '/' && !(await statPath(id, folder))) {
+        if (!Buffer.isBuffer(tar)) tar.destroy();
+        throw new EngineError(`Could not find the file ${folder} in container ${id}`, 404);
+      }
+      await plain.putArchive(id, folder, tar, options);
+    },
+  };
+}
+
+/** The first entry is the path itself, which Podman names by its last part, or `/` where it is a volume's root. */
+async function* placed(archive: Readable, path: string): AsyncGenerator<TarEntry> {
+  let top: string | undefined;
+  for await (const { header, body } of entriesOf(archive)) {
+    top ??= posix.resolve('/', header.name);
+    const place = (name: string): string => posix.join(path, posix.relative(top ?? '/', posix.resolve('/', name)));
+    const linkname = header.type === 'link' ? place(header.linkname ?? '') : header.linkname;
+    yield { header: { ...header, name: place(header.name), linkname }, body };
+  }
+}
