@@ -41,6 +41,12 @@ export class Images {
         for (const { type, source = '' } of service.volumes ?? []) {
           if (type === 'image' && !(await this.#local(source, {}))) await pull(source);
         }
+        for (const { image: own } of service.pre_start ?? []) {
+          if (!own || own === image) continue;
+          const pull_policy = service.pull_policy === 'build' ? undefined : service.pull_policy;
+          if (!mustPull({ ...service, image: own, pull_policy }, await this.#local(own, {}), Date.now())) continue;
+          await once(`${own} undefined`, () => this.#pull(name, own, {}, signal));
+        }
         const maker = Object.keys(project.services).find(
           (other) => project.services[other]?.build && imageNameOf(project, other) === image,
         );
@@ -114,7 +120,7 @@ export class Images {
   }
 
   async #local(name: string, { platform }: Service): Promise<ImageDetails | undefined> {
-    const image = await this.#scope.engine.images.inspect(name);
+    const image = await this.#scope.engine.images.inspect(name, platform);
     return image && fitsPlatform(image, platform) ? image : undefined;
   }
 

@@ -5,6 +5,7 @@ import { explanationOf, Failure } from '../report/failure.ts';
 import { removeVolumes, volumesToRenew } from './dependency-volumes.ts';
 import { type HookTarget, runHook } from './hooks.ts';
 import { label } from './labels.ts';
+import type { PreStart } from './pre-start.ts';
 import { explainRefusal } from './refusal.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
@@ -28,8 +29,14 @@ export async function createReplica(scope: Scope, blueprint: Blueprint, replica:
   return created;
 }
 
-export async function startReplica(scope: Scope, blueprint: Blueprint, container: HookTarget): Promise<void> {
+export async function startReplica(
+  scope: Scope,
+  blueprint: Blueprint,
+  container: HookTarget,
+  preStart: PreStart,
+): Promise<void> {
   await prepare(scope, blueprint, container);
+  await preStart(container);
   await start(scope, container);
   await runHooks(scope, container, 'post_start');
   report(scope, container, 'started');
@@ -61,7 +68,13 @@ export async function removeReplica(scope: Scope, container: Replica, volumes = 
  * Puts a new container in the place of `old`, which is removed only once the new one has started. With `prune`, so are
  * the volumes that were renewed.
  */
-export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Replica, prune = false): Promise<void> {
+export async function replaceReplica(
+  scope: Scope,
+  blueprint: Blueprint,
+  old: Replica,
+  preStart: PreStart,
+  prune = false,
+): Promise<void> {
   const { containers } = scope.engine;
   const renewed = await volumesToRenew(scope, blueprint, old);
   const handedOn = old.mounts.filter((mount) => !renewed.includes(mount));
@@ -85,6 +98,7 @@ export async function replaceReplica(scope: Scope, blueprint: Blueprint, old: Re
     if (handedOn.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
     await prepare(scope, blueprint, fresh);
     await stopOld();
+    await preStart(fresh);
     await start(scope, fresh);
   } catch (error) {
     await stopping?.catch(() => {});

@@ -14,6 +14,7 @@ import {
 } from './lifecycle.ts';
 import { ensureNetwork } from './networks.ts';
 import { planReplicas } from './plan.ts';
+import { type PreStart, preStartOf } from './pre-start.ts';
 import { type Condition, waitFor } from './readiness.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
@@ -136,9 +137,10 @@ export class Rollout {
       if (toStart.length + toRestart.length + plan.replace.length === 0) return 'untouched';
 
       await this.#awaitConditions(name, dependencies, signal);
-      await this.#each(name, plan.replace, (replica) => this.#replace(blueprint, replica));
+      const preStart = preStartOf(scope, blueprint, plan.keep.some(isUp), signal);
+      await this.#each(name, plan.replace, (replica) => this.#replace(blueprint, replica, preStart));
       await this.#each(name, toRestart, (replica) => this.#restartFollower(replica));
-      await this.#each(name, toStart, (replica) => startReplica(scope, blueprint, replica));
+      await this.#each(name, toStart, (replica) => startReplica(scope, blueprint, replica, preStart));
       return plan.replace.length + toRestart.length > 0 ? 'cycled' : 'started';
     });
   }
@@ -168,15 +170,18 @@ export class Rollout {
       const refers = referencedServices(scope.project.services[name] ?? {}).some((other) => leaders.includes(other));
       const found = refers ? await survey(scope, name, this.#networkIds) : undefined;
       const replicas = (found?.existing ?? (await listReplicas(scope, name))).filter(isDue);
+      const preStart = found && preStartOf(scope, found.blueprint, found.current.size > 0, signal);
       await this.#each(name, replicas, (replica) =>
-        found && !found.current.has(replica) ? this.#replace(found.blueprint, replica) : this.#restartFollower(replica),
+        found && preStart && !found.current.has(replica)
+          ? this.#replace(found.blueprint, replica, preStart)
+          : this.#restartFollower(replica),
       );
       return 'cycled';
     });
   }
 
-  async #replace(blueprint: Blueprint, replica: Replica): Promise<void> {
-    await replaceReplica(this.scope, blueprint, replica, this.goal.kind !== 'restart' && this.goal.prune);
+  async #replace(blueprint: Blueprint, replica: Replica, preStart: PreStart): Promise<void> {
+    await replaceReplica(this.scope, blueprint, replica, preStart, this.goal.kind !== 'restart' && this.goal.prune);
     if (replica.imageId !== blueprint.image.Id) this.images.release(replica.imageId);
   }
 

@@ -3,6 +3,7 @@ import { EngineError } from '../engine/engine.ts';
 import { label } from './labels.ts';
 import { removeReplica } from './lifecycle.ts';
 import { isAnonymous } from './mounts.ts';
+import { removeStepContainers } from './pre-start.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
 import { together } from './together.ts';
@@ -55,6 +56,10 @@ export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void
   const replicas = all.filter(
     ({ service }) => !staying.has(service) && (service in project.services || service in project.disabledServices),
   );
+  const withSteps = Object.keys(project.services).filter(
+    (name) => project.services[name]?.pre_start && !staying.has(name),
+  );
+  await together(withSteps, (name) => removeStepContainers(scope, name));
   await inReverseOrder(scope, replicas, (replica) => removeReplica(scope, replica, withVolumes));
   warnOfOrphans(scope, all);
   if (staying.size > 0) {
