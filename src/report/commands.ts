@@ -6,8 +6,14 @@ export interface ServiceCommand {
   service?: string;
 }
 
+/** Lists what a service's containers have added or changed, or brings that to the host. */
+export interface FilesBackCommand {
+  type: 'diff' | 'fetch';
+  service?: string;
+}
+
 /** What the screen can ask for. */
-export type Command = ServiceCommand | { type: 'quit'; down: boolean };
+export type Command = ServiceCommand | FilesBackCommand | { type: 'quit'; down: boolean };
 
 export interface TerminalSize {
   columns: number;
@@ -19,10 +25,12 @@ export interface Terminal {
   stream: Duplex;
   resize(size: TerminalSize): void;
   closed: Promise<void>;
+  /** It is in a container that was made for it, since none of the service's runs. */
+  isOneOff?: boolean;
 }
 
 export interface Controls {
   send(command: Command): void;
-  /** Rejects with a `Failure` where the service has no running container or no shell. */
+  /** Rejects with a `Failure` where the service has no shell, or no container can be had. */
   openShell(service: string, size: TerminalSize): Promise<Terminal>;
 }

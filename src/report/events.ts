@@ -66,6 +66,25 @@ export interface SyncEvent {
   ms: number;
 }
 
+/** Files have come from a container to the host. */
+export interface FetchEvent {
+  type: 'fetch';
+  service: string;
+  container: string;
+  /** Host paths from the project's folder, 100 at most. The count is complete. */
+  written: string[];
+  writtenCount: number;
+}
+
+/** What a service's containers have added or changed. Sent when the screen asks. */
+export interface ChangesEvent {
+  type: 'changes';
+  service: string;
+  /** 100 at most. The count is complete. */
+  files: { state: 'added' | 'changed' | 'conflict'; hostPath: string }[];
+  count: number;
+}
+
 /** A restart, rebuild, recreate or exec starts or ends. */
 export interface ActionEvent {
   type: 'action';
@@ -152,6 +171,8 @@ export type Event =
   | ContainerEvent
   | StatusEvent
   | SyncEvent
+  | FetchEvent
+  | ChangesEvent
   | ActionEvent
   | BuildEvent
   | BuildStepEvent

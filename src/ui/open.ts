@@ -36,9 +36,10 @@ export async function openUi(options: UiOptions): Promise<Ui> {
   const ui = await openChosen(options);
   if (!options.quiet) return ui;
   return {
-    emit(event): void {
-      if (!isProgress(event)) ui.emit(event);
+    emit(event, at): void {
+      if (!isProgress(event)) ui.emit(event, at);
     },
+    isScreen: ui.isScreen,
     close: ui.close,
   };
 }

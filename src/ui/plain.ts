@@ -12,10 +12,15 @@ import { paint, serviceTone, type Tone } from './colour.ts';
 import { explanationLines } from './explanation.ts';
 import { cleanLine, printable } from './text.ts';
 import {
+  atNode,
+  count,
+  describeChangedInside,
+  describeChanges,
   describeFiles,
   describePhase,
   describePorts,
   describeProgress,
+  fetchedFiles,
   formatBytes,
   formatDuration,
   looksStopped,
@@ -35,7 +40,7 @@ interface PlainOptions {
 }
 
 /** What has been said about a service, so that it is not said again. */
-interface Told {
+interface Printed {
   status?: StatusEvent['status'];
   /** The messages of the errors that still hold. */
   failures: Set<string>;
@@ -44,6 +49,7 @@ interface Told {
   steps: Map<string, { number: number; state?: BuildStepEvent['state'] }>;
   /** The quarter that each pull or long sync has reached. */
   quarters: Map<string, number>;
+  changedInside?: number;
   replicated?: boolean;
   acting?: boolean;
 }
@@ -53,7 +59,7 @@ const ownName = 'devwatch';
 /** Turns events into lines for people and CI logs. `name | text` is a container's, `name > text` is devwatch's. */
 export class PlainPrinter {
   readonly #options: PlainOptions;
-  readonly #told = new Map<string, Told>();
+  readonly #printed = new Map<string, Printed>();
   readonly #containers = new Map<string, string>();
   #names: string[] = [];
   #width = ownName.length;
@@ -71,7 +77,7 @@ export class PlainPrinter {
         return [];
       case 'ready':
         return [
-          ...[...this.#told].flatMap(([service, told]) => this.#fail(service, told.heldError)),
+          ...[...this.#printed].flatMap(([service, printed]) => this.#fail(service, printed.heldError)),
           ...this.#say(undefined, 'ready: watching for changes', 'green'),
         ];
       case 'engine': {
@@ -82,19 +88,28 @@ export class PlainPrinter {
         return this.#explain(undefined, 'warning', { message: `lost the engine at ${event.address}; waiting for it` });
       }
       case 'log': {
-        const replicated = event.replica > 1 || this.#toldOf(event.service).replicated;
-        const prefix = this.#prefix(event.service, '|', replicated ? `-${event.replica}` : '');
+        const replicated = event.replica > 1 || this.#printedFor(event.service).replicated;
+        const prefix = this.#prefix(event.service, '|', (replicated ? `-${event.replica}` : '') + atNode(event.node));
         return [{ text: `${prefix} ${cleanLine(event.line, this.#options.logColour)}` }];
       }
       case 'sync': {
         if (event.writtenCount + event.removedCount === 0) return [];
         const files = describeFiles(event, 4).join(', ');
-        const where = this.#toldOf(event.service).replicated ? ` to ${printable(event.container)}` : '';
+        const isNamed = this.#printedFor(event.service).replicated || event.node !== undefined;
+        const where = isNamed ? ` to ${printable(event.container)}${atNode(event.node)}` : '';
         const figures = `${formatBytes(event.bytes)}, ${formatDuration(event.ms)}`;
         return this.#say(
           event.service,
           `${event.catchUp ? 'caught up' : 'synced'} ${files}${where} (${figures})`,
           'green',
+        );
+      }
+      case 'fetch':
+        return this.#say(event.service, `fetched ${describeFiles(fetchedFiles(event), 4).join(', ')}`, 'green');
+      case 'changes': {
+        const title = event.count === 0 ? 'nothing to fetch' : `${count(event.count, 'file')} to fetch`;
+        return [title, ...describeChanges(event).map((line) => `  ${line}`)].flatMap((line) =>
+          this.#say(event.service, line),
         );
       }
       case 'stack':
@@ -110,7 +125,7 @@ export class PlainPrinter {
       case 'container':
         return this.#container(event);
       case 'status':
-        return this.#status(event);
+        return [...this.#status(event), ...this.#changedInside(event)];
       case 'action':
         return this.#action(event);
       case 'build':
@@ -123,38 +138,46 @@ export class PlainPrinter {
   }
 
   #container(event: ContainerEvent): PlainLine[] {
-    if (event.replica > 1) this.#toldOf(event.service).replicated = true;
+    if (event.replica > 1) this.#printedFor(event.service).replicated = true;
     const news = containerNews(event);
     const known = this.#containers.get(event.id);
     if (event.state === 'removed') this.#containers.delete(event.id);
     else this.#containers.set(event.id, news);
-    const expected = this.#toldOf(event.service).acting && looksStopped(event);
+    const expected = this.#printedFor(event.service).acting && looksStopped(event);
     return news === '' || news === known || expected
       ? []
-      : this.#say(event.service, `${printable(event.name)} ${news}`);
+      : this.#say(event.service, `${printable(event.name)}${atNode(event.node)} ${news}`);
   }
 
   #status({ service, status, reason }: StatusEvent): PlainLine[] {
-    const told = this.#toldOf(service);
-    const before = told.status;
+    const printed = this.#printedFor(service);
+    const before = printed.status;
     // A retry passes through these, and is no news until it ends another way.
     if ((status === 'pending' || status === 'building') && before !== 'paused') return [];
-    told.status = status;
+    printed.status = status;
     if (status === 'failed') {
-      return [...this.#fail(service, told.heldError), ...this.#fail(service, { message: reason ?? 'out of sync' })];
+      return [...this.#fail(service, printed.heldError), ...this.#fail(service, { message: reason ?? 'out of sync' })];
     }
     if (status === before) return [];
     if (status === 'paused') return this.#say(service, 'paused', 'yellow');
     if (before === 'paused') return this.#say(service, 'resumed');
-    told.failures.clear();
+    printed.failures.clear();
     return before === 'failed' ? this.#say(service, 'in sync again', 'green') : [];
+  }
+
+  /** Said when the number grows. */
+  #changedInside({ service, changedInside = 0 }: StatusEvent): PlainLine[] {
+    const printed = this.#printedFor(service);
+    const isNews = changedInside > (printed.changedInside ?? 0);
+    printed.changedInside = changedInside;
+    return isNews ? this.#say(service, `${describeChangedInside(changedInside)}: see  devwatch diff`, 'yellow') : [];
   }
 
   #action(event: ActionEvent): PlainLine[] {
     const { service, action, phase } = event;
-    this.#toldOf(service).acting = phase === 'started';
+    this.#printedFor(service).acting = phase === 'started';
     if (phase === 'started') {
-      this.#toldOf(service).failures.clear();
+      this.#printedFor(service).failures.clear();
       return this.#say(service, `${action} started: ${printable(event.cause)}`, 'bold');
     }
     const outcome = this.#say(service, describePhase(action, event), phase === 'failed' ? 'red' : 'bold');
@@ -162,11 +185,11 @@ export class PlainPrinter {
   }
 
   #build(event: BuildEvent): PlainLine[] {
-    const told = this.#toldOf(event.service);
-    told.heldError = event.error;
+    const printed = this.#printedFor(event.service);
+    printed.heldError = event.error;
     if (event.phase === 'started') {
-      told.steps.clear();
-      told.failures.clear();
+      printed.steps.clear();
+      printed.failures.clear();
     }
     return this.#say(event.service, describePhase('build', event), event.phase === 'failed' ? 'red' : 'dim');
   }
@@ -183,7 +206,7 @@ export class PlainPrinter {
   }
 
   #progress(event: ProgressEvent): PlainLine[] {
-    const { quarters } = this.#toldOf(event.service);
+    const { quarters } = this.#printedFor(event.service);
     const subject = `${event.task} ${printable(event.subject)}`;
     if (event.done) {
       quarters.delete(subject);
@@ -198,9 +221,10 @@ export class PlainPrinter {
   /** Several events carry one failure, and a retry repeats it. */
   #fail(service: string | undefined, error: Explanation | undefined): PlainLine[] {
     if (!error) return [];
-    for (const told of this.#told.values()) if (told.heldError?.message === error.message) told.heldError = undefined;
+    for (const printed of this.#printed.values())
+      if (printed.heldError?.message === error.message) printed.heldError = undefined;
     if (service !== undefined) {
-      const { failures } = this.#toldOf(service);
+      const { failures } = this.#printedFor(service);
       if (failures.has(error.message)) return [];
       failures.add(error.message);
     }
@@ -231,16 +255,16 @@ export class PlainPrinter {
   }
 
   #stepOf(service: string, id: string): { number: number; state?: BuildStepEvent['state'] } {
-    const { steps } = this.#toldOf(service);
+    const { steps } = this.#printedFor(service);
     const step = steps.get(id) ?? { number: steps.size + 1 };
     steps.set(id, step);
     return step;
   }
 
-  #toldOf(service: string): Told {
-    const told = this.#told.get(service) ?? { failures: new Set(), steps: new Map(), quarters: new Map() };
-    this.#told.set(service, told);
-    return told;
+  #printedFor(service: string): Printed {
+    const printed = this.#printed.get(service) ?? { failures: new Set(), steps: new Map(), quarters: new Map() };
+    this.#printed.set(service, printed);
+    return printed;
   }
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Event } from '../report/events.ts';
 import { allowsColour } from './colour.ts';
 import { jsonLine } from './json.ts';
-import { Outlet } from './outlet.ts';
+import { LineWriter } from './line-writer.ts';
 import { type PlainLine, PlainPrinter } from './plain.ts';
 import type { Ui, UiOptions } from './ui.ts';
 import { count } from './wording.ts';
@@ -10,8 +10,8 @@ import { count } from './wording.ts';
 /** How long a watcher that was told to quit waits for a reader that has stopped reading. */
 const patienceMs = 500;
 
-function formatOf({ mode, env, stdout }: UiOptions): (event: Event) => PlainLine[] {
-  if (mode === 'json') return (event) => [{ text: jsonLine(event, new Date()) }];
+function formatOf({ mode, env, stdout }: UiOptions): (event: Event, at?: number) => PlainLine[] {
+  if (mode === 'json') return (event, at = Date.now()) => [{ text: jsonLine(event, new Date(at)) }];
   const logColour = allowsColour(env);
   const printer = new PlainPrinter({ colour: logColour && stdout.isTTY === true, logColour });
   return (event) => printer.linesOf(event);
@@ -25,20 +25,20 @@ export function openPrinter(options: UiOptions): Ui {
     return linesOf({ type: 'notice', level: 'warning', message })[0]?.text ?? message;
   };
   const readerGone = (): void => options.controls?.send({ type: 'quit', down: false });
-  const out = new Outlet(options.stdout, { describeGap, readerGone });
-  const trouble = new Outlet(options.stderr, { describeGap, readerGone });
+  const out = new LineWriter(options.stdout, { describeGap, readerGone });
+  const trouble = new LineWriter(options.stderr, { describeGap, readerGone });
   let last = out;
   let closed = false;
 
   return {
-    emit(event): void {
+    emit(event, at): void {
       if (closed) return;
-      for (const { text, isTrouble } of linesOf(event)) {
-        const outlet = isTrouble ? trouble : out;
+      for (const { text, isTrouble } of linesOf(event, at)) {
+        const writer = isTrouble ? trouble : out;
         // The two streams often share a terminal or a log, where order matters.
-        if (outlet !== last) last.flush();
-        last = outlet;
-        outlet.write(text, event.type === 'log' || event.type === 'build-log');
+        if (writer !== last) last.flush();
+        last = writer;
+        writer.write(text, event.type === 'log' || event.type === 'build-log');
       }
     },
     async close(): Promise<void> {

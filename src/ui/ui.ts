@@ -1,5 +1,5 @@
 import type { Controls } from '../report/commands.ts';
-import type { Emit } from '../report/events.ts';
+import type { Event } from '../report/events.ts';
 
 export interface UiOptions {
   mode: 'auto' | 'tui' | 'plain' | 'json';
@@ -11,10 +11,14 @@ export interface UiOptions {
   env: NodeJS.ProcessEnv;
   /** Absent for a command that ends by itself, which never gets the screen. */
   controls?: Controls;
+  /** The watcher is another process, which goes on when this one quits. */
+  isAttached?: boolean;
 }
 
 export interface Ui {
-  emit: Emit;
+  /** `at` is when it happened, for an event of the past. */
+  emit(event: Event, at?: number): void;
+  readonly isScreen?: boolean;
   /** Writes what is left and gives the terminal back. Later events are dropped. */
   close(): Promise<void>;
 }

@@ -1,4 +1,11 @@
-import type { ActionEvent, ContainerEvent, ProgressEvent, SyncEvent } from '../report/events.ts';
+import type {
+  ActionEvent,
+  ChangesEvent,
+  ContainerEvent,
+  FetchEvent,
+  ProgressEvent,
+  SyncEvent,
+} from '../report/events.ts';
 import { printable } from './text.ts';
 
 export function count(amount: number, noun: string): string {
@@ -20,8 +27,10 @@ export function formatDuration(ms: number): string {
   return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
 }
 
+export type FileList = Pick<SyncEvent, 'written' | 'writtenCount' | 'removed' | 'removedCount'>;
+
 /** The first `most` files of a batch, then a count of the rest. */
-export function describeFiles(batch: SyncEvent, most: number): string[] {
+export function describeFiles(batch: FileList, most: number): string[] {
   const names = [...batch.written.map(printable), ...batch.removed.map((name) => `${printable(name)} (deleted)`)];
   const total = batch.writtenCount + batch.removedCount;
   if (total === 0) return ['no changes'];
@@ -56,4 +65,24 @@ export function describePorts(ports: ContainerEvent['ports']): string[] {
     ({ published, target, protocol }) => `${published}→${target}${protocol === 'tcp' ? '' : `/${protocol}`}`,
   );
   return [...new Set(described)];
+}
+
+export function describeChangedInside(files: number): string {
+  return `${count(files, 'file')} changed in the container`;
+}
+
+/** Such as "@worker1", to follow a container's name where there are several hosts. */
+export function atNode(node: string | undefined): string {
+  return node === undefined ? '' : `@${printable(node)}`;
+}
+
+/** What a container added or changed, a file a line. */
+export function describeChanges({ files, count: total }: ChangesEvent): string[] {
+  const lines = files.map(({ state, hostPath }) => `${state.padEnd(8)} ${printable(hostPath)}`);
+  return total > files.length ? [...lines, `+${(total - files.length).toLocaleString('en-US')} more`] : lines;
+}
+
+/** The files that came back to the host, as a batch. */
+export function fetchedFiles({ written, writtenCount }: FetchEvent): FileList {
+  return { written, writtenCount, removed: [], removedCount: 0 };
 }

@@ -1,6 +1,6 @@
 import { Box, renderToString, Transform } from 'ink';
 import type { ReactElement } from 'react';
-import type { PaneView, View } from './view.ts';
+import type { PaneView, View } from './view/view.ts';
 
 /**
  * ink caches every text that it measures and never forgets one, which a log would turn into a leak. These rows are

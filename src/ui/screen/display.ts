@@ -1,9 +1,12 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { TerminalSize } from '../../report/commands.ts';
 import type { UiOptions } from '../ui.ts';
 
 /** The second screen, no cursor, no wrapping at the margin, and pastes marked as such. */
 const enter = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h';
 const leave = '\x1b[?2004l\x1b[?7h\x1b[0m\x1b[?25h\x1b[?1049l';
+/** Longer than a signal takes to stop the process. */
+const stopMs = 100;
 const fatalSignals = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM'] as const;
 
 /**
@@ -21,6 +24,7 @@ export class Display {
   readonly #stdout: NodeJS.WriteStream;
   #shown: readonly string[] = [];
   #entered = false;
+  #isRestored = false;
 
   constructor({ stdin, stdout }: Pick<UiOptions, 'stdin' | 'stdout'>) {
     this.#stdin = stdin;
@@ -49,6 +53,22 @@ export class Display {
     this.#entered = false;
   }
 
+  /** Hands the terminal to the user's shell, as Ctrl-Z does outside raw mode. Resolves once it is back. */
+  async suspend(farewell: string): Promise<void> {
+    this.leave();
+    this.#stdin.setRawMode(false);
+    this.#stdout.write(farewell);
+    // The whole job, since a shell waits for a wrapper such as npx too.
+    process.kill(0, 'SIGTSTP');
+    // SIGCONT is not waited for: where no shell could resume the job, the system does not stop it.
+    await sleep(stopMs);
+    if (this.#isRestored) return;
+    this.#stdin.setRawMode(true);
+    this.enter();
+    // The size may have changed meanwhile.
+    process.kill(process.pid, 'SIGWINCH');
+  }
+
   /** Makes the next frame draw every row. */
   forget(): void {
     this.#shown = [];
@@ -61,6 +81,7 @@ export class Display {
   }
 
   readonly restore = (): void => {
+    this.#isRestored = true;
     process.off('exit', this.restore).off('uncaughtExceptionMonitor', this.restore);
     for (const signal of fatalSignals) process.off(signal, this.#onSignal);
     this.leave();

@@ -1,7 +1,7 @@
 // ink takes tens of milliseconds for a frame and far longer to load. It has a thread of its own, so no save waits for it.
 import { once } from 'node:events';
 import { parentPort, Worker, workerData } from 'node:worker_threads';
-import type { View } from './view.ts';
+import type { View } from './view/view.ts';
 
 const role = 'devwatch-renderer';
 

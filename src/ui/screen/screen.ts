@@ -5,14 +5,14 @@ import { allowsColour } from '../colour.ts';
 import { explanationLines } from '../explanation.ts';
 import { printable } from '../text.ts';
 import type { Ui, UiOptions } from '../ui.ts';
-import { uncoloured } from './cells.ts';
 import { Display } from './display.ts';
-import { decodeKeys } from './keyboard.ts';
-import { type Key, press } from './press.ts';
-import { type Arrival, reduce } from './reduce.ts';
+import { decodeKeys } from './keys/keyboard.ts';
+import { type Key, press } from './keys/press.ts';
+import { type ReceivedEvent, reduce } from './model/reduce.ts';
+import { initialState, needsClock, type ScreenState, withReply } from './model/state.ts';
 import { Renderer } from './renderer.ts';
-import { initialState, needsClock, type State, withReply } from './state.ts';
-import { viewOf } from './view.ts';
+import { uncoloured } from './view/cells.ts';
+import { viewOf } from './view/view.ts';
 
 /** Longer than a save takes, so that a save has the processor to itself and "pending" does not flash by. */
 const settleMs = 50;
@@ -27,13 +27,14 @@ const afterShell = '\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?1l\x1b[?10
 
 /** Joins events and keys to the pure state, and decides when a frame is drawn. */
 export class Screen implements Ui {
+  readonly isScreen = true;
   readonly #options: UiOptions;
   readonly #controls: Controls;
   readonly #display: Display;
   readonly #renderer = new Renderer();
   readonly #decode = decodeKeys((key) => this.#press(key));
-  #state: State;
-  #waiting: Arrival[] = [];
+  #state: ScreenState;
+  #waiting: ReceivedEvent[] = [];
   #lastView = '';
   #timer: NodeJS.Timeout | undefined;
   #drawing = false;
@@ -50,14 +51,14 @@ export class Screen implements Ui {
     stdin.on('error', this.#hangUp).on('end', this.#hangUp);
     stdout.on('error', this.#hangUp).on('resize', this.#resize);
     this.#display = new Display(options);
-    this.#state = initialState(this.#display.size, Date.now());
+    this.#state = { ...initialState(this.#display.size, Date.now()), isAttached: options.isAttached };
     stdin.on('data', this.#input).resume();
     this.#drawIn(0);
   }
 
-  readonly emit = (event: Event): void => {
+  readonly emit = (event: Event, at = Date.now()): void => {
     if (this.#closed) return;
-    if (this.#waiting.push({ at: Date.now(), event }) >= mostWaiting) this.#catchUp();
+    if (this.#waiting.push({ at, event }) >= mostWaiting) this.#applyEvents();
     this.#drawIn(settleMs);
   };
 
@@ -67,9 +68,12 @@ export class Screen implements Ui {
     clearTimeout(this.#timer);
     this.#options.stdin.off('data', this.#input);
     this.#options.stdout.off('resize', this.#resize);
-    if (typeof this.#shell === 'object') this.#endShell(this.#shell);
+    const shell = typeof this.#shell === 'object' ? this.#shell : undefined;
+    if (shell) this.#endShell(shell);
     this.#display.restore();
     this.#renderer.close();
+    // Its container is removed as it closes.
+    if (shell?.isOneOff) await shell.closed;
   };
 
   readonly #hangUp = (): void => {
@@ -91,13 +95,20 @@ export class Screen implements Ui {
   #press(key: Key): void {
     // What is typed ahead for a shell must not be taken for commands.
     if (this.#closed || (this.#shell && key.name !== 'ctrl-c')) return;
-    this.#catchUp();
+    this.#applyEvents();
     const { state, effect } = press(this.#state, key);
     this.#state = state;
     this.#drawIn(0);
     if (effect?.type === 'redraw') this.#redraw();
+    else if (effect?.type === 'suspend') void this.#suspend();
     else if (effect?.type === 'shell') void this.#runShell(effect.service);
     else if (effect) this.#controls.send(effect);
+  }
+
+  async #suspend(): Promise<void> {
+    if (process.platform === 'win32') return;
+    await this.#display.suspend(this.#options.isAttached ? '' : 'Nothing is synced until you type fg.\n');
+    this.#redraw();
   }
 
   async #runShell(service: string): Promise<void> {
@@ -107,7 +118,8 @@ export class Screen implements Ui {
       if (this.#closed) return void shell.stream.destroy();
       this.#shell = shell;
       this.#display.leave();
-      this.#options.stdout.write(`Shell in ${printable(service)}. Syncing goes on. Type exit to go back.\r\n`);
+      const where = shell.isOneOff ? `a new container, since ${printable(service)} is not running` : printable(service);
+      this.#options.stdout.write(`Shell in ${where}. Syncing goes on. Type exit to go back.\r\n`);
       shell.stream.on('error', () => shell.stream.destroy()).pipe(this.#options.stdout, { end: false });
       await shell.closed.finally(() => {
         if (this.#closed) return;
@@ -115,7 +127,7 @@ export class Screen implements Ui {
         this.#display.enter();
       });
     } catch (error) {
-      this.#catchUp();
+      this.#applyEvents();
       const lines = explanationLines(explanationOf(error)).map((line) => line.trim());
       this.#state = withReply(this.#state, lines.join('; '));
     }
@@ -128,7 +140,7 @@ export class Screen implements Ui {
     this.#options.stdout.write(afterShell);
   }
 
-  #catchUp(): void {
+  #applyEvents(): void {
     this.#state = reduce(this.#state, this.#waiting, Date.now());
     this.#waiting = [];
   }
@@ -152,7 +164,7 @@ export class Screen implements Ui {
 
   async #draw(): Promise<void> {
     this.#timer = undefined;
-    this.#catchUp();
+    this.#applyEvents();
     const view = viewOf(this.#state);
     const described = JSON.stringify(view);
     if (described !== this.#lastView) {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { bindings } from '../../../src/ui/screen/keys.ts';
+import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
 
 const read = (file: string) => fs.readFileSync(new URL(`../../../${file}`, import.meta.url), 'utf8');
 const sectionOf = (page: string, heading: string) =>

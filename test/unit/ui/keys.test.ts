@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { decodeKeys } from '../../../src/ui/screen/keyboard.ts';
-import { bindings } from '../../../src/ui/screen/keys.ts';
-import { type Key, press } from '../../../src/ui/screen/press.ts';
-import { limits } from '../../../src/ui/screen/state.ts';
-import { log, logs, Scene, status, sync } from './samples.ts';
+import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
+import { decodeKeys } from '../../../src/ui/screen/keys/keyboard.ts';
+import { type Key, press } from '../../../src/ui/screen/keys/press.ts';
+import { limits } from '../../../src/ui/screen/model/state.ts';
+import { container, log, logs, Scene, status, sync } from './samples.ts';
 
 /** The logs of `web` have the focus. */
 const reading = (lines: number) => new Scene().emit(...logs('web', 1, lines)).press('→', 'shift-tab');
@@ -154,4 +154,27 @@ it('names the keys that a terminal sends, however they are split', async () => {
   const expected = 'j G ↑ pgup end tab shift-tab enter backspace ctrl-c 語 alt-r q esc';
   await expect.poll(() => keys.map(({ name }) => name).join(' ')).toBe(expected);
   expect(keys.filter(({ pasted }) => pasted).map(({ name }) => name)).toEqual(['q']);
+});
+
+it('stops what runs and starts what does not', () => {
+  const scene = new Scene(80, 24, ['web']).press('x');
+  scene.emit(container('web', { state: 'exited', exitCode: 0 })).press('x');
+  expect(scene.effects.map(({ type }) => type)).toEqual(['stop', 'start']);
+});
+
+it('counts, lists and fetches what a container changed, and names its node', () => {
+  const scene = new Scene(120, 30, ['web']);
+  scene.emit(container('web', { node: 'n1' }), status('web', 'in-sync', { changedInside: 1 }));
+  expect(scene.pane('Services')?.[0]).toMatch(/@n1 +✓ in sync, 1 changed inside/);
+  const files = [{ state: 'added', hostPath: 'src/1.sql' } as const];
+  scene.press('d').emit({ type: 'changes', service: 'web', files, count: 1 });
+  expect(scene.pane('Sync events')?.join('\n')).toMatch(/1 file to fetch\n +added +src\/1\.sql\n +F fetches it/);
+  scene
+    .press('F')
+    .emit({ type: 'fetch', service: 'web', container: 'shop-web-1', written: ['src/1.sql'], writtenCount: 1 });
+  expect(scene.text).toMatch(/← fetch[\s\S]*src\/1\.sql/);
+  expect(scene.effects).toEqual([
+    { type: 'diff', service: 'web' },
+    { type: 'fetch', service: 'web' },
+  ]);
 });

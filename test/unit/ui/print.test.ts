@@ -36,6 +36,19 @@ describe('plain lines', () => {
     ]);
   });
 
+  it('name nodes, kept copies and files that only a container changed', async () => {
+    const changed = status('web', 'in-sync', { changedInside: 2 });
+    const kept = { type: 'notice', level: 'info', service: 'web', message: 'kept a copy', kept: '/copies/1' } as const;
+    const events = [sync('web', ['a'], { node: 'n1' }), changed, changed, kept, { ...log('web', 'hi'), node: 'n1' }];
+    expect(await print(events)).toEqual([
+      'web      > synced a to shop-web-1@n1 (1.2 kB, 14 ms)',
+      'web      > 2 files changed in the container: see  devwatch diff',
+      'web      > kept a copy',
+      'web      >   kept in /copies/1',
+      'web@n1   | hi',
+    ]);
+  });
+
   it('name the replica once a service has several', async () => {
     const lines = await print([container('web', { replica: 2 }), log('web', 'a'), sync('web', ['b'])]);
     expect(lines).toEqual(['web-1    | a', 'web      > synced b to shop-web-1 (1.2 kB, 14 ms)']);

@@ -1,11 +1,11 @@
 import type { Event } from '../../../src/report/events.ts';
-import { uncoloured } from '../../../src/ui/screen/cells.ts';
 import { draw } from '../../../src/ui/screen/components.tsx';
-import type { Effect } from '../../../src/ui/screen/keys.ts';
-import { press } from '../../../src/ui/screen/press.ts';
-import { reduce } from '../../../src/ui/screen/reduce.ts';
-import { initialState, type State } from '../../../src/ui/screen/state.ts';
-import { viewOf } from '../../../src/ui/screen/view.ts';
+import type { Effect } from '../../../src/ui/screen/keys/bindings.ts';
+import { press } from '../../../src/ui/screen/keys/press.ts';
+import { reduce } from '../../../src/ui/screen/model/reduce.ts';
+import { initialState, type State } from '../../../src/ui/screen/model/state.ts';
+import { uncoloured } from '../../../src/ui/screen/view/cells.ts';
+import { viewOf } from '../../../src/ui/screen/view/view.ts';
 
 type Of<Type> = Extract<Event, { type: Type }>;
 

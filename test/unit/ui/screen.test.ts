@@ -3,8 +3,8 @@ import stringWidth from 'string-width';
 import { describe, expect, it } from 'vitest';
 import type { Event } from '../../../src/report/events.ts';
 import { repaint } from '../../../src/ui/screen/display.ts';
-import { bindings } from '../../../src/ui/screen/keys.ts';
-import { limits, needsClock } from '../../../src/ui/screen/state.ts';
+import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
+import { limits, needsClock } from '../../../src/ui/screen/model/state.ts';
 import { buildError, container, failedRebuild, log, logs, project, Scene, status, sync } from './samples.ts';
 
 const building: Event[] = [

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import stringWidth from 'string-width';
 import { describe, expect, it } from 'vitest';
 import { formatExplanation } from '../../../src/ui/explanation.ts';
-import { fit, keepEnd, uncoloured, wrap, wrapWords } from '../../../src/ui/screen/cells.ts';
+import { fit, keepEnd, uncoloured, wrap, wrapIndented } from '../../../src/ui/screen/view/cells.ts';
 import { cleanLine, printable, printableJson } from '../../../src/ui/text.ts';
 import { describeFiles, formatBytes, formatDuration } from '../../../src/ui/wording.ts';
 import { sync } from './samples.ts';
@@ -96,10 +96,19 @@ describe('cells', () => {
       fc.property(text, width, (line, cells) => {
         const rows = wrap(line, cells);
         expect(Math.max(...rows.map((row) => stringWidth(row)))).toBeLessThanOrEqual(cells);
-        expect(uncoloured(rows.join(''))).toBe(uncoloured(line).replaceAll('\u200b', ''));
+        expect(uncoloured(rows.join('')).replaceAll(' ', '')).toBe(uncoloured(line).replace(/[ \u200b]/g, ''));
       }),
       seeded,
     );
+  });
+
+  it('wrap between words, whatever their colours, and inside a word only where it is longer than a row', () => {
+    expect(wrap('  GET \x1b[31m/ca\x1b[0mrt  200 0123456789abc', 10).map(uncoloured)).toEqual([
+      '  GET',
+      '/cart  200',
+      '0123456789',
+      'abc',
+    ]);
   });
 
   it('carry a colour over to the next row', () => {
@@ -119,7 +128,7 @@ describe('cells', () => {
 
   it('expand tabs, break prose between words and keep the end of a path', () => {
     expect(wrap('ab\tc', 20)).toEqual(['ab      c']);
-    expect(wrapWords('  one two three', 10)).toEqual(['  one two', '  three']);
+    expect(wrapIndented('  one two three', 10)).toEqual(['  one two', '  three']);
     expect(keepEnd('src/日本語/app.js', 11)).toBe('…語/app.js');
   });
 });

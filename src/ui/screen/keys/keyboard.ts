@@ -1,6 +1,6 @@
 import { emitKeypressEvents, type Interface, type Key as Keypress } from 'node:readline';
 import { PassThrough } from 'node:stream';
-import { printable } from '../text.ts';
+import { printable } from '../../text.ts';
 import type { Key } from './press.ts';
 
 const names: Record<string, string> = {

@@ -1,6 +1,6 @@
-import { paint } from '../colour.ts';
+import { paint } from '../../colour.ts';
+import { bindings } from '../keys/bindings.ts';
 import { fit, widthOf } from './cells.ts';
-import { bindings } from './keys.ts';
 
 const gap = '  ';
 

@@ -6,23 +6,23 @@ import type {
   Event,
   ProjectEvent,
   StatusEvent,
-} from '../../report/events.ts';
-import { looksStopped } from '../wording.ts';
-import { append, clear, type Entry, follow } from './feed.ts';
-import { choicesOf, limits, type Problem, type Service, type State, type Step } from './state.ts';
+} from '../../../report/events.ts';
+import { looksStopped } from '../../wording.ts';
+import { append, clear, type FeedEntry, follow } from './feed.ts';
+import { choicesOf, limits, type ScreenState, type ServiceState, type ShownError, type StepState } from './state.ts';
 
-export interface Arrival {
+export interface ReceivedEvent {
   at: number;
   event: Event;
 }
 
 /** The state after these events, at the time `now`. They come in batches so that a buffer is copied once for many. */
-export function reduce(before: State, arrivals: readonly Arrival[], now: number): State {
+export function reduce(before: ScreenState, received: readonly ReceivedEvent[], now: number): ScreenState {
   let state = before;
   let order = before.entries;
-  const logs: Entry[] = [];
-  const syncs: Entry[] = [];
-  for (const { at, event } of arrivals) {
+  const logs: FeedEntry[] = [];
+  const syncs: FeedEntry[] = [];
+  for (const { at, event } of received) {
     const service = 'service' in event ? state.services.find(({ name }) => name === event.service) : undefined;
     const replica = replicaOf(event, service);
     if (event.type === 'log') {
@@ -30,8 +30,8 @@ export function reduce(before: State, arrivals: readonly Arrival[], now: number)
       logs.push({ order: order++, at, replica, event: line === event.line ? event : { ...event, line } });
       continue;
     }
-    if (marksLog(event, service)) logs.push({ order: order++, at, replica, event: event as Entry['event'] });
-    if (isHistory(event, service)) syncs.push({ order: order++, at, replica, event: event as Entry['event'] });
+    if (marksLog(event, service)) logs.push({ order: order++, at, replica, event: event as FeedEntry['event'] });
+    if (isHistory(event, service)) syncs.push({ order: order++, at, replica, event: event as FeedEntry['event'] });
     state = reduceProject(state, event);
     if (service) {
       const changed = reduceService(service, event, at);
@@ -47,13 +47,14 @@ function bounded(line: string): string {
   return line.length > limits.lineLength ? `${Buffer.from(line.slice(0, limits.lineLength))}…` : line;
 }
 
-function replicaOf(event: Event, service: Service | undefined): number | undefined {
+function replicaOf(event: Event, service: ServiceState | undefined): number | undefined {
   if (!service?.containers.some(({ replica }) => replica > 1)) return undefined;
-  if (event.type === 'sync') return service.containers.find(({ name }) => name === event.container)?.replica;
+  if (event.type === 'sync' || event.type === 'fetch')
+    return service.containers.find(({ name }) => name === event.container)?.replica;
   return 'replica' in event ? event.replica : undefined;
 }
 
-function marksLog(event: Event, service: Service | undefined): boolean {
+function marksLog(event: Event, service: ServiceState | undefined): boolean {
   if (event.type === 'action') return event.phase === 'started' || event.phase === 'failed';
   // The old container logs on during a build, so the build's end is where the new one begins.
   if (event.type === 'build') return event.phase === 'done' && service?.action === 'rebuild';
@@ -62,15 +63,15 @@ function marksLog(event: Event, service: Service | undefined): boolean {
   return wasRunning && (event.state === 'exited' || event.state === 'restarting');
 }
 
-function isHistory(event: Event, service: Service | undefined): boolean {
+function isHistory(event: Event, service: ServiceState | undefined): boolean {
   if (event.type === 'sync') return event.writtenCount + event.removedCount > 0;
   if (event.type === 'action') return event.phase !== 'started';
   // A rebuild tells of its own build.
   if (event.type === 'build') return event.phase !== 'started' && service?.action !== 'rebuild';
-  return event.type === 'notice';
+  return ['notice', 'changes', 'fetch'].includes(event.type);
 }
 
-function reduceProject(state: State, event: Event): State {
+function reduceProject(state: ScreenState, event: Event): ScreenState {
   switch (event.type) {
     case 'project':
       return withProject(state, event);
@@ -92,7 +93,7 @@ function reduceProject(state: State, event: Event): State {
   }
 }
 
-function withProject(state: State, project: ProjectEvent): State {
+function withProject(state: ScreenState, project: ProjectEvent): ScreenState {
   const services = project.services.map(({ name, actions, buildable }) => ({
     ...(state.services.find((known) => known.name === name) ?? { name, containers: [], transfers: [] }),
     ...(actions.length === 0 && { status: undefined }),
@@ -107,7 +108,7 @@ function withProject(state: State, project: ProjectEvent): State {
   return { ...state, project: project.name, services, selected, logs, syncs, problem: undefined };
 }
 
-function reduceService(service: Service, event: Event, at: number): Service {
+function reduceService(service: ServiceState, event: Event, at: number): ServiceState {
   switch (event.type) {
     case 'container':
       return { ...service, containers: withContainer(service.containers, event) };
@@ -150,17 +151,17 @@ function reduceService(service: Service, event: Event, at: number): Service {
   }
 }
 
-function problemWith(problem: Problem | undefined, { status }: StatusEvent): Problem | undefined {
+function problemWith(problem: ShownError | undefined, { status }: StatusEvent): ShownError | undefined {
   if (problem && status === 'failed') return { ...problem, inStatus: true };
   return status === 'in-sync' && (problem?.inStatus || problem?.what !== 'rebuild') ? undefined : problem;
 }
 
 /** A success mends only the failure of the same thing. */
 function problemAfter(
-  { problem }: Service,
+  { problem }: ServiceState,
   what: string,
   { phase, error }: ActionEvent | BuildEvent,
-): Problem | undefined {
+): ShownError | undefined {
   if (error && (what === 'rebuild' || problem?.what !== 'rebuild')) return { what, error };
   return phase === 'done' && problem?.what === what ? undefined : problem;
 }
@@ -170,11 +171,15 @@ function withContainer(containers: readonly ContainerEvent[], event: ContainerEv
   return event.state === 'removed' ? others : [...others, event].sort((a, b) => a.replica - b.replica);
 }
 
-function withSteps(service: Service, change: (steps: readonly Step[]) => readonly Step[]): Service {
+function withSteps(service: ServiceState, change: (steps: readonly StepState[]) => readonly StepState[]): ServiceState {
   return service.build ? { ...service, build: { ...service.build, steps: change(service.build.steps) } } : service;
 }
 
-function withStep(steps: readonly Step[], { id, name, state, ms }: BuildStepEvent, at: number): readonly Step[] {
+function withStep(
+  steps: readonly StepState[],
+  { id, name, state, ms }: BuildStepEvent,
+  at: number,
+): readonly StepState[] {
   if (steps.some((step) => step.id === id))
     return steps.map((step) => (step.id === id ? { ...step, state, ms } : step));
   return [...steps, { id, name: bounded(name), state, ms, since: at, output: [] }].slice(-limits.buildSteps);

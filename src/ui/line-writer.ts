@@ -4,21 +4,21 @@ import type { Writable } from 'node:stream';
 const backlogLimit = 4 << 20;
 const batchLimit = 64 << 10;
 
-interface OutletHandlers {
+interface LineWriterHandlers {
   /** The line that owns up to a gap. */
   describeGap(lines: number): string;
   readerGone(): void;
 }
 
 /** Writes lines in batches and never makes the caller wait, so a stuck reader cannot hold up a sync. */
-export class Outlet {
+export class LineWriter {
   readonly #stream: Writable;
-  readonly #handlers: OutletHandlers;
+  readonly #handlers: LineWriterHandlers;
   #batch = '';
   #dropped = 0;
   #gone = false;
 
-  constructor(stream: Writable, handlers: OutletHandlers) {
+  constructor(stream: Writable, handlers: LineWriterHandlers) {
     this.#stream = stream;
     this.#handlers = handlers;
     stream.on('drain', () => this.#reportGap());

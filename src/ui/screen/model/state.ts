@@ -1,4 +1,4 @@
-import type { TerminalSize } from '../../report/commands.ts';
+import type { TerminalSize } from '../../../report/commands.ts';
 import type {
   ActionEvent,
   BuildStepEvent,
@@ -7,24 +7,24 @@ import type {
   StackEvent,
   StatusEvent,
   SyncEvent,
-} from '../../report/events.ts';
-import type { Explanation } from '../../report/failure.ts';
+} from '../../../report/events.ts';
+import type { Explanation } from '../../../report/failure.ts';
 import { emptyFeed, type Feed } from './feed.ts';
 
 export const limits = { logLines: 5000, lineLength: 4000, syncEvents: 500, buildSteps: 200, stepLines: 3, filter: 200 };
 
-export interface Step extends Pick<BuildStepEvent, 'id' | 'name' | 'state' | 'ms'> {
+export interface StepState extends Pick<BuildStepEvent, 'id' | 'name' | 'state' | 'ms'> {
   since: number;
   /** The last lines that it printed. */
   output: readonly string[];
 }
 
-export interface Build {
+export interface RunningBuild {
   since: number;
-  steps: readonly Step[];
+  steps: readonly StepState[];
 }
 
-export interface Problem {
+export interface ShownError {
   /** What failed, such as "build" or "restart". */
   what: string;
   error: Explanation;
@@ -32,7 +32,7 @@ export interface Problem {
   inStatus?: boolean;
 }
 
-export interface Service {
+export interface ServiceState {
   name: string;
   watched: boolean;
   buildable: boolean;
@@ -40,16 +40,16 @@ export interface Service {
   status?: StatusEvent;
   /** The restart, rebuild, recreate or exec that is under way. */
   action?: ActionEvent['action'];
-  build?: Build;
+  build?: RunningBuild;
   transfers: readonly ProgressEvent[];
   /** Stays until it is mended. */
-  problem?: Problem;
+  problem?: ShownError;
   lastSync?: { at: number; batch: SyncEvent };
 }
 
 export type PaneName = 'services' | 'work' | 'syncs' | 'logs';
 
-export interface State {
+export interface ScreenState {
   size: TerminalSize;
   now: number;
   /** How many entries the feeds have been given. */
@@ -57,12 +57,14 @@ export interface State {
 
   project: string;
   phase: 'starting' | 'watching' | 'leaving';
+  /** The watcher is another process, which goes on when this one quits. */
+  isAttached?: boolean;
   lastStep?: StackEvent;
   /** The address of the engine while it cannot be reached. */
   lostEngine?: string;
   /** An error that belongs to no service, such as a broken Compose file. */
   problem?: Explanation;
-  services: readonly Service[];
+  services: readonly ServiceState[];
   logs: Feed;
   syncs: Feed;
 
@@ -79,7 +81,7 @@ export interface State {
   reply?: { text: string; until: number };
 }
 
-export function initialState(size: TerminalSize, now: number): State {
+export function initialState(size: TerminalSize, now: number): ScreenState {
   return {
     size,
     now,
@@ -99,21 +101,21 @@ export function initialState(size: TerminalSize, now: number): State {
 }
 
 /** The services that the panes show and the keys act on. */
-export function chosenServices({ services, selected }: State): readonly Service[] {
+export function chosenServices({ services, selected }: ScreenState): readonly ServiceState[] {
   return selected === undefined ? services : services.filter(({ name }) => name === selected);
 }
 
 /** What can be selected, in the order of the list. A lone service needs no "all". */
-export function choicesOf({ services }: Pick<State, 'services'>): (string | undefined)[] {
+export function choicesOf({ services }: Pick<ScreenState, 'services'>): (string | undefined)[] {
   const names = services.map(({ name }) => name);
   return names.length === 1 ? names : [undefined, ...names];
 }
 
-export function withReply(state: State, text: string): State {
+export function withReply(state: ScreenState, text: string): ScreenState {
   return { ...state, reply: { text, until: state.now + 3000 } };
 }
 
 /** Whether the screen changes with time alone. Otherwise it sleeps until an event or a key. */
-export function needsClock({ reply, services }: State): boolean {
+export function needsClock({ reply, services }: ScreenState): boolean {
   return reply !== undefined || services.some(({ build }) => build);
 }

@@ -1,8 +1,8 @@
-import { helpRows } from './key-rows.ts';
-import { bindings, type Outcome, quit } from './keys.ts';
-import { layoutOf } from './layout.ts';
+import type { ScreenState } from '../model/state.ts';
+import { helpRows } from '../view/key-rows.ts';
+import { layoutOf } from '../view/layout.ts';
+import { bindings, type KeyResult, quit } from './bindings.ts';
 import { filteredFeed, setFilter } from './navigate.ts';
-import type { State } from './state.ts';
 
 export interface Key {
   /** As in the table of keys: a character, or a word such as "pgup" or "ctrl-c". */
@@ -14,7 +14,7 @@ export interface Key {
 
 const helpSteps: Record<string, number> = { '↑': -1, k: -1, '↓': 1, j: 1, pgup: -10, pgdn: 10 };
 
-const modes: Record<State['mode'], (state: State, key: Key) => Outcome> = {
+const modes: Record<ScreenState['mode'], (state: ScreenState, key: Key) => KeyResult> = {
   normal: (state, { name }) => bindings.find(({ keys }) => keys.includes(name))?.act(state) ?? { state },
 
   filter(state, { name, text = '' }) {
@@ -37,9 +37,10 @@ const modes: Record<State['mode'], (state: State, key: Key) => Outcome> = {
     name.toLowerCase() === 'y' ? quit(state, true) : { state: { ...state, mode: 'normal' } },
 };
 
-export function press(state: State, key: Key): Outcome {
+export function press(state: ScreenState, key: Key): KeyResult {
   // A stray paste must not restart or take down anything.
   if (key.pasted && (state.mode !== 'filter' || key.text === undefined)) return { state };
   if (key.name === 'ctrl-c') return quit(state, false);
+  if (key.name === 'ctrl-z') return modes.normal(state, key);
   return modes[state.mode]({ ...state, reply: undefined }, key);
 }

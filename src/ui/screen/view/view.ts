@@ -1,13 +1,13 @@
-import type { TerminalSize } from '../../report/commands.ts';
-import { paint } from '../colour.ts';
-import { printable } from '../text.ts';
-import { fit, keepEnd, spread, widthOf, wrapWords } from './cells.ts';
-import { rowsInView } from './feed.ts';
+import type { TerminalSize } from '../../../report/commands.ts';
+import { paint } from '../../colour.ts';
+import { printable } from '../../text.ts';
+import { filteredFeed } from '../keys/navigate.ts';
+import { rowsInView } from '../model/feed.ts';
+import type { ScreenState } from '../model/state.ts';
+import { fit, keepEnd, spread, widthOf, wrapIndented } from './cells.ts';
 import { footerRow, helpRows, hint } from './key-rows.ts';
-import { activePane, type Layout, layoutOf, type Place, smallest, viewportOf } from './layout.ts';
-import { filteredFeed } from './navigate.ts';
+import { activePane, type Layout, layoutOf, type PaneArea, smallest, viewportOf } from './layout.ts';
 import { listWindow, overallSync, serviceRows } from './service-rows.ts';
-import type { State } from './state.ts';
 import { workRows } from './work-rows.ts';
 
 export interface PaneView {
@@ -29,7 +29,7 @@ export interface View {
   footer: string[];
 }
 
-interface Content {
+interface PaneContent {
   title: string;
   /** Shown at the right of the top edge. */
   notes?: (string | false | undefined)[];
@@ -37,7 +37,7 @@ interface Content {
   alarming?: boolean;
 }
 
-function feedContent(state: State, place: Place, name: 'logs' | 'syncs'): Content {
+function feedContent(state: ScreenState, place: PaneArea, name: 'logs' | 'syncs'): PaneContent {
   const { filter, hold } = state[name];
   const rows = rowsInView(state[name], viewportOf(state, place));
   const nothing = name === 'logs' ? 'no output yet' : 'save a file to see it arrive';
@@ -52,7 +52,7 @@ function feedContent(state: State, place: Place, name: 'logs' | 'syncs'): Conten
   };
 }
 
-function contentOf(state: State, place: Place, { work }: Layout): Content {
+function contentOf(state: ScreenState, place: PaneArea, { work }: Layout): PaneContent {
   const { name, width, height } = place;
   if (name === 'logs' || name === 'syncs') return feedContent(state, place, name);
   if (name === 'services') {
@@ -73,7 +73,7 @@ function contentOf(state: State, place: Place, { work }: Layout): Content {
 }
 
 /** The focused pane has a heavy top edge as well as a colour. */
-function paneOf(content: Content, { width, height }: Layout['whole'], framed: boolean, focused: boolean): PaneView {
+function paneOf(content: PaneContent, { width, height }: Layout['whole'], framed: boolean, focused: boolean): PaneView {
   const accent = content.alarming ? 'red' : focused ? 'cyan' : undefined;
   const edge = (text: string): string => paint(text, accent ?? 'dim');
   const line = focused ? '━' : '─';
@@ -85,7 +85,7 @@ function paneOf(content: Content, { width, height }: Layout['whole'], framed: bo
   return { width, height, top, accent, rows: content.rows.slice(0, height).map((row) => fit(row, width)) };
 }
 
-function headline(state: State): string {
+function headline(state: ScreenState): string {
   const { phase, lastStep, lostEngine } = state;
   if (lostEngine !== undefined) return paint(`✗ engine lost, waiting for ${printable(lostEngine)}`, 'bold', 'red');
   if (phase === 'watching') return overallSync(state);
@@ -93,7 +93,7 @@ function headline(state: State): string {
   return paint(`● ${phase === 'starting' ? 'starting' : 'stopping'}${step}`, 'yellow');
 }
 
-function footerOf(state: State, width: number): string {
+function footerOf(state: ScreenState, width: number): string {
   switch (state.mode) {
     case 'filter': {
       const typed = keepEnd(filteredFeed(state).filter, width - 26);
@@ -110,7 +110,7 @@ function footerOf(state: State, width: number): string {
   }
 }
 
-function bandsOf(state: State, layout: Layout): PaneView[][] {
+function bandsOf(state: ScreenState, layout: Layout): PaneView[][] {
   const { framed, whole } = layout;
   if (state.mode === 'help') {
     const rows = helpRows(whole.width, whole.height).slice(state.helpScroll);
@@ -122,10 +122,10 @@ function bandsOf(state: State, layout: Layout): PaneView[][] {
   );
 }
 
-export function viewOf(state: State): View {
+export function viewOf(state: ScreenState): View {
   const { size } = state;
   if (size.columns < smallest.columns || size.rows < smallest.rows) {
-    const plea = wrapWords(`The screen needs ${smallest.columns}x${smallest.rows}. q quits.`, size.columns);
+    const plea = wrapIndented(`The screen needs ${smallest.columns}x${smallest.rows}. q quits.`, size.columns);
     return {
       size,
       framed: false,
@@ -135,7 +135,7 @@ export function viewOf(state: State): View {
     };
   }
   const layout = layoutOf(state);
-  const name = `${paint('devwatch', 'bold')} ${keepEnd(printable(state.project), 24)}`;
+  const name = `${paint('devwatch', 'bold')} ${keepEnd(printable(state.project), 24)}${state.isAttached ? paint(' (attached)', 'dim') : ''}`;
   return {
     size,
     framed: layout.framed,

@@ -1,13 +1,13 @@
-import type { ContainerEvent } from '../../report/events.ts';
-import { paint, serviceTone, type Tone } from '../colour.ts';
-import { printable } from '../text.ts';
-import { count, describePorts, formatDuration } from '../wording.ts';
+import type { ContainerEvent } from '../../../report/events.ts';
+import { paint, serviceTone, type Tone } from '../../colour.ts';
+import { printable } from '../../text.ts';
+import { atNode, count, describePorts, formatDuration } from '../../wording.ts';
+import { choicesOf, type ScreenState, type ServiceState } from '../model/state.ts';
 import { fit, widthOf } from './cells.ts';
 import { clockOf, filesWithin } from './entry-rows.ts';
-import { choicesOf, type Service, type State } from './state.ts';
 
 /** Every state has a mark and a word, so none is told by colour alone. They are listed from worst to best. */
-const standings = {
+const syncLabels = {
   failed: { mark: '✗', tone: 'red' },
   building: { mark: '●', tone: 'yellow' },
   pending: { mark: '●', tone: 'yellow' },
@@ -17,12 +17,15 @@ const standings = {
   'not watched': { mark: '-', tone: 'dim' },
 } satisfies Record<string, { mark: string; tone: Tone }>;
 
-type Standing = keyof typeof standings;
+type SyncLabel = keyof typeof syncLabels;
 
 const doing = { restart: 'restarting', rebuild: 'rebuilding', recreate: 'recreating', exec: 'running exec' };
 const healthTones = { unhealthy: 'red', starting: 'yellow', healthy: 'green' } as const;
 
-function syncOf({ status, build, action, watched, problem, transfers }: Service, now: number): [Standing, string] {
+function syncOf(
+  { status, build, action, watched, problem, transfers }: ServiceState,
+  now: number,
+): [SyncLabel, string] {
   const waiting = status?.pending ? `${status.pending.toLocaleString('en-US')} pending` : '';
   if (build) return ['building', `building ${formatDuration(Math.max(1000, now - build.since))}`];
   if (status?.status === 'paused') return ['paused', waiting ? `paused, ${waiting}` : 'paused'];
@@ -39,25 +42,25 @@ function syncOf({ status, build, action, watched, problem, transfers }: Service,
   return watched ? ['starting', 'starting'] : ['not watched', 'not watched'];
 }
 
-function marked(standing: Standing, text: string): string {
-  return paint(`${standings[standing].mark} ${text}`, standings[standing].tone);
+function marked(label: SyncLabel, text: string): string {
+  return paint(`${syncLabels[label].mark} ${text}`, syncLabels[label].tone);
 }
 
 /** A container can hold the right files and still not serve them. */
-const ailments: Record<string, (container: ContainerEvent) => boolean> = {
+const troubles: Record<string, (container: ContainerEvent) => boolean> = {
   down: ({ state, exitCode }) => state === 'restarting' || (state === 'exited' && Boolean(exitCode)),
   unhealthy: ({ state, health }) => state === 'running' && health === 'unhealthy',
 };
 
 /** The whole project at a glance: whatever is not in sync, worst first, and whatever is not well. */
-export function overallSync({ services, now }: State): string {
+export function overallSync({ services, now }: ScreenState): string {
   const all = services.map((service) => syncOf(service, now)[0]);
-  const parts = (['failed', 'building', 'pending', 'paused', 'starting'] as const).flatMap((standing) => {
-    const amount = all.filter((other) => other === standing).length;
-    return amount > 0 ? [marked(standing, `${count(amount, 'service')} ${standing}`)] : [];
+  const parts = (['failed', 'building', 'pending', 'paused', 'starting'] as const).flatMap((label) => {
+    const amount = all.filter((other) => other === label).length;
+    return amount > 0 ? [marked(label, `${count(amount, 'service')} ${label}`)] : [];
   });
   const well = all.includes('in sync') ? marked('in sync', 'all in sync') : marked('not watched', 'nothing is watched');
-  const ill = Object.entries(ailments).flatMap(([word, has]) => {
+  const ill = Object.entries(troubles).flatMap(([word, has]) => {
     const amount = services.filter(({ action, containers }) => !action && containers.some(has)).length;
     return amount > 0 ? [marked('failed', `${count(amount, 'service')} ${word}`)] : [];
   });
@@ -88,13 +91,13 @@ function healthOf(containers: readonly ContainerEvent[]): string {
 }
 
 /** The part of the list that holds the selection. */
-export function listWindow(state: State, height: number): { first: number; total: number } {
+export function listWindow(state: ScreenState, height: number): { first: number; total: number } {
   const choices = choicesOf(state);
   const centred = choices.indexOf(state.selected) - Math.floor(height / 2);
   return { first: Math.max(0, Math.min(centred, choices.length - height)), total: choices.length };
 }
 
-export function serviceRows(state: State, width: number, height: number): string[] {
+export function serviceRows(state: ScreenState, width: number, height: number): string[] {
   const { services, selected } = state;
   const table = services.map(({ name, containers }, index) => [
     paint(printable(name), serviceTone(index), ...(name === selected ? (['bold', 'inverse'] as const) : [])),
@@ -102,12 +105,14 @@ export function serviceRows(state: State, width: number, height: number): string
     replicasOf(containers),
     healthOf(containers),
     describePorts(containers.flatMap(({ ports }) => ports)).join(' '),
+    [...new Set(containers.map(({ node }) => atNode(node)))].join(' ').trim(),
   ]);
   const bounds = [
     { least: 3, most: Math.floor(width / 4) },
     { least: 'running'.length, most: width },
     { least: 0, most: width },
     { least: 0, most: width },
+    { least: 0, most: Math.max(10, Math.floor((width - 40) / 3)) },
     { least: 0, most: Math.max(10, Math.floor((width - 40) / 3)) },
   ];
   const widths = bounds.map(({ least, most }, column) =>
@@ -122,7 +127,7 @@ export function serviceRows(state: State, width: number, height: number): string
     if (choice === undefined) return cursor + (selected === undefined ? paint('all', 'bold', 'inverse') : 'all');
     const index = services.findIndex(({ name }) => name === choice);
     return fit(
-      cursor + lineUp(table[index] as string[]) + syncCell(services[index] as Service, state.now, room),
+      cursor + lineUp(table[index] as string[]) + syncCell(services[index] as ServiceState, state.now, room),
       width,
     );
   };
@@ -133,10 +138,11 @@ export function serviceRows(state: State, width: number, height: number): string
 }
 
 /** The status, and as much as fits about the last batch that arrived. */
-function syncCell(service: Service, now: number, width: number): string {
-  const [standing, text] = syncOf(service, now);
-  const status = marked(standing, text);
-  if (standing !== 'in sync' || !service.lastSync) return status;
+function syncCell(service: ServiceState, now: number, width: number): string {
+  const [label, text] = syncOf(service, now);
+  const inside = service.status?.changedInside;
+  const status = marked(label, text) + (inside ? paint(`, ${inside} changed inside (d)`, 'yellow') : '');
+  if (label !== 'in sync' || !service.lastSync) return status;
   const clock = `  ${clockOf(service.lastSync.at)}`;
   const room = width - widthOf(status) - clock.length - 1;
   if (room < -1) return status;

@@ -1,14 +1,20 @@
 // The pane that is there only while something is being built or sent, or has failed.
-import type { ProgressEvent } from '../../report/events.ts';
-import type { Explanation } from '../../report/failure.ts';
-import { paint } from '../colour.ts';
-import { explanationLines } from '../explanation.ts';
-import { cleanLine, printable } from '../text.ts';
-import { describeProgress, formatDuration } from '../wording.ts';
-import { fit, spread, wrap, wrapWords } from './cells.ts';
-import { type Build, chosenServices, type Service, type State, type Step } from './state.ts';
+import type { ProgressEvent } from '../../../report/events.ts';
+import type { Explanation } from '../../../report/failure.ts';
+import { paint } from '../../colour.ts';
+import { explanationLines } from '../../explanation.ts';
+import { cleanLine, printable } from '../../text.ts';
+import { describeProgress, formatDuration } from '../../wording.ts';
+import {
+  chosenServices,
+  type RunningBuild,
+  type ScreenState,
+  type ServiceState,
+  type StepState,
+} from '../model/state.ts';
+import { fit, spread, wrap, wrapIndented } from './cells.ts';
 
-export interface Section {
+export interface WorkSection {
   kind: 'Failed' | 'Building' | 'Transfers';
   /** Stays in view while the body scrolls. */
   head: string[];
@@ -31,7 +37,7 @@ function shortStepName(name: string): string {
   return name.replace(/\s+/g, ' ').replace(/\S+\.io\/library\/|@sha256:\w+/g, '');
 }
 
-function stepRows({ name, state, ms, since, output }: Step, now: number, width: number): string[] {
+function stepRows({ name, state, ms, since, output }: StepState, now: number, width: number): string[] {
   const took = formatDuration(state === 'running' ? Math.max(0, now - since) : (ms ?? 0)).padStart(6);
   const figures = `${state.padEnd(7)} ${state === 'cached' ? ' '.repeat(6) : took}`;
   const title = `  ${stepMarks[state]} ${printable(shortStepName(name))}`;
@@ -39,10 +45,10 @@ function stepRows({ name, state, ms, since, output }: Step, now: number, width: 
   return [spread(title, paint(figures, 'dim'), Math.min(width, widest)), ...printed.map((row) => paint(row, 'dim'))];
 }
 
-function buildSection(name: string, { since, steps: all }: Build, now: number, width: number): Section {
+function buildSection(name: string, { since, steps: all }: RunningBuild, now: number, width: number): WorkSection {
   // BuildKit's own errands matter only while they hold the build up.
   const steps = all.filter((step) => step.state !== 'done' || !step.name.startsWith('[internal]'));
-  const amount = (wanted: Step['state']): number => steps.filter(({ state }) => state === wanted).length;
+  const amount = (wanted: StepState['state']): number => steps.filter(({ state }) => state === wanted).length;
   const tally = `${amount('done')} done, ${amount('cached')} cached, ${formatDuration(Math.max(0, now - since))}`;
   // Stages run side by side, and the end of the list is what stays in view.
   const ordered = steps.toSorted((a, b) => Number(a.state === 'running') - Number(b.state === 'running'));
@@ -53,7 +59,7 @@ function buildSection(name: string, { since, steps: all }: Build, now: number, w
   };
 }
 
-function transferSection(name: string, transfer: ProgressEvent, width: number): Section {
+function transferSection(name: string, transfer: ProgressEvent, width: number): WorkSection {
   const filled = transfer.total > 0 ? Math.round(barWidth * Math.min(1, transfer.current / transfer.total)) : 0;
   const bar = paint('█'.repeat(filled), 'yellow') + paint('░'.repeat(barWidth - filled), 'dim');
   const title = `${paint(`● ${printable(name)}`, 'bold', 'yellow')}  ${transfer.task} ${printable(transfer.subject)}`;
@@ -61,24 +67,24 @@ function transferSection(name: string, transfer: ProgressEvent, width: number): 
   return { kind: 'Transfers', head: [spread(title, figures, Math.min(width, widest))], body: [] };
 }
 
-function failureSection(name: string | undefined, error: Explanation, width: number): Section {
+function failureSection(name: string | undefined, error: Explanation, width: number): WorkSection {
   const [cause, ...details] = explanationLines(error);
-  const head = wrapWords(`✗ ${name === undefined ? '' : `${printable(name)}: `}${cause}`, width);
+  const head = wrapIndented(`✗ ${name === undefined ? '' : `${printable(name)}: `}${cause}`, width);
   return {
     kind: 'Failed',
     head: head.map((row) => paint(row, 'bold', 'red')),
-    body: details.flatMap((line) => (line.startsWith('  |') ? wrap(line, width) : wrapWords(line, width))),
+    body: details.flatMap((line) => (line.startsWith('  |') ? wrap(line, width) : wrapIndented(line, width))),
   };
 }
 
-function failuresOf({ name, problem, status, build }: Service, width: number): Section[] {
+function failuresOf({ name, problem, status, build }: ServiceState, width: number): WorkSection[] {
   if (build) return [];
   const error =
     problem?.error ?? (status?.status === 'failed' && status.reason ? { message: status.reason } : undefined);
   return error ? [failureSection(name, error, width)] : [];
 }
 
-export function workSections(state: State, width: number): Section[] {
+export function workSections(state: ScreenState, width: number): WorkSection[] {
   const chosen = chosenServices(state);
   const own = chosen.flatMap((service) => [
     ...failuresOf(service, width),
@@ -92,12 +98,16 @@ export function workSections(state: State, width: number): Section[] {
   ].sort((a, b) => Number(b.kind === 'Failed') - Number(a.kind === 'Failed'));
 }
 
-export function heightOf({ head, body }: Section): number {
+export function heightOf({ head, body }: WorkSection): number {
   return head.length + body.length;
 }
 
 /** Shares the rows among the sections. Each shows its head and the end of its body, less `scrolled` rows. */
-export function workRows(sections: Section[], height: number, scrolled: number): { rows: string[]; hidden: number } {
+export function workRows(
+  sections: WorkSection[],
+  height: number,
+  scrolled: number,
+): { rows: string[]; hidden: number } {
   const shares = sections.map(() => 0);
   let left = Math.min(
     height,

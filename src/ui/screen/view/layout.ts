@@ -1,8 +1,8 @@
-import type { TerminalSize } from '../../report/commands.ts';
+import type { TerminalSize } from '../../../report/commands.ts';
+import type { Viewport } from '../model/feed.ts';
+import { choicesOf, type PaneName, type ScreenState } from '../model/state.ts';
 import { logRows, syncRows } from './entry-rows.ts';
-import type { Viewport } from './feed.ts';
-import { choicesOf, type PaneName, type State } from './state.ts';
-import { heightOf, type Section, workSections } from './work-rows.ts';
+import { heightOf, type WorkSection, workSections } from './work-rows.ts';
 
 export const smallest: TerminalSize = { columns: 40, rows: 12 };
 /** Narrower than this, logs need the whole width and the sync events go above them. */
@@ -11,7 +11,7 @@ const sideBySideFrom = 100;
 const framedFrom = 30;
 
 /** A pane and the room for its text. */
-export interface Place {
+export interface PaneArea {
   name: PaneName;
   width: number;
   height: number;
@@ -20,10 +20,10 @@ export interface Place {
 export interface Layout {
   framed: boolean;
   /** From top to bottom, and within a band from left to right. */
-  bands: Place[][];
+  bands: PaneArea[][];
   /** The room of a pane that has the screen to itself. */
-  whole: Omit<Place, 'name'>;
-  work: Section[];
+  whole: Omit<PaneArea, 'name'>;
+  work: WorkSection[];
 }
 
 function clamp(value: number, least: number, most: number): number {
@@ -31,17 +31,17 @@ function clamp(value: number, least: number, most: number): number {
 }
 
 /** The pane that scrolling, filtering and zooming act on. */
-export function activePane({ focus }: State, { work }: Pick<Layout, 'work'>): Exclude<PaneName, 'services'> {
+export function activePane({ focus }: ScreenState, { work }: Pick<Layout, 'work'>): Exclude<PaneName, 'services'> {
   return focus === 'services' || (focus === 'work' && work.length === 0) ? 'logs' : focus;
 }
 
-export function layoutOf(state: State): Layout {
+export function layoutOf(state: ScreenState): Layout {
   const columns = Math.max(smallest.columns, state.size.columns);
   // The header and the footer have a row each.
   const rows = Math.max(smallest.rows, state.size.rows) - 2;
   const framed = state.size.rows >= framedFrom;
   const edge = framed ? { width: 4, height: 2 } : { width: 2, height: 1 };
-  const place = (name: PaneName, width: number, height: number): Place => ({
+  const place = (name: PaneName, width: number, height: number): PaneArea => ({
     name,
     width: width - edge.width,
     height: height - edge.height,
@@ -74,6 +74,6 @@ export function layoutOf(state: State): Layout {
   return { framed, whole, work, bands };
 }
 
-export function viewportOf(state: State, { name, width, height }: Place): Viewport {
+export function viewportOf(state: ScreenState, { name, width, height }: PaneArea): Viewport {
   return { service: state.selected, height, rowsOf: (name === 'logs' ? logRows : syncRows)(state, width) };
 }

@@ -15,8 +15,14 @@ interface Row {
   width: number;
 }
 
+interface Piece {
+  text: string;
+  /** Absent for a run of one-cell characters. */
+  width?: number;
+}
+
 /** Runs of one-cell characters, which may be cut anywhere, and clusters, which may not. */
-function* piecesOf(text: string): Generator<{ text: string; width?: number }> {
+function* piecesOf(text: string): Generator<Piece> {
   for (const run of text.split(/(\t)/)) {
     if (run === '\t' || narrow.test(run)) {
       yield { text: run };
@@ -31,40 +37,64 @@ function* piecesOf(text: string): Generator<{ text: string; width?: number }> {
   }
 }
 
-/** Each row sets and resets its own colours. Work stops at `most` rows. */
-function breakRows(text: string, width: number, most: number): Row[] {
-  const rows: Row[] = [];
-  let row: Row = { text: '', width: 0 };
-  let style: Style = {};
-  let run = '';
-  const endRun = (): void => {
-    row.text += styled(run, style);
-    run = '';
-  };
-  for (const [index, part] of text.split(colour).entries()) {
-    if (index % 2 === 1) {
-      endRun();
-      style = restyle(style, part);
-      continue;
-    }
-    for (const piece of piecesOf(part)) {
-      if ((piece.width ?? 1) > width) continue;
-      let rest = piece.text === '\t' ? ' '.repeat(tabStop - (row.width % tabStop)) : piece.text;
-      while (rest !== '') {
-        if (row.width + (piece.width ?? 1) > width) {
-          endRun();
-          if (rows.push(row) === most) return rows;
-          row = { text: '', width: 0 };
-        }
-        const taken = piece.width ? rest : rest.slice(0, width - row.width);
-        run += taken;
-        row.width += piece.width ?? taken.length;
-        rest = rest.slice(taken.length);
+/** Fills rows of one width. Each row sets and resets its own colours. */
+class RowFiller {
+  readonly rows: Row[] = [];
+  #row: Row = { text: '', width: 0 };
+  #style: Style = {};
+  #run = '';
+
+  /** Work stops at `most` rows. */
+  constructor(
+    private readonly width: number,
+    private readonly most: number,
+  ) {}
+
+  get room(): number {
+    return this.width - this.#row.width;
+  }
+
+  add(text: string): this {
+    for (const [index, part] of text.split(colour).entries()) {
+      if (index % 2 === 1) {
+        this.#endRun();
+        this.#style = restyle(this.#style, part);
+        continue;
+      }
+      for (const piece of piecesOf(part)) {
+        if (this.rows.length >= this.most) return this;
+        if ((piece.width ?? 1) <= this.width) this.#addPiece(piece);
       }
     }
+    return this;
   }
-  endRun();
-  return [...rows, row];
+
+  endRow(): Row[] {
+    this.#endRun();
+    if (this.rows.length < this.most) this.rows.push(this.#row);
+    this.#row = { text: '', width: 0 };
+    return this.rows;
+  }
+
+  #addPiece({ text, width }: Piece): void {
+    let rest = text === '\t' ? ' '.repeat(tabStop - (this.#row.width % tabStop)) : text;
+    while (rest !== '' && this.rows.length < this.most) {
+      if ((width ?? 1) > this.room) this.endRow();
+      const taken = width ? rest : rest.slice(0, this.room);
+      this.#run += taken;
+      this.#row.width += width ?? taken.length;
+      rest = rest.slice(taken.length);
+    }
+  }
+
+  #endRun(): void {
+    this.#row.text += styled(this.#run, this.#style);
+    this.#run = '';
+  }
+}
+
+function breakRows(text: string, width: number, most: number): Row[] {
+  return new RowFiller(width, most).add(text).endRow();
 }
 
 export function uncoloured(text: string): string {
@@ -76,21 +106,25 @@ export function widthOf(text: string): number {
   return narrow.test(bare) ? bare.length : (breakRows(bare, Number.POSITIVE_INFINITY, 1)[0]?.width ?? 0);
 }
 
+/** Breaks between words, and inside one only where it is longer than a row. Spaces at a break are dropped. */
 export function wrap(text: string, width: number): string[] {
-  return breakRows(text, width, Number.POSITIVE_INFINITY).map((row) => row.text);
+  const whole = breakRows(text, width, 2);
+  if (whole.length === 1) return whole.map((row) => row.text);
+  const filler = new RowFiller(width, Number.POSITIVE_INFINITY);
+  for (const [, gap = '', word = ''] of text.matchAll(/( *)([^ ]+)/g)) {
+    const wordWidth = widthOf(word);
+    const fits = gap.length + (wordWidth > width ? 1 : wordWidth) <= filler.room;
+    if (fits) filler.add(gap);
+    else if (filler.room < width && wordWidth > 0) filler.endRow();
+    filler.add(word);
+  }
+  return filler.endRow().map((row) => row.text);
 }
 
-/** Wraps uncoloured prose between words. Later rows keep the first one's indent. */
-export function wrapWords(text: string, width: number): string[] {
+/** Later rows keep the first one's indent. */
+export function wrapIndented(text: string, width: number): string[] {
   const indent = ' '.repeat(Math.min(text.search(/[^ ]|$/), Math.max(0, width >> 1)));
-  const room = width - indent.length;
-  const rows: string[] = [];
-  for (const word of text.trim().split(' ')) {
-    const joined = `${rows.at(-1)} ${word}`;
-    if (rows.length > 0 && widthOf(joined) <= room) rows[rows.length - 1] = joined;
-    else rows.push(...wrap(word, room));
-  }
-  return rows.map((row) => indent + row);
+  return wrap(text.trim(), width - indent.length).map((row) => indent + row);
 }
 
 /** Exactly `width` cells: padded, or cut with an ellipsis. */

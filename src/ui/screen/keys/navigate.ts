@@ -1,16 +1,16 @@
 // What the keys that only change the view do.
-import { clear, type Feed, follow, scroll, withFilter } from './feed.ts';
-import { activePane, layoutOf, type Place, viewportOf } from './layout.ts';
-import { choicesOf, limits, type PaneName, type State } from './state.ts';
-import { workRows } from './work-rows.ts';
+import { clear, type Feed, follow, scroll, withFilter } from '../model/feed.ts';
+import { choicesOf, limits, type PaneName, type ScreenState } from '../model/state.ts';
+import { activePane, layoutOf, type PaneArea, viewportOf } from '../view/layout.ts';
+import { workRows } from '../view/work-rows.ts';
 
-export function selectService(state: State, step: number): State {
+export function selectService(state: ScreenState, step: number): ScreenState {
   const choices = choicesOf(state);
   const selected = choices.at((choices.indexOf(state.selected) + step) % choices.length);
   return { ...state, selected, logs: follow(state.logs), syncs: follow(state.syncs), workScroll: 0 };
 }
 
-export function focusPane(state: State, step: number): State {
+export function focusPane(state: ScreenState, step: number): ScreenState {
   const layout = layoutOf(state);
   const panes: PaneName[] = ['services', 'work', 'syncs', 'logs'];
   const there = panes.filter((name) =>
@@ -21,10 +21,10 @@ export function focusPane(state: State, step: number): State {
 }
 
 /** Scrolls the active pane by a distance that may depend on its height. */
-export function scrollPane(state: State, distanceOf: (height: number) => number): State {
+export function scrollPane(state: ScreenState, distanceOf: (height: number) => number): ScreenState {
   const layout = layoutOf(state);
   const name = activePane(state, layout);
-  const place = layout.bands.flat().find((other) => other.name === name) as Place;
+  const place = layout.bands.flat().find((other) => other.name === name) as PaneArea;
   const distance = distanceOf(place.height);
   if (name === 'work') {
     const { hidden } = workRows(layout.work, place.height, 0);
@@ -36,27 +36,27 @@ export function scrollPane(state: State, distanceOf: (height: number) => number)
 }
 
 /** Up and down choose a service in the list, and scroll anywhere else or where there is no choice. */
-export function move(state: State, step: number): State {
+export function move(state: ScreenState, step: number): ScreenState {
   const chooses = state.focus === 'services' && !state.zoomed && state.services.length > 1;
   return chooses ? selectService(state, step) : scrollPane(state, () => step);
 }
 
-export function filteredFeed(state: State): Feed {
+export function filteredFeed(state: ScreenState): Feed {
   return state.focus === 'syncs' ? state.syncs : state.logs;
 }
 
-export function setFilter(state: State, filter: string): State {
+export function setFilter(state: ScreenState, filter: string): ScreenState {
   const feed = withFilter(filteredFeed(state), filter.slice(0, limits.filter));
   return state.focus === 'syncs' ? { ...state, syncs: feed } : { ...state, logs: feed };
 }
 
-export function clearPanes(state: State): State {
+export function clearPanes(state: ScreenState): ScreenState {
   const { logs, syncs, selected } = state;
   return { ...state, logs: clear(logs, selected), syncs: clear(syncs, selected), problem: undefined };
 }
 
 /** Undoes one thing at a time: filters, then the zoom, then scrolling and focus. */
-export function stepBack(state: State): State {
+export function stepBack(state: ScreenState): ScreenState {
   const { logs, syncs } = state;
   if (logs.filter || syncs.filter) return { ...state, logs: withFilter(logs, ''), syncs: withFilter(syncs, '') };
   if (state.zoomed) return { ...state, zoomed: false };

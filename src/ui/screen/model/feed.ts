@@ -1,21 +1,30 @@
-import type { ActionEvent, BuildEvent, ContainerEvent, LogEvent, NoticeEvent, SyncEvent } from '../../report/events.ts';
-import { cleanLine } from '../text.ts';
+import type {
+  ActionEvent,
+  BuildEvent,
+  ChangesEvent,
+  ContainerEvent,
+  FetchEvent,
+  LogEvent,
+  NoticeEvent,
+  SyncEvent,
+} from '../../../report/events.ts';
+import { cleanLine } from '../../text.ts';
 
-export interface Entry {
+export interface FeedEntry {
   /** Orders the entries of different services. */
   order: number;
   at: number;
   /** Set where the service has several. */
   replica?: number;
-  event: LogEvent | SyncEvent | ActionEvent | BuildEvent | ContainerEvent | NoticeEvent;
+  event: LogEvent | SyncEvent | ActionEvent | BuildEvent | ContainerEvent | NoticeEvent | ChangesEvent | FetchEvent;
 }
 
 /** Each service has a buffer of its own, so that a noisy one cannot push out a quiet one. */
-type Buffers = ReadonlyMap<string | undefined, readonly Entry[]>;
+type Buffers = ReadonlyMap<string | undefined, readonly FeedEntry[]>;
 
 /** A place in the past. It keeps the entries that it was scrolled through, so a flood cannot move it. */
-interface Hold {
-  entries: readonly Entry[];
+interface ScrollPosition {
+  entries: readonly FeedEntry[];
   /** The entry on the bottom row, and how many of its rows are below that. */
   index: number;
   below: number;
@@ -29,14 +38,14 @@ export interface Feed {
   /** Kept apart from `all`, where a flood would push out a rare match at once. */
   matching: Buffers;
   /** Absent while the pane follows the newest entries. */
-  hold?: Hold;
+  hold?: ScrollPosition;
 }
 
 /** How a feed is being looked at. */
 export interface Viewport {
   service: string | undefined;
   height: number;
-  rowsOf(entry: Entry): string[];
+  rowsOf(entry: FeedEntry): string[];
 }
 
 export function emptyFeed(limit: number): Feed {
@@ -48,7 +57,7 @@ export function patternOf(filter: string): RegExp {
   return new RegExp(filter.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'), filter === filter.toLowerCase() ? 'gi' : 'g');
 }
 
-function textOf({ event }: Entry): string {
+function textOf({ event }: FeedEntry): string {
   switch (event.type) {
     case 'log':
       return cleanLine(event.line, false);
@@ -56,6 +65,10 @@ function textOf({ event }: Entry): string {
       return [event.catchUp ? 'catch-up' : event.action, ...event.written, ...event.removed].join('\n');
     case 'action':
       return `${event.action} ${event.phase} ${event.cause}`;
+    case 'fetch':
+      return ['fetch', ...event.written].join('\n');
+    case 'changes':
+      return ['diff', ...event.files.map(({ hostPath }) => hostPath)].join('\n');
     case 'build':
       return `build ${event.phase}`;
     case 'container':
@@ -65,14 +78,14 @@ function textOf({ event }: Entry): string {
   }
 }
 
-function matchesOf(entries: readonly Entry[], filter: string): Entry[] {
+function matchesOf(entries: readonly FeedEntry[], filter: string): FeedEntry[] {
   if (filter === '') return [];
   const pattern = patternOf(filter);
   return entries.filter((entry) => textOf(entry).search(pattern) >= 0);
 }
 
-function extend(buffers: Buffers, entries: readonly Entry[], limit: number): Buffers {
-  const added = new Map<string | undefined, Entry[]>();
+function extend(buffers: Buffers, entries: readonly FeedEntry[], limit: number): Buffers {
+  const added = new Map<string | undefined, FeedEntry[]>();
   for (const entry of entries) {
     const group = added.get(entry.event.service);
     if (group) group.push(entry);
@@ -83,7 +96,7 @@ function extend(buffers: Buffers, entries: readonly Entry[], limit: number): Buf
   return extended;
 }
 
-export function append(feed: Feed, entries: readonly Entry[]): Feed {
+export function append(feed: Feed, entries: readonly FeedEntry[]): Feed {
   if (entries.length === 0) return feed;
   const matching = extend(feed.matching, matchesOf(entries, feed.filter), feed.limit);
   return { ...feed, all: extend(feed.all, entries, feed.limit), matching };
@@ -108,13 +121,13 @@ export function clear(feed: Feed, service: string | undefined): Feed {
   return { ...follow(feed), all: rest(feed.all), matching: rest(feed.matching) };
 }
 
-function newest(feed: Feed, service: string | undefined, most: number): Entry[] {
+function newest(feed: Feed, service: string | undefined, most: number): FeedEntry[] {
   return [...(feed.filter === '' ? feed.all : feed.matching)]
     .flatMap(([owner, entries]) => (isShown(owner, service) ? entries.slice(-most) : []))
     .sort((a, b) => a.order - b.order);
 }
 
-function atEnd(entries: readonly Entry[]): Hold {
+function atEnd(entries: readonly FeedEntry[]): ScrollPosition {
   return { entries, index: entries.length - 1, below: 0 };
 }
 
@@ -124,7 +137,7 @@ export function rowsInView(feed: Feed, { service, height, rowsOf }: Viewport): s
   const { entries, index, below } = feed.hold ?? atEnd(newest(feed, service, height));
   const rows: string[] = [];
   for (let at = index; at >= 0 && rows.length < height; at--) {
-    const own = rowsOf(entries[at] as Entry);
+    const own = rowsOf(entries[at] as FeedEntry);
     rows.unshift(...(at === index ? own.slice(0, Math.max(1, own.length - below)) : own));
   }
   return rows.slice(-height);
@@ -137,10 +150,10 @@ export function scroll(feed: Feed, distance: number, { service, height, rowsOf }
   if (distance > 0) {
     // Reading on leads into what has arrived since, as long as nothing between was lost.
     const live = newest(feed, service, feed.limit);
-    const found = live.indexOf(entries[index] as Entry);
+    const found = live.indexOf(entries[index] as FeedEntry);
     if (found >= Math.min(index, height)) [entries, index] = [live, found];
   }
-  const heightOf = (at: number): number => rowsOf(entries[at] as Entry).length;
+  const heightOf = (at: number): number => rowsOf(entries[at] as FeedEntry).length;
 
   let top = -1;
   let filled = 0;

@@ -1,43 +1,52 @@
-import type { Command } from '../../report/commands.ts';
-import { printable } from '../text.ts';
+import type { Command } from '../../../report/commands.ts';
+import { printable } from '../../text.ts';
+import { chosenServices, type ScreenState, type ServiceState, withReply } from '../model/state.ts';
 import { clearPanes, focusPane, move, scrollPane, selectService, stepBack } from './navigate.ts';
-import { chosenServices, type Service, type State, withReply } from './state.ts';
 
-export type Effect = Command | { type: 'shell'; service: string } | { type: 'redraw' };
+export type KeyEffect = Command | { type: 'shell'; service: string } | { type: 'redraw' } | { type: 'suspend' };
 
-export interface Outcome {
-  state: State;
-  effect?: Effect;
+export interface KeyResult {
+  state: ScreenState;
+  effect?: KeyEffect;
 }
 
-export interface Binding {
+export interface KeyBinding {
   /** As the help names them. */
   keys: string[];
   help: string;
   /** Its word in the footer, and its rank there: a narrow footer keeps the lowest. */
   footer?: { word: string; rank: number; keys?: string };
-  act(state: State): Outcome;
+  act(state: ScreenState): KeyResult;
 }
 
-function viewing(change: (state: State) => State): Binding['act'] {
+function viewing(change: (state: ScreenState) => ScreenState): KeyBinding['act'] {
   return (state) => ({ state: change(state) });
 }
 
-function scrolling(distanceOf: (height: number) => number): Binding['act'] {
+function scrolling(distanceOf: (height: number) => number): KeyBinding['act'] {
   return viewing((state) => scrollPane(state, distanceOf));
 }
 
-const unwatched = { applies: ({ watched }: Service): boolean => watched, otherwise: 'has no watch rules' };
+const unwatched = { applies: ({ watched }: ServiceState): boolean => watched, otherwise: 'has no watch rules' };
+
+const contained = {
+  applies: ({ containers }: ServiceState): boolean => containers.length > 0,
+  otherwise: 'has no container',
+};
 
 const requirements = {
-  restart: { applies: ({ containers }: Service): boolean => containers.length > 0, otherwise: 'has no container' },
-  rebuild: { applies: ({ buildable }: Service): boolean => buildable, otherwise: 'has no build section' },
+  restart: contained,
+  stop: contained,
+  start: contained,
+  rebuild: { applies: ({ buildable }: ServiceState): boolean => buildable, otherwise: 'has no build section' },
   resync: unwatched,
   pause: unwatched,
   resume: unwatched,
+  diff: unwatched,
+  fetch: unwatched,
 };
 
-function request(state: State, type: keyof typeof requirements): Outcome {
+function request(state: ScreenState, type: keyof typeof requirements): KeyResult {
   const service = state.selected;
   const { applies, otherwise } = requirements[type];
   if (!chosenServices(state).some(applies)) {
@@ -49,23 +58,29 @@ function request(state: State, type: keyof typeof requirements): Outcome {
   };
 }
 
-function togglePause(state: State): Outcome {
+function togglePause(state: ScreenState): KeyResult {
   return request(state, chosenServices(state).some(({ status }) => status?.status === 'paused') ? 'resume' : 'pause');
 }
 
-function openShell(state: State): Outcome {
+function toggleRunning(state: ScreenState): KeyResult {
+  const isUp = ({ containers }: ServiceState): boolean =>
+    containers.some((container) => container.state !== 'exited' && container.state !== 'created');
+  return request(state, chosenServices(state).some(isUp) ? 'stop' : 'start');
+}
+
+function openShell(state: ScreenState): KeyResult {
   if (state.selected === undefined) return { state: withReply(state, 'select a service first, with ← or →') };
   return { state, effect: { type: 'shell', service: state.selected } };
 }
 
-export function quit(state: State, down: boolean): Outcome {
+export function quit(state: ScreenState, down: boolean): KeyResult {
   const lastStep = state.phase === 'leaving' ? state.lastStep : undefined;
-  const leaving: State = { ...state, phase: 'leaving', mode: 'normal', zoomed: false, lastStep };
+  const leaving: ScreenState = { ...state, phase: 'leaving', mode: 'normal', zoomed: false, lastStep };
   return { state: leaving, effect: { type: 'quit', down } };
 }
 
 /** Drives the keys, the footer, the help and the table in docs/screen.md. */
-export const bindings: Binding[] = [
+export const bindings: KeyBinding[] = [
   {
     keys: ['→', 'l'],
     help: 'next service',
@@ -104,10 +119,12 @@ export const bindings: Binding[] = [
     footer: { word: 'zoom', rank: 10 },
     act: viewing((state) => ({ ...state, zoomed: !state.zoomed })),
   },
-  { keys: ['c'], help: 'clear logs and sync events', footer: { word: 'clear', rank: 13 }, act: viewing(clearPanes) },
+  { keys: ['c'], help: 'clear logs and events', footer: { word: 'clear', rank: 13 }, act: viewing(clearPanes) },
   { keys: ['esc'], help: 'undo filter, zoom or scroll', act: viewing(stepBack) },
   { keys: ['ctrl-l'], help: 'draw the screen again', act: (state) => ({ state, effect: { type: 'redraw' } }) },
+  { keys: ['ctrl-z'], help: 'suspend, until fg', act: (state) => ({ state, effect: { type: 'suspend' } }) },
   { keys: ['r'], help: 'restart', footer: { word: 'restart', rank: 6 }, act: (state) => request(state, 'restart') },
+  { keys: ['x'], help: 'stop or start', footer: { word: 'stop', rank: 16 }, act: toggleRunning },
   { keys: ['b'], help: 'rebuild', footer: { word: 'rebuild', rank: 7 }, act: (state) => request(state, 'rebuild') },
   {
     keys: ['s'],
@@ -116,6 +133,13 @@ export const bindings: Binding[] = [
     act: (state) => request(state, 'resync'),
   },
   { keys: ['p'], help: 'pause or resume syncing', footer: { word: 'pause', rank: 8 }, act: togglePause },
+  {
+    keys: ['d'],
+    help: 'diff: what changed inside',
+    footer: { word: 'diff', rank: 17 },
+    act: (state) => request(state, 'diff'),
+  },
+  { keys: ['F'], help: 'fetch that to the host', act: (state) => request(state, 'fetch') },
   { keys: ['e'], help: 'shell in the container', footer: { word: 'shell', rank: 9 }, act: openShell },
   {
     keys: ['D'],
