@@ -1,17 +1,23 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { explanationOf, Failure } from '../report/failure.ts';
+import { passWordsThrough, registerBeside } from './beside/register.ts';
+import { commandIndex, isLaterCommand, namesServices } from './command-word.ts';
 import { registerConfig } from './config.ts';
 import { registerExplain } from './explain.ts';
 import { registerInit } from './init.ts';
-import { registerProjectFlags } from './project.ts';
+import { registerPlatformFlags } from './platform.ts';
+import { type Load, registerProjectFlags } from './project.ts';
 import { registerDown, registerUp } from './stack.ts';
 import { registerSync } from './sync.ts';
-import { registerWatch } from './watch.ts';
+import { registerWatch, withWatchFlags } from './watch.ts';
 
 const examples = `
 Examples:
   devwatch                       start the stack and keep it in sync
+  devwatch --auto                the same for a project without watch rules; it writes nothing
+  devwatch -d                    the same in the background: see attach, status and quit
+  devwatch exec web npm test     test what you saved
   devwatch --no-up web           watch one service that is already running
   devwatch --ui json             one event a line, for scripts
   devwatch explain src/app.js    why did this file sync, or not?
@@ -20,27 +26,41 @@ Examples:
 
 The flags of the default command:  devwatch watch --help`;
 
-function createProgram(): Command {
-  const program = new Command('devwatch')
+function bareProgram(): { program: Command; load: Load } {
+  const program = new Command('devwatch').exitOverride();
+  return { program, load: registerPlatformFlags(program, registerProjectFlags(program)) };
+}
+
+async function run(words: string[]): Promise<void> {
+  const { program, load } = bareProgram();
+  program
     .description("Keeps a Compose project's containers equal to the files on your host.")
     .version(manifest.version, '--version', 'print the version')
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('  see  devwatch --help')
-    .addHelpText('after', examples)
-    .exitOverride();
-  const load = registerProjectFlags(program);
-  program.option('--context <name>', 'the Docker context to use');
+    .addHelpText('after', examples);
+  const index = commandIndex(program, words);
+  const word = words[index] ?? '';
   const commands = [
     registerWatch,
     registerUp,
     registerDown,
     registerSync,
+    registerBeside,
     registerExplain,
     registerInit,
     registerConfig,
   ];
   for (const register of commands) register(program, load);
-  return program;
+
+  const isService = isLaterCommand(program, word) && (await isWatchable(words));
+  if (!isService) passWordsThrough(program, word);
+  await program.parseAsync(isService ? words.toSpliced(index, 0, 'watch') : words, { from: 'user' });
+}
+
+function isWatchable(words: string[]): Promise<boolean> {
+  const { program, load } = bareProgram();
+  return namesServices(withWatchFlags(program).configureOutput({ writeErr: () => {} }), load, words);
 }
 
 async function report(error: unknown): Promise<number> {
@@ -70,7 +90,7 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 process.on('uncaughtException', (error) => report(error).then(exit));
 
 try {
-  await createProgram().parseAsync();
+  await run(process.argv.slice(2));
   await exit(process.exitCode);
 } catch (error) {
   await exit(await report(error));

@@ -7,8 +7,8 @@ import { type RunFlags, runOnce, withOutputFlags } from './run.ts';
 
 const examples = `
 Examples:
-  devwatch sync && docker compose exec web npm test   test what you saved
-  devwatch sync --check web                           is the container equal to the host?`;
+  devwatch sync               make the containers equal to the host
+  devwatch sync --check web   is the container equal to the host?`;
 
 /** A named service brings its dependencies into the project, but only it is synced. */
 function servicesToSync({ services }: Project, named: string[]): string[] {
@@ -40,10 +40,10 @@ export function registerSync(program: Command, load: Load): void {
       const flags = command.optsWithGlobals<RunFlags & { check?: boolean }>();
       const project = await load(named);
       const services = servicesToSync(project, named);
-      const [{ setupOf }, { check, syncHere }, { hereOrThere }] = await Promise.all([
+      const [{ setupOf }, { check }, { catchUp }] = await Promise.all([
         import('../loop/setup.ts'),
         import('../loop/one-shot.ts'),
-        import('../control/client.ts'),
+        import('./beside/catch-up.ts'),
       ]);
       const setup = setupOf(project);
       await runOnce(flags, project, async (run) => {
@@ -56,17 +56,7 @@ export function registerSync(program: Command, load: Load): void {
             throw new Failure(`${count} ${count === 1 ? 'path differs' : 'paths differ'} from the host`, { hint });
           if (owed[0]) throw new Failure(`${owed[0].service}: ${owed[0].message}`, owed[0]);
         } else {
-          const here = (some: string[]): Promise<string[]> => syncHere(setup, some, run, { overwrite: true });
-          const failed = await hereOrThere(run.platform.id, project, run, {
-            here: () => here(services),
-            async there(watcher) {
-              const result = await watcher.ask('sync', services, run);
-              // A watcher that was started for other services leaves these alone.
-              return (
-                result && [...result.failed, ...(await here(services.filter((x) => !result.services.includes(x))))]
-              );
-            },
-          });
+          const failed = await catchUp(setup, services, run, { overwrite: true });
           if (failed.length > 0) throw new Failure(`not in sync: ${failed.join(', ')}`);
         }
         run.emit({ type: 'notice', level: 'info', message: `in sync: ${services.join(', ')}` });

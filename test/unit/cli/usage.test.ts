@@ -24,6 +24,12 @@ it.each([
   ['a debounce that is no number', good, ['--debounce', 'soon'], 2, /whole number of milliseconds/],
   ['an unknown service', good, ['wbe'], 2, /wbe.*web/s],
   ['a mistyped command', good, ['synk'], 2, /no command .*synk.*commands are .*sync/s],
+  ['a command that is left to Compose', good, ['logs', '--tail', '5', 'web'], 2, /docker compose logs --tail 5 web/],
+  ['exec without a command', good, ['exec', 'web'], 2, /missing required argument 'command'/],
+  ['a bad port for run', good, ['run', '-p', '80:x', 'web'], 2, /--publish 80:x/],
+  ['a timeout that is no number', good, ['status', '--timeout', 'soon'], 2, /number of seconds/],
+  ['status without a watcher', good, ['status'], 1, /no watcher runs/],
+  ['a failed start in the background', good, ['-d'], 1, /absent\.sock/],
   ['no engine', good, [], 1, /absent\.sock/],
 ])('explains %s', (_, files, args, status, message) => {
   expect(run(files, ...args)).toMatchObject({ status, stderr: expect.stringMatching(message) });

@@ -1,0 +1,34 @@
+import type { Project } from '../../compose/model.ts';
+import { setupOf } from '../../loop/setup.ts';
+import type { Emit, Event } from '../../report/events.ts';
+import { Failure } from '../../report/failure.ts';
+import { type Run, untilInterrupted, withUi } from '../run.ts';
+import { catchUp } from './catch-up.ts';
+
+/** A sync that goes well, or a dependency that is well, is not worth a line before every command. */
+function isWorthTelling(event: Event): boolean {
+  return event.type !== 'sync' && !(event.type === 'stack' && ['adopted', 'healthy', 'completed'].includes(event.step));
+}
+
+/** Runs what comes before a command in a container. It talks on the standard error, since the output is the command's. */
+export function beforeCommand<Result>(
+  { quiet }: { quiet?: boolean },
+  task: (emit: Emit, signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  return withUi({ ui: 'plain', quiet }, { stdout: process.stderr }, ({ emit }) =>
+    untilInterrupted((signal) => task((event) => void (isWorthTelling(event) && emit(event)), signal)),
+  );
+}
+
+/** Waits until a service and what it depends on have the last save. Fails where the service itself cannot get it. */
+export async function deliverLastSave(project: Project, service: string, run: Run): Promise<void> {
+  const failed = await catchUp(setupOf(project), Object.keys(project.services), run, { overwrite: false });
+  if (failed.includes(service)) {
+    throw new Failure(`${service} does not have the last save, so the command was not run`, {
+      hint: "to run it on what the container has, add  --no-sync  before the service's name",
+    });
+  }
+  for (const other of failed) {
+    run.emit({ type: 'notice', level: 'warning', service: other, message: 'it does not have the last save' });
+  }
+}

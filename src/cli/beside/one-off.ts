@@ -1,0 +1,128 @@
+import os from 'node:os';
+import path from 'node:path';
+import { splitCommand } from '../../compose/command-line.ts';
+import { resolveHostPath } from '../../compose/host-paths.ts';
+import type { Mount, Project } from '../../compose/model.ts';
+import { parseMount } from '../../compose/mounts.ts';
+import { parsePorts } from '../../compose/ports.ts';
+import { watchersOf } from '../../control/client.ts';
+import { connect } from '../../engine/connect.ts';
+import type { Engine } from '../../engine/engine.ts';
+import { up } from '../../loop/one-shot.ts';
+import { setupOf } from '../../loop/setup.ts';
+import { composePlatform } from '../../platform/compose/platform.ts';
+import type { Emit } from '../../report/events.ts';
+import { explanationOf, Failure } from '../../report/failure.ts';
+import { splitOnce } from '../../stack/mounts.ts';
+import { OneOff, type OneOffOptions } from '../../stack/one-off.ts';
+import type { PlatformFlags } from '../platform.ts';
+import { type CommandFlags, platformOfWatcher, runningContainers, variablesOf } from './exec.ts';
+import { connectionOf, inForeground } from './foreground.ts';
+import { beforeCommand, deliverLastSave } from './last-save.ts';
+
+export interface OneOffFlags extends CommandFlags {
+  rm?: boolean;
+  deps: boolean;
+  build?: boolean;
+  quiet?: boolean;
+  name?: string;
+  entrypoint?: string;
+  label?: string[];
+  volume?: string[];
+  publish?: string[];
+  servicePorts?: boolean;
+  useAliases?: boolean;
+}
+
+function parsed<Value>(flag: string, text: string, parse: (text: string) => Value): Value {
+  try {
+    return parse(text);
+  } catch (error) {
+    const { message, hint } = explanationOf(error);
+    throw new Failure(`${flag} ${text}: ${message}`, { hint, exitCode: 2 });
+  }
+}
+
+function mountOf(text: string): Mount {
+  const mount = parseMount(text);
+  if (mount.type !== 'bind') return mount;
+  return { ...mount, source: resolveHostPath(mount.source ?? '', process.cwd(), { path, home: os.homedir() }) };
+}
+
+function optionsOf(project: Project, command: string[], flags: OneOffFlags): OneOffOptions {
+  const { name, user, entrypoint, servicePorts } = flags;
+  return {
+    ...{ command, name, user, servicePorts, ...connectionOf(flags) },
+    entrypoint: entrypoint === undefined ? undefined : parsed('--entrypoint', entrypoint, splitCommand).words,
+    workingDir: flags.workdir,
+    environment: variablesOf(flags.env ?? [], project),
+    labels: Object.fromEntries(flags.label?.map((text) => splitOnce(text, '=')) ?? []),
+    volumes: flags.volume?.map((text) => parsed('--volume', text, mountOf)),
+    ports: flags.publish?.flatMap((text) => parsed('--publish', text, parsePorts)),
+    aliases: flags.useAliases,
+    autoRemove: flags.rm && flags.detach,
+  };
+}
+
+export function connectForOneOff({ context, swarm }: PlatformFlags): Promise<Engine> {
+  if (!swarm) return connect({ env: process.env, context });
+  throw new Failure('a Swarm has no one-off containers', {
+    hint: 'use  devwatch exec  on a running task',
+    exitCode: 2,
+  });
+}
+
+interface Preparation extends Pick<OneOffFlags, 'deps' | 'sync' | 'build'> {
+  engine: Engine;
+  emit: Emit;
+  signal: AbortSignal;
+}
+
+/** Makes a one-off container that holds the last save and is ready to start. `project` has only what it depends on. */
+async function prepareOneOff(
+  project: Project,
+  service: string,
+  options: OneOffOptions,
+  { engine, emit, signal, deps, sync, build = false }: Preparation,
+): Promise<OneOff> {
+  const run = { platform: composePlatform(engine), emit, env: process.env, signal };
+  const oneOff = new OneOff({ engine, project, emit }, service, options);
+  // The last save may call for a new image, which a watcher builds.
+  if (sync && (await watchersOf(project)).length > 0) await deliverLastSave(project, service, run);
+  const others = Object.keys(project.services).filter((name) => name !== service);
+  if (deps && others.length > 0) {
+    // One that runs is in use, and is not replaced for the sake of a command.
+    const running = await runningContainers(run.platform, project);
+    const only = others.filter((name) => !running.some((container) => container.service === name));
+    if (only.length > 0) await up(setupOf(project), run, { build, wait: false, only });
+    await oneOff.awaitDependencies(signal);
+  }
+  try {
+    await oneOff.create({ build, signal });
+    if (sync) await deliverLastSave(project, service, run);
+    signal.throwIfAborted();
+    return oneOff;
+  } catch (error) {
+    await oneOff.remove().catch(() => {});
+    throw error;
+  }
+}
+
+/** Runs a command in a new container of a service, and gives its exit code. */
+export async function run(project: Project, service: string, command: string[], flags: OneOffFlags): Promise<number> {
+  const options = optionsOf(project, command, flags);
+  const engine = await connectForOneOff(await platformOfWatcher(project, flags));
+  const oneOff = await beforeCommand(flags, (emit, signal) =>
+    prepareOneOff(project, service, options, { ...flags, engine, emit, signal }),
+  );
+  try {
+    if (!flags.detach)
+      return await inForeground(await oneOff.startAttached(), options, (signal) => oneOff.kill(signal));
+    await oneOff.start();
+    process.stdout.write(`${oneOff.id}\n`);
+    return 0;
+  } finally {
+    if (flags.rm && !flags.detach) await oneOff.remove();
+    engine.close();
+  }
+}

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Project } from '../compose/model.ts';
+import { ControlServer } from '../control/server.ts';
+import type { Session } from '../loop/session.ts';
+import { setupOf } from '../loop/setup.ts';
+import type { Command, Controls } from '../report/commands.ts';
+import type { Emit } from '../report/events.ts';
+import type { Ui } from '../ui/ui.ts';
+import { choiceOf } from './beside/find-watcher.ts';
+import { openPlatform } from './platform.ts';
+import type { Load } from './project.ts';
+import { graceMs, onInterrupt, type RunFlags, withUi } from './run.ts';
+
+export interface WatchFlags extends RunFlags {
+  up: boolean;
+  prune: boolean;
+  down?: boolean;
+  detach?: boolean;
+  keepGoing?: boolean;
+  debounce?: number;
+  pollMs?: number;
+}
+
+/** Ends the output that `devwatch -d` is showing, and lets that process return. */
+async function letGo(ui: Ui): Promise<void> {
+  await ui.close();
+  process.send?.('ready', () => {});
+}
+
+/** Holds the project, and joins its session to the UI and the socket until someone asks it to quit. */
+export async function runWatcher(project: Project, flags: WatchFlags, load: Load): Promise<void> {
+  const setup = setupOf(project);
+  const [platform, loop] = await Promise.all([openPlatform(flags), import('../loop/session.ts')]);
+
+  let quit: (down: boolean) => void;
+  const nextQuit = (): Promise<boolean> =>
+    new Promise((resolve) => {
+      quit = resolve;
+    });
+  const quitting = nextQuit();
+  onInterrupt(() => quit(false));
+
+  let session: Session | undefined;
+  let hasLetGo = false;
+  const send = (command: Command): void => {
+    if (command.type === 'quit') quit(command.down);
+    else if (command.type !== 'diff' && command.type !== 'fetch') session?.send({ ...command, type: command.type });
+  };
+  const controls: Controls = {
+    // Once detached, the loss of the output's reader is no reason to quit.
+    send: (command) => void (hasLetGo || send(command)),
+    async openShell(service, size) {
+      const { openShell } = await import('./beside/shell.ts');
+      const flush = async (): Promise<unknown> => session?.flush([service], () => {});
+      return openShell(await load([service]), service, { flags, size, flush });
+    },
+  };
+
+  await withUi(flags, { controls }, async (ui) => {
+    const emit: Emit = (event) => {
+      ui.emit(event);
+      server.emit(event);
+      if (event.type !== 'ready' || !flags.detach) return;
+      hasLetGo = true;
+      void letGo(ui);
+    };
+    const { up, prune, debounce: debounceMs, pollMs } = flags;
+    const keepGoing = flags.keepGoing || ui.isScreen === true;
+    const options = { platform, emit, env: process.env, load: () => load(), up, prune, debounceMs, pollMs, keepGoing };
+    const running = new loop.Session(setup, options);
+    let ended: Promise<void> | undefined;
+    const server: ControlServer = new ControlServer(project, {
+      describe: async () => choiceOf(flags),
+      sync: (services, tell) => running.sync(services, tell),
+      flush: (services, tell) => running.flush(services, tell),
+      async command(command) {
+        send(command);
+        if (command.type === 'quit') await ended;
+        return null;
+      },
+    });
+
+    const watch = async (): Promise<void> => {
+      await server.open(platform.id);
+      session = running;
+      let down = flags.down ?? false;
+      try {
+        down = (await Promise.race([running.start().then(() => quitting), quitting])) || down;
+      } finally {
+        const stopped = running.stop();
+        // A second Ctrl-C gives up on taking the stack down.
+        await Promise.race(down ? [stopped.then(() => running.down()), nextQuit()] : [stopped, sleep(graceMs)]);
+      }
+    };
+    ended = watch().finally(() => {
+      server.close();
+      platform.close();
+    });
+    await ended;
+  });
+}
