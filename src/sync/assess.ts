@@ -108,7 +108,7 @@ export async function assess(paths: string[], mayAssume: boolean, scope: AssessS
   const givingWay = decisions.filter((decision) => changesKind(decision) && decision.facts.seen?.kind === 'folder');
   for (const top of givingWay.filter(({ facts }) => !holdsMount(records.mounts, facts.real))) {
     const { path } = top.facts;
-    const listed = await route.list(path);
+    const listed = [...(await route.list(path)).keys()];
     const asked = decisions.map(({ facts }) => facts.path).filter((each) => isBeneath(each, path));
     // Nothing in it is written through, so its links are judged as links.
     const inside = (await route.look(listed)).entries();

@@ -70,7 +70,8 @@ export class CatchUp {
     const stateOf = (decision: Decision): PathState | 'ready' | undefined => {
       const { action, origin, facts } = decision;
       if (action.kind === 'none' || action.kind === 'release' || (origin && skips(origin))) return undefined;
-      if (action.kind === 'leave') return { kind: 'left' };
+      if (action.kind === 'leave')
+        return origin?.tree.rule.syncsBack(origin.relative, false) ? undefined : { kind: 'left' };
       if (action.kind === 'remove' && holdsMount(mounts, facts.real)) return undefined;
       if (isDry) return { kind: 'unsure' };
       const cause = action.kind === 'refuse' ? action.cause : obstacleTo(decision, this.scope);

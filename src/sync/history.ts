@@ -112,7 +112,7 @@ export class History {
         ? Date.parse(mount.volume.created) >= image.createdMs - (image.createdMs % 1000)
         : mount.type === 'root',
       isInVolume: mount.type === 'volume',
-      isUntouched: !isFolder && (await this.#isUntouched(facts, seen, isPlain)),
+      isUntouched: !isFolder && (await this.isUntouched(facts, seen, isPlain)),
       holdsCopied: holders.has(path) && !isSystemFolder,
       imageCreatedMs: image.createdMs,
       hostChangedMs: () => (origin ? lastChangeMs(origin) : 0),
@@ -151,8 +151,8 @@ export class History {
     return lacked.find((origin) => image.view?.copies(hostPathOfOrigin(origin), path, kind === 'folder'));
   }
 
-  /** Where a file's content already tells what it is, the engine is spared its list of changes. */
-  async #isUntouched({ real, mount }: Spot, { ctimeMs }: Seen, isPlain: boolean): Promise<boolean> {
+  /** Whether it is provably the image's. Where its content `isPlain` to tell, the engine is spared its list of changes. */
+  async isUntouched({ real, mount }: Spot, { ctimeMs }: Seen, isPlain = false): Promise<boolean> {
     const { target } = this.scope;
     if (mount.type !== 'root') return false;
     // Some tools cut the time to seconds.

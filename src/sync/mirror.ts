@@ -1,25 +1,24 @@
 import type { Emit } from '../report/events.ts';
 import type { Explanation } from '../report/failure.ts';
 import type { Notices } from '../report/notices.ts';
+import { SerialQueue } from '../report/serial-queue.ts';
 import { destinationOf } from '../rules/rule.ts';
 import { writeBaseline } from '../state/baseline.ts';
-import type { FileRecord } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
+import type { AssessScope } from './assess.ts';
 import { Backlog } from './backlog.ts';
 import { prepareBindVolumes } from './bind-volumes.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
 import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
 import { Keeper } from './keeper.ts';
-import { mountAt } from './mounts.ts';
-import { isBeneath } from './paths.ts';
 import { Places } from './places.ts';
 import type { Decision } from './plan.ts';
 import { Records } from './records.ts';
 import * as reports from './reports.ts';
 import { type Access, BestAccess } from './routes/access.ts';
-import { pathsToSurvey, releaseClaims } from './survey.ts';
-import type { Mount, Target } from './target.ts';
+import { pathsToSurvey, releaseClaims, type Survey } from './survey.ts';
+import type { Target } from './target.ts';
 import { Transfers } from './transfers.ts';
 import type { Origin } from './wanted.ts';
 
@@ -51,14 +50,14 @@ export interface Delivered {
   wasRunning: boolean;
 }
 
-type Host = Pick<HostFiles, 'wanted' | 'markIn' | 'isOnHost'>;
-
-const isEmptiedByStop = ({ type, volume }: Mount): boolean => type === 'tmpfs' || volume?.isInMemory === true;
+export type Host = Pick<HostFiles, 'wanted' | 'markIn' | 'isOnHost'>;
 
 /** One container's copy of the host. All that is known of its files is here, and in the records of its file systems. */
 export class Mirror {
   readonly #backlog = new Backlog();
   readonly #places = new Places();
+  /** One shell serves one call at a time. */
+  readonly #queue = new SerialQueue();
   readonly #keeper: Keeper;
   readonly #transfers: Transfers;
   /** Marks wait here while a catch-up runs, which would otherwise clear them with its own. */
@@ -67,8 +66,7 @@ export class Mirror {
   /** Sources that another service has given up on a shared volume. */
   readonly #recalled = new Set<string>();
   #records: Records | undefined;
-  /** What has to be read afresh: `memory` is the mounts that a stop empties. */
-  #survey: 'all' | 'memory' | undefined = 'all';
+  #survey: Survey | undefined = 'all';
   #isOurStart = false;
   #firstSaveAt: number | undefined;
   #differences: reports.Difference[] = [];
@@ -115,11 +113,6 @@ export class Mirror {
 
   get isTransferring(): boolean {
     return this.#transfers.running.length > 0;
-  }
-
-  /** Known after the first catch-up. */
-  get records(): Records | undefined {
-    return this.#records;
   }
 
   /** What a read-only mirror's last catch-up found. */
@@ -172,8 +165,22 @@ export class Mirror {
     this.#backlog.retry('failed');
   }
 
-  /** Rejects where the container cannot be reached, and then forgets nothing that is owed. Calls must not overlap. */
-  async catchUp(host: Host, how: CatchUpOptions): Promise<Delivered> {
+  /** Rejects where the container cannot be reached, and then forgets nothing that is owed. */
+  catchUp(host: Host, how: CatchUpOptions): Promise<Delivered> {
+    return this.#queue.run(() => this.#catchUp(host, how));
+  }
+
+  /** Lends out the way in and the records between two catch-ups, to what reads the container for its own ends. */
+  visit<Result>(host: Host, task: (scope: AssessScope) => Promise<Result>): Promise<Result> {
+    return this.#queue.run(async () => {
+      const scope = await this.#scopeOf(host, { mode: 'compare', atStart: false, onPending() {} }, false);
+      return this.#inTurn(scope, () =>
+        task({ ...scope, isThorough: false, policy: { ...scope.policy, overwrite: false } }),
+      );
+    });
+  }
+
+  async #catchUp(host: Host, how: CatchUpOptions): Promise<Delivered> {
     const start = performance.now();
     const survey = this.#survey;
     const wasRunning = this.target.phase === 'running';
@@ -268,31 +275,18 @@ export class Mirror {
     };
   }
 
-  /** Takes the volumes that the rules reach, always in the same order, so that no two containers wait for each other. */
-  #inTurn({ records, places, policy }: CatchUpScope, task: () => Promise<void>): Promise<void> {
-    const targets = policy.wanted.trees.map(({ rule }) =>
-      places.realFolder(rule.target?.replace(/(.)\/$/, '$1') ?? '/'),
+  #inTurn<Result>({ records, places, policy }: CatchUpScope, task: () => Promise<Result>): Promise<Result> {
+    return records.inTurn(
+      policy.wanted.targets.map((target) => places.realFolder(target)),
+      task,
     );
-    const isReached = ({ path }: Mount): boolean =>
-      targets.some((top) => top === path || isBeneath(top, path) || isBeneath(path, top));
-    const reached = new Set(records.volumes.flatMap(([mount, record]) => (isReached(mount) ? [record] : [])));
-    const within = (inner: () => Promise<void>, record: FileRecord) => (): Promise<void> => record.turns.run(inner);
-    return [...reached].sort((a, b) => (a.key < b.key ? -1 : 1)).reduce(within, task)();
   }
 
-  async #run(catchUp: CatchUp, scope: CatchUpScope, survey: 'all' | 'memory' | undefined): Promise<void> {
-    const { records, places, history, backlog, policy } = scope;
+  async #run(catchUp: CatchUp, scope: CatchUpScope, survey: Survey | undefined): Promise<void> {
+    const { records, history, backlog, policy } = scope;
     const { state, isReadOnly, projectDir } = this.options;
     const { due, left } = backlog;
-    const emptied = records.mounts.filter((mount) => isEmptiedByStop(mount) && !mount.path.startsWith('/dev'));
-    const isCovered = (path: string): boolean =>
-      survey === 'all' || isEmptiedByStop(mountAt(records.mounts, places.realOf(path)));
-    const isWorthIt =
-      survey === 'all' ||
-      (survey && (emptied.length > 0 || policy.wanted.trees.some(({ rule }) => isCovered(rule.target ?? '/'))));
-    const surveyed = isWorthIt
-      ? [...(await pathsToSurvey(scope)), ...left, ...backlog.failed.keys()].filter(isCovered)
-      : [];
+    const surveyed = survey ? await pathsToSurvey(survey, [...left, ...backlog.failed.keys()], scope) : [];
     const mayAssume = surveyed.length === 0 && due.every((path) => backlog.get(path)?.kind === 'saved');
     const decisions: Decision[] = await catchUp.run([...new Set([...surveyed, ...due])], mayAssume);
     if (isReadOnly && survey === 'all') this.#differences = reports.differencesIn(projectDir, decisions);
@@ -319,16 +313,6 @@ export class Mirror {
     });
     if (event) emit(event);
     if (isReadOnly) return;
-    const { left } = this.#backlog;
-    if (left.length > 0) notices.once('warning', reports.changedInsideNotice(name, left), 'changed inside');
-    for (const { path } of skippedMounts) {
-      notices.once('info', {
-        message: `${path} is a bind mount, so nothing is synced there: that would write to the host`,
-      });
-    }
-    if (this.access.lacksShell) {
-      const message = 'the image has no shell, so files are written in place and deleted through the engine';
-      notices.once('info', { message, hint: 'the app may see a file half-written for an instant' });
-    }
+    reports.tellOnce(notices, name, { left: this.#backlog.left, skippedMounts, lacksShell: this.access.lacksShell });
   }
 }

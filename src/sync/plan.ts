@@ -64,7 +64,7 @@ function revised(
 }
 
 /** The winning rule's source takes the place of the service's other sources for this path. */
-function claimsWith({ path, record }: Facts, want: Want, { service, wanted }: Policy): Claim[] {
+export function claimsWith({ path, record }: Facts, want: Origin, { service, wanted }: Policy): Claim[] {
   const [source, claims] = [wanted.sourceOf(want), record?.claims ?? []];
   const isMine = (claim: Claim): boolean => claim.service === service && claim.source === source;
   if (claims.length === 1 && claims.every(isMine)) return claims;

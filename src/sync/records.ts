@@ -1,7 +1,7 @@
 import type { FileRecord, PathRecord } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import { mountAt } from './mounts.ts';
-import { groupBy, inFolder } from './paths.ts';
+import { groupBy, inFolder, isBeneath } from './paths.ts';
 import type { Mount, Target } from './target.ts';
 
 /** The records of a container's file systems, by real path in that container. */
@@ -34,6 +34,15 @@ export class Records {
     for (const [mount, some] of groupBy(changes, ([real]) => mountAt(this.mounts, real))) {
       this.of(mount).update(some.map(([real, record]) => [keyOf(mount, real), record]));
     }
+  }
+
+  /** Takes the volumes at, above or beneath these paths, always in one order, so that no two containers wait for each other. */
+  inTurn<Result>(tops: string[], task: () => Promise<Result>): Promise<Result> {
+    const isReached = ({ path }: Mount): boolean =>
+      tops.some((top) => top === path || isBeneath(top, path) || isBeneath(path, top));
+    const reached = new Set(this.volumes.flatMap(([mount, record]) => (isReached(mount) ? [record] : [])));
+    const within = (inner: () => Promise<Result>, record: FileRecord) => (): Promise<Result> => record.turns.run(inner);
+    return [...reached].sort((a, b) => (a.key < b.key ? -1 : 1)).reduce(within, task)();
   }
 
   /** Every recorded path that the container can see. */

@@ -1,12 +1,13 @@
 import path from 'node:path';
 import type { Action, Emit, SyncEvent } from '../report/events.ts';
 import type { Explanation } from '../report/failure.ts';
-import { andMore } from '../report/notices.ts';
+import { andMore, type Notices } from '../report/notices.ts';
 import { shownFrom } from '../rules/host.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import { sizeOf } from './delivery.ts';
 import { groupBy } from './paths.ts';
 import { type Decision, isRewritten } from './plan.ts';
+import type { Mount } from './target.ts';
 import type { Origin } from './wanted.ts';
 
 const mostPathsListed = 100;
@@ -76,11 +77,29 @@ export function keptNotice(container: string, folder: string, paths: string[]): 
   };
 }
 
-export function changedInsideNotice(container: string, [first = '', ...rest]: Iterable<string>): Explanation {
+function changedInsideNotice(container: string, [first = '', ...rest]: Iterable<string>): Explanation {
   return {
     message: `${andMore(first, rest.length + 1)} changed in ${container} and not on the host, and stays as it is`,
     hint: "add it to the rule's ignore list, bring it here with  devwatch fetch , or overwrite it with  devwatch sync",
   };
+}
+
+/** Says what a user should know of a container's files, though nothing is wrong. */
+export function tellOnce(
+  notices: Notices,
+  container: string,
+  facts: { left: string[]; skippedMounts: Set<Mount>; lacksShell: boolean },
+): void {
+  if (facts.left.length > 0) notices.once('warning', changedInsideNotice(container, facts.left), 'changed inside');
+  for (const { path } of facts.skippedMounts) {
+    notices.once('info', {
+      message: `${path} is a bind mount, so nothing is synced there: that would write to the host`,
+    });
+  }
+  if (facts.lacksShell) {
+    const message = 'the image has no shell, so files are written in place and deleted through the engine';
+    notices.once('info', { message, hint: 'the app may see a file half-written for an instant' });
+  }
 }
 
 /** One explanation for each cause, naming its first path. */

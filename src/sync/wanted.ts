@@ -47,6 +47,11 @@ export class Wanted {
     return this.trees.length === 0;
   }
 
+  /** The rules' targets, without a trailing slash. */
+  get targets(): string[] {
+    return this.trees.map(({ rule }) => destinationOf(rule, '', true));
+  }
+
   /** The host's path as the user knows it: from the project's folder. */
   sourceOf({ tree, relative }: Origin): string {
     const root = this.#roots.get(tree) ?? '.';

@@ -70,7 +70,8 @@ export class MemoryContainer {
 
   async list(folder) {
     const real = this.realOf(folder);
-    return real ? this.beneath(real).map((path) => folder + path.slice(real.length)) : [];
+    const beneath = real ? this.beneath(real) : [];
+    return new Map(beneath.map((path) => [folder + path.slice(real.length), this.get(path).kind === 'folder']));
   }
 
   async read(path, write) {

@@ -47,12 +47,16 @@ export class ArchiveRoute implements Route {
     return lookThroughArchive(this.archive, visible);
   }
 
-  async list(folder: string): Promise<string[]> {
-    const paths: string[] = [];
+  async list(folder: string, enters = (_: string): boolean => true): Promise<Map<string, boolean>> {
+    const found = new Map<string, boolean>();
+    const entered = new Set([folder]);
     for await (const { header } of entriesOf(await this.archive.get(folder))) {
-      paths.push(posix.resolve(folderOf(folder), header.name));
+      const [path, isFolder] = [posix.resolve(folderOf(folder), header.name), header.type === 'directory'];
+      if (path === folder || !entered.has(folderOf(path))) continue;
+      found.set(path, isFolder);
+      if (isFolder && enters(path)) entered.add(path);
     }
-    return paths.slice(1);
+    return found;
   }
 
   async read(path: string, write: (bytes: Buffer) => void): Promise<boolean> {

@@ -64,7 +64,7 @@ export function moveScript({ kind, writes, names }: Move, { root, digestOf, canC
     return checked(writes, act, canCompare);
   }
   const files = writes.filter(({ content }) => content.kind === 'file').map(here);
-  const touch = files.length > 0 ? ` && { touch -mc ${files.join(' ')} 2>/dev/null || :; }` : '';
+  const touch = files.length > 0 ? ` && dw_announce ${files.join(' ')}` : '';
   return checked(writes, `dw_move ${staged}${touch}`, canCompare);
 }
 

@@ -47,28 +47,58 @@ dw_keep_inode() {
 }`;
 
 /**
+ * These reloaders are built on chokidar or its like. They hear a rename, and on a busy machine would take any further
+ * step for another save. So where only they are at work, a file gets its time first and then one rename.
+ */
+const renames = `
+dw_look_around() {
+  dw_rename_only=
+  [ -z "$dw_shared" ] || return 0
+  for p in /proc/[0-9]*/cmdline; do
+    line=; read -r line 2>/dev/null <$p
+    case $line in
+      *--watch*|*notify*) dw_rename_only=; return ;;
+      *node*vite*|*node*nodemon*|*node*webpack*|*node*tsx*|*node*nuxt*|*node*astro*) dw_rename_only=1 ;;
+    esac
+  done
+}`;
+
+/**
  * A file that is replaced or removed keeps a second name until its content has been checked again, and is put back if
  * the app wrote it between the first check and the act. A rename alone raises no "modified" event, hence the `touch`.
  * Python's bytecode cache compares only the size and whole seconds, so a second save within one gets the next.
  */
 const acts = `
-dw_add() { mv -f "$2" "$1" || return; touch -mc "$1" 2>/dev/null; return 0; }
-dw_replace() {
-  path=$1 old=$2- digest=$4
-  ln "$path" "$old" 2>/dev/null || { dw_add "$1" "$2"; return; }
-  mv -f "$2" "$path" || return
-  dw_holds "$old" "$3" || { mv -f "$old" "$path"; return ${statuses.unexpected}; }
-  set -- $(stat -c '%h %i %s %Y %Z %a %u:%g' "$old" "$path" 2>/dev/null)
-  [ $# = 14 ] || return 0
+dw_announce() { [ -n "$dw_rename_only" ] || touch -mc "$@" 2>/dev/null; return 0; }
+dw_add() { mv -f "$2" "$1" && dw_announce "$1"; }
+dw_compare() {
+  set -- $(stat -c '%h %i %s %Y %Z %a %u:%g' "$1" "$2" 2>/dev/null)
+  [ $# = 14 ] || return
   links=$1 inode=$2 old_size=$3 was=$4 old_rights="$6 $7"
   shift 7
   size=$3 now=$5 mode=$6 owner=$7
-  dw_keep_inode 2>/dev/null
+}
+dw_date() {
   if [ "$was" -gt "$now" ] || [ "$was $old_size" = "$now $size" ]; then
-    touch -mc -d "@$((was + 1))" "$path" 2>/dev/null && return
+    touch -mc -d "@$((was + 1))" "$1" 2>/dev/null && return
   fi
-  touch -mc "$path" 2>/dev/null
+  touch -mc "$1" 2>/dev/null
   return 0
+}
+dw_replace() {
+  path=$1 old=$2- digest=$4
+  if [ -n "$dw_rename_only" ]; then
+    dw_compare "$path" "$2" && dw_date "$2"
+    dw_holds "$path" "$3" || return ${statuses.unexpected}
+    mv -f "$2" "$path"
+    return
+  fi
+  ln "$path" "$old" 2>/dev/null || { dw_add "$1" "$2"; return; }
+  mv -f "$2" "$path" || return
+  dw_holds "$old" "$3" || { mv -f "$old" "$path"; return ${statuses.unexpected}; }
+  dw_compare "$old" "$path" || return 0
+  dw_keep_inode 2>/dev/null
+  dw_date "$path"
 }
 dw_partly() {
   [ $# = 1 ] && return 1
@@ -92,4 +122,4 @@ dw_rmdir() {
 }`;
 
 /** Defined once in each shell, for the scripts of `scripts.ts`. */
-export const shellFunctions: string = checks + inodes + acts;
+export const shellFunctions: string = checks + inodes + renames + acts;

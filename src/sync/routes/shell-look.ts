@@ -81,3 +81,30 @@ export async function lookThroughShell(shell: Shell, paths: string[], known?: Kn
   }
   return all;
 }
+
+/** Level by level, so that what is not entered costs nothing. */
+export async function listThroughShell(
+  shell: Shell,
+  top: string,
+  enters = (_: string): boolean => true,
+): Promise<Map<string, boolean>> {
+  const names = `for p in "$d"/* "$d"/.[!.]* "$d"/..?*; do
+    if [ -L "$p" ]; then k=f; elif [ -d "$p" ]; then k=d; elif [ -e "$p" ]; then k=f; else continue; fi
+    printf '%s%s\\0' $k "$p"; done`;
+  const found = new Map<string, boolean>();
+  for (let folders = [top]; folders.length > 0; ) {
+    const script = commandsFor(folders, (quoted) => `for d in ${quoted}; do ${names}; done 2>/dev/null`).join('\n');
+    folders = [];
+    for (const line of (await shell.run(script)).output.split('\0').slice(0, -1)) {
+      const [path, isFolder] = [line.slice(1).replace(/^\/\//, '/'), line[0] === 'd'];
+      found.set(path, isFolder);
+      if (isFolder && enters(path)) folders.push(path);
+    }
+  }
+  return found;
+}
+
+export async function stampsThroughShell(shell: Shell, paths: string[]): Promise<string> {
+  const commands = commandsFor(paths, (quoted) => `stat -c '${stampFormat}' ${quoted} 2>/dev/null`);
+  return (await shell.run([...commands, ':'].join('\n'))).output;
+}

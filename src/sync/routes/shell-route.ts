@@ -7,7 +7,7 @@ import type { KnownDigest, Outcome, Outcomes, Route, Seen, Staged, Step, Upload,
 import { commandsFor, inlineScript, moveScript, outcomesIn, removalScript } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { shellFunctions } from './shell-functions.ts';
-import { askEach, lookThroughShell } from './shell-look.ts';
+import { askEach, listThroughShell, lookThroughShell, stampsThroughShell } from './shell-look.ts';
 import { type ShellScope, ShellUpload } from './shell-upload.ts';
 import { batchesOf, holder, isSmallFile, type Move, type Staging, stage } from './staging.ts';
 
@@ -20,6 +20,7 @@ const mostInlineBytes = 30_000;
 export class ShellRoute implements Route {
   readonly isAtomic = true;
   readonly stage: Route['stage'];
+  readonly stamps: Route['stamps'];
   readonly #shell: Shell;
   readonly #upload: ShellUpload;
   /** Files that the shell may not read, and so cannot check. */
@@ -31,6 +32,7 @@ export class ShellRoute implements Route {
     this.#shell = scope.shell;
     this.#upload = new ShellUpload(scope);
     this.#canCompare = scope.shell.has('stat', 'sha1sum', 'readlink');
+    this.stamps = scope.shell.has('stat') ? (paths) => stampsThroughShell(scope.shell, paths) : undefined;
     this.stage = scope.shell.has('tar') ? (upload) => this.#stageApart(upload) : undefined;
   }
 
@@ -65,10 +67,8 @@ export class ShellRoute implements Route {
     return new Map(folders.flatMap((folder, index) => (answers[index] ? [[folder, answers[index]]] : [])));
   }
 
-  async list(folder: string): Promise<string[]> {
-    const walk = `walk() { for p in "$1"/* "$1"/.[!.]* "$1"/..?*; do if [ -e "$p" ] || [ -L "$p" ]; then
-      printf '%s\\0' "$p"; if [ -d "$p" ] && [ ! -L "$p" ]; then walk "$p"; fi; fi; done; }`;
-    return (await this.#shell.run(`${walk}; walk ${quote(folder)} 2>/dev/null`)).output.split('\0').slice(0, -1);
+  list(folder: string, enters?: (folder: string) => boolean): Promise<Map<string, boolean>> {
+    return listThroughShell(this.#shell, folder, enters);
   }
 
   async read(path: string, write: (bytes: Buffer) => void): Promise<boolean> {
@@ -147,7 +147,8 @@ export class ShellRoute implements Route {
     const small = writes.filter(({ content, size }) => content.kind === 'file' && size <= smallFileBytes);
     let replaced = small.filter(isSmallFile);
     if (replaced.length > mostCareful.replaced) {
-      const question = `grep -hs '^inotify' /proc/[0-9]*/fdinfo/*; dw_hidden_watcher && echo any`;
+      const watches = `grep -hs '^inotify' /proc/[0-9]*/fdinfo/*; dw_hidden_watcher && echo any`;
+      const question = `dw_look_around; [ -n "$dw_rename_only" ] || { ${watches}; }`;
       const { output } = await this.#shell.run(question);
       const inodes = new Set([...output.matchAll(/ ino:([0-9a-f]+)/g)].map(([, hex = '']) => Number.parseInt(hex, 16)));
       const isWatched = ({ expected }: Write): boolean => output.endsWith('any\n') || inodes.has(expected?.inode ?? -1);
@@ -201,7 +202,7 @@ export class ShellRoute implements Route {
     const digestAt = (path: string): string | undefined => (outcomes.get(path) as { digest?: string }).digest;
     const torn = staging.items.filter(({ path }) => !isWhole(path)).map(({ name }) => root + name);
     const scripts = [
-      `dw_shared=${isShared ? 1 : ''}`,
+      `dw_shared=${isShared ? 1 : ''}; dw_look_around`,
       ...commandsFor(torn, (names) => `rm -f ${names} 2>/dev/null`),
       ...moves.map((move) => moveScript(move, { root, digestOf: digestAt, canCompare: this.#canCompare })),
     ];

@@ -94,3 +94,16 @@ export async function containerListing(box: Sandbox) {
 export function mirrored(box: Sandbox) {
   return expect.poll(() => containerListing(box).catch(String), { interval: 300 }).toEqual(hostListing(box.at('code')));
 }
+
+/** Every copy that these watchers have said they kept, as its path in the container and its text. */
+export function keptCopies(...watchers: Running[]) {
+  const folders = watchers.flatMap((watcher) => watcher.events('notice').flatMap((notice) => notice.kept ?? []));
+  return [...new Set(folders)].flatMap((folder) =>
+    fs
+      .readdirSync(folder, { recursive: true, encoding: 'utf8' })
+      .filter((name) => fs.statSync(path.join(folder, name)).isFile())
+      .map((name) => [`/${name}`, fs.readFileSync(path.join(folder, name), 'utf8')]),
+  );
+}
+
+export const kept = (watcher: Running) => Object.fromEntries(keptCopies(watcher));

@@ -140,6 +140,7 @@ class World {
         takes,
         enters: takes,
         isSeed: () => false,
+        syncsBack: () => false,
       };
       const snapshot = new Snapshot();
       for (const [path, node] of [...this.host].sort(([a], [b]) => (a < b ? -1 : 1))) {

@@ -1,0 +1,47 @@
+import type { Explanation } from '../report/failure.ts';
+import { nameOf } from '../watch/snapshot.ts';
+
+/** The largest file that comes back to the host. It is held in memory on the way. */
+export const mostBytesBack = 64 << 20;
+
+/** Compose would read these, in this folder or another, and what they say runs on the host's engine. */
+const projectFile = /^(docker-)?compose([.-].*)?\.ya?ml$|^\.env($|[.-])|\.env$|^\.envrc$/i;
+/** Also as a file system that ignores case, trailing dots or joiners would read it, and by its short name on Windows. */
+const gitFolder = /^(\.git[. ]*|git~\d+)$/i;
+const ignoredByMacOs = /[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g;
+
+export interface Candidate {
+  /** From the rule's path, with forward slashes. */
+  relative: string;
+  /** The name that it gets. */
+  hostPath: string;
+  size: number;
+  /** Whether the project was loaded from it, whatever its name. */
+  isProjectSource: boolean;
+  platform: NodeJS.Platform;
+}
+
+/** Why a container's file may not be written to the host, if it may not. A container is not trusted. */
+export function objectionTo({
+  relative,
+  hostPath,
+  size,
+  isProjectSource,
+  platform,
+}: Candidate): Explanation | undefined {
+  const names = relative === '' ? [] : relative.replace(ignoredByMacOs, '').split('/');
+  const hint = 'if you trust it, copy it with  docker compose cp';
+  const isForeign = (name: string): boolean =>
+    ['', '.', '..'].includes(name) || name.includes('\uFFFD') || (platform === 'win32' && /[\\:]|[. ]$/.test(name));
+  if (names.some(isForeign)) return { message: 'its name is not valid on the host' };
+  if (names.some((name) => gitFolder.test(name))) return { message: 'nothing comes back into .git' };
+  if (isProjectSource || projectFile.test(names.at(-1) ?? nameOf(hostPath.replaceAll('\\', '/')))) {
+    return { message: 'nothing comes back as a Compose or env file', hint };
+  }
+  return size > mostBytesBack ? { message: `it is larger than ${mostBytesBack >> 20} MB`, hint } : undefined;
+}
+
+/** A file that the host has keeps its mode. A new one is the user's to write, nobody else's, and has no set-id bit. */
+export function modeOnHost(inContainer: number, onHost: number | undefined): number {
+  return onHost === undefined ? (inContainer & 0o755) | 0o600 : onHost & 0o777;
+}
