@@ -6,7 +6,7 @@ import type { Target } from '../../sync/target.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
 import { findWatcher } from './find-watcher.ts';
 import { connectionOf, inForeground } from './foreground.ts';
-import { beforeCommand, deliverLastSave } from './last-save.ts';
+import { besideCommand, bringFilesBack, deliverLastSave } from './last-save.ts';
 
 /** The flags that `exec` and `run` share. */
 export interface CommandFlags extends PlatformFlags {
@@ -83,7 +83,7 @@ async function kill(target: Target, user: string | undefined, mark: string, sign
 /** Runs a command in a service's container once that has the last save, and gives its exit code. */
 export async function exec(project: Project, service: string, command: string[], flags: ExecFlags): Promise<number> {
   const platform = await openPlatform(await platformOfWatcher(project, flags));
-  const container = await beforeCommand({}, async (emit, signal) => {
+  const container = await besideCommand({}, async (emit, signal) => {
     if (flags.sync) await deliverLastSave(project, service, { platform, emit, env: process.env, signal });
     return choose(await runningContainers(platform, project, service), service, flags.index);
   });
@@ -96,6 +96,7 @@ export async function exec(project: Project, service: string, command: string[],
   const code = flags.detach
     ? 0
     : await inForeground(running, connection, (signal) => kill(container, user, mark, signal));
+  if (flags.sync && !flags.detach) await bringFilesBack(project, service, platform);
   platform.close();
   return code;
 }

@@ -37,11 +37,12 @@ export async function inForeground(
   command.stdout.pipe(stdout, { end: false });
   command.stderr.pipe(stderr, { end: false });
 
+  let stopListening: (() => void) | undefined;
   const abandoned = new Promise<number>((resolve) => {
     let heard = 0;
     const pass = (signal: NodeJS.Signals): void =>
       void kill(++heard > politeSignals ? 'SIGKILL' : signal).catch(() => resolve(128 + constants.signals[signal]));
-    onInterrupt(pass);
+    stopListening = onInterrupt(pass);
     if (process.platform !== 'win32') process.on('SIGQUIT', pass);
     // The reader has gone, as `head` does.
     stdout.once('error', () => {
@@ -54,6 +55,8 @@ export async function inForeground(
     return await Promise.race([ended, abandoned]);
   } finally {
     if (tty) stdin.setRawMode(false);
+    stopListening?.();
+    stdin.unpipe().pause();
     command.close();
   }
 }

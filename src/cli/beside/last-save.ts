@@ -1,7 +1,8 @@
 import type { Project } from '../../compose/model.ts';
 import { setupOf } from '../../loop/setup.ts';
+import type { Platform } from '../../platform/platform.ts';
 import type { Emit, Event } from '../../report/events.ts';
-import { Failure } from '../../report/failure.ts';
+import { explanationOf, Failure } from '../../report/failure.ts';
 import { type Run, untilInterrupted, withUi } from '../run.ts';
 import { catchUp } from './catch-up.ts';
 
@@ -10,8 +11,8 @@ function isWorthTelling(event: Event): boolean {
   return event.type !== 'sync' && !(event.type === 'stack' && ['adopted', 'healthy', 'completed'].includes(event.step));
 }
 
-/** Runs what comes before a command in a container. It talks on the standard error, since the output is the command's. */
-export function beforeCommand<Result>(
+/** Runs what comes before or after a command in a container. It talks on the standard error, since the output is the command's. */
+export function besideCommand<Result>(
   { quiet }: { quiet?: boolean },
   task: (emit: Emit, signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
@@ -31,4 +32,15 @@ export async function deliverLastSave(project: Project, service: string, run: Ru
   for (const other of failed) {
     run.emit({ type: 'notice', level: 'warning', service: other, message: 'it does not have the last save' });
   }
+}
+
+/** So that what a command made under `x-sync-back` is on the host when devwatch returns. The command's exit code stands. */
+export async function bringFilesBack(project: Project, service: string, platform: Platform): Promise<void> {
+  const setup = setupOf(project);
+  if (!setup.rules.get(service)?.some(({ hasSyncBack }) => hasSyncBack)) return;
+  await besideCommand({}, async (emit, signal) => {
+    await catchUp(setup, [service], { platform, emit, env: process.env, signal }, { overwrite: false }).catch((error) =>
+      emit({ type: 'notice', level: 'warning', service, ...explanationOf(error) }),
+    );
+  });
 }

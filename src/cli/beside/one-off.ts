@@ -18,7 +18,7 @@ import { OneOff, type OneOffOptions } from '../../stack/one-off.ts';
 import type { PlatformFlags } from '../platform.ts';
 import { type CommandFlags, platformOfWatcher, runningContainers, variablesOf } from './exec.ts';
 import { connectionOf, inForeground } from './foreground.ts';
-import { beforeCommand, deliverLastSave } from './last-save.ts';
+import { besideCommand, bringFilesBack, deliverLastSave } from './last-save.ts';
 
 export interface OneOffFlags extends CommandFlags {
   rm?: boolean;
@@ -112,15 +112,18 @@ async function prepareOneOff(
 export async function run(project: Project, service: string, command: string[], flags: OneOffFlags): Promise<number> {
   const options = optionsOf(project, command, flags);
   const engine = await connectForOneOff(await platformOfWatcher(project, flags));
-  const oneOff = await beforeCommand(flags, (emit, signal) =>
+  const oneOff = await besideCommand(flags, (emit, signal) =>
     prepareOneOff(project, service, options, { ...flags, engine, emit, signal }),
   );
   try {
-    if (!flags.detach)
-      return await inForeground(await oneOff.startAttached(), options, (signal) => oneOff.kill(signal));
-    await oneOff.start();
-    process.stdout.write(`${oneOff.id}\n`);
-    return 0;
+    if (flags.detach) {
+      await oneOff.start();
+      process.stdout.write(`${oneOff.id}\n`);
+      return 0;
+    }
+    const code = await inForeground(await oneOff.startAttached(), options, (signal) => oneOff.kill(signal));
+    if (flags.sync) await bringFilesBack(project, service, composePlatform(engine));
+    return code;
   } finally {
     if (flags.rm && !flags.detach) await oneOff.remove();
     engine.close();
