@@ -21,6 +21,14 @@ export interface ContainerHooks {
   afterExec?(pair: Pair): Promise<void>;
 }
 
+export interface NewImage {
+  id: string | undefined;
+  /** False where the service only followed another to this image, which has told the rest that run it. */
+  isOrigin: boolean;
+  /** The services that have it already. */
+  except?: string[];
+}
+
 /** What the services of one project share. */
 export interface Context {
   /** Replaced by a reload. */
@@ -38,6 +46,6 @@ export interface Context {
   isLost(): boolean;
   /** Whether a dependency is about to restart, and will take this service with it. */
   isLeaderRestarting(service: string): boolean;
-  /** Passes a rebuild on to the services that are built on its image and, if `isOrigin`, to those that run it. */
-  passOn(service: string, image: { id: string | undefined; isOrigin: boolean }): void;
+  /** Passes a rebuild on to the other services that use the image. */
+  passOn(service: string, image: NewImage): void;
 }

@@ -5,7 +5,7 @@ import type { ContainerEvent, Emit } from '../report/events.ts';
 import { usersOf } from '../stack/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
-import type { ContainerHooks, Context } from './context.ts';
+import type { ContainerHooks, Context, NewImage } from './context.ts';
 import type { Arrival } from './service/containers.ts';
 import { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
@@ -63,7 +63,7 @@ export class ProjectLoop {
         Object.entries(this.context.project.services[service]?.depends_on ?? {}).some(
           ([leader, { restart }]) => restart && this.services.get(leader)?.isRestartComing,
         ),
-      passOn: (service, image) => this.#passOn(service, image.id, image.isOrigin),
+      passOn: (service, image) => this.#passOn(service, image),
     };
     for (const [name, own] of rules) this.services.set(name, new ServiceLoop(name, own, this.context));
   }
@@ -173,10 +173,12 @@ export class ProjectLoop {
         this.#logs.resumeAll();
         onReconnected?.();
       },
-      onUnreachable: (name, reasons) => {
+      onUnreachable: (name, reasons, isStarting = false) => {
         const service = this.services.get(name);
-        if (service) service.containers.unseen = reasons;
-        service?.wake();
+        if (!service) return;
+        service.containers.unseen = reasons;
+        service.containers.isStarting = isStarting;
+        service.wake();
       },
     };
   }
@@ -191,9 +193,9 @@ export class ProjectLoop {
       this.#logs.follow(container, arrival !== 'new');
   }
 
-  #passOn(origin: string, imageId: string | undefined, isOrigin: boolean): void {
+  #passOn(origin: string, { id: imageId, isOrigin, except = [] }: NewImage): void {
     for (const [name, kind] of usersOf(this.context.project, origin)) {
-      if (kind !== 'built on' && !isOrigin) continue;
+      if (except.includes(name) || (kind !== 'built on' && !isOrigin)) continue;
       const demand = { kind, cause: `a new image of ${origin}`, imageId: kind === 'built on' ? undefined : imageId };
       this.services.get(name)?.tell({ type: 'demanded', demand });
     }

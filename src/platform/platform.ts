@@ -37,8 +37,11 @@ export interface DeploymentListener {
   onRemoved(id: string): void;
   /** The whole platform has gone away, or is back and anything may have happened meanwhile. */
   onConnection(isLost: boolean): void;
-  /** Why some of a service's containers cannot be seen now, as on a lost node. It is not in sync until this is empty. */
-  onUnreachable(service: string, reasons: Explanation[]): void;
+  /**
+   * Why some of a service's containers cannot be seen now, as on a lost node: it has failed until this is empty. With
+   * `isStarting`, more are about to run, and it is pending.
+   */
+  onUnreachable(service: string, reasons: Explanation[], isStarting?: boolean): void;
 }
 
 /** `beforeStart` is only for a platform that holds the start back until it has resolved. */

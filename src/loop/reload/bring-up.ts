@@ -73,6 +73,7 @@ export class BringUp {
     });
     this.close();
     this.#attempt = attempt;
+    const imagesBefore = only.map((name) => loop.services.get(name)?.images.latest);
     let failure: Explanation | undefined;
     try {
       await loop.each((service) => {
@@ -84,6 +85,10 @@ export class BringUp {
       const isAll = !this.isStarted && only.length === Object.keys(project.services).length;
       if (only.length > 0) await deployment.up({ build: 'stale', only: isAll ? undefined : only, prune, signal });
       for (const name of changed) this.#applied.set(name, settingsOf(project, name));
+      for (const [index, name] of only.entries()) {
+        const id = loop.services.get(name)?.images.latest;
+        if (id !== imagesBefore[index] && !isAll) loop.context.passOn(name, { id, isOrigin: true, except: only });
+      }
       this.isStarted = true;
       return 'applied';
     } catch (error) {

@@ -2,6 +2,7 @@ import type { Container } from '../../platform/platform.ts';
 import type { Explanation } from '../../report/failure.ts';
 import { localHost } from '../../rules/host.ts';
 import { Ran } from '../../state/ran.ts';
+import type { Mirror } from '../../sync/mirror.ts';
 import { type Round, type ServiceScope, SyncedContainer } from './synced-container.ts';
 
 /** For how long one container's catch-up may keep the next save from the others. */
@@ -22,6 +23,8 @@ export function backoffMs(failures: number, lastTryMs = 0): number {
 export class Containers {
   /** Why some of them cannot be seen now. */
   unseen: Explanation[] = [];
+  /** More of them are about to run. */
+  isStarting = false;
   readonly #synced = new Map<string, SyncedContainer>();
   readonly #foreign = new Map<string, Explanation>();
   #retry: { timer?: NodeJS.Timeout; failures: number } = { failures: 0 };
@@ -35,6 +38,24 @@ export class Containers {
 
   get replicas(): SyncedContainer[] {
     return this.all.filter(({ container }) => !container.isOneOff);
+  }
+
+  get mirrors(): Mirror[] {
+    return this.replicas.map(({ mirror }) => mirror);
+  }
+
+  get hasCrashed(): boolean {
+    return this.replicas.some(({ container }) => container.ending === 'crashed');
+  }
+
+  /** Whether files are on their way to a replica. */
+  get isReceiving(): boolean {
+    return this.replicas.some(({ isBusy, mirror }) => isBusy || mirror.isTransferring);
+  }
+
+  /** The same, or a replica has yet to be read or reached. */
+  get isBehind(): boolean {
+    return this.isReceiving || this.replicas.some(({ outage, mirror }) => outage || mirror.needsSurvey);
   }
 
   /** One for each container that belongs to another checkout. */

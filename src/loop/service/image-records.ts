@@ -37,7 +37,7 @@ export class ImageRecords {
   /** Whether the last build failed. */
   hasFailed = false;
   /** The image that was last built or found current. Until then, '' stands for whichever there is. */
-  #latest = '';
+  latest = '';
   readonly #running = new Set<Build>();
   readonly #createdMs = new Map<string, number>();
   /** By image: the signature of each rebuild rule's files at its build. */
@@ -71,7 +71,7 @@ export class ImageRecords {
       await files();
       writeBaseline(this.store, imageId, baseline);
       this.#ran.set(imageId, baseline.ran);
-      [this.#latest, this.hasFailed] = [imageId, false];
+      [this.latest, this.hasFailed] = [imageId, false];
       return imageId;
     } catch (error) {
       this.hasFailed = error instanceof Failure;
@@ -104,7 +104,7 @@ export class ImageRecords {
     const recorded = readBaseline(this.store, imageId)?.fingerprint;
     const isCurrent =
       recorded !== undefined && recorded === (await buildFingerprint(this.context.project, this.service));
-    if (isCurrent) [this.#latest, this.hasFailed] = [imageId, false];
+    if (isCurrent) [this.latest, this.hasFailed] = [imageId, false];
     return isCurrent;
   }
 
@@ -134,8 +134,8 @@ export class ImageRecords {
 
   /** The same for a service that has an image and no container. */
   isLatestStale(tree: HostTree): boolean {
-    if (!this.#ranOf(this.#latest).has(tree.rule.key)) this.assumeFresh(this.#latest, tree);
-    return this.isStale(this.#latest, tree);
+    if (!this.#ranOf(this.latest).has(tree.rule.key)) this.assumeFresh(this.latest, tree);
+    return this.isStale(this.latest, tree);
   }
 
   /** Takes the images that were built from `before` to be built from the rule's files as they are now. */

@@ -1,26 +1,26 @@
-import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Container } from '../../platform/platform.ts';
 import type { Explanation } from '../../report/failure.ts';
 import { Notices } from '../../report/notices.ts';
-import { hostPathOf, type Rule } from '../../rules/rule.ts';
+import type { Rule } from '../../rules/rule.ts';
 import { replicaCount } from '../../stack/service.ts';
 import { Ran } from '../../state/ran.ts';
-import type { HostFiles, TreeChanges } from '../../sync/host-files.ts';
+import type { HostFiles } from '../../sync/host-files.ts';
 import type { Mirror } from '../../sync/mirror.ts';
-import { shown, unreadableIn } from '../../sync/reports.ts';
-import type { HostTree } from '../../watch/host-tree.ts';
+import { unreadableIn } from '../../sync/reports.ts';
 import type { Context } from '../context.ts';
 import { owedFollowUps } from '../machine/owed.ts';
-import type { Action, FollowUp, LoopEvent, RuleFacts } from '../machine/state.ts';
+import type { Action, FollowUp, LoopEvent } from '../machine/state.ts';
 import { statusOf } from '../machine/status.ts';
 import { type Arrival, Containers } from './containers.ts';
 import { HostSide } from './host-side.ts';
 import { ImageRecords } from './image-records.ts';
+import { Intake } from './intake.ts';
 import { OwnOutput } from './own-output.ts';
+import { followUpOf, ruleFactsOf } from './rule-facts.ts';
 import { Runner } from './runner.ts';
 import { StopLesson } from './stop-lesson.ts';
-import { followUpOf, type Round } from './synced-container.ts';
+import type { Round } from './synced-container.ts';
 
 /** A file that never stops changing would always be owed one more round. */
 const mostRoundsToSettle = 6;
@@ -47,10 +47,7 @@ export class ServiceLoop {
   readonly stopLesson: StopLesson;
   readonly #notices: Notices;
   readonly #ownOutput: OwnOutput;
-  /** While they are being taken in: the files that came from a container, and the folders above them. */
-  readonly #fetched = new Set<string>();
-  /** Meanwhile: the trees that no save has changed as well, with their signatures from before. */
-  #unsaved = new Map<HostTree, string>();
+  readonly #intake: Intake;
   #permit: Permit = { may: [] };
   #isPausedByUser = false;
   /** How many explicit catch-ups are running. They go through a pause. */
@@ -73,9 +70,11 @@ export class ServiceLoop {
     this.stopLesson = new StopLesson(store, notices);
     this.images = new ImageRecords(name, context, store);
     this.host = new HostSide(name, rules, context, {
-      onChanges: (changes, at) => this.#onChanges(changes, at),
-      hasFollowUp: (rule) =>
-        rule.action !== 'sync' || this.containers.all.some(({ container }) => container.ending === 'crashed'),
+      onChanges: (changes, at) => {
+        for (const { mirror } of this.containers.all) mirror.mark(changes, at);
+        this.#intake.note(changes, at);
+      },
+      hasFollowUp: (rule) => rule.action !== 'sync' || this.containers.hasCrashed,
       isIgnored: (file) => this.#ownOutput.isOwn(file),
       wake,
     });
@@ -87,8 +86,9 @@ export class ServiceLoop {
       onEnded: wake,
     });
     const tell = (event: LoopEvent): void => this.runner.tell(event);
-    const execs = new Ran(store, 'service', 'execs');
-    this.containers = new Containers({ ...shared, images: this.images, notices, execs, tell, wake });
+    const scope = { ...shared, images: this.images, notices, execs: new Ran(store, 'service', 'execs'), tell, wake };
+    this.containers = new Containers(scope);
+    this.#intake = new Intake(scope, this.#ownOutput);
   }
 
   get permit(): Permit {
@@ -186,25 +186,8 @@ export class ServiceLoop {
     return host.queue.run(async () => {
       await host.lookFully();
       await Promise.all(containers.all.map((each) => each.finish()));
-      const written = await task(
-        host.files,
-        containers.replicas.map(({ mirror }) => mirror),
-      );
-      for (const file of written) {
-        host.files.mark(file);
-        for (let each = file; !this.#fetched.has(each); each = path.dirname(each)) this.#fetched.add(each);
-      }
-      if (written.length === 0) return;
-      const trees = host.files.trees.filter(({ rule }) => followUpOf(rule));
-      const before = new Map(trees.map((tree) => [tree, tree.signature()]));
-      this.#unsaved = before;
-      await host.lookFully();
-      for (const [tree, signature] of before) {
-        this.images.carryOver(tree, signature);
-        this.runner.tell({ type: 'fetched', rule: tree.rule.key, before: signature, after: tree.signature() });
-      }
-      await this.#cycle();
-      this.#fetched.clear();
+      const written = await task(host.files, containers.mirrors);
+      if (written.length > 0) await this.#intake.takeFetched(host, written, () => this.#cycle());
     });
   }
 
@@ -244,38 +227,12 @@ export class ServiceLoop {
   }
 
   get #isCatchingUp(): boolean {
-    const { replicas } = this.containers;
-    const isBehind = replicas.some(
-      ({ isBusy, outage, mirror }) => isBusy || outage || mirror.needsSurvey || mirror.isTransferring,
-    );
-    return isBehind || this.host.files.isReading;
-  }
-
-  #onChanges(treeChanges: TreeChanges, at: number): void {
-    const { tree, changes } = treeChanges;
-    for (const { mirror } of this.containers.all) mirror.mark(treeChanges, at);
-    this.images.noteChanges(treeChanges);
-    if (changes.every(({ relative }) => this.#fetched.has(hostPathOf(tree.rule, relative)))) return;
-    this.#unsaved.delete(tree);
-    this.#ownOutput.noteChanges(treeChanges);
-    const files = changes.filter(({ kind }) => kind !== 'folder');
-    const named = files.length > 0 ? files : changes;
-    const cause = {
-      first: shown(this.context.project.dir, { tree, relative: named[0]?.relative ?? '' }),
-      count: named.length,
-    };
-    this.runner.tell({ type: 'changed', rule: tree.rule.key, followUp: followUpOf(tree.rule), cause, at });
+    return this.containers.isBehind || this.host.files.isReading;
   }
 
   #round(): Round {
-    const { atStart = false } = this.#permit;
-    return {
-      files: this.host.files,
-      isPaused: this.#isPaused,
-      atStart,
-      fetched: this.#fetched,
-      onPending: () => this.#publish(),
-    };
+    const [{ files }, { fetched }, { atStart = false }] = [this.host, this.#intake, this.#permit];
+    return { files, fetched, atStart, isPaused: this.#isPaused, onPending: () => this.#publish() };
   }
 
   async #cycle(): Promise<void> {
@@ -297,25 +254,13 @@ export class ServiceLoop {
     const { replicas } = this.containers;
     const isImageOnly = replicas.length === 0 && replicaCount(context.project.services[name] ?? {}) === 0;
     const imageIds = replicas.filter(({ isKnown }) => isKnown).map(({ container }) => container.imageId);
-    const rules = new Map<string, RuleFacts>();
-    for (const tree of trees) {
-      const followUp = followUpOf(tree.rule);
-      const isStale = (): boolean =>
-        isImageOnly ? this.images.isLatestStale(tree) : imageIds.some((id) => this.images.isStale(id, tree));
-      if (followUp)
-        rules.set(tree.rule.key, {
-          followUp,
-          signature: tree.signature(),
-          isImageStale: followUp === 'rebuild' && isStale(),
-        });
-    }
+    const rules = ruleFactsOf(trees, (tree) =>
+      isImageOnly ? this.images.isLatestStale(tree) : imageIds.some((id) => this.images.isStale(id, tree)),
+    );
     if (replicas[0]) this.stopLesson.review(replicas[0].container.startedAt, trees);
     const isLed = context.isLeaderRestarting(name);
     if (isLed) setTimeout(() => this.wake(), leaderPollMs).unref();
-    const isHeld =
-      !this.host.takeQuiet() ||
-      this.#isPaused ||
-      replicas.some(({ isBusy, mirror }) => isBusy || mirror.isTransferring);
+    const isHeld = !this.host.takeQuiet() || this.#isPaused || this.containers.isReceiving;
     const may = isHeld ? [] : this.#permit.may.filter((followUp) => !(isLed && followUp === 'restart'));
     const outOfReach = replicas.filter(({ outage }) => outage).map(({ container }) => container.id);
     this.runner.tell({ type: 'looked', rules, isImageOnly, may, outOfReach });
@@ -326,13 +271,13 @@ export class ServiceLoop {
     if (context.isReadOnly) return;
     this.#notices.stand(errors);
     if (this.host.files.trees.length === 0) return;
-    const mirrors = this.containers.replicas.map(({ mirror }) => mirror);
+    const { mirrors } = this.containers;
     const { failure, isChanging } = this.#permit;
     const status = statusOf(this.runner.state, {
       isPaused: this.#isPausedByUser,
       error: context.isLost() ? 'the engine cannot be reached' : (errors[0] ?? failure)?.message,
       pending: Math.max(0, ...mirrors.map(({ pending }) => pending)),
-      awaited: this.#isCatchingUp ? 'catch-up' : isChanging ? 'start' : undefined,
+      awaited: this.#isCatchingUp ? 'catch-up' : isChanging || this.containers.isStarting ? 'start' : undefined,
     });
     const changedInside = new Set(mirrors.flatMap((mirror) => mirror.changedInside)).size || undefined;
     const text = JSON.stringify([status, changedInside]);

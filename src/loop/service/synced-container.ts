@@ -13,6 +13,7 @@ import type { ContainerHooks, Context } from '../context.ts';
 import { ranAtFirst } from '../machine/owed.ts';
 import type { FollowUp, LoopEvent } from '../machine/state.ts';
 import type { ImageRecords } from './image-records.ts';
+import { followUpOf } from './rule-facts.ts';
 
 /** Most failures to reach a container come from one that is just stopping, and are over before this many tries. */
 const triesBeforeError = 3;
@@ -21,18 +22,6 @@ const triesBeforeError = 3;
 const runKey = 'run';
 /** The same, for the process that files from beneath this root reached with no restart to follow. */
 const unreadKey = ({ root }: Rule): string => `unread ${root}`;
-
-const followUps = {
-  sync: undefined,
-  'sync+restart': 'restart',
-  'sync+exec': 'exec',
-  restart: 'restart',
-  rebuild: 'rebuild',
-} as const;
-
-export function followUpOf({ action }: Rule): FollowUp | undefined {
-  return followUps[action];
-}
 
 /** What the containers of one service share. */
 export interface ServiceScope {

@@ -45,6 +45,16 @@ export class ComposeContainers {
     if (!this.#latest.has(id)) await this.feed.inspect(id);
   }
 
+  /** These services were stopped by us, which no event says of a container that had ended, or on some engines. */
+  noteStopped(services: string[]): void {
+    for (const details of this.#latest.values()) {
+      const { Labels } = details.Config;
+      if (!services.includes(serviceOf(Labels)) || Labels[label.oneOff] !== 'False') continue;
+      this.#asked.set(details.Id, details.State.StartedAt);
+      this.#tell(details);
+    }
+  }
+
   #hear(change: ContainerChange): void {
     const { id, action } = change;
     const details = this.#latest.get(id);

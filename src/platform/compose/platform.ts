@@ -37,7 +37,10 @@ function open(engine: Engine, project: Project, { emit, hooks = {}, listener }: 
       stack.restart(service, signal, (replica) => {
         return (!isUp(replica) || replica.state === 'restarting') && (only?.includes(replica.id) ?? true);
       }),
-    stop: (services) => stack.stop(services),
+    async stop(services) {
+      await stack.stop(services);
+      containers.noteStopped(services);
+    },
     down: (options) => stack.down(options),
   };
 }

@@ -74,6 +74,8 @@ it('passes the rebuild of a base without containers on to what is built on it, a
   box.write('manifest', '3');
   await box.watch();
   expect(await box.shell('cat /seen', 'worker')).toBe('3');
+  box.write('compose.yaml', box.read('compose.yaml').replace('COPY manifest /', 'RUN echo 4 >/manifest'));
+  await box.prints('cat /seen', '4', 'worker');
 });
 
 it('renews only the anonymous volumes that hide new packages, and warns of a named one', async () => {
