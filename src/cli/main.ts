@@ -1,6 +1,7 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { explanationOf, Failure } from '../report/failure.ts';
+import { registerDiff, registerFetch } from './back.ts';
 import { passWordsThrough, registerBeside } from './beside/register.ts';
 import { commandIndex, isLaterCommand, namesServices } from './command-word.ts';
 import { registerConfig } from './config.ts';
@@ -47,6 +48,8 @@ async function run(words: string[]): Promise<void> {
     registerDown,
     registerSync,
     registerBeside,
+    registerDiff,
+    registerFetch,
     registerExplain,
     registerInit,
     registerConfig,

@@ -44,7 +44,7 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
   let hasLetGo = false;
   const send = (command: Command): void => {
     if (command.type === 'quit') quit(command.down);
-    else if (command.type !== 'diff' && command.type !== 'fetch') session?.send({ ...command, type: command.type });
+    else session?.send(command);
   };
   const controls: Controls = {
     // Once detached, the loss of the output's reader is no reason to quit.

@@ -1,3 +1,4 @@
+import type { Mirrored } from '../back/bring.ts';
 import type { Emit } from '../report/events.ts';
 import { type Explanation, Failure } from '../report/failure.ts';
 import type { Difference as FileDifference } from '../sync/reports.ts';
@@ -5,6 +6,7 @@ import { flush, newsOf, problemsOf, staleImage } from './flush.ts';
 import { owedFollowUps } from './machine/owed.ts';
 import type { FollowUp } from './machine/state.ts';
 import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
+import { mirroredOf } from './returns.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
 
@@ -60,7 +62,7 @@ export async function syncHere(
 }
 
 /** Compares these services' containers with the host for a task. It changes nothing, in them or in the state cache. */
-export function withComparison<T>(
+function withComparison<T>(
   setup: Setup,
   services: string[],
   options: OneShotOptions,
@@ -74,6 +76,27 @@ export function withComparison<T>(
       if (problem) throw new Failure(problem.message, problem);
       return await task(service);
     }),
+  );
+}
+
+/** Lends these services' containers to a task that reads them. A service without one is left out, unless all are. */
+export function withMirrors(
+  setup: Setup,
+  services: string[],
+  options: OneShotOptions,
+  task: (services: Mirrored[]) => Promise<void>,
+): Promise<void> {
+  return withLoop(
+    only(setup, services),
+    { ...options, role: 'read', emit: newsOf(services, options.emit) },
+    async (loop) => {
+      const all = [...loop.services.values()];
+      await loop.each((service) => service.settle([]));
+      const needsContainer = all.every(({ isMissing }) => isMissing);
+      const [problem] = all.flatMap((service) => problemsOf(service, { needsContainer }));
+      if (problem) throw new Failure(problem.message, problem);
+      await task(all.map(mirroredOf));
+    },
   );
 }
 

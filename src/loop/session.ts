@@ -1,5 +1,5 @@
 import type { Project } from '../compose/model.ts';
-import type { ServiceCommand } from '../report/commands.ts';
+import type { FilesBackCommand, ServiceCommand } from '../report/commands.ts';
 import type { Emit } from '../report/events.ts';
 import { explanationOf } from '../report/failure.ts';
 import { SerialQueue } from '../report/serial-queue.ts';
@@ -10,10 +10,11 @@ import { type FlushResult, flush, newsOf } from './flush.ts';
 import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
 import { BringUp } from './reload/bring-up.ts';
 import { Reloader } from './reload/reloader.ts';
+import { Returns } from './returns.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
 
-export interface SessionOptions extends Pick<ProjectLoopOptions, 'platform' | 'emit' | 'env' | 'debounceMs' | 'hooks'> {
+export interface SessionOptions extends Pick<ProjectLoopOptions, 'platform' | 'emit' | 'env' | 'debounceMs'> {
   /** Reads the project's files again. */
   load(): Promise<Project>;
   up: boolean;
@@ -33,6 +34,7 @@ export class Session {
   readonly #watcher: Watcher;
   readonly #reloader: Reloader;
   readonly #bringUp: BringUp;
+  readonly #returns = new Returns(() => this.#loop);
   readonly #listeners = new Set<Emit>();
   /** The start and the reloads take turns. */
   readonly #queue = new SerialQueue();
@@ -66,6 +68,7 @@ export class Session {
       emit,
       signal: this.#abort.signal,
       role: 'watch',
+      hooks: this.#returns,
       onFolder: (folder, stats) => this.#watcher.sawFolder(folder, stats),
       onReconnected: retry,
     });
@@ -86,7 +89,10 @@ export class Session {
     return this.#queue.run(() => this.#start());
   }
 
-  send({ type, service: name }: ServiceCommand): void {
+  send(command: ServiceCommand | FilesBackCommand): void {
+    this.#returns.send(command);
+    const { type, service: name } = command;
+    if (type === 'diff' || type === 'fetch') return;
     const { emit, project } = this.#loop.context;
     for (const service of this.#loop.services.values()) {
       if (name !== undefined && service.name !== name) continue;
@@ -116,7 +122,7 @@ export class Session {
   /** Stops watching. Resolves when whatever was replacing a container has finished. */
   async stop(): Promise<void> {
     this.#abort.abort();
-    for (const part of [this.#reloader, this.#bringUp, this.#loop, this.#watcher]) void part.close();
+    for (const part of [this.#returns, this.#reloader, this.#bringUp, this.#loop, this.#watcher]) void part.close();
     await Promise.all([
       this.#queue.run(async () => {}),
       this.#loop.each(({ runner }) => runner.finish(['rebuild', 'restart', 'start', 'stop'])),
@@ -190,6 +196,7 @@ export class Session {
       const hints = this.#isReady ? [hint] : [hint, 'still watching: the start goes on when a save mends this'];
       emit({ type: 'notice', level: 'error', ...explanation, hint: hints.filter(Boolean).join('\n') || undefined });
     }
+    void this.#returns.poll();
   }
 
   async #becomeReady(): Promise<void> {
@@ -217,6 +224,7 @@ export class Session {
     const result = await flush(this.#loop, services, { emit, overwrite }).finally(() =>
       this.#listeners.delete(listener),
     );
+    await this.#returns.poll(services);
     signal.throwIfAborted();
     return result;
   }
