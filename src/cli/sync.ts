@@ -1,25 +1,14 @@
 import type { Command } from 'commander';
-import type { Project } from '../compose/model.ts';
 import type { Difference } from '../loop/one-shot.ts';
 import { Failure } from '../report/failure.ts';
 import type { Load } from './project.ts';
 import { type RunFlags, runOnce, withOutputFlags } from './run.ts';
+import { servicesToSync } from './synced-services.ts';
 
 const examples = `
 Examples:
   devwatch sync               make the containers equal to the host
   devwatch sync --check web   is the container equal to the host?`;
-
-/** A named service brings its dependencies into the project, but only it is synced. */
-function servicesToSync({ services }: Project, named: string[]): string[] {
-  const watched = Object.keys(services).filter((name) => services[name]?.develop?.watch?.length);
-  const bare = named.find((name) => !watched.includes(name));
-  if (bare === undefined && watched.length > 0) return named.length > 0 ? named : watched;
-  throw new Failure(`${bare ?? 'the project'} has no watch rules`, {
-    hint: 'get some with  devwatch init',
-    exitCode: 2,
-  });
-}
 
 async function printDifferences(differences: Difference[], { ui }: RunFlags): Promise<void> {
   const { printable } = await import('../ui/text.ts');
