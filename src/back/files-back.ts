@@ -54,7 +54,7 @@ export class FilesBack {
       const start = performance.now();
       // A container that cannot be reached is reported by the sync, and asked again here.
       const ask = (mirror: Mirror): Promise<boolean> | false =>
-        !mirror.needsSurvey && this.#hasNews(mirror, files).catch(() => false);
+        (!mirror.needsSurvey || mirror.target.phase === 'exited') && this.#hasNews(mirror, files).catch(() => false);
       const hasNews = (await Promise.all(mirrors.map(ask))).includes(true);
       const rest = Math.max(pollMs.least, (performance.now() - start) * restFactor);
       if (hasNews)
