@@ -14,7 +14,12 @@ export function registerExplain(program: Command, load: (services?: string[]) =>
     .argument('<path...>', 'a file or folder, from the working directory')
     .addHelpText('after', examples)
     .action(async (paths: string[]) => {
-      const [project, { explainPath }] = await Promise.all([load(), import('../advice/explain.ts')]);
+      const [project, { explainPath }, { formatExplanation }] = await Promise.all([
+        load(),
+        import('../advice/explain.ts'),
+        import('../ui/explanation.ts'),
+      ]);
+      for (const notice of project.notices) process.stderr.write(`${formatExplanation(notice)}\n`);
       const answers = paths.map((path) => explainPath(project, path, process.cwd()).map(printable).join('\n'));
       process.stdout.write(`${answers.join('\n\n')}\n`);
     });

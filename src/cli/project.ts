@@ -30,8 +30,10 @@ export function registerProjectFlags(program: Command): Load {
     .option('--auto', 'give each service without watch rules those that init would propose, and write nothing')
     .option('--sync-binds', 'sync the bind mounts inside the project instead of mounting them, as for a remote engine');
   let command = '';
+  let createsNothing = false;
   program.hook('preAction', (_program, action) => {
     command = action.name();
+    createsNothing = action.opts().up === false || !['watch', 'up', 'run', 'config', 'init'].includes(command);
   });
   return async (services = []) => {
     const flags = program.opts<ProjectFlags>();
@@ -50,6 +52,7 @@ export function registerProjectFlags(program: Command): Load {
       projectName,
       projectDirectory,
       services,
+      allowsLaterAttributes: createsNothing,
       stdin: await stdin,
     });
     return withAddedRules(project, command, flags);
