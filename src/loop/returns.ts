@@ -68,7 +68,8 @@ export class Returns implements ContainerHooks {
         service: service.name,
         emit: context.emit,
         notices: new Notices(context.emit, service.name),
-        current: () => mirroredOf(service),
+        // What a one-off container makes comes back too, as a migration does from `devwatch run`.
+        current: () => ({ files: service.host.files, mirrors: service.containers.all.map(({ mirror }) => mirror) }),
         withFiles: (task) => service.withFiles((files, mirrors) => task({ files, mirrors })),
         projectSources: () => context.project.sources,
       });

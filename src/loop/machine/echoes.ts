@@ -1,6 +1,6 @@
 /** One change of a file that the app could have written, after a start or a command. */
 export interface Echo {
-  /** From that start to the first change. */
+  /** From that start to its last change before the next. */
   delayMs: number;
   /** Its name or its owner is an app's, as with a log or a pid file. */
   looksGenerated: boolean;
@@ -27,7 +27,7 @@ export function verdictOn(echoes: Echo[]): Verdict | undefined {
   const run = last(needed.other);
   const delays = run.map(({ delayMs }) => delayMs);
   const [earliest, latest] = [Math.min(...delays), Math.max(...delays)];
-  if (run.length === 0 || latest - earliest > spreadMs) return undefined;
+  if (run.length === 0 || earliest < -spreadMs || latest - earliest > spreadMs) return undefined;
   if (run.slice(1).every(({ isAppended }) => isAppended)) return { kind: 'always' };
   return { kind: 'after start', withinMs: latest + spreadMs };
 }

@@ -78,9 +78,8 @@ export class Containers {
   /** Gives the container where it is new and ours. */
   set(container: Container, arrival: Arrival): SyncedContainer | undefined {
     const { id, isOneOff, startedAt: run, phase, ending, exitCode, imageId } = container;
-    if (isOneOff && phase === 'exited') return void this.drop(id);
     const known = this.#synced.get(id);
-    if (!known && !this.#isOurs(container, arrival)) return undefined;
+    if (!known && ((isOneOff && phase === 'exited') || !this.#isOurs(container, arrival))) return undefined;
     const synced = known ?? new SyncedContainer(this.scope, container, arrival !== 'new');
     known?.update(container);
     this.#synced.set(id, synced);
@@ -146,7 +145,7 @@ export class Containers {
     const { context, wake } = this.scope;
     const retry = this.#retry;
     if (this.all.some(({ outage }) => outage)) void context.deployment.refresh().catch(() => {});
-    if (!this.all.some(({ outage, mirror }) => outage || mirror.errors.length > 0)) retry.failures = 0;
+    if (!this.all.some(({ outage, errors }) => outage || errors.length > 0)) retry.failures = 0;
     else if (!retry.timer && !context.signal.aborted) {
       const again = (): void => {
         retry.timer = undefined;

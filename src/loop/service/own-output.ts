@@ -17,8 +17,6 @@ const largestBatch = 200;
 
 interface Suspect {
   echoes: Echo[];
-  /** The start that its last echo followed. */
-  start: number;
   content?: { size: number; digest: string };
 }
 
@@ -42,12 +40,28 @@ function contentOf(file: string): { bytes?: Buffer; stats?: fs.Stats } {
   }
 }
 
+function withEcho(before: Suspect | undefined, file: string, startedMs: number): Suspect {
+  const { bytes, stats } = contentOf(file);
+  const old = before?.content;
+  const echo = {
+    delayMs: (stats?.ctimeMs ?? Date.now()) - startedMs,
+    looksGenerated: generatedName.test(file) || (stats?.uid === 0 && Boolean(process.getuid?.())),
+    isAppended: Boolean(old && bytes && digestOf(bytes.subarray(0, old.size)) === old.digest),
+  };
+  const content = bytes && { size: bytes.length, digest: digestOf(bytes) };
+  return { echoes: [...(before?.echoes ?? []), echo].slice(-mostEchoes), content };
+}
+
 /** Finds the watched files that the app writes through a bind mount, and by which it would restart itself for ever. */
 export class OwnOutput {
-  readonly #suspects = new Map<string, Suspect>();
   readonly #verdicts = new Map<string, Verdict>();
+  /** By family: the files that have changed after each of the latest starts, and those that have since the last. */
+  #suspects = new Map<string, Suspect>();
+  readonly #changed = new Map<string, { file: string; name: string }>();
+  #hasChanges = false;
   #folders: { project: Project; paths: string[] } | undefined;
-  #start = { number: 0, ms: 0, hasChanges: true };
+  /** When the latest process or command started. It lies ahead while a process is about to. */
+  #startedMs = 0;
 
   constructor(
     private readonly context: Context,
@@ -55,31 +69,30 @@ export class OwnOutput {
   ) {}
 
   /** A process or a command is about to start. Replicas that start together count once. */
-  noteStart(): void {
-    const { number, hasChanges } = this.#start;
-    this.#start = { number: number + Number(hasChanges), ms: Date.now(), hasChanges: false };
-    for (const [family, { start }] of this.#suspects) if (start < this.#start.number - 1) this.#suspects.delete(family);
+  noteStart(what: 'process' | 'command'): void {
+    if (this.#hasChanges) this.#judge();
+    this.#startedMs = what === 'command' ? Date.now() : Number.POSITIVE_INFINITY;
+  }
+
+  /** Delays count from here, since the engine's own vary with the machine's load. */
+  noteRunning(startedMs: number): void {
+    if (startedMs > this.#startedMs || this.#startedMs === Number.POSITIVE_INFINITY) this.#startedMs = startedMs;
   }
 
   noteChanges({ tree, changes }: TreeChanges): void {
-    this.#start.hasChanges = true;
-    if (this.#start.number === 0 || changes.length > largestBatch) return;
+    this.#hasChanges = true;
+    if (changes.length > largestBatch || this.#changed.size > largestBatch) return;
     for (const { relative, kind } of changes) {
       const file = hostPathOf(tree.rule, relative);
-      const verdict = kind !== 'folder' && this.#isWritable(file) && this.#judge(file);
-      if (!verdict) continue;
-      this.#verdicts.set(familyOf(file), verdict);
-      const name = shown(this.context.project.dir, { tree, relative });
-      const message = `${name} changes after every start, so the app seems to write it, and that sets off nothing any more`;
-      this.notices.once('warning', { message, hint: "add it to the rule's ignore list" }, familyOf(file));
+      if (kind === 'folder' || !this.#isWritable(file)) continue;
+      this.#changed.set(familyOf(file), { file, name: shown(this.context.project.dir, { tree, relative }) });
     }
   }
 
   isOwn(file: string): boolean {
     const verdict = this.#verdicts.size > 0 ? this.#verdicts.get(familyOf(file)) : undefined;
     if (verdict?.kind !== 'after start') return verdict !== undefined;
-    const changedMs = contentOf(file).stats?.ctimeMs ?? Date.now();
-    return changedMs - this.#start.ms <= verdict.withinMs;
+    return (contentOf(file).stats?.ctimeMs ?? Date.now()) - this.#startedMs <= verdict.withinMs;
   }
 
   #isWritable(file: string): boolean {
@@ -88,19 +101,19 @@ export class OwnOutput {
     return this.#folders.paths.some((folder) => within(folder, file) !== undefined);
   }
 
-  #judge(file: string): Verdict | undefined {
-    const before = this.#suspects.get(familyOf(file));
-    if (before?.start === this.#start.number) return undefined;
-    const { bytes, stats } = contentOf(file);
-    const old = before?.content;
-    const echo = {
-      delayMs: Date.now() - this.#start.ms,
-      looksGenerated: generatedName.test(file) || (stats?.uid === 0 && Boolean(process.getuid?.())),
-      isAppended: Boolean(old && bytes && digestOf(bytes.subarray(0, old.size)) === old.digest),
-    };
-    const echoes = [...(before?.echoes ?? []), echo].slice(-mostEchoes);
-    const content = bytes && { size: bytes.length, digest: digestOf(bytes) };
-    this.#suspects.set(familyOf(file), { echoes, start: this.#start.number, content });
-    return verdictOn(echoes);
+  #judge(): void {
+    const earlier = this.#suspects;
+    this.#suspects = new Map();
+    for (const [family, { file, name }] of this.#changed) {
+      const suspect = withEcho(earlier.get(family), file, this.#startedMs);
+      const verdict = verdictOn(suspect.echoes);
+      this.#suspects.set(family, suspect);
+      if (!verdict) continue;
+      this.#verdicts.set(family, verdict);
+      const message = `${name} changes after every start, so the app seems to write it, and that sets off nothing any more`;
+      this.notices.once('warning', { message, hint: "add it to the rule's ignore list" }, family);
+    }
+    this.#changed.clear();
+    this.#hasChanges = false;
   }
 }

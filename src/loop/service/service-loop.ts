@@ -82,7 +82,7 @@ export class ServiceLoop {
       ...shared,
       files: () => this.host.files,
       container: (id) => this.containers.get(id),
-      onExec: () => this.#ownOutput.noteStart(),
+      onExec: () => this.#ownOutput.noteStart('command'),
       onEnded: wake,
     });
     const tell = (event: LoopEvent): void => this.runner.tell(event);
@@ -138,6 +138,9 @@ export class ServiceLoop {
   }
 
   setContainer(container: Container, arrival: Arrival): void {
+    const isNewRun = container.startedAt !== this.containers.get(container.id)?.container.startedAt;
+    if (isNewRun && container.phase !== 'created' && !container.isOneOff)
+      this.#ownOutput.noteRunning(Date.parse(container.startedAt));
     const fresh = this.containers.set(container, arrival);
     if (!this.host.files.wanted.isEmpty) void fresh?.mirror.prepare();
     this.wake();
@@ -151,7 +154,7 @@ export class ServiceLoop {
       await this.host.lookFully();
       await synced.catchUp(this.#round());
       if (await synced.finish()) await synced.catchUp(this.#round());
-      this.#ownOutput.noteStart();
+      this.#ownOutput.noteStart('process');
       if (this.#isPaused || synced.outage) return;
       synced.mirror.expectStart();
       const trees = this.host.files.trees.filter(({ rule }) => followUpOf(rule) === 'restart');
@@ -178,15 +181,18 @@ export class ServiceLoop {
   }
 
   /**
-   * Runs a task that brings files from the replicas to the host, and gives their absolute paths. They reach the other
-   * replicas, and set off nothing in this service.
+   * Runs a task that brings files from the containers to the host, and gives their absolute paths. They reach the
+   * others, and set off nothing in this service.
    */
   withFiles(task: (files: HostFiles, mirrors: Mirror[]) => Promise<string[]>): Promise<void> {
     const { host, containers } = this;
     return host.queue.run(async () => {
       await host.lookFully();
       await Promise.all(containers.all.map((each) => each.finish()));
-      const written = await task(host.files, containers.mirrors);
+      const written = await task(
+        host.files,
+        containers.all.map(({ mirror }) => mirror),
+      );
       if (written.length > 0) await this.#intake.takeFetched(host, written, () => this.#cycle());
     });
   }

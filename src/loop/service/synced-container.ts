@@ -82,6 +82,11 @@ export class SyncedContainer {
     return this.#isKnown;
   }
 
+  /** A one-off container whose command has ended. Nothing is sent to it, and what it made can still be read. */
+  get isSpent(): boolean {
+    return Boolean(this.container.isOneOff) && this.container.phase === 'exited';
+  }
+
   get isBusy(): boolean {
     return this.#catchUps > 0;
   }
@@ -92,6 +97,7 @@ export class SyncedContainer {
   }
 
   get errors(): Explanation[] {
+    if (this.isSpent) return [];
     const lasting = this.#outage && this.#outage.tries >= triesBeforeError ? [this.#outage.error] : [];
     return [...lasting, ...this.mirror.errors];
   }
@@ -146,11 +152,12 @@ export class SyncedContainer {
     const hook = context.hooks[name];
     if (!hook || files.wanted.isEmpty) return;
     await this.#queue
-      .run(() => hook({ container: this.container, mirror: this.mirror, files }))
+      .run(() => hook.call(context.hooks, { container: this.container, mirror: this.mirror, files }))
       .catch((error) => notices.once('warning', explanationOf(error)));
   }
 
   async #catchUp({ files, isPaused, atStart, fetched, onPending }: Round): Promise<void> {
+    if (this.isSpent) return;
     if (files.trees.length > 0) await this.scope.images.learn(this.container);
     if (!this.container.isOneOff) this.#meetRules(files.trees, atStart);
     this.#isKnown = true;

@@ -96,3 +96,11 @@ it('keeps the sources that a replaced container generated, and none of its cache
   box.write('manifest', '2');
   await expect.poll(() => kept(watcher)).toEqual({ '/srv/code/db/1.sql': 'made\n', '/srv/code/main.txt': 'made\n' });
 });
+
+it('brings back what a one-off container made, before it is removed', async () => {
+  const box = project([backRule(['made'])]);
+  await box.watch();
+  expect(await box.devwatch('run', '--rm', 'web', 'sh', '-c', 'echo once >/srv/code/made')).toMatchObject({ code: 0 });
+  expect([box.read('code/made'), (await box.ids()).length]).toEqual(['once\n', 1]);
+  await box.prints('cat /srv/code/made', 'once');
+});

@@ -11,6 +11,7 @@ it.each([
   ['a log that is saved minutes after each', echoes([90_000, 120_000, 70_000], { looksGenerated: true }), undefined],
   ['any file that grows punctually', echoes(punctual, { isAppended: true }), { kind: 'always' }],
   ['any file that is rewritten punctually', echoes(punctual), { kind: 'after start', withinMs: 1700 }],
+  ['saves during slow restarts', echoes(punctual.map((ms) => ms - 4000)), undefined],
   ['a few quick saves', echoes(punctual.slice(1)), undefined],
   ["an editor's automatic saves", echoes([1200, 3400, 1900, 5200, 1100, 2600, 1500, 4100, 2000]), undefined],
 ])('judges %s', (_, some, verdict) => {
