@@ -19,6 +19,7 @@ import {
   canOverlap,
   entryWithQuickUpdates,
   isStopped,
+  mountsOf,
   replacesTasks,
   started,
   stopped,
@@ -48,12 +49,13 @@ export class SwarmDeployment implements Deployment {
     private readonly nodes: Nodes,
     project: Project,
     private readonly options: DeploymentOptions,
+    /** The platform has been closed. */
+    private readonly closed: AbortSignal,
   ) {
-    const { emit, listener } = options;
-    this.#distribution = new Distribution(api.manager, nodes, emit);
-    this.#feed = new TaskFeed(api, nodes, emit, listener, (services) => this.#distribution.supply(services));
+    this.#distribution = new Distribution(api.manager, nodes, options.emit);
+    this.#feed = new TaskFeed(api, nodes, options, (services) => this.#distribution.supply(services));
     this.#updater = new Updater(api, nodes);
-    this.#restarts = new Restarts(api, nodes, this.#updater);
+    this.#restarts = new Restarts(api, nodes, this.#updater, this.#feed, options.hooks);
     this.#project = project;
     this.#images = this.#imagesOf(project);
   }
@@ -64,7 +66,7 @@ export class SwarmDeployment implements Deployment {
   }
 
   async follow(signal: AbortSignal): Promise<void> {
-    await this.#feed.follow(signal);
+    await this.#feed.follow(AbortSignal.any([signal, this.closed]));
     // A devwatch that was killed during an update has left its quick settings behind.
     for (const [name, { Spec }] of await this.api.services()) {
       if (label.updateConfig in Spec.Labels) await this.#inTurn([name], () => this.#updater.restore(name));
@@ -85,7 +87,6 @@ export class SwarmDeployment implements Deployment {
   async up({ build, wait, prune, only, signal }: UpOptions): Promise<void> {
     const [project, images] = [this.#project, this.#images];
     const names = Object.keys(project.services).filter((name) => only?.includes(name) ?? true);
-    if (names.length === 0) return;
     for (const { service, ...notice } of renderStack(project, names).notices) this.#warn(notice, service);
     const built = names.filter((name) => project.services[name]?.build);
     await Promise.all([images.ensure(built, build, signal), this.nodes.reach()]);
@@ -142,13 +143,14 @@ export class SwarmDeployment implements Deployment {
       const services = await this.api.services();
       for (const name of names.filter((each) => services.has(each))) {
         const { Spec } = await this.#updater.edit(name, stopped);
-        this.options.emit({ type: 'stack', service: name, resource: 'container', name: Spec.Name, step: 'stopped' });
+        this.options.emit({ type: 'stack', service: name, resource: 'service', name: Spec.Name, step: 'stopped' });
       }
     });
   }
 
-  down({ volumes }: { volumes: boolean }): Promise<void> {
-    return takeDown(this.api, this.nodes, this.options.emit, volumes);
+  async down({ volumes }: { volumes: boolean }): Promise<void> {
+    await Promise.all(Object.keys(this.#project.services).map((name) => this.#runHook('beforeRemove', name)));
+    await takeDown(this.api, this.nodes, this.options.emit, volumes);
   }
 
   async #start(name: string, service: SwarmService | undefined, signal: AbortSignal): Promise<void> {
@@ -159,9 +161,11 @@ export class SwarmDeployment implements Deployment {
     await this.#updater.finish(name, { before, outdated: before, until: 'started', signal });
   }
 
-  async #deploy(project: Project, names: string[], wait: boolean, signal: AbortSignal | undefined): Promise<void> {
-    const rendering = renderStack(project, names);
+  async #deploy(project: Project, wanted: string[], wait: boolean, signal: AbortSignal | undefined): Promise<void> {
+    const rendering = renderStack(project, wanted);
     const entries = rendering.file.services;
+    const names = Object.keys(entries);
+    if (names.length === 0) return;
     const pin = async (name: string, inner: AbortSignal): Promise<void> => {
       const { reference } = await this.#distribution.publish(project, name, inner);
       const labels = { ...entries[name]?.labels, [label.folder]: project.dir };
@@ -185,10 +189,12 @@ export class SwarmDeployment implements Deployment {
       if (!now) throw notDeployed(name);
       const replaces = was !== undefined && replacesTasks(was.Spec, now.Spec);
       const step = was ? (replaces ? 'recreated' : 'adopted') : 'created';
-      this.options.emit({ type: 'stack', service: name, resource: 'container', name: now.Spec.Name, step });
+      this.options.emit({ type: 'stack', service: name, resource: 'service', name: now.Spec.Name, step });
       const before = tasks.filter(({ ServiceID }) => ServiceID === now.ID);
       const wasWell = replaces && before.some((task) => isLive(task) && task.Status.State === 'running');
-      const until = wasWell ? 'alone' : wait ? 'running' : 'started';
+      const isFilled = was !== undefined && mountsOf(was.Spec) === mountsOf(now.Spec);
+      const mustFill = !isFilled && project.services[name]?.develop?.watch?.some(({ bind }) => bind);
+      const until = mustFill ? 'started' : wasWell ? 'alone' : wait ? 'running' : 'started';
       await this.#updater.finish(name, {
         before,
         outdated: replaces ? before : [],
@@ -197,10 +203,23 @@ export class SwarmDeployment implements Deployment {
         signal,
       });
       if (replaces) this.#distribution.release(was.Spec.TaskTemplate.ContainerSpec.Image);
+      if (mustFill) await this.#fill(name, now, wait, signal);
     };
     // One service's failure must not cut short the update of another.
     const failure = (await Promise.allSettled(names.map(finish))).find((outcome) => outcome.status === 'rejected');
     if (failure) throw failure.reason;
+  }
+
+  /** The first tasks have found the volumes that stand for bind mounts empty, so those are filled and they start anew. */
+  async #fill(name: string, service: SwarmService, wait: boolean, signal: AbortSignal | undefined): Promise<void> {
+    await this.#feed.refresh();
+    await this.#runHook('beforeStart', name);
+    const until = wait ? 'running' : 'started';
+    await this.#updater.update(service, { change: withNewTasks, order: 'stop-first', until, revert: false, signal });
+  }
+
+  async #runHook(hook: 'beforeStart' | 'beforeRemove', name: string): Promise<void> {
+    await Promise.all(this.#feed.containersOf(name).map((id) => this.options.hooks?.[hook]?.(name, id)));
   }
 
   async #prune(): Promise<void> {
@@ -211,7 +230,8 @@ export class SwarmDeployment implements Deployment {
   /** Two changes to one service never overlap. Queues are joined in one order, so that none waits for the other. */
   #inTurn<T>(names: string[], task: () => Promise<T>): Promise<T> {
     const [first, ...rest] = names.toSorted();
-    if (first === undefined) return task();
+    // A command that follows nothing must still give new tasks their files before they start.
+    if (first === undefined) return this.#feed.follow(this.closed).then(task);
     const queue = this.#queues.get(first) ?? new SerialQueue();
     this.#queues.set(first, queue);
     return queue.run(() => this.#inTurn(rest, task));

@@ -24,7 +24,7 @@ export interface ReachedNode {
 
 interface Link {
   reached?: ReachedNode;
-  attempt?: Promise<void>;
+  attempt?: Promise<boolean>;
   problem?: Explanation;
   retryMs: number;
   retryAt: number;
@@ -85,8 +85,8 @@ export class Nodes {
     return this.#links.get(id)?.problem !== undefined;
   }
 
-  /** Lists the nodes, and starts to connect to each that is due a try. Gives those attempts, which never reject. */
-  async list(): Promise<Promise<void>[]> {
+  /** Lists the nodes, and starts to connect to each that is due a try. Gives whether each of those is reached. */
+  async list(): Promise<Promise<boolean>[]> {
     this.#listed = (await listNodes(this.manager)).sort((a, b) => Date.parse(a.CreatedAt) - Date.parse(b.CreatedAt));
     return this.unreached.flatMap((node) => {
       const link = this.#links.get(node.ID) ?? { retryMs: firstRetryMs, retryAt: 0 };
@@ -127,7 +127,7 @@ export class Nodes {
     for (const { reached } of this.#links.values()) reached?.engine.close();
   }
 
-  async #attempt(node: SwarmNode, link: Link): Promise<void> {
+  async #attempt(node: SwarmNode, link: Link): Promise<boolean> {
     try {
       link.reached = { id: node.ID, name: nameOf(node), engine: await this.#connect(node) };
       link.problem = undefined;
@@ -138,6 +138,7 @@ export class Nodes {
       link.retryMs = Math.min(link.retryMs * 2, lastRetryMs);
     }
     link.attempt = undefined;
+    return link.reached !== undefined;
   }
 
   async #connect(node: SwarmNode): Promise<Engine> {

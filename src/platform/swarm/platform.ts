@@ -26,11 +26,14 @@ export async function swarmPlatform(manager: Engine, options: NodeOptions): Prom
   if (!info.ControlAvailable || !info.NodeID) throw notManager(address, info);
   assertNodesExist(await listNodes(manager), options);
   const nodes = new Nodes(manager, info.NodeID, options);
+  const closed = new AbortController();
   return {
     id: `swarm ${info.Cluster?.ID}`,
     address,
-    open: (project, how) => new SwarmDeployment(new StackApi(manager, project.name), nodes, project, how),
+    open: (project, how) =>
+      new SwarmDeployment(new StackApi(manager, project.name), nodes, project, how, closed.signal),
     close(): void {
+      closed.abort();
       nodes.close();
       manager.close();
     },

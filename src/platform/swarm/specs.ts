@@ -107,3 +107,8 @@ export function replacesTasks(before: ServiceSpec, after: ServiceSpec): boolean 
     JSON.stringify([{ ...TaskTemplate, Placement: undefined }, EndpointSpec]);
   return essence(before) !== essence(after);
 }
+
+/** Equal where the mounts are. */
+export function mountsOf({ TaskTemplate }: ServiceSpec): string {
+  return JSON.stringify(TaskTemplate.ContainerSpec.Mounts ?? []);
+}

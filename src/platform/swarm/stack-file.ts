@@ -41,10 +41,21 @@ export function renderStack(project: Project, names = Object.keys(project.servic
     const service = path[0] === 'services' ? String(path[1]) : undefined;
     notices.push({ service, message: `${formatPath(path)}: ${problem}`, place: project.placeOf(path), hint });
   };
-  const services = mapKeys(names, (name) => {
-    const within: Note = (path, ...said) => note(['services', name, ...path], ...said);
-    return serviceEntry(project, name, imageNameOf(project, name), within);
-  });
+  const isProvided = (name: string): boolean => project.services[name]?.provider !== undefined;
+  for (const name of names.filter(isProvided)) {
+    note(
+      ['services', name, 'provider'],
+      'Swarm runs no provider, so the service is left out',
+      'start it by other means',
+    );
+  }
+  const services = mapKeys(
+    names.filter((name) => !isProvided(name)),
+    (name) => {
+      const within: Note = (path, ...said) => note(['services', name, ...path], ...said);
+      return serviceEntry(project, name, imageNameOf(project, name), within);
+    },
+  );
   const used = (keysIn: (service: Service) => (string | undefined)[]): (string | undefined)[] => [
     ...new Set(Object.values(services).flatMap(keysIn)),
   ];
@@ -53,7 +64,8 @@ export function renderStack(project: Project, names = Object.keys(project.servic
       used((service) => (service[kind] ?? []).map(({ source }) => source)),
       (key) => {
         const { content, environment, external, ...declared } = project[kind][key] ?? { name: key };
-        if (!external && (declared.file || declared.driver)) return declared;
+        if (!external && declared.driver) return { ...declared, file: undefined };
+        if (!external && declared.file) return declared;
         if (!external) inline.push({ kind, key });
         return { name: declared.name, external: true };
       },

@@ -1,98 +1,89 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ContainerDetails } from '../../engine/engine.ts';
-import type { Emit } from '../../report/events.ts';
-import { type Explanation, explanationOf } from '../../report/failure.ts';
 import { SerialQueue } from '../../report/serial-queue.ts';
 import { dockerContainer } from '../docker-container.ts';
-import { EngineFeed } from '../engine-feed.ts';
-import type { DeploymentListener } from '../platform.ts';
+import type { DeploymentOptions } from '../platform.ts';
 import { label, type StackApi, type SwarmService, type Task } from './api.ts';
+import { NodeWatch, type Seen } from './node-watch.ts';
 import { type Nodes, type ReachedNode, withinPatience } from './nodes.ts';
-import { gapsOf, isLive, type Sight } from './tasks.ts';
+import { creationMs, type Gaps, gapsOf, isLive, type Sight } from './tasks.ts';
 
 /** A burst of events costs the manager one listing. */
 const soonMs = 50;
 /** The manager has no events for tasks, so it is asked again while one is unaccounted for, ever less often. */
 const slowestPollMs = 2000;
+const noGaps: Gaps = { problems: [], isStarting: false };
 
-interface Seen {
-  details: ContainerDetails;
-  /** How many listings had begun when it was first seen. Only a later one can know its task. */
-  listing: number;
-  isTold: boolean;
-}
+/** Acts on a container the moment that it is created. It never rejects. */
+export type Welcome = (node: ReachedNode, id: string) => Promise<void>;
 
-interface NodeWatch {
-  node: ReachedNode;
-  feed: EngineFeed;
-  containers: Map<string, Seen>;
-  /** Until then its containers may be left over from ended tasks, so none is told before the manager vouches for it. */
-  isListed: boolean;
-  listed: Promise<void>;
-  end: AbortController;
-}
+type Changes = AsyncIterable<{ Type: string }>;
 
-const taskOf = ({ Config }: ContainerDetails): string => Config.Labels[label.task] ?? '';
+const taskOf = ({ details }: Seen): string => details.Config.Labels[label.task] ?? '';
 
 /** Keeps track of a stack's containers. The nodes say what exists, and the manager says which of it is wanted. */
 export class TaskFeed {
+  /** By the service's name in the swarm. The listener hears of a container only after its welcome. */
+  readonly welcomes = new Map<string, Welcome>();
   readonly #watches = new Map<string, NodeWatch>();
   readonly #queue = new SerialQueue();
   readonly #warned = new Set<string>();
+  /** As last told, for each service that has any. */
   readonly #gaps = new Map<string, string>();
   #services = new Map<string, SwarmService>();
   #tasks: Task[] = [];
   #live = new Set<string>();
-  #listingsBegun = 0;
-  #listingsDone = 0;
-  #following: AbortSignal | undefined;
+  #listings = { begun: 0, done: 0 };
+  #following: { signal: AbortSignal; begun: Promise<void> } | undefined;
   #poll: { timer: NodeJS.Timeout; ms: number } | undefined;
 
   constructor(
     private readonly api: StackApi,
     private readonly nodes: Nodes,
-    private readonly emit: Emit,
-    private readonly listener: DeploymentListener | undefined,
+    private readonly options: DeploymentOptions,
     /** Told after each listing while following. */
     private readonly onListed: (services: SwarmService[]) => void,
   ) {}
 
-  async follow(signal: AbortSignal): Promise<void> {
-    const changes = await this.api.changes(signal);
-    for (const watch of this.#watches.values()) this.#unwatch(watch);
-    this.#following = signal;
-    void this.#keepFollowing(changes, signal);
-    await this.refresh();
+  /** Where it is following already, that goes on under its own signal. */
+  follow(signal: AbortSignal): Promise<void> {
+    const begin = async (): Promise<void> => {
+      const watches = [...this.#watches.values()];
+      void this.#keepFollowing(await this.api.changes(signal), signal);
+      await withinPatience(Promise.all(watches.map((watch) => watch.list(signal))));
+      await this.refresh();
+    };
+    this.#following ??= { signal, begun: begin() };
+    return this.#following.begun;
   }
 
   async refresh(): Promise<void> {
     await this.nodes.reach();
-    const earlier = new Set(this.#watches.values());
     this.#matchNodes();
-    const listings = [...this.#watches.values()].map((watch) =>
-      earlier.has(watch) && watch.isListed ? this.#guard(watch, watch.feed.refresh()) : watch.listed,
-    );
-    await withinPatience(Promise.all(listings));
+    await withinPatience(Promise.all([...this.#watches.values()].map((watch) => watch.list())));
     await this.#list();
     if (this.#isUnsettled) this.#listIn(soonMs);
   }
 
+  /** The containers of a service that the listener knows. */
+  containersOf(service: string): string[] {
+    return this.#told.flatMap((seen) => (this.#serviceOf(seen) === service ? seen.details.Id : []));
+  }
+
   /** Names each node that cannot be reached, once for each time that it is lost. */
   warnOfNodes(): void {
-    const failed = this.nodes.unreached.filter(
-      ({ ID, Spec }) => Spec.Availability !== 'drain' && this.nodes.hasFailed(ID),
-    );
-    for (const { ID } of failed.filter((node) => !this.#warned.has(node.ID))) {
+    const { nodes, options } = this;
+    for (const { ID, Spec } of nodes.unreached) {
+      if (Spec.Availability === 'drain' || !nodes.hasFailed(ID) || this.#warned.has(ID)) continue;
       this.#warned.add(ID);
-      this.emit({ type: 'notice', level: 'warning', ...this.nodes.problemOf(ID) });
+      options.emit({ type: 'notice', level: 'warning', ...nodes.problemOf(ID) });
     }
-    for (const { id, name } of this.nodes.reached) {
-      if (this.#warned.delete(id)) this.emit({ type: 'notice', level: 'info', message: `reached the node ${name}` });
+    for (const { id, name } of nodes.reached) {
+      if (this.#warned.delete(id)) options.emit({ type: 'notice', level: 'info', message: `reached the node ${name}` });
     }
   }
 
-  async #keepFollowing(first: AsyncIterable<{ Type: string }>, signal: AbortSignal): Promise<void> {
-    for (let changes: typeof first | undefined = first; changes; ) {
+  async #keepFollowing(first: Changes, signal: AbortSignal): Promise<void> {
+    for (let changes: Changes | undefined = first; changes; ) {
       try {
         for await (const { Type } of changes) {
           if (Type === 'node') this.nodes.retryNow();
@@ -102,18 +93,18 @@ export class TaskFeed {
         // However the stream ended, what follows is the same.
       }
       if (signal.aborted) return;
-      this.listener?.onConnection(true);
+      this.options.listener?.onConnection(true);
       changes = undefined;
       for (let pause = 100; !changes && !signal.aborted; pause = Math.min(pause * 2, slowestPollMs)) {
         await sleep(pause);
         changes = await this.#resubscribe(signal).catch(() => undefined);
       }
-      if (changes) this.listener?.onConnection(false);
+      if (changes) this.options.listener?.onConnection(false);
     }
   }
 
   /** An engine answers some time before the manager in it does, so the listing comes first. */
-  async #resubscribe(signal: AbortSignal): Promise<AsyncIterable<{ Type: string }>> {
+  async #resubscribe(signal: AbortSignal): Promise<Changes> {
     this.nodes.retryNow();
     await this.refresh();
     const changes = await this.api.changes(signal);
@@ -121,47 +112,46 @@ export class TaskFeed {
     return changes;
   }
 
+  get #told(): Seen[] {
+    return [...this.#watches.values()].flatMap(({ containers }) =>
+      [...containers.values()].filter(({ isTold }) => isTold),
+    );
+  }
+
   get #isUnsettled(): boolean {
-    const seen = [...this.#watches.values()].flatMap(({ containers }) => [...containers.values()]);
+    const updates = [...this.#services.values()].map(({ UpdateStatus }) => UpdateStatus?.State);
     return (
-      this.nodes.unreached.length > 0 ||
-      [...this.#gaps.values()].some((gaps) => gaps !== '[]') ||
-      [...this.#services.values()].some(({ UpdateStatus }) =>
-        /^(updating|rollback_started)$/.test(UpdateStatus?.State ?? ''),
-      ) ||
-      seen.some(({ details, isTold }) => isTold && !details.State.Running)
+      this.nodes.unreached.length + this.#gaps.size > 0 ||
+      updates.some((state) => state === 'updating' || state === 'rollback_started') ||
+      this.#told.some(({ details }) => !details.State.Running)
     );
   }
 
   #listIn(ms: number): void {
-    const signal = this.#following;
+    const signal = this.#following?.signal;
     if (!signal || signal.aborted || (this.#poll && this.#poll.ms <= ms)) return;
     clearTimeout(this.#poll?.timer);
     const list = async (): Promise<void> => {
       this.#poll = undefined;
-      if (signal.aborted) return;
-      const hasListed = await this.#list().then(
-        () => true,
-        () => false,
-      );
+      const hasFailed = !signal.aborted && (await this.#list().catch(() => true));
       // Swarm creates tasks a moment after the event that calls for them, so one more look always follows.
-      if (!hasListed || ms === soonMs || this.#isUnsettled) this.#listIn(Math.min(ms * 3, slowestPollMs));
+      if (hasFailed || ms === soonMs || this.#isUnsettled) this.#listIn(Math.min(ms * 3, slowestPollMs));
     };
-    this.#poll = { timer: setTimeout(list, ms).unref(), ms };
+    this.#poll = { timer: setTimeout(list, this.welcomes.size > 0 ? Math.max(ms, creationMs) : ms).unref(), ms };
   }
 
   #list(): Promise<void> {
     return this.#queue.run(async () => {
-      const listing = ++this.#listingsBegun;
+      const listing = ++this.#listings.begun;
       const [services, tasks, attempts] = await Promise.all([this.api.services(), this.api.tasks(), this.nodes.list()]);
-      for (const attempt of attempts) void attempt.then(() => this.#listIn(soonMs));
+      for (const attempt of attempts) void attempt.then((isReached) => isReached && this.#listIn(soonMs));
       this.#services = services;
       this.#tasks = tasks;
       this.#live = new Set(tasks.filter(isLive).map(({ ID }) => ID));
-      this.#listingsDone = listing;
+      this.#listings.done = listing;
       this.#matchNodes();
       this.warnOfNodes();
-      this.#publish();
+      await this.#publish();
       if (this.#following) this.onListed([...services.values()]);
     });
   }
@@ -173,93 +163,80 @@ export class TaskFeed {
   }
 
   #watch(node: ReachedNode): void {
-    const containers = new Map<string, Seen>();
-    const end = new AbortController();
-    const feed = new EngineFeed(node.engine, this.api.labels, {
-      onContainer: (details) => {
-        if (end.signal.aborted) return;
-        const listing = watch.isListed && details.State.Status !== 'exited' ? this.#listingsBegun : -1;
-        const seen = containers.get(details.Id) ?? { details, listing, isTold: false };
-        containers.set(details.Id, Object.assign(seen, { details }));
-        if (seen.isTold) this.#tell(node, seen);
-        if (watch.isListed) this.#onNews();
-      },
-      onRemoved: (id) => {
-        const wasTold = containers.get(id)?.isTold;
-        containers.delete(id);
-        this.#onNews();
-        if (wasTold) this.listener?.onRemoved(id);
-      },
-      onConnection: (isLost) => isLost && this.#lose(watch, 'the connection was lost'),
-    });
-    const watch: NodeWatch = { node, feed, containers, end, isListed: false, listed: Promise.resolve() };
-    const listing = this.#following ? feed.follow(AbortSignal.any([this.#following, end.signal])) : feed.refresh();
-    watch.listed = this.#guard(watch, listing).then(() => {
-      watch.isListed = true;
+    const onNews = (): void => {
+      void this.#publish();
       this.#listIn(soonMs);
+    };
+    const watch = new NodeWatch(node, this.api.labels, {
+      listingsBegun: () => this.#listings.begun,
+      onCreated: (service, id) => this.welcomes.get(service)?.(node, id),
+      onChanged: (seen) => {
+        if (seen?.isTold) this.#tell(node, seen);
+        onNews();
+      },
+      onRemoved: ({ details, isTold }) => {
+        onNews();
+        if (isTold) this.options.listener?.onRemoved(details.Id);
+      },
+      onLost: (cause) => {
+        this.nodes.lose(node, cause);
+        this.#unwatch(watch);
+        this.#listIn(soonMs);
+      },
     });
     this.#watches.set(node.id, watch);
+    void watch.list(this.#following?.signal);
   }
 
-  #guard(watch: NodeWatch, call: Promise<void>): Promise<void> {
-    return call.catch((error: unknown) => this.#lose(watch, explanationOf(error).message));
-  }
-
-  #lose(watch: NodeWatch, cause: string): void {
-    if (watch.end.signal.aborted) return;
-    this.nodes.lose(watch.node, cause);
-    this.#unwatch(watch);
-    this.#listIn(soonMs);
-  }
-
-  #unwatch({ node, containers, end }: NodeWatch): void {
-    end.abort();
-    this.#watches.delete(node.id);
+  #unwatch(watch: NodeWatch): void {
+    const told = [...watch.containers.values()].filter(({ isTold }) => isTold);
+    watch.close();
+    this.#watches.delete(watch.node.id);
     // The gap is told first, so that the service is at no moment in sync without these containers.
     this.#publishGaps();
-    for (const [id, { isTold }] of containers) if (isTold) this.listener?.onRemoved(id);
-    containers.clear();
+    for (const { details } of told) this.options.listener?.onRemoved(details.Id);
   }
 
-  #onNews(): void {
-    this.#publish();
-    this.#listIn(soonMs);
-  }
-
-  #publish(): void {
-    const retired: string[] = [];
+  async #publish(): Promise<void> {
+    const retired: Seen[] = [];
     for (const { node, containers } of this.#watches.values()) {
-      for (const [id, seen] of containers) {
+      for (const seen of containers.values()) {
         // A new container is told before the manager is asked, since its process is about to start.
-        const isWanted = this.#live.has(taskOf(seen.details)) || seen.listing >= this.#listingsDone;
+        const isWanted = !seen.isHeld && (this.#live.has(taskOf(seen)) || seen.listing >= this.#listings.done);
         if (isWanted && !seen.isTold) this.#tell(node, seen);
-        if (!isWanted && seen.isTold) retired.push(id);
+        if (!isWanted && seen.isTold) retired.push(seen);
         seen.isTold = isWanted;
       }
     }
     this.#publishGaps();
-    for (const id of retired) this.listener?.onRemoved(id);
+    const retire = async (seen: Seen): Promise<void> => {
+      await this.options.hooks?.beforeRemove?.(this.#serviceOf(seen), seen.details.Id);
+      this.options.listener?.onRemoved(seen.details.Id);
+    };
+    if (retired.length > 0) await withinPatience(Promise.allSettled(retired.map(retire)));
   }
 
-  #tell(node: ReachedNode, { details }: Seen): void {
-    const { Labels } = details.Config;
+  #serviceOf({ details }: Seen): string {
+    return this.api.shortName(details.Config.Labels[label.service] ?? '');
+  }
+
+  #tell(node: ReachedNode, seen: Seen): void {
+    const { Labels } = seen.details.Config;
+    // A global service's task has its node's id where another has its slot.
     const slot = Number(Labels[label.taskName]?.split('.').at(-2));
+    const replica = slot || this.nodes.all.findIndex(({ ID }) => ID === node.id) + 1;
     const identity = {
-      service: this.api.shortName(Labels[label.service] ?? ''),
-      replica: slot || this.nodes.all.findIndex(({ ID }) => ID === node.id) + 1,
+      service: this.#serviceOf(seen),
+      name: `${Labels[label.service]}.${replica}`,
+      replica,
       node: node.name,
     };
-    this.listener?.onContainer({
-      ...dockerContainer(node.engine, details, identity),
-      projectFolder: Labels[label.folder],
-    });
+    const container = dockerContainer(node.engine, seen.details, identity);
+    this.options.listener?.onContainer({ ...container, projectFolder: Labels[label.folder] });
   }
 
   #publishGaps(): void {
-    const seen = [...this.#watches.values()].flatMap(({ containers }) => [...containers.values()]);
-    const started = new Set(
-      seen.flatMap(({ details, isTold }) => (isTold && details.State.Running ? taskOf(details) : [])),
-    );
+    const started = new Set(this.#told.filter(({ details }) => details.State.Running).map(taskOf));
     const sight: Sight = {
       problemOf: (id) => (this.#watches.has(id) ? undefined : this.nodes.problemOf(id)),
       nameOf: (id) => this.nodes.nameOf(id),
@@ -268,11 +245,12 @@ export class TaskFeed {
     for (const name of new Set([...this.#services.keys(), ...this.#gaps.keys()])) {
       const service = this.#services.get(name);
       const tasks = this.#tasks.filter(({ ServiceID }) => ServiceID === service?.ID);
-      const gaps: Explanation[] = service ? gapsOf(service, tasks, sight) : [];
-      const text = JSON.stringify(gaps);
-      if (text === (this.#gaps.get(name) ?? '[]')) continue;
-      this.#gaps.set(name, text);
-      this.listener?.onUnreachable(name, gaps);
+      const gaps = service ? gapsOf(service, tasks, sight) : noGaps;
+      const [text, none] = [JSON.stringify(gaps), JSON.stringify(noGaps)];
+      if (text === (this.#gaps.get(name) ?? none)) continue;
+      if (text === none) this.#gaps.delete(name);
+      else this.#gaps.set(name, text);
+      this.options.listener?.onUnreachable(name, gaps.problems, gaps.isStarting);
     }
   }
 }

@@ -1,6 +1,9 @@
 import type { Explanation } from '../../report/failure.ts';
 import type { ServiceSpec, SwarmService, Task } from './api.ts';
 
+/** Swarm takes about this long to create a task's container. Asking it sooner only slows a head start down. */
+export const creationMs = 400;
+
 const ended = ['complete', 'shutdown', 'failed', 'rejected', 'remove', 'orphaned'];
 
 /** Whether Swarm wants it to run, now or in a moment. A job's tasks are wanted `complete`. */
@@ -30,22 +33,31 @@ export function describe(task: Task, nameOf: Sight['nameOf']): string {
   return `${task.Slot ? `task ${task.Slot}` : 'the task'}${task.NodeID ? ` on ${nameOf(task.NodeID)}` : ''}`;
 }
 
-/** Why not every task of a service can be said to run the host's files. `tasks` are the service's, ended ones too. */
-export function gapsOf({ Spec }: SwarmService, tasks: Task[], sight: Sight): Explanation[] {
+/** What keeps a service from having all its tasks run the host's files. */
+export interface Gaps {
+  problems: Explanation[];
+  /** Some task is on its way, and nothing is wrong with it. */
+  isStarting: boolean;
+}
+
+/** `tasks` are the service's, ended ones too. */
+export function gapsOf({ Spec }: SwarmService, tasks: Task[], sight: Sight): Gaps {
   const hint = `see  docker service ps --no-trunc ${Spec.Name}`;
-  const gaps = tasks.filter(isLive).flatMap((task): Explanation | [] => {
-    const problem = task.NodeID && sight.problemOf(task.NodeID);
-    if (problem) return problem;
-    if (sight.hasStarted(task)) return [];
+  const problemOf = (task: Task): Explanation | undefined => {
     const subject = describe(task, sight.nameOf);
-    if (isUnplaced(task)) return { message: `${subject} cannot be placed: ${task.Status.Err}`, hint };
+    if (isUnplaced(task)) {
+      const isMakingRoom = tasks.some((other) => !isLive(other) && !hasEnded(other));
+      return isMakingRoom ? undefined : { message: `${subject} cannot be placed: ${task.Status.Err}`, hint };
+    }
     const [previous] = tasks
       .filter((other) => other !== task && slotOf(other) === slotOf(task))
       .sort((a, b) => Date.parse(b.CreatedAt) - Date.parse(a.CreatedAt));
-    if (!previous || !hasFailed(previous)) return { message: `${subject} is starting` };
-    return { message: `${subject} is starting again after a failure: ${previous.Status.Err}`, hint };
-  });
-  const slots = new Set(tasks.map(slotOf));
-  if (slots.size < (Spec.Mode.Replicated?.Replicas ?? 0)) gaps.push({ message: 'tasks are being created' });
-  return [...new Map(gaps.map((gap) => [gap.message, gap])).values()];
+    const failure =
+      previous && hasFailed(previous) && `${subject} is starting again after a failure: ${previous.Status.Err}`;
+    return (task.NodeID && sight.problemOf(task.NodeID)) || (failure ? { message: failure, hint } : undefined);
+  };
+  const missing = tasks.filter((task) => isLive(task) && !sight.hasStarted(task)).map(problemOf);
+  const problems = new Map(missing.flatMap((problem) => (problem ? [[problem.message, problem]] : [])));
+  const isShort = new Set(tasks.map(slotOf)).size < (Spec.Mode.Replicated?.Replicas ?? 0);
+  return { problems: [...problems.values()], isStarting: isShort || missing.includes(undefined) };
 }

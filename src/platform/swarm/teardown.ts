@@ -28,7 +28,7 @@ export async function takeDown(api: StackApi, nodes: Nodes, emit: Emit, withVolu
   const [services, reached] = await Promise.all([api.services(), nodes.reach()]);
   for (const [service, { ID, Spec }] of services) {
     await api.remove('services', ID);
-    emit({ type: 'stack', service, resource: 'container', name: Spec.Name, step: 'removed' });
+    emit({ type: 'stack', service, resource: 'service', name: Spec.Name, step: 'removed' });
   }
   const clear = async (node: ReachedNode): Promise<void> => {
     const { containers, volumes } = node.engine;

@@ -71,10 +71,12 @@ it('runs two tasks on one volume only where the user does', () => {
 
 it('tells why a task is not in sync', () => {
   const sight = { problemOf: () => undefined, nameOf: () => 'alpha', hasStarted: ({ ID }) => ID === 'up' };
-  const said = (tasks, more = {}) => gapsOf(service, tasks, { ...sight, ...more }).map(({ message }) => message);
-  expect(said([task('up', 'running')])).toEqual([]);
-  expect(said([])).toEqual(['tasks are being created']);
-  expect(said([task('up', 'running')], { problemOf: () => ({ message: 'lost' }) })).toEqual(['lost']);
+  const said = (tasks, more = {}) =>
+    gapsOf(service, tasks, { ...sight, ...more }).problems.map(({ message }) => message);
+  expect(gapsOf(service, [task('up', 'running')], sight)).toEqual({ problems: [], isStarting: false });
+  for (const tasks of [[], [task('new', 'preparing')]])
+    expect(gapsOf(service, tasks, sight)).toEqual({ problems: [], isStarting: true });
+  expect(said([task('far', 'running')], { problemOf: () => ({ message: 'lost' }) })).toEqual(['lost']);
   expect(said([task('old', 'failed', 'shutdown', 'exit 3'), task('new', 'ready', 'ready')])).toEqual([
     'task 1 on alpha is starting again after a failure: exit 3',
   ]);
