@@ -98,10 +98,10 @@ export class FilesBack {
     if (isSame && phase !== 'running') return Promise.resolve(false);
     return mirror.visit(files, async (scope) => {
       const { route } = scope;
-      if (isSame && route.stamps && (await route.stamps(known.paths)) === known.stamps) return false;
+      if (isSame && route.stamps && (await route.stamps(known.paths)).join() === known.stamps) return false;
       const listed = await listTargets(scope, syncsBack);
       const paths = [...listed.folders, ...listed.files];
-      const stamps = await route.stamps?.(paths);
+      const stamps = (await route.stamps?.(paths))?.join();
       const changes = await changesAmong(listed.files, scope);
       this.#listings.set(mirror, {
         files,

@@ -13,11 +13,11 @@ import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
 import { Keeper } from './keeper.ts';
 import { Places } from './places.ts';
-import type { Decision } from './plan.ts';
 import { Records } from './records.ts';
 import * as reports from './reports.ts';
 import { type Access, BestAccess } from './routes/access.ts';
-import { pathsToSurvey, releaseClaims, type Survey } from './survey.ts';
+import { StampCheck } from './stamp-check.ts';
+import { catchUpAll, catchUpSome, type Survey } from './survey.ts';
 import type { Target } from './target.ts';
 import { Transfers } from './transfers.ts';
 import type { Origin } from './wanted.ts';
@@ -58,6 +58,7 @@ export class Mirror {
   readonly #places = new Places();
   /** One shell serves one call at a time. */
   readonly #queue = new SerialQueue();
+  readonly #stamps = new StampCheck();
   readonly #keeper: Keeper;
   readonly #transfers: Transfers;
   /** Marks wait here while a catch-up runs, which would otherwise clear them with its own. */
@@ -67,6 +68,7 @@ export class Mirror {
   readonly #recalled = new Set<string>();
   #records: Records | undefined;
   #survey: Survey | undefined = 'all';
+  #areVolumesReady = false;
   #isOurStart = false;
   #firstSaveAt: number | undefined;
   #differences: reports.Difference[] = [];
@@ -143,9 +145,13 @@ export class Mirror {
     this.#isOurStart = true;
   }
 
-  /** Opens the way in ahead of the first catch-up, which then finds out what went wrong. */
+  /** Reads what it can while the host is being scanned. The first catch-up then finds out what went wrong. */
   async prepare(): Promise<void> {
-    await this.access.route().catch(() => {});
+    const read = async (): Promise<void> => {
+      const [route, records] = [await this.access.route(), await this.#openRecords()];
+      if (this.#survey === 'all' && !this.options.isReadOnly) await this.#stamps.readAhead(route, records);
+    };
+    await (this.target.phase === 'running' ? this.#queue.run(read) : this.access.route()).catch(() => {});
   }
 
   mark({ tree, changes }: TreeChanges, at: number): void {
@@ -219,7 +225,11 @@ export class Mirror {
 
   close(): void {
     this.access.close();
-    for (const [, record] of this.#records?.volumes ?? []) record.sharers.delete(this.#recall);
+    // A call that is under way may open either again.
+    void this.#queue.run(async () => {
+      this.access.close();
+      for (const [, record] of this.#records?.volumes ?? []) record.sharers.delete(this.#recall);
+    });
   }
 
   readonly #recall = (source: string): void => {
@@ -247,13 +257,10 @@ export class Mirror {
     const { state, emit, image, isReadOnly } = this.options;
     const { service, name } = target;
     const route = await access.route();
-    if (!this.#records) {
-      const rules = wanted.trees.map(({ rule }) => rule);
-      if (!isReadOnly) await prepareBindVolumes(target, rules, () => access.owner());
-      this.#records = new Records(state, target, await access.mounts());
-      for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
-    }
-    const records = this.#records;
+    const rules = wanted.trees.map(({ rule }) => rule);
+    if (!this.#areVolumesReady && !isReadOnly) await prepareBindVolumes(target, rules, () => access.owner());
+    this.#areVolumesReady = true;
+    const records = await this.#openRecords();
     return {
       route,
       records,
@@ -275,6 +282,13 @@ export class Mirror {
     };
   }
 
+  async #openRecords(): Promise<Records> {
+    if (this.#records) return this.#records;
+    this.#records = new Records(this.options.state, this.target, await this.access.mounts());
+    for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
+    return this.#records;
+  }
+
   #inTurn<Result>({ records, places, policy }: CatchUpScope, task: () => Promise<Result>): Promise<Result> {
     return records.inTurn(
       policy.wanted.targets.map((target) => places.realFolder(target)),
@@ -283,19 +297,18 @@ export class Mirror {
   }
 
   async #run(catchUp: CatchUp, scope: CatchUpScope, survey: Survey | undefined): Promise<void> {
-    const { records, history, backlog, policy } = scope;
     const { state, isReadOnly, projectDir } = this.options;
-    const { due, left } = backlog;
-    const surveyed = survey ? await pathsToSurvey(survey, [...left, ...backlog.failed.keys()], scope) : [];
-    const mayAssume = surveyed.length === 0 && due.every((path) => backlog.get(path)?.kind === 'saved');
-    const decisions: Decision[] = await catchUp.run([...new Set([...surveyed, ...due])], mayAssume);
-    if (isReadOnly && survey === 'all') this.#differences = reports.differencesIn(projectDir, decisions);
-    if (survey !== 'all' || isReadOnly) return;
-    releaseClaims(scope, new Set(decisions.flatMap(({ facts }) => (facts.want ? [facts.real] : []))));
-    for (const mount of records.mounts) records.of(mount).markMet(policy.service);
+    if (survey !== 'all') return catchUpSome(catchUp, scope, survey);
+    const unchanged = isReadOnly ? new Map() : await this.#stamps.take(scope.route, scope.records);
+    const decisions = await catchUpAll(catchUp, scope, unchanged);
+    if (isReadOnly) {
+      this.#differences = reports.differencesIn(projectDir, decisions);
+      return;
+    }
     // So that the next container of an image that another tool built loses the files that the host has lost.
-    if (history.deduced.size > 0)
-      writeBaseline(state.storeOf(policy.service), this.target.imageId, { ran: new Map(), contents: history.deduced });
+    const { deduced: contents } = scope.history;
+    const { service, imageId } = this.target;
+    if (contents.size > 0) writeBaseline(state.storeOf(service), imageId, { ran: new Map(), contents });
     // Asked for now, so that the first save does not wait for it.
     await scope.owner();
   }

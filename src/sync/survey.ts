@@ -1,7 +1,9 @@
 import type { PathRecord } from '../state/file-record.ts';
-import type { Kind } from '../watch/entry.ts';
+import { type Kind, sameContent } from '../watch/entry.ts';
 import type { AssessScope } from './assess.ts';
+import type { CatchUp, CatchUpScope } from './catch-up.ts';
 import { mountAt } from './mounts.ts';
+import type { Decision } from './plan.ts';
 import type { Mount } from './target.ts';
 import type { Origin } from './wanted.ts';
 
@@ -13,6 +15,16 @@ export type Survey = 'all' | 'memory';
 const isEmptiedByStop = ({ type, volume }: Mount): boolean => type === 'tmpfs' || volume?.isInMemory === true;
 const kindOf = ({ ancestor, sending }: PathRecord): Kind => (ancestor ?? sending)?.held.kind ?? 'file';
 const isDependency = ({ tree, relative }: Origin): boolean => tree.isDependency(relative);
+
+/** Whether neither side has changed a file, so that there is nothing to decide. That is nearly every file at a start. */
+function isAtRest(path: string, unchanged: Map<string, PathRecord>, { records, policy }: SurveyScope): boolean {
+  const record = unchanged.get(path);
+  const want = record && policy.wanted.at(path);
+  if (!record?.ancestor?.host || !want || want === 'unknown' || record !== records.get(path)) return false;
+  const source = policy.wanted.sourceOf(want);
+  const mine = record.claims.filter(({ service }) => service === policy.service);
+  return mine.length === 1 && mine[0]?.source === source && sameContent(record.ancestor.host, want.entry);
+}
 
 /** What the host has, and what may have come from it. */
 async function allPaths({ records, history, policy: { wanted, service } }: SurveyScope): Promise<string[]> {
@@ -32,25 +44,19 @@ async function allPaths({ records, history, policy: { wanted, service } }: Surve
   return [...paths];
 }
 
-/** The paths that a survey compares, with those of `others` that it covers. */
-export async function pathsToSurvey(survey: Survey, others: string[], scope: SurveyScope): Promise<string[]> {
+/** The paths in the mounts that a stop empties. */
+async function pathsInMemory(scope: SurveyScope): Promise<string[]> {
   const { records, places, policy } = scope;
-  if (survey === 'all') return [...(await allPaths(scope)), ...others];
   const isCovered = (path: string): boolean => isEmptiedByStop(mountAt(records.mounts, places.realOf(path)));
   const hasOwnMount = records.mounts.some((mount) => isEmptiedByStop(mount) && !mount.path.startsWith('/dev'));
-  return hasOwnMount || policy.wanted.targets.some(isCovered)
-    ? [...(await allPaths(scope)), ...others].filter(isCovered)
-    : [];
+  return hasOwnMount || policy.wanted.targets.some(isCovered) ? (await allPaths(scope)).filter(isCovered) : [];
 }
 
 /**
  * Gives up the service's claims that no rule bears out any more. Their files stay, whatever the host does later.
  * `wantedPaths` are the real paths for which a rule has just been found.
  */
-export function releaseClaims(
-  { records, places, policy: { wanted, service } }: SurveyScope,
-  wantedPaths: Set<string>,
-): void {
+function releaseClaims({ records, places, policy: { wanted, service } }: SurveyScope, wantedPaths: Set<string>): void {
   const changes: [string, PathRecord][] = [];
   for (const [real, record] of records.entries()) {
     if (record.claims.length === 1 && wantedPaths.has(real)) continue;
@@ -60,4 +66,29 @@ export function releaseClaims(
     if (claims.length < record.claims.length) changes.push([real, { ...record, claims }]);
   }
   records.update(changes);
+}
+
+/** Deals with what is due, and after a start with what that has emptied. */
+export async function catchUpSome(catchUp: CatchUp, scope: CatchUpScope, survey: 'memory' | undefined): Promise<void> {
+  const { backlog } = scope;
+  const [due, emptied] = [backlog.due, survey ? await pathsInMemory(scope) : []];
+  const mayAssume = emptied.length === 0 && due.every((path) => backlog.get(path)?.kind === 'saved');
+  await catchUp.run([...new Set([...emptied, ...due])], mayAssume);
+}
+
+/** Compares everything, and gives what was decided for the paths that were not at rest. */
+export async function catchUpAll(
+  catchUp: CatchUp,
+  scope: CatchUpScope,
+  unchanged: Map<string, PathRecord>,
+): Promise<Decision[]> {
+  const { backlog, records, policy } = scope;
+  const [wantedPaths, work] = [new Set<string>(), new Set([...backlog.due, ...backlog.left, ...backlog.failed.keys()])];
+  for (const path of await allPaths(scope))
+    (!work.has(path) && isAtRest(path, unchanged, scope) ? wantedPaths : work).add(path);
+  const decisions = await catchUp.run([...work], false);
+  for (const { facts } of decisions) if (facts.want) wantedPaths.add(facts.real);
+  releaseClaims(scope, wantedPaths);
+  for (const mount of records.mounts) records.of(mount).markMet(policy.service);
+  return decisions;
 }

@@ -87,8 +87,8 @@ export interface Route {
   resolve(folders: string[]): Promise<Map<string, string>>;
   /** Every path beneath a folder, and whether it is a folder. Links are not followed, nor folders that `enters` turns down. */
   list(folder: string, enters?: (folder: string) => boolean): Promise<Map<string, boolean>>;
-  /** Text that changes whenever one of these paths does. Only a route that can tell that cheaply has it. */
-  stamps?(paths: string[]): Promise<string>;
+  /** The stamp of each path, in order, or other text where that is not known. Only a route that can tell cheaply has it. */
+  stamps?(paths: string[]): Promise<string[]>;
   /** Passes on a regular file's bytes. False where there is none to read. */
   read(path: string, write: (bytes: Buffer) => void): Promise<boolean>;
   /** Rejects with a `Refusal` where the upload fails as a whole. */

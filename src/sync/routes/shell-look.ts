@@ -3,7 +3,7 @@ import type { KnownDigest, Seen } from './route.ts';
 import { commandsFor } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { stampFormat } from './shell-functions.ts';
-import { isAwkward } from './staging.ts';
+import { isAwkward, wordsPerCommand } from './staging.ts';
 
 /** Few enough for one answer to stay small. */
 const pathsPerScript = 10_000;
@@ -104,7 +104,13 @@ export async function listThroughShell(
   return found;
 }
 
-export async function stampsThroughShell(shell: Shell, paths: string[]): Promise<string> {
-  const commands = commandsFor(paths, (quoted) => `stat -c '${stampFormat}' ${quoted} 2>/dev/null`);
-  return (await shell.run([...commands, ':'].join('\n'))).output;
+/** Names would double the output. Without them, a path that is missing leaves its whole command's answers unmatched. */
+export async function stampsThroughShell(shell: Shell, paths: string[]): Promise<string[]> {
+  const commands = commandsFor(paths, (quoted) => `stat -c '${stampFormat}' ${quoted} 2>/dev/null; echo /`);
+  const answers = (await shell.run([...commands, ':'].join('\n'))).output.split('/\n');
+  return [...slices(paths, wordsPerCommand)].flatMap((slice, index) => {
+    const lines = (answers[index] ?? '').split('\n').slice(0, -1);
+    // What there is still tells that something has changed.
+    return lines.length === slice.length ? lines : slice.map((_, at) => (at === 0 ? `? ${lines.join()}` : ''));
+  });
 }
