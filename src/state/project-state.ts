@@ -41,11 +41,6 @@ export class ProjectState {
     return record;
   }
 
-  /** Removes the records of a container that is gone. */
-  forgetContainer(service: string, id: string): void {
-    for (const kind of ['files', 'ran', 'container'] as const) this.storeOf(service).remove(kind, id);
-  }
-
   /** Removes old copies, and the oldest records that none of a service's containers needs. */
   prune(service: string, containers: { id: string; imageId: string }[]): void {
     if (!this.onError) return;

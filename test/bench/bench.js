@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { prepareCheckout } from '../harness/checkout.js';
 import { howToGetAnEngine, provideClient, provideEngine } from '../harness/provide.js';
 import { announce, atEnd, runScript } from '../harness/script.js';
+import { answerCases } from './answers.js';
 import { cases } from './cases.js';
 import { Trial, watchers } from './trial.js';
 
@@ -38,9 +39,9 @@ await runScript(async () => {
   let trial;
   let failed = false;
   atEnd(() => trial?.dispose());
-  const measure = async (name, watcher) => {
+  const measure = async (name, watcher, options = {}) => {
     trial = new Trial(engine, watchers[watcher]);
-    const figures = await cases[name](trial).catch((error) => {
+    const figures = await cases[name](trial, options).catch((error) => {
       failed = true;
       announce(`${name} failed for ${watcher}: ${error.message}`);
       return {};
@@ -58,6 +59,9 @@ await runScript(async () => {
       const cells = [shown(ours[figure]), shown(theirs[figure]), Number.isFinite(ratio) ? ratio.toFixed(3) : '-'];
       printRow(`${name}: ${figure}`, ...cells);
     }
+    const mounted = name in answerCases ? await measure(name, 'devwatch', { isMounted: true }) : {};
+    for (const [figure, value] of Object.entries(mounted))
+      printRow(`${name}, bind mount: ${figure}`, shown(value), '-', '-');
   }
   return failed ? 1 : 0;
 });

@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { importSource } from '../harness/checkout.js';
 import { until } from '../harness/script.js';
+import { answerCases } from './answers.js';
 import { inotifyWatches, processorSeconds, residentMegabytes } from './usage.js';
 
 const sync = { action: 'sync', path: 'src', target: '/src' };
@@ -135,6 +136,8 @@ export const cases = {
     await trial.start(sync);
     return { 'inotify watches': inotifyWatches(trial.pid) };
   },
+
+  ...answerCases,
 
   'scale-10k': (trial) => scale(trial, 10_000),
 

@@ -161,10 +161,11 @@ export async function sendPacked(
   return packer.packed;
 }
 
-/** An archive of one hard link to nothing. */
+/** A file, then a hard link to itself. Docker and Podman both clear the file's place, and then fail to make the link. */
 export function brokenLink(name: string): Promise<Buffer> {
   const pack = tar.pack();
-  pack.entry({ name, type: 'link', linkname: `${name}/nothing`, pax: { comment: 'remove' } });
+  pack.entry({ name }, '');
+  pack.entry({ name, type: 'link', linkname: name, pax: { comment: 'remove' } });
   pack.finalize();
   return buffer(pack);
 }
