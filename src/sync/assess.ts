@@ -27,21 +27,40 @@ export interface Assessment {
   skipped: Set<Mount>;
 }
 
-/** Beyond this, one look costs less than the checks of files that turn out to have changed. */
+/** Beyond this many files that exist, one look costs less than the checks of those that turn out to have changed. */
 const mostAssumed = 64;
 
-/** What the record says is at a path. An everyday save acts on that without a look, since every step checks first. */
-function assumed(path: string, { records, places, policy }: AssessScope): Spot | undefined {
+/** What the record says is at a path. `absent` has the folders that are taken to be missing. */
+function assumed(path: string, absent: Set<string>, { records, places, policy }: AssessScope): Spot | undefined {
   const want = policy.wanted.at(path);
-  if (!places.exists(folderOf(path)) || want === 'unknown' || want?.entry.kind === 'folder') return undefined;
+  const folder = folderOf(path);
+  if (want === 'unknown' || places.exists(path) || !(places.exists(folder) || absent.has(folder))) return undefined;
   const real = places.realOf(path);
-  const spot = { path, real, mount: mountAt(records.mounts, real), isFollowed: false };
-  const record = records.get(real, spot.mount);
-  if (!record) return want && real === path && !places.exists(path) ? { ...spot, seen: undefined } : undefined;
+  const mount = mountAt(records.mounts, real);
+  const record = records.get(real, mount);
+  if (!record) {
+    // The container usually has dependencies of its own, and none is on record.
+    if (!want || real !== path || mount.path === real || want.tree.isDependency(want.relative)) return undefined;
+    if (want.entry.kind === 'folder') absent.add(path);
+    return { path, real, mount, seen: undefined, isFollowed: false };
+  }
   const { ancestor, sending } = record;
   if (sending || !ancestor?.isProven || ancestor.held.kind !== 'file' || !ancestor.held.digest) return undefined;
   const { held, size, stamp } = ancestor;
-  return size > smallFileBytes && !stamp ? undefined : { ...spot, seen: { ...held, size, mtimeMs: 0, stamp } };
+  if (absent.has(folder) || want?.entry.kind === 'folder' || (size > smallFileBytes && !stamp)) return undefined;
+  return { path, real, mount, seen: { ...held, size, mtimeMs: 0, stamp }, isFollowed: false };
+}
+
+/** Everyday saves and new files are acted on without a look, since every step checks first. */
+function assumeAll(paths: string[], scope: AssessScope): Spot[] | undefined {
+  const [spots, absent]: [Spot[], Set<string>] = [[], new Set()];
+  let existing = 0;
+  for (const path of paths.toSorted()) {
+    const spot = assumed(path, absent, scope);
+    if (!spot || (spot.seen && ++existing > mostAssumed)) return undefined;
+    spots.push(spot);
+  }
+  return spots;
 }
 
 async function follows(
@@ -101,8 +120,7 @@ async function factsOf(
 /** Works out what these paths need. With `mayAssume`, the container is looked at only where the record cannot tell. */
 export async function assess(paths: string[], mayAssume: boolean, scope: AssessScope): Promise<Assessment> {
   const { route, records, policy } = scope;
-  const guesses = mayAssume && paths.length <= mostAssumed ? paths.map((path) => assumed(path, scope)) : [undefined];
-  const spots = guesses.every((spot) => spot !== undefined) ? guesses : await look(paths, scope);
+  const spots = (mayAssume && assumeAll(paths, scope)) || (await look(paths, scope));
   const skipped = new Set<Mount>();
   let decisions = plan(await factsOf(spots, skipped, scope), policy);
   const givingWay = decisions.filter((decision) => changesKind(decision) && decision.facts.seen?.kind === 'folder');

@@ -31,7 +31,9 @@ export interface CatchUpScope extends AssessScope, Circumstances {
 }
 
 /** A path that is not as expected is looked at again, and after this many rounds left for later. */
-const mostRounds = 4;
+const mostRounds = 5;
+/** The first round may act on the record alone, and the second on a look. From then on no path shares its check. */
+const sharedRounds = 2;
 
 const isActive = ({ action }: Decision): boolean => action.kind === 'write' || action.kind === 'remove';
 
@@ -57,7 +59,7 @@ export class CatchUp {
       for (const path of work) backlog.set(path, undefined);
       const ready = this.#sort(decisions);
       if (backlog.pending > 0 && round === 0) this.scope.onPending();
-      work = ready.length > 0 ? await this.#deliver(ready, round > 0) : [];
+      work = ready.length > 0 ? await this.#deliver(ready, round >= sharedRounds) : [];
     }
     for (const path of work) backlog.set(path, { kind: 'failed', cause: keepsChanging, isDue: false });
     return first ?? [];
