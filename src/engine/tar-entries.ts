@@ -38,7 +38,7 @@ export function tarOf(
     }
     pack.finalize();
   };
-  const archive = new Readable().wrap(pack as unknown as Readable).on('close', () => pack.destroy());
+  const archive = Readable.from(pack, { objectMode: false }).on('close', () => pack.destroy());
   fill().catch((error) => archive.destroy(error));
   return archive;
 }

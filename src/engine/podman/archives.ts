@@ -7,6 +7,7 @@ import { entriesOf, type TarEntry, tarOf } from '../tar-entries.ts';
 type Archives = Pick<Containers, 'putArchive' | 'getArchive' | 'statPath'>;
 
 const mostLinksFollowed = 40;
+const emptyTar = Buffer.alloc(1024);
 const patternCharacters = /[\\[?]/g;
 
 const escaped = (path: string): string => path.replace(patternCharacters, '\\$&');
@@ -17,9 +18,25 @@ const isWithin = (path: string, folder: string): boolean => path === folder || p
  * stopped container, and makes the folder of an upload. These calls do as Docker's do.
  */
 export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
+  const seeded = new Map<string, Promise<void>>();
+  /** A new volume gets the image's files at the first upload or start, and until then would look empty. */
+  function seedVolumes(id: string): Promise<void> {
+    const seed = async (): Promise<void> => {
+      const details = await plain.inspect(id);
+      if (Date.parse(details?.State.StartedAt ?? '') > 0) return;
+      for (const { Type, Destination } of details?.Mounts ?? []) {
+        if (Type === 'volume') await plain.putArchive(id, Destination, emptyTar).catch(() => {});
+      }
+    };
+    const seeding = seeded.get(id) ?? seed().catch(() => void seeded.delete(id));
+    seeded.set(id, seeding);
+    return seeding;
+  }
+
   /** Undefined where only the folder's archive can tell. A link to nothing is a 404 that still describes it. */
   async function ask(method: string, id: string, path: string): Promise<{ reply: Reply; stat?: PathStat } | undefined> {
     if (path.includes('*')) return undefined;
+    await seedVolumes(id);
     const query = { path: escaped(path) };
     const reply = await raw
       .request({ method, path: `/containers/${id}/archive`, query, acceptsMissing: true })
