@@ -67,6 +67,7 @@ function compose(source: Source, lexemes: Iterable<string>): Document.Parsed[] {
  * Compose lets a quoted string or a bracketed list continue at any indentation, and real files rely on that. The
  * library has no option for it, so its lexer is made to forget the required indentation inside those two.
  */
+// The lexer's inner steps are private, which is why yaml is pinned. Only a file that strict YAML refuses comes here.
 function* lexLeniently(text: string): Iterable<string> {
   type Step = () => Generator<string, unknown>;
   const lexer = new Lexer();

@@ -2,7 +2,13 @@ import type { Readable } from 'node:stream';
 import { type Client, hasLabels, jsonLines, labelFilter, replyOf } from './client.ts';
 import { type ContainerChange, EngineError, type Labels } from './engine.ts';
 
-const heartbeatMs = 5000;
+/** What differs between one way to an engine and another. */
+export interface Link {
+  ping(): Promise<void>;
+  heartbeatMs: number;
+  /** A Windows named pipe, which cannot be half closed. */
+  isPipe: boolean;
+}
 
 interface EngineEvent {
   Action: string;
@@ -17,7 +23,7 @@ const actions = [
 
 export async function subscribe(
   client: Client,
-  ping: () => Promise<void>,
+  { ping, heartbeatMs }: Link,
   labels: Labels,
   signal: AbortSignal,
 ): Promise<AsyncIterable<ContainerChange>> {

@@ -20,6 +20,9 @@ export interface ConnectOptions {
   platform?: NodeJS.Platform;
 }
 
+/** A network can lose a connection without a word. A local socket closes, unless the engine itself hangs. */
+const heartbeatMs = { remote: 5000, local: 30_000 };
+
 interface Greeting {
   id: string;
   version: string;
@@ -81,7 +84,11 @@ async function engineOf(
   const ping = (): Promise<void> => transport.ping();
   const remote = endpoint.kind !== 'socket';
   const { id, version, hasLibpod } = greeting;
-  const plain = containersOf(client, ping, address.startsWith('npipe:'));
+  const plain = containersOf(client, {
+    ping,
+    heartbeatMs: heartbeatMs[remote ? 'remote' : 'local'],
+    isPipe: address.startsWith('npipe:'),
+  });
   const builder = hasLibpod ? 'podman' : 'buildkit';
   return {
     info: { address, id: id || address, version, apiVersion, remote, builder, cliEnvironment },

@@ -1,4 +1,4 @@
-import { subscribe } from './changes.ts';
+import { type Link, subscribe } from './changes.ts';
 import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 import {
   type ContainerSpec,
@@ -17,7 +17,7 @@ import { logLines, unixTimeOf } from './log-lines.ts';
 /** For calls in which the engine says nothing while it copies or deletes files, such as a new volume's. */
 const diskWork = { patienceSeconds: 300 };
 
-export function containersOf(client: Client, ping: () => Promise<void>, isPipe: boolean): Containers {
+export function containersOf(client: Client, link: Link): Containers {
   /** A negative stop timeout means that the engine waits for ever. */
   const stopping = (graceSeconds = 10) =>
     client({ patienceSeconds: graceSeconds < 0 ? Number.POSITIVE_INFINITY : graceSeconds + 60 });
@@ -40,9 +40,9 @@ export function containersOf(client: Client, ping: () => Promise<void>, isPipe: 
     async remove(id, { volumes, force } = {}) {
       await unlessMissing(client(diskWork).getContainer(id).remove({ v: volumes, force }));
     },
-    exec: (id, options) => startExec(client, id, options, isPipe),
+    exec: (id, options) => startExec(client, id, options, link.isPipe),
     logs: (id, options) => logsOf(client, id, options),
-    changes: (labels, signal) => subscribe(client, ping, labels, signal),
+    changes: (labels, signal) => subscribe(client, link, labels, signal),
     async putArchive(id, folder, tar, { keepKinds, signal } = {}) {
       const container = client({ signal, patienceSeconds: 120 }).getContainer(id);
       await container.putArchive(tar, { path: folder, noOverwriteDirNonDir: keepKinds });

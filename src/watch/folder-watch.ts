@@ -2,6 +2,7 @@ import fs, { type Stats } from 'node:fs';
 import path from 'node:path';
 import { Readable } from 'node:stream';
 import { FSWatcher } from 'chokidar';
+import type { Reach } from './interest.ts';
 
 export interface FolderWatchListeners {
   /** Something may have happened at or beneath this path. */
@@ -23,7 +24,8 @@ function lstat(file: string): Stats | undefined {
 
 /**
  * chokidar stats every file of a folder before it asks whether to ignore it, which is most of the time and memory
- * of a start. Files are scanned elsewhere, so this shows it folders alone.
+ * of a start. Files are scanned elsewhere, so this shows it folders alone. The two methods are chokidar's own,
+ * which is why its version is pinned and a test checks that they still have this effect.
  */
 class FoldersOnlyWatcher extends FSWatcher {
   override createScanStream(...[root, options]: Parameters<FSWatcher['createScanStream']>): ScanStream {
@@ -48,29 +50,39 @@ function identityOf(stats: Stats): string {
 }
 
 /**
- * One chokidar watcher, which keeps a watch on each folder that `enters` accepts.
+ * A chokidar watcher for each reach, which keeps a watch on each folder that `enters` accepts.
  * Files are heard of through `raw` events: the others are throttled, and some are dropped.
  */
 export class FolderWatch {
   readonly ready: Promise<void>;
-  readonly #watcher: FSWatcher;
+  readonly #watchers: FSWatcher[] = [];
   readonly #watched = new Map<string, string>();
   readonly #openedAt = Date.now();
   #unblock?: () => void;
 
-  constructor(bases: string[], enters: (folder: string) => boolean, listeners: FolderWatchListeners) {
+  constructor(reaches: Reach[], listeners: FolderWatchListeners) {
+    this.ready = new Promise((resolve) => {
+      this.#unblock = resolve;
+      void Promise.all(reaches.map((reach) => this.#watch(reach, listeners))).then(() => resolve());
+    });
+  }
+
+  #watch({ bases, enters, isByFolder }: Reach, listeners: FolderWatchListeners): Promise<void> {
     let started = false;
-    this.#watcher = new FoldersOnlyWatcher({
+    const own = new Set(bases);
+    const watcher = new FoldersOnlyWatcher({
       atomic: false,
       followSymlinks: false,
       ignorePermissionErrors: true,
+      // By default chokidar watches by folder on Linux, and by tree on macOS and Windows.
+      ...(isByFolder && process.platform !== 'linux' && { backend: 'native' }),
       ignored: (given, stats) => {
         const file = path.normalize(given);
-        if (this.#watched.has(file) || bases.includes(file)) return false;
-        return !((stats ?? lstat(file))?.isDirectory() && enters(file));
+        return !own.has(file) && !((stats ?? lstat(file))?.isDirectory() && enters(file));
       },
     });
-    this.#watcher.on('raw', (event, name, details) => {
+    this.#watchers.push(watcher);
+    watcher.on('raw', (event, name, details) => {
       const { watchedPath } = details as { watchedPath?: string };
       // Polling, which chokidar's own variables can switch on, gives whole paths.
       const file = path.resolve(watchedPath ?? '', name ?? '');
@@ -79,21 +91,26 @@ export class FolderWatch {
       if (event === 'change' && name && watchedPath) return;
       listeners.onFolderEvent(file);
     });
-    this.#watcher.on('addDir', (folder, stats) => {
-      if (stats) this.#watched.set(path.normalize(folder), identityOf(stats));
+    watcher.on('addDir', (given, stats) => {
+      const folder = path.normalize(given);
+      own.add(folder);
+      if (stats) this.#watched.set(folder, identityOf(stats));
       // What was written there before the watch began made no event.
-      if (started) listeners.onPath(path.normalize(folder));
+      if (started) listeners.onPath(folder);
     });
-    this.#watcher.on('unlinkDir', (folder) => this.#watched.delete(path.normalize(folder)));
-    this.#watcher.on('error', listeners.onError);
-    this.ready = new Promise((resolve) => {
-      this.#watcher.once('ready', () => {
+    watcher.on('unlinkDir', (given) => {
+      const folder = path.normalize(given);
+      if (!bases.includes(folder)) own.delete(folder);
+      this.#watched.delete(folder);
+    });
+    watcher.on('error', listeners.onError);
+    return new Promise((resolve) => {
+      watcher.add(bases);
+      watcher.once('ready', () => {
         started = true;
         resolve();
       });
-      this.#unblock = resolve;
     });
-    this.#watcher.add(bases);
   }
 
   /** Whether the watch is on this very folder, and not on one that had its name before. */
@@ -107,8 +124,8 @@ export class FolderWatch {
     return stats !== undefined && stats.ctimeMs < this.#openedAt && !this.covers(folder, stats);
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.#unblock?.();
-    return this.#watcher.close();
+    await Promise.all(this.#watchers.map((watcher) => watcher.close()));
   }
 }

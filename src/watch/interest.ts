@@ -7,12 +7,43 @@ import { type Rule, relativeToRoot } from '../rules/rule.ts';
 export interface Interest {
   /** Folders that exist. None is inside another. */
   bases: string[];
+  /** The folders of which more is wanted than a way through: the project's, and those of the rules outside it. */
+  trees: string[];
   enters(folder: string): boolean;
+}
+
+/** What one watcher covers. */
+export interface Reach extends Pick<Interest, 'bases' | 'enters'> {
+  /** Each folder has a watch of its own, where the system could give one for a whole tree. */
+  isByFolder: boolean;
 }
 
 function nearestFolder(folder: string): string {
   const parent = path.dirname(folder);
   return parent === folder || fs.existsSync(folder) ? folder : nearestFolder(parent);
+}
+
+function outermost(folders: Iterable<string>): string[] {
+  const all = [...new Set(folders)];
+  return all.filter((folder) => !all.some((other) => within(other, folder, path)));
+}
+
+/**
+ * On macOS and Windows a watch takes in everything beneath it, so that naming `~/.env` would have all of `~` report.
+ * There only the trees get such a watch, and the folders on the way to them or to single files get one each.
+ */
+export function reachesOf({ bases, trees, enters }: Interest, platform: NodeJS.Platform): Reach[] {
+  if (platform !== 'darwin' && platform !== 'win32') return [{ bases, enters, isByFolder: true }];
+  const whole = trees.filter((tree) => fs.statSync(tree, { throwIfNoEntry: false })?.isDirectory());
+  const isOutside = (folder: string): boolean => whole.every((tree) => within(tree, folder, path) === undefined);
+  return [
+    { bases: whole, enters, isByFolder: false },
+    {
+      bases: bases.filter(isOutside),
+      enters: (folder: string) => isOutside(folder) && enters(folder),
+      isByFolder: true,
+    },
+  ].filter((reach) => reach.bases.length > 0);
 }
 
 /**
@@ -28,7 +59,8 @@ export function interestOf(projectDir: string, rules: Rule[], files: string[]): 
     for (let folder = path.dirname(place); !onTheWay.has(folder); folder = path.dirname(folder)) onTheWay.add(folder);
   }
   return {
-    bases: [...tops].filter((top) => ![...tops].some((other) => within(other, top, path))),
+    bases: outermost(tops),
+    trees: outermost([...(tops.has(projectDir) ? [projectDir] : []), ...rules.map((rule) => rule.root)]),
     enters: (folder) =>
       onTheWay.has(folder) ||
       rules.some((rule) => {

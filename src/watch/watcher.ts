@@ -3,7 +3,7 @@ import type { Emit } from '../report/events.ts';
 import { codeOf } from '../report/failure.ts';
 import { Debounce, defaultPollMs } from './debounce.ts';
 import { FolderWatch } from './folder-watch.ts';
-import type { Interest } from './interest.ts';
+import { type Interest, reachesOf } from './interest.ts';
 
 export interface WatcherOptions {
   /** Scan at this interval, and take no watches. */
@@ -18,12 +18,25 @@ export interface WatcherOptions {
 /** Some writes make no event at all, such as those through a memory map or another hard link. */
 const safetyScanMs = 30_000;
 
-/** The pause after a scan, in scans: safety scans take half a percent of a core at most, and polling a third. */
-const restFactor = { safety: 200, polling: 2 };
+/** The pause after a scan, in scans: safety scans take a thousandth of a core at most, and polling a third. */
+const restFactor = { safety: 1000, polling: 2 };
 
-const limits: Record<string, string> = {
-  ENOSPC: 'fs.inotify.max_user_watches=524288',
-  EMFILE: 'fs.inotify.max_user_instances=1024',
+const tooManyOpenFiles = 'the limit of open files is reached';
+const limits: Partial<Record<NodeJS.Platform, Record<string, [cause: string, hint: string]>>> = {
+  linux: {
+    ENOSPC: [
+      'the limit fs.inotify.max_user_watches is reached',
+      'raise it:  sudo sysctl fs.inotify.max_user_watches=524288',
+    ],
+    EMFILE: [
+      'the limit fs.inotify.max_user_instances is reached',
+      'raise it:  sudo sysctl fs.inotify.max_user_instances=1024',
+    ],
+  },
+  darwin: {
+    EMFILE: [tooManyOpenFiles, 'raise it:  ulimit -n 65536'],
+    ENFILE: [tooManyOpenFiles, 'raise it:  sudo sysctl kern.maxfiles=262144'],
+  },
 };
 
 /** An overflow of the kernel's queue is silent, but a full queue is read in one turn of the event loop. */
@@ -82,7 +95,7 @@ export class Watcher {
       this.#watch = undefined;
       await old?.close();
       if (this.#closed || this.#pollMs !== undefined || !this.#interest?.bases.length) return;
-      this.#watch = new FolderWatch(this.#interest.bases, this.#interest.enters, {
+      this.#watch = new FolderWatch(reachesOf(this.#interest, process.platform), {
         onPath: (path) => this.#onPath(path),
         onFolderEvent: (folder) => {
           this.#touched.add(folder);
@@ -123,12 +136,8 @@ export class Watcher {
   }
 
   #onError(error: unknown): void {
-    const setting = limits[codeOf(error) ?? ''];
-    if (setting) {
-      this.#fallBack(`the limit ${setting.split('=')[0]} is reached`, `raise it:  sudo sysctl ${setting}`);
-    } else {
-      this.#fallBack(`file events failed (${(error as Error).message})`);
-    }
+    const [cause, hint] = limits[process.platform]?.[codeOf(error) ?? ''] ?? [];
+    this.#fallBack(cause ?? `file events failed (${(error as Error).message})`, hint);
   }
 
   #fallBack(cause: string, hint?: string): void {

@@ -1,0 +1,39 @@
+import { FSWatcher } from 'chokidar';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { FolderWatch } from '../../../src/watch/folder-watch.ts';
+import { interestOf, reachesOf } from '../../../src/watch/interest.ts';
+import { Folder } from '../../support/folder.ts';
+
+async function watching(reaches) {
+  const heard: string[] = [];
+  const hear = (path: string) => void heard.push(path);
+  const watch = new FolderWatch(reaches, { onPath: hear, onFolderEvent: hear, onError: expect.unreachable });
+  onTestFinished(() => watch.close());
+  await watch.ready;
+  return heard;
+}
+
+it("keeps a folder's files from chokidar at the start, and still hears of them", async () => {
+  const folder = new Folder({ 'a/file': '', 'a/b/file': '' });
+  const asked = vi.spyOn(FSWatcher.prototype, 'isIgnored');
+  const heard = await watching([{ bases: [folder.dir], enters: () => true, isByFolder: true }]);
+  const paths = asked.mock.calls.map(([path]) => path);
+  expect(paths).toContain(folder.at('a/b'));
+  expect(paths.filter((path) => path.endsWith('file'))).toEqual([]);
+  folder.write('a/b/file', 'saved');
+  await expect.poll(() => heard).toContain(folder.at('a/b/file'));
+});
+
+it.each(['darwin', 'win32'] as const)('on %s takes no tree for a file outside the project', async (platform) => {
+  const home = new Folder({ '.env': '', 'work/app/compose.yaml': '', 'other/file': '' });
+  const files = [home.at('.env'), home.at('work/app/compose.yaml')];
+  const reaches = reachesOf(interestOf(home.at('work/app'), [], files), platform);
+  expect(reaches).toMatchObject([
+    { bases: [home.at('work/app')], isByFolder: false },
+    { bases: [home.dir], isByFolder: true },
+  ]);
+  const heard = await watching(reaches);
+  for (const name of ['other/file', '.env', 'work/app/compose.yaml']) home.write(name, 'saved');
+  await expect.poll(() => heard).toEqual(expect.arrayContaining(files));
+  expect(heard).not.toContain(home.at('other/file'));
+});
