@@ -21,7 +21,7 @@ const beyondApi: Record<string, (job: BuildJob) => unknown> = {
 
 /** The API is quicker, so buildx is for what only it can do. `bases` are the services whose images the build reads. */
 export async function chooseRoute(engine: Engine, job: BuildJob, bases: string[], emit: Emit): Promise<Route> {
-  if (engine.info.builder === 'podman') return (await import('./podman.ts')).podmanRoute(engine);
+  if (engine.info.builder === 'podman') return (await import('./podman.ts')).podmanRoute(engine, emit);
   const env = engine.info.cliEnvironment;
   const chosen = hasChosenBuilder(env);
   const needs = Object.keys(beyondApi).filter((attribute) => beyondApi[attribute]?.(job));

@@ -3,6 +3,7 @@ import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
 import { buildOnPodman } from '../engine/podman/build.ts';
 import { type TarEntry, tarOf } from '../engine/tar-entries.ts';
+import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
 import { readDockerignore } from '../rules/dockerignore.ts';
 import { credentialsFor, registryOf } from './credentials.ts';
@@ -26,13 +27,26 @@ const beyondPodman: Record<string, (job: BuildJob) => unknown> = {
   ssh: (job) => job.ssh?.length,
 };
 
+const buildKitOnly = ['cache_from', 'cache_to', 'provenance', 'sbom'] as const;
+/** Each notice is given once, however often the image is rebuilt. */
+const told = new Set<string>();
+
 /** Sends the whole context as a tar to an engine that has no BuildKit. */
-export function podmanRoute({ raw, info, images }: Engine): Route {
+export function podmanRoute({ raw, info, images }: Engine, emit: Emit): Route {
   return async (job, onStatus, signal) => {
     const beyond = Object.keys(beyondPodman).find((attribute) => beyondPodman[attribute]?.(job));
     if (beyond) {
       throw new Failure(`build.${beyond} cannot be given to Podman through its socket`, {
         hint: 'build the image with  podman build , and give the service  image:  in place of  build:',
+      });
+    }
+    const unused = buildKitOnly.filter((attribute) => job[attribute]?.length && job[attribute] !== 'false').join(', ');
+    if (unused && !told.has(unused)) {
+      told.add(unused);
+      emit({
+        type: 'notice',
+        level: 'info',
+        message: `Podman has no BuildKit, so these have no effect on a build: ${unused}`,
       });
     }
     const recipe = path.isAbsolute(job.context) ? recipeOf(job) : undefined;
