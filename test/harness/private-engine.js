@@ -3,47 +3,51 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { importBusybox } from './busybox.js';
-import { amongDebian, ensureDebianRoot } from './debian.js';
+import { docker } from './daemons.js';
+import { amongDebian } from './debian.js';
 import { until } from './script.js';
 
 // The daemon stops when its input ends, so it cannot outlive the process that started it.
-const daemon = `
+const supervised = (script) => `
 ip link set lo up
-dockerd --config-file "$1/daemon.json" &
-pid=$!
+${script}
 exec 3<&0
 (cat <&3; kill $pid) &
 wait $pid`;
 
 /**
- * A Docker engine with its own socket, data and namespaces. It changes no interface or firewall rule of the machine,
+ * An engine with its own socket, data and namespaces. It changes no interface or firewall rule of the machine,
  * reaches no network, and holds only busybox:latest. It needs root on Debian.
  */
 export class PrivateEngine {
   #connect;
+  #root;
   #process;
   #ended;
 
-  /** `connect` is the one in src/engine/connect.ts. */
-  constructor(connect) {
-    ensureDebianRoot();
+  /** `connect` is the one in src/engine/connect.ts, and `daemon` is one of daemons.js. */
+  constructor(connect, daemon = docker()) {
+    daemon.install();
     this.#connect = connect;
+    this.#root = daemon.root;
     // Not the temporary folder, which may be in memory.
     this.dir = fs.mkdtempSync('/var/tmp/devwatch-engine-');
     this.address = `unix://${this.dir}/docker.sock`;
-    const settings = {
-      hosts: [this.address],
-      'data-root': `${this.dir}/data`,
-      'cgroup-parent': path.basename(this.dir),
-    };
-    fs.writeFileSync(`${this.dir}/daemon.json`, JSON.stringify(settings));
+    const files = { ...daemon.files(this.dir, this.address), 'run.sh': supervised(daemon.script) };
+    for (const [name, text] of Object.entries(files)) {
+      fs.mkdirSync(path.dirname(path.join(this.dir, name)), { recursive: true });
+      fs.writeFileSync(path.join(this.dir, name), text);
+    }
   }
 
   /** Resolves once it answers. Images and containers are kept from one start to the next. */
   async start() {
     const log = fs.openSync(`${this.dir}/daemon.log`, 'a');
     const namespaces = ['--net', '--pid', '--fork', '--kill-child', '--mount-proc'];
-    const script = amongDebian(`exec tini-static -- sh -ec '${daemon}' sh "$1"`);
+    const script = amongDebian(
+      'exec $(command -v tini-static || command -v catatonit) -- sh -e "$1/run.sh" "$1"',
+      this.#root,
+    );
     const options = { env: { PATH: process.env.PATH }, detached: true, stdio: ['pipe', log, log] };
     const child = spawn('unshare', [...namespaces, ...script, this.dir], options);
     fs.closeSync(log);

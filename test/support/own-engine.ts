@@ -1,4 +1,4 @@
-import { onTestFinished } from 'vitest';
+import { afterAll, beforeAll, onTestFinished, vi } from 'vitest';
 import { connect } from '../../src/engine/connect.ts';
 import { isRootOnDebian } from '../harness/debian.js';
 import { PrivateEngine } from '../harness/private-engine.js';
@@ -15,4 +15,18 @@ export async function ownEngine() {
   onTestFinished(() => engine.remove());
   await engine.start();
   return engine;
+}
+
+/** Has the tests of the current suite, and all that they start, use an engine of this kind from harness/daemons.js. */
+export function useOwnEngine(daemon: object) {
+  let engine: PrivateEngine | undefined;
+  beforeAll(async () => {
+    engine = new PrivateEngine(connect, daemon);
+    await engine.start();
+    vi.stubEnv('DOCKER_HOST', engine.address);
+  });
+  afterAll(async () => {
+    vi.unstubAllEnvs();
+    await engine?.remove();
+  });
 }

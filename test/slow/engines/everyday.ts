@@ -1,0 +1,119 @@
+// What every kind of engine must do. Each suite of this folder runs it on its own.
+import { text } from 'node:stream/consumers';
+import { expect, it } from 'vitest';
+import {
+  boots,
+  mirrored,
+  phases,
+  project,
+  rebuildRule,
+  restartRule,
+  shellLess,
+  shellLessService,
+  statusOf,
+  syncRule,
+} from '../../engine/loop/project.ts';
+import { failureOf, offline, up } from '../../engine/stack/stack-of.ts';
+import { registry } from '../../harness/daemons.js';
+import { connected } from '../../support/connected.ts';
+import { Sandbox } from '../../support/sandbox.ts';
+
+export function everydayLoop() {
+  it('syncs, runs a command, restarts and rebuilds, and then adopts what it left', async () => {
+    const exec = { command: ['sh', '-c', 'echo ran >> /tmp/runs'] };
+    const rules = [{ ...syncRule, action: 'sync+exec', exec }, restartRule, rebuildRule];
+    const Dockerfile = 'FROM busybox\nCOPY manifest /manifest\n';
+    const files = { Dockerfile, manifest: 'one', 'settings/a': 'a', 'code/[id]/page': 'p' };
+    const box = project(rules, { network_mode: undefined }, files);
+    const watcher = await box.watch();
+    box.write('code/[id]/page', 'edited');
+    box.remove('code/main.txt');
+    await mirrored(box);
+    await box.prints('head -1 /tmp/runs', 'ran');
+    await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
+
+    const before = boots(watcher);
+    box.write('settings/a', 'b');
+    await expect.poll(() => boots(watcher)).toBe(before + 1);
+    box.write('manifest', 'two');
+    await box.prints('cat /manifest', 'two');
+    await expect.poll(() => [phases(watcher, 'rebuild').at(-1), statusOf(watcher).status]).toEqual(['done', 'in-sync']);
+    expect(watcher.events('build-step').map(({ name }) => name)).toContainEqual(
+      expect.stringContaining('COPY manifest'),
+    );
+
+    const id = await box.id();
+    await watcher.stop('SIGKILL');
+    box.remove('code/[id]');
+    const again = await box.watch();
+    await mirrored(box);
+    expect([await box.id(), again.events('build')]).toEqual([id, []]);
+  });
+
+  it('writes and deletes in an image without a shell', async () => {
+    const box = project([syncRule], shellLessService, { Dockerfile: shellLess, 'code/old/a': 'a' });
+    await box.watch();
+    box.write('code/new', 'new');
+    box.remove('code/old');
+    box.remove('code/main.txt');
+    await mirrored(box);
+  });
+
+  it('waits for a healthy dependency, and runs pre_start first', async () => {
+    const box = new Sandbox();
+    const pre_start = [{ command: ['sh', '-c', 'echo prepared > /data/note'] }];
+    box.define(
+      {
+        db: offline({ healthcheck: { test: 'true', interval: '1s' } }),
+        web: offline({ depends_on: { db: { condition: 'service_healthy' } }, volumes: ['data:/data'], pre_start }),
+      },
+      { volumes: { data: {} } },
+    );
+    await up(box);
+    expect(await box.shell('cat /data/note')).toBe('prepared');
+  });
+
+  it('shows the step at which a build fails, with its place and its last lines', async () => {
+    const box = new Sandbox({ Dockerfile: 'FROM busybox\nRUN echo it broke; exit 3\n' });
+    box.define({ web: { build: { context: '.', network: 'none' } } });
+    expect(await failureOf(up(box))).toMatchObject({
+      message: expect.stringMatching(/failed at .*RUN echo it broke; exit 3: exit code 3/),
+      place: 'Dockerfile:2',
+      output: ['it broke'],
+    });
+  });
+
+  it('builds with arguments, a target and a secret, and leaves ignored files and the secret out', async () => {
+    const stage = 'ARG WORD\nCOPY . /c\nRUN --mount=type=secret,id=key echo $WORD $(cat /run/secrets/key) > /said';
+    const Dockerfile = `FROM busybox AS dev\n${stage}\nFROM scratch\n`;
+    const box = new Sandbox({ Dockerfile, '.dockerignore': 'key\ncompose.yaml', key: 'k', kept: '' });
+    const build = { context: '.', target: 'dev', network: 'none', args: { WORD: 'w' }, secrets: ['key'] };
+    box.define({ web: offline({ image: undefined, build }) }, { secrets: { key: { file: 'key' } } });
+    await up(box);
+    expect(await box.shell('cat /said; ls -A /c')).toBe('w k\n.dockerignore\nDockerfile\nkept');
+  });
+
+  it('pulls and builds from a registry with the login in DOCKER_AUTH_CONFIG, and asks for one without', async () => {
+    const { host, username, password } = registry;
+    const engine = await connected();
+    const login = Buffer.from(JSON.stringify({ username, password, serveraddress: host })).toString('base64');
+    for (const name of [`${host}/pulled`, `${host}/base`]) {
+      await engine.images.tag('busybox:latest', name);
+      const push = { method: 'POST', path: `/images/${name}/push`, query: { tag: 'latest' } };
+      const { body } = await engine.raw.request({ ...push, headers: { 'X-Registry-Auth': login } });
+      expect(await text(body)).not.toContain('"error"');
+      await engine.images.remove(name);
+    }
+    const box = new Sandbox({ Dockerfile: `FROM ${host}/base\nCOPY Dockerfile /\n` });
+    const services = { db: offline({ image: `${host}/pulled` }), web: offline({ image: undefined, build: '.' }) };
+    for (const [name, service] of Object.entries(services)) {
+      box.define({ [name]: service });
+      expect((await failureOf(up(box))).hint).toContain('docker login');
+    }
+    const auth = Buffer.from(`${username}:${password}`).toString('base64');
+    box.env.DOCKER_AUTH_CONFIG = JSON.stringify({ auths: { [host]: { auth } } });
+    box.define(services);
+    await up(box);
+    expect([await box.shell('echo up', 'db'), await box.shell('ls /Dockerfile')]).toEqual(['up', '/Dockerfile']);
+  });
+}
