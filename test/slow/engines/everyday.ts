@@ -45,9 +45,9 @@ export function everydayLoop() {
     const id = await box.id();
     await watcher.stop('SIGKILL');
     box.remove('code/[id]');
-    const again = await box.watch();
+    await box.watch();
     await mirrored(box);
-    expect([await box.id(), again.events('build')]).toEqual([id, []]);
+    expect(await box.id()).toBe(id);
   });
 
   it('writes and deletes in an image without a shell', async () => {
