@@ -1,23 +1,19 @@
-import { Box, renderToString, Transform } from 'ink';
+import { Box, renderToString, Text } from 'ink';
 import type { ReactElement } from 'react';
-import type { PaneView, View } from './view/view.ts';
+import { type FrameShape, slot } from './frame.ts';
 
-/**
- * ink caches every text that it measures and never forgets one, which a log would turn into a leak. These rows are
- * already cut to size, so ink measures a constant stand-in and gets the real text only as it draws.
- */
-function Rows({ rows }: { rows: string[] }): ReactElement | null {
-  if (rows.length === 0) return null;
-  return <Transform transform={(_, index) => rows[index] ?? ''}>{rows.map(() => '.').join('\n')}</Transform>;
+function Slots({ width, height }: { width: number; height: number }): ReactElement | null {
+  return height === 0 ? null : <Text>{Array.from({ length: height }, () => slot(width)).join('\n')}</Text>;
 }
 
-function Pane({ pane, framed }: { pane: PaneView; framed: boolean }): ReactElement {
-  const { width, height, top, accent, rows } = pane;
+function Pane({ pane, framed }: { pane: FrameShape['bands'][number][number]; framed: boolean }): ReactElement {
+  const { width, height, accent } = pane;
+  const outerWidth = width + (framed ? 4 : 2);
   return (
     <Box flexDirection="column" flexShrink={0}>
-      <Rows rows={[top]} />
+      <Slots width={outerWidth} height={1} />
       <Box
-        width={width + (framed ? 4 : 2)}
+        width={outerWidth}
         height={height + (framed ? 1 : 0)}
         paddingX={1}
         borderStyle={framed ? 'round' : undefined}
@@ -25,29 +21,28 @@ function Pane({ pane, framed }: { pane: PaneView; framed: boolean }): ReactEleme
         borderColor={accent}
         borderDimColor={accent === undefined}
       >
-        <Rows rows={rows} />
+        <Slots width={width} height={height} />
       </Box>
     </Box>
   );
 }
 
-function Screen({ view }: { view: View }): ReactElement {
+function Frame({ shape: { size, framed, headerRows, bands, footerRows } }: { shape: FrameShape }): ReactElement {
   return (
-    <Box flexDirection="column" width={view.size.columns} height={view.size.rows}>
-      <Rows rows={view.header} />
-      {view.bands.map((band) => (
-        <Box key={band[0]?.top} flexShrink={0}>
-          {band.map((pane) => (
-            <Pane key={pane.top} pane={pane} framed={view.framed} />
+    <Box flexDirection="column" width={size.columns} height={size.rows}>
+      <Slots width={size.columns} height={headerRows} />
+      {[...bands.entries()].map(([row, band]) => (
+        <Box key={row} flexShrink={0}>
+          {[...band.entries()].map(([column, pane]) => (
+            <Pane key={column} pane={pane} framed={framed} />
           ))}
         </Box>
       ))}
-      <Rows rows={view.footer} />
+      <Slots width={size.columns} height={footerRows} />
     </Box>
   );
 }
 
-/** The terminal's rows for one frame. */
-export function draw(view: View): string[] {
-  return renderToString(<Screen view={view} />, { columns: view.size.columns }).split('\n');
+export function drawFrame(shape: FrameShape): string[] {
+  return renderToString(<Frame shape={shape} />, { columns: shape.size.columns }).split('\n');
 }

@@ -17,9 +17,8 @@ import { viewOf } from './view/view.ts';
 /** Longer than a save takes, so that a save has the processor to itself and "pending" does not flash by. */
 const settleMs = 50;
 const clockMs = 200;
-/** Under load, the pause between frames is this many times a frame's cost, up to a limit. */
-const restFactor = 4;
-const longestRestMs = 500;
+/** The pause after a frame with more new lines than rows. Nobody reads those, and the terminal's work competes with saves. */
+const floodRestMs = 250;
 /** Events are folded into the state at each frame, or sooner when this many wait. */
 const mostWaiting = 1000;
 /** Turns off what a program in a shell may have left on: mouse reports, its own cursor keys and second screen. */
@@ -35,7 +34,7 @@ export class Screen implements Ui {
   readonly #decode = decodeKeys((key) => this.#press(key));
   #state: ScreenState;
   #waiting: ReceivedEvent[] = [];
-  #lastView = '';
+  #drawnEntries = 0;
   #timer: NodeJS.Timeout | undefined;
   #drawing = false;
   /** The delay of a frame that was asked for while another was being drawn. */
@@ -147,7 +146,6 @@ export class Screen implements Ui {
 
   #redraw(): void {
     this.#display.forget();
-    this.#lastView = '';
     this.#drawIn(0);
   }
 
@@ -166,19 +164,15 @@ export class Screen implements Ui {
     this.#timer = undefined;
     this.#applyEvents();
     const view = viewOf(this.#state);
-    const described = JSON.stringify(view);
-    if (described !== this.#lastView) {
-      this.#lastView = described;
-      this.#drawing = true;
-      const started = performance.now();
-      const rows = await this.#renderer.draw(view);
-      this.#drawing = false;
-      // A frame for the size before a resize would land in the wrong places.
-      if (view.size === this.#state.size)
-        this.#display.show(allowsColour(this.#options.env) ? rows : rows.map(uncoloured));
-      const ended = performance.now();
-      this.#restUntil = ended + Math.min(longestRestMs, restFactor * (ended - started));
-    }
+    this.#drawing = true;
+    const rows = await this.#renderer.draw(view);
+    this.#drawing = false;
+    // A frame for the size before a resize would land in the wrong places.
+    if (view.size === this.#state.size)
+      this.#display.show(allowsColour(this.#options.env) ? rows : rows.map(uncoloured));
+    const isFlooded = this.#state.entries - this.#drawnEntries > view.size.rows;
+    this.#drawnEntries = this.#state.entries;
+    this.#restUntil = isFlooded ? performance.now() + floodRestMs : 0;
     const next = this.#owed ?? (needsClock(this.#state) ? clockMs : undefined);
     this.#owed = undefined;
     if (next !== undefined) this.#drawIn(next);

@@ -1,5 +1,6 @@
 import type { Event } from '../../../src/report/events.ts';
-import { draw } from '../../../src/ui/screen/components.tsx';
+import { drawFrame } from '../../../src/ui/screen/components.tsx';
+import { fill, shapeOf } from '../../../src/ui/screen/frame.ts';
 import type { Effect } from '../../../src/ui/screen/keys/bindings.ts';
 import { press } from '../../../src/ui/screen/keys/press.ts';
 import { reduce } from '../../../src/ui/screen/model/reduce.ts';
@@ -107,7 +108,8 @@ export class Scene {
   }
 
   get rows() {
-    return draw(viewOf(this.state));
+    const view = viewOf(this.state);
+    return fill(drawFrame(shapeOf(view)), view);
   }
 
   get text() {
