@@ -1,23 +1,29 @@
-const checkEveryMs = 500;
-/** The share of the event loop's time below which the process counts as idle. */
-const idleBelow = 0.1;
+const { PerformanceObserver } = require('node:perf_hooks');
+const { getHeapStatistics } = require('node:v8');
+
+/** How long no collection must have been needed. */
+const quietMs = 3000;
+/** Less than this is not worth a pause, which is the longer the larger the heap. */
+const leastGrowth = { bytes: 8 << 20, share: 0.25 };
+
+const heapBytes = () => getHeapStatistics().total_physical_size;
 
 /**
- * A watcher rests nearly all day, yet V8 keeps the heap that its busiest moment needed. Told to favour size, it gives
- * a third of the process's memory back, but collects more often: so it is told that only while nothing happens.
+ * A watcher rests nearly all day, yet V8 keeps the heap that its busiest moment needed. The inspector's collection is
+ * the one public call that gives it back. The session is within this process, and opens no port.
  */
 exports.shrinkWhenIdle = () => {
-  let thrifty = false;
-  const setThrifty = (wanted) => {
-    if (wanted !== thrifty) require('node:v8').setFlagsFromString(`--${wanted ? '' : 'no-'}optimize-for-size`);
-    thrifty = wanted;
-  };
-  let last = performance.eventLoopUtilization();
-  setInterval(() => {
-    const now = performance.eventLoopUtilization();
-    setThrifty(performance.eventLoopUtilization(now, last).utilization < idleBelow);
-    last = now;
-  }, checkEveryMs).unref();
-  // Node saves its compile cache at exit, and the next start takes it only if the flags were the same.
-  process.on('exit', () => setThrifty(false));
+  if (!process.features.inspector) return;
+  let restingBytes = 0;
+  const timer = setTimeout(() => {
+    if (heapBytes() < restingBytes + Math.max(leastGrowth.bytes, restingBytes * leastGrowth.share)) return;
+    const session = new (require('node:inspector').Session)();
+    session.connect();
+    session.post('HeapProfiler.collectGarbage', () => {
+      restingBytes = heapBytes();
+      setImmediate(() => session.disconnect());
+    });
+  }, quietMs).unref();
+  // Work makes garbage, so its collections tell when to look, and no timer runs at rest.
+  new PerformanceObserver(() => timer.refresh()).observe({ type: 'gc' });
 };

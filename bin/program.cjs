@@ -27,6 +27,9 @@ function load() {
 
 exports.run = () => load().main(require, pathToFileURL(path.join(dist, 'renderer.js')).href);
 
+/** V8 drops code that does not suit it without a word, so a test asks. */
+exports.takesCompiledCode = () => !compile(fs.readFileSync(codeFile)).cachedDataRejected;
+
 exports.saveCompiledCode = () => {
   const { setFlagsFromString } = require('node:v8');
   // V8 saves only the functions that it has compiled, and accepts them only under the flags that they were saved with.

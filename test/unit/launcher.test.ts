@@ -34,3 +34,26 @@ it('starts in spite of compiled code that does not fit', () => {
 it('says how to make a missing build', () => {
   expect(launch('22.0.0', {})).toMatchObject({ status: 1, stderr: expect.stringContaining('run  npm ci  in') });
 });
+
+const inBin = (script: string) =>
+  spawnSync(process.execPath, ['-e', script], { cwd: path.dirname(bin), encoding: 'utf8' });
+
+it('has compiled code that this Node takes', () => {
+  expect(inBin('console.log(require("./program.cjs").takesCompiledCode())').stdout).toBe('true\n');
+});
+
+it('gives the heap back once it is at rest, the young generation included', () => {
+  const script = `
+    require('./idle-memory.cjs').shrinkWhenIdle();
+    const young = () => require('v8').getHeapSpaceStatistics().find((space) => space.space_name === 'new_space').space_size;
+    globalThis.kept = Array.from({ length: 1e6 }, (_, index) => ({ index }));
+    const busy = young();
+    globalThis.kept = undefined;
+    const giveUp = setTimeout(() => process.exit(1), 60_000);
+    const { PerformanceObserver, constants } = require('perf_hooks');
+    new PerformanceObserver((list) => {
+      const isAsked = list.getEntries().some(({ detail }) => detail.flags & constants.NODE_PERFORMANCE_GC_FLAGS_ALL_AVAILABLE_GARBAGE);
+      if (isAsked && young() < busy / 2) clearTimeout(giveUp);
+    }).observe({ type: 'gc' });`;
+  expect(inBin(script)).toMatchObject({ status: 0, stderr: '' });
+});
