@@ -22,6 +22,7 @@ Examples:
   devwatch --no-up web           watch one service that is already running
   devwatch --ui json             one event a line, for scripts
   devwatch explain src/app.js    why did this file sync, or not?
+  devwatch diff                  what did a container add or change? fetch brings it back
   devwatch sync --check          do the containers hold what the host does?
   devwatch init --write          add watch rules that suit the Dockerfiles
 

@@ -61,6 +61,18 @@ it('runs without a watcher, also when the service has crashed, and starts only w
   expect([Config.Labels['com.docker.compose.oneoff'], HostConfig.RestartPolicy.Name]).toEqual(['True', 'no']);
 });
 
+it.each([
+  ['with', true],
+  ['without', false],
+])('returns with what a command made under x-sync-back, %s a watcher', async (_, isWatched) => {
+  const box = project([{ ...syncRule, 'x-sync-back': ['*.sql'] }]);
+  await (isWatched ? box.watch() : box.devwatch('up'));
+  for (const [how, ...flags] of [['exec'], ['run', '--rm']]) {
+    const made = await box.devwatch(how, ...flags, 'web', 'sh', '-c', `echo made >/srv/code/${how}.sql`);
+    expect([made.code, box.read(`code/${how}.sql`)]).toEqual([0, 'made\n']);
+  }
+});
+
 it('refuses to run old code, unless told to', async () => {
   const box = project([syncRule], { read_only: true });
   await box.devwatch('up');
