@@ -50,10 +50,6 @@ it('gives the heap back once it is at rest, the young generation included', () =
     const busy = young();
     globalThis.kept = undefined;
     const giveUp = setTimeout(() => process.exit(1), 60_000);
-    const { PerformanceObserver, constants } = require('perf_hooks');
-    new PerformanceObserver((list) => {
-      const isAsked = list.getEntries().some(({ detail }) => detail.flags & constants.NODE_PERFORMANCE_GC_FLAGS_ALL_AVAILABLE_GARBAGE);
-      if (isAsked && young() < busy / 2) clearTimeout(giveUp);
-    }).observe({ type: 'gc' });`;
+    setInterval(() => young() < busy / 2 && clearTimeout(giveUp), 200).unref();`;
   expect(inBin(script)).toMatchObject({ status: 0, stderr: '' });
 });

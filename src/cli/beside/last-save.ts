@@ -1,4 +1,5 @@
 import type { Project } from '../../compose/model.ts';
+import { watchersOf } from '../../control/client.ts';
 import { setupOf } from '../../loop/setup.ts';
 import type { Platform } from '../../platform/platform.ts';
 import type { Emit, Event } from '../../report/events.ts';
@@ -38,6 +39,7 @@ export async function deliverLastSave(project: Project, service: string, run: Ru
 export async function bringFilesBack(project: Project, service: string, platform: Platform): Promise<void> {
   const setup = setupOf(project);
   if (!setup.rules.get(service)?.some(({ hasSyncBack }) => hasSyncBack)) return;
+  if ((await watchersOf(project)).length === 0) return;
   await besideCommand({}, async (emit, signal) => {
     await catchUp(setup, [service], { platform, emit, env: process.env, signal }, { overwrite: false }).catch((error) =>
       emit({ type: 'notice', level: 'warning', service, ...explanationOf(error) }),

@@ -61,12 +61,9 @@ it('runs without a watcher, also when the service has crashed, and starts only w
   expect([Config.Labels['com.docker.compose.oneoff'], HostConfig.RestartPolicy.Name]).toEqual(['True', 'no']);
 });
 
-it.each([
-  ['with', true],
-  ['without', false],
-])('returns with what a command made under x-sync-back, %s a watcher', async (_, isWatched) => {
+it('returns with what a command made under x-sync-back', async () => {
   const box = project([{ ...syncRule, 'x-sync-back': ['*.sql'] }]);
-  await (isWatched ? box.watch() : box.devwatch('up'));
+  await box.watch();
   for (const [how, ...flags] of [['exec'], ['run', '--rm']]) {
     const made = await box.devwatch(how, ...flags, 'web', 'sh', '-c', `echo made >/srv/code/${how}.sql`);
     expect([made.code, box.read(`code/${how}.sql`)]).toEqual([0, 'made\n']);
