@@ -33,7 +33,8 @@ interface StandIn {
 export function withSyncedBinds(project: Project): Project {
   // Services that are not selected count too, or the selection would change what the others mount.
   const all = Object.values({ ...project.services, ...project.disabledServices });
-  const binds = all.flatMap((service) => projectBindsOf(project, service));
+  const byService = all.map((service) => projectBindsOf(project, service));
+  const binds = byService.flat();
   const folders = binds.filter(({ isFolder }) => isFolder).sort((a, b) => a.relative.length - b.relative.length);
   const notices: Explanation[] = [];
   const volumes: Record<string, Volume> = {};
@@ -41,9 +42,14 @@ export function withSyncedBinds(project: Project): Project {
   const convert = (service: Service, name: string): Service => {
     const own = projectBindsOf(project, service);
     const standIns = own.flatMap((bind) => {
+      const place = project.placeOf(['services', name, 'volumes', bind.index]);
+      if (isDisputed(bind, own, byService)) {
+        const message = `${bind.relative} stays a bind mount: its target is in a folder that other services share`;
+        if (name in project.services) notices.push({ message, place, hint: 'give it a target outside that folder' });
+        return [];
+      }
       const standIn = bind.isFolder ? folderStandIn(bind, service, folders) : fileStandIn(bind, service, own, binds);
       const problem = problemOf(bind, standIn);
-      const place = project.placeOf(['services', name, 'volumes', bind.index]);
       if (problem && name in project.services) notices.push({ ...problem, place });
       return standIn ?? [];
     });
@@ -113,6 +119,25 @@ function fileStandIn(bind: ProjectBind, service: Service, own: ProjectBind[], al
   const stored = hidden(home ?? bind);
   const name = beneath(stored.relative, bind.relative) || posix.basename(bind.relative);
   return { ...plain, volumes: [stored], target: posix.join(stored.target, name) };
+}
+
+/** Whether a file is mounted over a place in a bound folder where another service sees something else. */
+function isDisputed(file: ProjectBind, own: ProjectBind[], byService: ProjectBind[][]): boolean {
+  const innermost = (binds: ProjectBind[], target: string): ProjectBind | undefined =>
+    binds
+      .filter((bind) => within(bind.target, target, posix) !== undefined)
+      .sort((a, b) => b.target.length - a.target.length)[0];
+  const pathAt = (bind: ProjectBind | undefined, target: string): string | undefined =>
+    bind && posix.join(bind.relative, within(bind.target, target, posix) ?? '');
+  const covered = file.isFolder ? undefined : pathAt(innermost(own, posix.dirname(file.target)), file.target);
+  if (covered === undefined) return false;
+  return byService.some((binds) =>
+    binds.some((folder) => {
+      const relative = folder.isFolder && beneath(folder.relative, covered);
+      const target = relative && posix.join(folder.target, relative);
+      return target && pathAt(innermost(binds, target), target) !== file.relative;
+    }),
+  );
 }
 
 /** Code and settings stay plain files: runtimes look for a linked file's neighbours where the link leads. */
