@@ -53,6 +53,13 @@ export function unheardIn(source: Source, runtime: Runtime): string[] {
   return [...runtime.shellScripts, ...unheardFolders(runtime)].filter((file) => within(source.path, file));
 }
 
+/** Whether some service, selected or not, waits for this one to finish. */
+export function isAwaitedJob({ services, disabledServices }: Project, name: string): boolean {
+  return Object.values({ ...services, ...disabledServices }).some(
+    ({ depends_on }) => depends_on?.[name]?.condition === 'service_completed_successfully',
+  );
+}
+
 /** A bind mount brings each save, but a process that has read the file needs a restart too. */
 export function restartsForBinds(project: Project, service: Service, runtime: Runtime): SuggestedRule[] {
   return projectBindsOf(project, service).flatMap((bind): SuggestedRule[] => {

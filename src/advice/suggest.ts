@@ -9,7 +9,7 @@ import { isInDependencyFolder } from '../rules/rule.ts';
 import { filesNamedIn, generatorInputsIn, manifestsIn, missingLockOf } from './build-inputs.ts';
 import { gitignoresOf, listOf } from './gitignore.ts';
 import { isBind, isReadOnly, mountAt } from './mounts.ts';
-import { restartsForBinds, sparingPapers, unheardIn } from './restarts.ts';
+import { isAwaitedJob, restartsForBinds, sparingPapers, unheardIn } from './restarts.ts';
 import { habitOf, type Runtime, runtimeOf } from './runtime/runtime.ts';
 import { spellOut } from './runtime/start-command.ts';
 import { copiedTo, namedSources, type Source, sourceAt } from './sources.ts';
@@ -55,7 +55,10 @@ export function suggestRules(project: Project, name: string): Suggestion {
       ? rulesForBuild(named, { project, service, recipe, target, runtime })
       : { rules: [], notes: [whyUnread(service, recipe)] };
 
-  const all = [...restartsForBinds(project, service, runtime), ...built.rules];
+  // A job reads its files anew when it is next run, and a restart would run a migration at every save.
+  const all = isAwaitedJob(project, name)
+    ? built.rules.map((rule): SuggestedRule => (rule.action === 'sync+restart' ? { ...rule, action: 'sync' } : rule))
+    : [...restartsForBinds(project, service, runtime), ...built.rules];
   if (dockerfile && target) all.push({ action: 'rebuild', path: dockerfile });
   const isSame = (a: SuggestedRule, b: SuggestedRule): boolean =>
     a.action === b.action && a.path === b.path && a.target === b.target;

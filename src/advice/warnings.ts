@@ -8,6 +8,7 @@ import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, hostPathOf, type Rule, relativeOf, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
 import { mountAt } from './mounts.ts';
+import { isAwaitedJob } from './restarts.ts';
 import { habitOf, runsSourcesOf, runtimeOf } from './runtime/runtime.ts';
 import { startCommandOf } from './runtime/start-command.ts';
 import { type Found, survey } from './survey.ts';
@@ -21,6 +22,7 @@ interface Subject {
   rules: Rule[];
   service: Service;
   recipe: Recipe | undefined;
+  isJob: boolean;
   kind: 'file' | 'folder' | undefined;
   /** The rule's root, for the user. */
   name: string;
@@ -58,11 +60,12 @@ function writtenRuleWarnings(project: Project): NoticeEvent[] {
   return Object.entries(project.services).flatMap(([serviceName, service]) => {
     const { rules } = resolveRules(project, serviceName);
     const recipe = rules.length > 0 ? Recipe.of(project, serviceName) : undefined;
+    const isJob = isAwaitedJob(project, serviceName);
     return rules.flatMap((rule): NoticeEvent[] => {
       const written = service.develop?.watch?.[rule.index] as WatchRule;
       if (written.isProposed || written.bind) return [];
       const name = shownFrom(project.dir, rule.writtenRoot);
-      const subject = { rule, written, rules, service, recipe, name, kind: localHost.kindOf(rule.root) };
+      const subject = { rule, written, rules, service, recipe, isJob, name, kind: localHost.kindOf(rule.root) };
       for (const check of checks) {
         const warning = check(subject);
         if (!warning) continue;
@@ -206,7 +209,7 @@ function onlyInAnotherStage(subject: Subject): Warning | undefined {
 
 function neverReloaded(subject: Subject): Warning | undefined {
   const { rule, rules, service, recipe, name } = subject;
-  if (rule.action !== 'sync') return undefined;
+  if (rule.action !== 'sync' || subject.isJob) return undefined;
   const locate = (containerPath: string): string | undefined =>
     rules
       .flatMap((each) => {

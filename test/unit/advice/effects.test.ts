@@ -56,6 +56,12 @@ describe('a save to the code', () => {
     expect(effect('compose.yaml')).toBe('nothing');
   });
 
+  it('does not run a job again', () => {
+    const api = { image: 'node', depends_on: { web: { condition: 'service_completed_successfully' } } };
+    const files = { 'compose.override.yaml': JSON.stringify({ services: { api } }) };
+    expect(effects(app('node migrate.js'), 'migrate.js', { files })('migrate.js')).toBe('sync');
+  });
+
   it('restarts for bind-mounted code and settings, and not for what the app writes beside them', () => {
     const volumes = ['.:/app', './nginx.conf:/etc/nginx/nginx.conf'];
     const web = { build: undefined, image: 'node', working_dir: '/app', command: 'npm start', volumes };
