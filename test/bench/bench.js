@@ -3,10 +3,12 @@ import { execFileSync } from 'node:child_process';
 import os from 'node:os';
 import { parseArgs } from 'node:util';
 import { prepareCheckout } from '../harness/checkout.js';
+import { isRootOnDebian } from '../harness/debian.js';
 import { howToGetAnEngine, provideClient, provideEngine } from '../harness/provide.js';
 import { announce, atEnd, runScript } from '../harness/script.js';
 import { answerCases } from './answers.js';
 import { cases } from './cases.js';
+import { benchSwarm } from './swarm.js';
 import { Trial, watchers } from './trial.js';
 
 const shown = (value) => (value === undefined ? '-' : value.toFixed(value < 10 ? 2 : 0));
@@ -63,5 +65,6 @@ await runScript(async () => {
     for (const [figure, value] of Object.entries(mounted))
       printRow(`${name}, bind mount: ${figure}`, shown(value), '-', '-');
   }
+  if (positionals.length === 0 && isRootOnDebian) await benchSwarm();
   return failed ? 1 : 0;
 });
