@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { Sandbox } from '../../support/sandbox.ts';
 import { failureOf, idle, offline, stackOf, up } from './stack-of.ts';
 
@@ -36,8 +36,10 @@ describe('a recreate', () => {
 
     sandbox.write('f', '4');
     await stack.build('web');
-    await stack.recreate('web', { prune: false });
-    expect(await engine.images.inspect(images[2])).toBeDefined();
+    // The containerd store may drop an image by itself once its name has moved on.
+    const remove = vi.spyOn(engine.images, 'remove');
+    expect(await stack.recreate('web', { prune: false })).toBe('replaced');
+    expect(remove).not.toHaveBeenCalled();
   });
 
   it('leaves the old container running when the new one cannot be created or started', async () => {
