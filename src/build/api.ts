@@ -2,21 +2,21 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { buildOnEngine, NoSession } from '../engine/buildkit.ts';
-import type { OfferedFile } from '../engine/buildkit-files.ts';
-import type { BuildSources } from '../engine/buildkit-session.ts';
+import { buildOnEngine, NoSession } from '../engine/buildkit/build.ts';
+import type { OfferedFile } from '../engine/buildkit/files.ts';
+import type { BuildSources } from '../engine/buildkit/session.ts';
 import type { Engine } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import { readDockerignore } from '../rules/dockerignore.ts';
+import type { Backend, BuildJob } from './backend.ts';
 import { howToGetBuildx } from './buildx-setup.ts';
 import { credentialsFor } from './credentials.ts';
 import { offerContext, offerText } from './offer.ts';
 import { findPlugin } from './programs.ts';
-import type { BuildJob, Route } from './route.ts';
 import { ulimitsOf } from './settings.ts';
 
 /** Builds through the engine's API, and serves the context from this process. Where it cannot, buildx does. */
-export function apiRoute({ raw, info }: Engine): Route {
+export function apiBackend({ raw, info }: Engine): Backend {
   const env = info.cliEnvironment;
   return async (job, onStatus, signal) => {
     try {
@@ -26,7 +26,7 @@ export function apiRoute({ raw, info }: Engine): Route {
       const buildx = findPlugin('buildx', env);
       if (!buildx)
         throw new Failure("this engine builds only through Docker's buildx plugin", { hint: howToGetBuildx() });
-      await (await import('./buildx.ts')).buildxRoute(buildx, env, false)(job, onStatus, signal);
+      await (await import('./buildx.ts')).buildxBackend(buildx, env, false)(job, onStatus, signal);
     }
   };
 }

@@ -3,13 +3,13 @@ import type { Engine } from '../engine/engine.ts';
 import { isLostEngine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
-import { chooseRoute } from './choose-route.ts';
+import type { BuildJob } from './backend.ts';
+import { chooseBackend } from './choose-backend.ts';
 import { proxyVariables } from './docker-config.ts';
 import { buildFailure } from './failure.ts';
 import { localInputsDigest } from './fingerprint.ts';
 import { assertInputsExist } from './inputs.ts';
 import { jobOf, twinsOf } from './job.ts';
-import type { BuildJob } from './route.ts';
 import { baseServicesOf, imageNameOf, serviceNamed } from './settings.ts';
 import { Steps } from './steps.ts';
 
@@ -100,8 +100,8 @@ export class Builder {
     const steps = new Steps((event) => emit({ ...event, service: services[0] ?? service }));
     const run = async (): Promise<string> => {
       try {
-        const route = await chooseRoute(engine, job, baseServicesOf(serviceNamed(project, service)), emit);
-        await route(job, (status) => steps.read(status), cancel.signal).finally(() => steps.flush());
+        const backend = await chooseBackend(engine, job, baseServicesOf(serviceNamed(project, service)), emit);
+        await backend(job, (status) => steps.read(status), cancel.signal).finally(() => steps.flush());
         const image = await engine.images.inspect(imageNameOf(project, service));
         if (!image) throw new Failure('the builder did not load the image into the engine');
         return image.Id;

@@ -5,9 +5,9 @@ import os from 'node:os';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Mapping } from '../compose/model.ts';
-import type { BuildStatus } from '../engine/buildkit.ts';
+import type { BuildStatus } from '../engine/buildkit/build.ts';
 import { Failure } from '../report/failure.ts';
-import type { BuildJob, Route } from './route.ts';
+import type { Backend, BuildJob } from './backend.ts';
 import { ulimitsOf } from './settings.ts';
 
 interface RawStatus {
@@ -57,7 +57,7 @@ export function buildxArguments(job: BuildJob): string[] {
 }
 
 /** Builds with the buildx plugin, on the user's builder or, with `onEngine`, on the engine's own. */
-export function buildxRoute(program: string, cliEnvironment: NodeJS.ProcessEnv, onEngine: boolean): Route {
+export function buildxBackend(program: string, cliEnvironment: NodeJS.ProcessEnv, onEngine: boolean): Backend {
   return async (job, onStatus, signal) => {
     const env: NodeJS.ProcessEnv = {
       ...cliEnvironment,
@@ -82,7 +82,7 @@ export function buildxRoute(program: string, cliEnvironment: NodeJS.ProcessEnv, 
 async function run(
   program: string,
   env: NodeJS.ProcessEnv,
-  ...[job, onStatus, signal]: Parameters<Route>
+  ...[job, onStatus, signal]: Parameters<Backend>
 ): Promise<void> {
   signal.throwIfAborted();
   const child = spawn(program, buildxArguments(job), { env, cwd: job.projectDir, stdio: ['pipe', 'ignore', 'pipe'] });

@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Mapping, Project } from '../compose/model.ts';
 import { baseRelease } from '../compose/release.ts';
 import type { ImageDetails } from '../engine/engine.ts';
+import type { BuildJob } from './backend.ts';
 import { dockerfileOf } from './inputs.ts';
-import type { BuildJob } from './route.ts';
 import { buildSettingsOf, imageNameOf, serviceInContext, serviceNamed } from './settings.ts';
 
 /** The services with the same build as this one, itself included, by name. */

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import type { OfferedFile } from '../engine/buildkit-files.ts';
+import type { OfferedFile } from '../engine/buildkit/files.ts';
 import { codeOf } from '../report/failure.ts';
 import { PatternList } from '../rules/ignore.ts';
 import { parsePattern } from '../rules/pattern.ts';

@@ -6,9 +6,9 @@ import { type TarEntry, tarOf } from '../engine/tar-entries.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
 import { readDockerignore } from '../rules/dockerignore.ts';
+import type { Backend, BuildJob } from './backend.ts';
 import { credentialsFor, registryOf } from './credentials.ts';
 import { offerContext } from './offer.ts';
-import type { BuildJob, Route } from './route.ts';
 import { ulimitsOf } from './settings.ts';
 
 const recipeName = '.devwatch.Dockerfile';
@@ -32,7 +32,7 @@ const buildKitOnly = ['cache_from', 'cache_to', 'provenance', 'sbom'] as const;
 const told = new Set<string>();
 
 /** Sends the whole context as a tar to an engine that has no BuildKit. */
-export function podmanRoute({ raw, info, images }: Engine, emit: Emit): Route {
+export function podmanBackend({ raw, info, images }: Engine, emit: Emit): Backend {
   return async (job, onStatus, signal) => {
     const beyond = Object.keys(beyondPodman).find((attribute) => beyondPodman[attribute]?.(job));
     if (beyond) {

@@ -1,5 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
-import type { BuildStatus } from '../engine/buildkit.ts';
+import type { BuildStatus } from '../engine/buildkit/build.ts';
 import type { BuildLogEvent, BuildStepEvent } from '../report/events.ts';
 
 type StepEvent = Omit<BuildStepEvent, 'service'> | Omit<BuildLogEvent, 'service'>;

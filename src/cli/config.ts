@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
-import type { Format } from '../compose/present.ts';
+import type { Format } from '../compose/output/present.ts';
 
 import { explanationOf } from '../report/failure.ts';
 import type { PlatformFlags } from './platform.ts';
@@ -21,7 +21,7 @@ Examples:
   devwatch config --swarm             the file for  docker stack deploy`;
 
 async function despiteUnusableRule(error: unknown): Promise<Project> {
-  const { UnusableRule } = await import('../compose/watch-rules.ts');
+  const { UnusableRule } = await import('../compose/resolve/watch-rules.ts');
   if (!(error instanceof UnusableRule)) throw error;
   return { ...error.project, notices: [...error.project.notices, explanationOf(error)] };
 }
@@ -42,7 +42,7 @@ export function registerConfig(program: Command, load: Load): void {
       const [project, { formatExplanation }, print] = await Promise.all([
         options.quiet ? load(named) : load(named).catch(despiteUnusableRule),
         import('../ui/explanation.ts'),
-        import('../compose/print.ts'),
+        import('../compose/output/print.ts'),
       ]);
       const stack = program.opts<PlatformFlags>().swarm
         ? (await import('../platform/swarm/stack-file.ts')).stackConfig(project, options.format)

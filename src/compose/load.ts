@@ -1,19 +1,19 @@
 import os from 'node:os';
 import path from 'node:path';
-import { Assembler } from './assemble.ts';
-import { checkConsistency } from './consistency.ts';
-import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './discover.ts';
-import { convertWindowsPaths } from './host-paths.ts';
+import { Assembler } from './combine/assemble.ts';
+import { convertWindowsPaths } from './combine/host-paths.ts';
 import type { Project, Service } from './model.ts';
 import { childOf, entriesOf, nearestNode } from './node.ts';
-import { mapValues, normalise } from './normalise.ts';
 import { placeOf } from './place.ts';
 import { invalid } from './problem.ts';
-import { Reader } from './reader.ts';
-import { enabledServices, selectServices } from './select.ts';
-import { swarmNotice } from './swarm.ts';
-import { readServiceFiles } from './variables.ts';
-import { declaredDevelop, refuseUnusableRules, withExperimentalRules } from './watch-rules.ts';
+import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './read/discover.ts';
+import { Reader } from './read/reader.ts';
+import { readServiceFiles } from './read/variables.ts';
+import { checkConsistency } from './resolve/consistency.ts';
+import { mapValues, normalise } from './resolve/normalise.ts';
+import { enabledServices, selectServices } from './resolve/select.ts';
+import { swarmNotice } from './resolve/swarm.ts';
+import { declaredDevelop, refuseUnusableRules, withExperimentalRules } from './resolve/watch-rules.ts';
 
 export interface LoadOptions extends DiscoverOptions {
   projectName?: string;

@@ -1,17 +1,17 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import { codeOf, Failure } from '../report/failure.ts';
-import { negotiate } from './api-version.ts';
-import { clientOf, jsonOf } from './client.ts';
-import { containersOf } from './containers.ts';
-import { dialerOf } from './dialer.ts';
-import { type Candidate, candidatesOf } from './discovery.ts';
+import { clientOf, jsonOf } from './calls/client.ts';
+import { containersOf } from './calls/containers.ts';
+import { imagesOf } from './calls/images.ts';
+import { networksOf, volumesOf } from './calls/resources.ts';
+import { negotiate } from './connection/api-version.ts';
+import { dialerOf } from './connection/dialer.ts';
+import { type Candidate, candidatesOf } from './connection/discovery.ts';
+import { type Attempt, noEngine } from './connection/no-engine.ts';
+import { Transport } from './connection/transport.ts';
 import type { Engine } from './engine.ts';
 import { causeOf } from './faults.ts';
-import { imagesOf } from './images.ts';
-import { type Attempt, noEngine } from './no-engine.ts';
-import { networksOf, volumesOf } from './resources.ts';
-import { Transport } from './transport.ts';
 
 export interface ConnectOptions {
   env: NodeJS.ProcessEnv;

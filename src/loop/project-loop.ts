@@ -2,7 +2,7 @@ import fs, { type Stats } from 'node:fs';
 import { Logs } from '../logs/logs.ts';
 import type { Container, DeploymentHooks, DeploymentListener, Platform } from '../platform/platform.ts';
 import type { ContainerEvent, Emit } from '../report/events.ts';
-import { usersOf } from '../stack/lineage.ts';
+import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 import type { ContainerHooks, Context, NewImage } from './context.ts';

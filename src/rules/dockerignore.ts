@@ -1,5 +1,5 @@
 import type { Build } from '../compose/model.ts';
-import { decodeText } from '../compose/text.ts';
+import { decodeText } from '../compose/read/text.ts';
 import { type Host, localHost, shownFrom } from './host.ts';
 import { PatternList } from './ignore.ts';
 import { parsePattern } from './pattern.ts';

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ContainerSummary } from '../engine/engine.ts';
 import { projectLabels, replicaOf, serviceOf } from './labels.ts';
-import type { HeldMount } from './mounts.ts';
 import type { Scope } from './scope.ts';
+import type { HeldMount } from './spec/mounts.ts';
 
 /** One container of a service. */
 export interface Replica {

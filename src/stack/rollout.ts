@@ -1,8 +1,7 @@
 import { isLostEngine } from '../engine/engine.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
-import { networkKeysOf } from './endpoints.ts';
-import type { HookTarget } from './hooks.ts';
-import type { Images } from './images.ts';
+import { compareContainers } from './comparison.ts';
+import type { HookTarget } from './containers/hooks.ts';
 import {
   createReplica,
   passingName,
@@ -11,21 +10,22 @@ import {
   report,
   restartReplica,
   startReplica,
-} from './lifecycle.ts';
-import { ensureNetwork } from './networks.ts';
+} from './containers/lifecycle.ts';
+import { type PreStart, preStartOf } from './containers/pre-start.ts';
+import { type Condition, waitFor } from './containers/readiness.ts';
 import { planReplicas } from './plan.ts';
-import { type PreStart, preStartOf } from './pre-start.ts';
-import { type Condition, waitFor } from './readiness.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
+import type { Images } from './resources/images.ts';
+import { ensureNetwork } from './resources/networks.ts';
+import { ensureVolume, volumeKeysOf } from './resources/volumes.ts';
 import type { Scope } from './scope.ts';
 import { containerName, dependenciesOf, namespaceOwners, referencedServices, replicaCount } from './service.ts';
-import type { Blueprint } from './spec.ts';
-import { survey } from './survey.ts';
+import { networkKeysOf } from './spec/endpoints.ts';
+import type { Blueprint } from './spec/spec.ts';
 import { together } from './together.ts';
-import { ensureVolume, volumeKeysOf } from './volumes.ts';
 
 /** `cycled` means that a running process gave way to a new one. */
-export type Outcome = 'untouched' | 'started' | 'cycled';
+export type RolloutOutcome = 'untouched' | 'started' | 'cycled';
 
 /** Runs a task once the earlier ones on the same service have ended. */
 export type InTurn = <Result>(service: string, task: () => Promise<Result>) => Promise<Result>;
@@ -38,7 +38,7 @@ export type Goal =
 
 /** One pass over the dependency graph: it acts on its targets, and then on the services that must follow them. */
 export class Rollout {
-  readonly #outcomes = new Map<string, Promise<Outcome>>();
+  readonly #outcomes = new Map<string, Promise<RolloutOutcome>>();
   readonly #waits = new Map<string, Promise<void>>();
   readonly #networkIds = new Map<string, string>();
   /** Containers that were moved to a replaced network, and so have new addresses. */
@@ -82,13 +82,13 @@ export class Rollout {
     await together(tasks, (task) => task);
   }
 
-  #visit(name: string, signal: AbortSignal): Promise<Outcome> {
+  #visit(name: string, signal: AbortSignal): Promise<RolloutOutcome> {
     const outcome = this.#outcomes.get(name) ?? this.#act(name, signal);
     this.#outcomes.set(name, outcome);
     return outcome;
   }
 
-  async #act(name: string, signal: AbortSignal): Promise<Outcome> {
+  async #act(name: string, signal: AbortSignal): Promise<RolloutOutcome> {
     const { scope, goal } = this;
     const service = scope.project.services[name] ?? {};
     if (!this.targets.includes(name)) {
@@ -97,7 +97,7 @@ export class Rollout {
       return leaders.length > 0 ? this.#follow(name, leaders, this.cancel) : 'untouched';
     }
     if (goal.kind === 'restart') {
-      return this.inTurn(name, async (): Promise<Outcome> => {
+      return this.inTurn(name, async (): Promise<RolloutOutcome> => {
         const replicas = await listReplicas(scope, name);
         if (replicas.length === 0)
           throw new Failure(`${name} has no container to restart`, { hint: 'run  devwatch up' });
@@ -111,13 +111,17 @@ export class Rollout {
     return this.#converge(name, goal, signal);
   }
 
-  async #converge(name: string, goal: Exclude<Goal, { kind: 'restart' }>, signal: AbortSignal): Promise<Outcome> {
+  async #converge(
+    name: string,
+    goal: Exclude<Goal, { kind: 'restart' }>,
+    signal: AbortSignal,
+  ): Promise<RolloutOutcome> {
     const { scope } = this;
     const count = replicaCount(scope.project.services[name] ?? {});
     const dependencies = goal.kind === 'up' ? dependenciesOf(scope.project, name) : [];
-    return this.inTurn(name, async (): Promise<Outcome> => {
+    return this.inTurn(name, async (): Promise<RolloutOutcome> => {
       signal.throwIfAborted();
-      const { blueprint, existing, current } = await survey(scope, name, this.#networkIds);
+      const { blueprint, existing, current } = await compareContainers(scope, name, this.#networkIds);
       const isCurrent = (replica: Replica): boolean =>
         current.has(replica) && !this.#moved.has(replica.id) && !(goal.kind === 'recreate' && goal.force);
       const plan = planReplicas(existing, isCurrent, goal.kind === 'up' || existing.length === 0 ? count : undefined);
@@ -160,15 +164,15 @@ export class Rollout {
   }
 
   /** Restarts a dependent, or recreates it where it refers to a container that has been replaced. */
-  async #follow(name: string, leaders: string[], signal: AbortSignal): Promise<Outcome> {
+  async #follow(name: string, leaders: string[], signal: AbortSignal): Promise<RolloutOutcome> {
     const { scope } = this;
     const isDue = ({ id, finished, state }: Replica): boolean =>
       !finished && state !== 'created' && !scope.hooks.isLeftAlone?.(name, id);
     if (!(await listReplicas(scope, name)).some(isDue)) return 'untouched';
     await this.#awaitConditions(name, leaders, signal);
-    return this.inTurn(name, async (): Promise<Outcome> => {
+    return this.inTurn(name, async (): Promise<RolloutOutcome> => {
       const refers = referencedServices(scope.project.services[name] ?? {}).some((other) => leaders.includes(other));
-      const found = refers ? await survey(scope, name, this.#networkIds) : undefined;
+      const found = refers ? await compareContainers(scope, name, this.#networkIds) : undefined;
       const replicas = (found?.existing ?? (await listReplicas(scope, name))).filter(isDue);
       const preStart = found && preStartOf(scope, found.blueprint, found.current.size > 0, signal);
       await this.#each(name, replicas, (replica) =>

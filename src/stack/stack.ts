@@ -1,15 +1,15 @@
 import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../report/events.ts';
-import { type BuildPolicy, Images } from './images.ts';
-import { stopReplica } from './lifecycle.ts';
+import { stopReplica } from './containers/lifecycle.ts';
+import { waitFor } from './containers/readiness.ts';
 import { finishedJobs } from './plan.ts';
-import { waitFor } from './readiness.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
+import { type BuildPolicy, Images } from './resources/images.ts';
 import { type Goal, type InTurn, Rollout } from './rollout.ts';
 import type { Scope, StackHooks } from './scope.ts';
 import { isJob, replicaCount } from './service.ts';
-import { assertSupported, ignoredIn } from './support.ts';
+import { assertSupported, ignoredIn } from './spec/support.ts';
 import { inReverseOrder, takeDown, warnOfOrphans } from './teardown.ts';
 import { together } from './together.ts';
 

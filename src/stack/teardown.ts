@@ -1,11 +1,11 @@
 import type { Project } from '../compose/model.ts';
 import { EngineError } from '../engine/engine.ts';
+import { removeReplica } from './containers/lifecycle.ts';
+import { removeStepContainers } from './containers/pre-start.ts';
 import { label } from './labels.ts';
-import { removeReplica } from './lifecycle.ts';
-import { isAnonymous } from './mounts.ts';
-import { removeStepContainers } from './pre-start.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import type { Scope } from './scope.ts';
+import { isAnonymous } from './spec/mounts.ts';
 import { together } from './together.ts';
 
 /** Ends containers, each after those that depend on it. */

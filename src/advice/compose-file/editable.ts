@@ -1,4 +1,4 @@
-import { encodingOf } from '../../compose/text.ts';
+import { encodingOf } from '../../compose/read/text.ts';
 import type { Splice } from './yaml-edit.ts';
 
 /** A file's text, which can be turned back into the very bytes that it came from. */

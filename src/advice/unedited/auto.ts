@@ -1,5 +1,5 @@
 import type { Project, Service, WatchRule } from '../../compose/model.ts';
-import { mapValues } from '../../compose/normalise.ts';
+import { mapValues } from '../../compose/resolve/normalise.ts';
 import { suggestRules } from '../suggest.ts';
 
 /** The project with the rules that `init` would propose. The files that they follow from become its sources. */

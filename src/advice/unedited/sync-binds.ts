@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { posix } from 'node:path';
 import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../../compose/model.ts';
-import { mapValues } from '../../compose/normalise.ts';
+import { mapValues } from '../../compose/resolve/normalise.ts';
 import type { Explanation } from '../../report/failure.ts';
 import { within } from '../../rules/host.ts';
 import { isBind, mountAt, mountsOf } from '../mounts.ts';

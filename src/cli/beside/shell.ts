@@ -3,7 +3,7 @@ import { finished } from 'node:stream/promises';
 import type { Project } from '../../compose/model.ts';
 import type { Terminal, TerminalSize } from '../../report/commands.ts';
 import { Failure } from '../../report/failure.ts';
-import { OneOff } from '../../stack/one-off.ts';
+import { OneOff } from '../../stack/containers/one-off.ts';
 import type { RunningCommand, Target } from '../../sync/target.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
 import { runningContainers } from './exec.ts';

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { Readable } from 'node:stream';
-import { leadsNowhere, pathStatOf } from '../containers.ts';
+import { leadsNowhere, pathStatOf } from '../calls/containers.ts';
 import { type Containers, EngineError, type PathStat, type RawCalls, type Reply } from '../engine.ts';
 import { entriesOf, type TarEntry, tarOf } from '../tar-entries.ts';
 

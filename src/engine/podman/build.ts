@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
-import type { BuildStatus } from '../buildkit.ts';
-import { jsonLines } from '../client.ts';
+import type { BuildStatus } from '../buildkit/build.ts';
+import { jsonLines } from '../calls/client.ts';
 import { EngineError, type RawCalls } from '../engine.ts';
 
 interface BuildMessage {

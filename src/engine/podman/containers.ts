@@ -1,4 +1,4 @@
-import { jsonOf } from '../client.ts';
+import { jsonOf } from '../calls/client.ts';
 import { type ContainerChange, type ContainerDetails, type Containers, EngineError, type RawCalls } from '../engine.ts';
 import { podmanArchives } from './archives.ts';
 

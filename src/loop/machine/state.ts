@@ -1,7 +1,7 @@
 import type { Ending } from '../../platform/platform.ts';
 import type { ActionEvent } from '../../report/events.ts';
 import type { Explanation } from '../../report/failure.ts';
-import type { ImageUse } from '../../stack/lineage.ts';
+import type { ImageUse } from '../../stack/resources/lineage.ts';
 import type { Phase } from '../../sync/target.ts';
 
 /** What a rule calls for besides a sync. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Explanation, explanationOf } from '../../report/failure.ts';
-import { runHook } from '../../stack/hooks.ts';
+import { runHook } from '../../stack/containers/hooks.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
 import type { Context } from '../context.ts';
 import { advance } from '../machine/advance.ts';

@@ -1,4 +1,4 @@
-import { jsonLines, jsonOf, labelFilter } from '../../engine/client.ts';
+import { jsonLines, jsonOf, labelFilter } from '../../engine/calls/client.ts';
 import type { Call, Engine, Labels, RegistryAuth } from '../../engine/engine.ts';
 import { unlessMissing } from '../../engine/faults.ts';
 

@@ -1,7 +1,7 @@
 import type { Project } from '../../compose/model.ts';
 import type { Explanation } from '../../report/failure.ts';
 import { SerialQueue } from '../../report/serial-queue.ts';
-import { Images } from '../../stack/images.ts';
+import { Images } from '../../stack/resources/images.ts';
 import { together } from '../../stack/together.ts';
 import type {
   Deployment,

@@ -1,7 +1,7 @@
 import { credentialsFor, registryOf } from '../../build/credentials.ts';
 import { imageNameOf } from '../../build/settings.ts';
 import type { Project } from '../../compose/model.ts';
-import { jsonLines } from '../../engine/client.ts';
+import { jsonLines } from '../../engine/calls/client.ts';
 import { type Call, type Engine, isEngineRefusal, isLostEngine, type RegistryAuth } from '../../engine/engine.ts';
 import type { Emit } from '../../report/events.ts';
 import { explanationOf, Failure } from '../../report/failure.ts';

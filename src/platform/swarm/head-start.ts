@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
-import { jsonLines, jsonOf } from '../../engine/client.ts';
+import { jsonLines, jsonOf } from '../../engine/calls/client.ts';
 import type { Engine } from '../../engine/engine.ts';
 import type { FileRecord, PathRecord } from '../../state/file-record.ts';
 import { entriesOf } from '../../sync/routes/unpack.ts';

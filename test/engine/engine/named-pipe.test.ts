@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { expect, it } from 'vitest';
-import { clientOf } from '../../../src/engine/client.ts';
+import { clientOf } from '../../../src/engine/calls/client.ts';
+import { startExec } from '../../../src/engine/calls/exec.ts';
 import type { ExecOptions } from '../../../src/engine/engine.ts';
-import { startExec } from '../../../src/engine/exec.ts';
 import { connected, runScript } from '../../support/connected.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 

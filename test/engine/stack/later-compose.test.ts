@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, it, vi } from 'vitest';
 import { findPlugin } from '../../../src/build/programs.ts';
-import { serviceHash } from '../../../src/compose/hash.ts';
+import { serviceHash } from '../../../src/compose/output/hash.ts';
 import { EngineError } from '../../../src/engine/engine.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 import { failureOf, offline, stackOf, up } from './stack-of.ts';

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { expect, it } from 'vitest';
 import { credentialsFor } from '../../../src/build/credentials.ts';
 import { commandLineOf, findProgram } from '../../../src/build/programs.ts';
-import { releaseToMatch } from '../../../src/stack/installed-compose.ts';
+import { releaseToMatch } from '../../../src/stack/spec/installed-compose.ts';
 import { Folder } from '../../support/folder.ts';
 
 function install(folder: Folder, name: string, script: string) {

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { Steps } from '../../../src/build/steps.ts';
-import type { BuildStatus } from '../../../src/engine/buildkit.ts';
+import type { BuildStatus } from '../../../src/engine/buildkit/build.ts';
 
 function read(...statuses: Partial<BuildStatus>[]) {
   const seen: string[] = [];

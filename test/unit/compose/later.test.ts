@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { networkHash, serviceHash } from '../../../src/compose/hash.ts';
+import { networkHash, serviceHash } from '../../../src/compose/output/hash.ts';
 import { releaseHas } from '../../../src/compose/release.ts';
 import { load, refusal, web, withWeb } from './loading.ts';
 

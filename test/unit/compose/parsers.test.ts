@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { splitCommand } from '../../../src/compose/command-line.ts';
-import { parseDotenv } from '../../../src/compose/dotenv.ts';
-import { parseMount } from '../../../src/compose/mounts.ts';
-import { parsePorts } from '../../../src/compose/ports.ts';
-import { substitute } from '../../../src/compose/template.ts';
+import { parseDotenv } from '../../../src/compose/read/dotenv.ts';
+import { substitute } from '../../../src/compose/read/template.ts';
+import { splitCommand } from '../../../src/compose/schema/command-line.ts';
+import { parseMount } from '../../../src/compose/schema/mounts.ts';
+import { parsePorts } from '../../../src/compose/schema/ports.ts';
 import { formatDuration, parseByteSize, parseDuration } from '../../../src/compose/units.ts';
 import { Failure } from '../../../src/report/failure.ts';
 

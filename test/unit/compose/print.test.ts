@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
-import { networkHash, serviceHash, volumeHash } from '../../../src/compose/hash.ts';
-import { printHashes, printProject } from '../../../src/compose/print.ts';
+import { networkHash, serviceHash, volumeHash } from '../../../src/compose/output/hash.ts';
+import { printHashes, printProject } from '../../../src/compose/output/print.ts';
 import { Folder } from '../../support/folder.ts';
 import { load, loadIn, web, withWeb } from './loading.ts';
 

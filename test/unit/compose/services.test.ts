@@ -1,8 +1,8 @@
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { convertWindowsPaths, resolveHostPath } from '../../../src/compose/host-paths.ts';
+import { convertWindowsPaths, resolveHostPath } from '../../../src/compose/combine/host-paths.ts';
 import { dataOf, nodeOf } from '../../../src/compose/node.ts';
-import { UnusableRule } from '../../../src/compose/watch-rules.ts';
+import { UnusableRule } from '../../../src/compose/resolve/watch-rules.ts';
 import { load, refusal, web, withWeb } from './loading.ts';
 
 describe('profiles', () => {

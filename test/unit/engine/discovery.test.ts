@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { negotiate } from '../../../src/engine/api-version.ts';
-import { candidatesOf } from '../../../src/engine/discovery.ts';
-import { parseEndpoint } from '../../../src/engine/endpoint.ts';
-import { noEngine } from '../../../src/engine/no-engine.ts';
-import { sshArguments } from '../../../src/engine/ssh.ts';
+import { negotiate } from '../../../src/engine/connection/api-version.ts';
+import { candidatesOf } from '../../../src/engine/connection/discovery.ts';
+import { parseEndpoint } from '../../../src/engine/connection/endpoint.ts';
+import { noEngine } from '../../../src/engine/connection/no-engine.ts';
+import { sshArguments } from '../../../src/engine/connection/ssh.ts';
 
 const idOf = (name: string) => createHash('sha256').update(name).digest('hex');
 const context = (name: string, docker: object) => ({

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { logLines, longestLineBytes, unixTimeOf } from '../../../src/engine/log-lines.ts';
+import { logLines, longestLineBytes, unixTimeOf } from '../../../src/engine/calls/log-lines.ts';
 
 const time = '2026-01-02T03:04:05.000000006Z';
 const stamped = (bytes: string | Buffer) => Buffer.concat([Buffer.from(`${time} `), Buffer.from(bytes)]);

@@ -1,11 +1,11 @@
 import { describe, expect, it } from 'vitest';
 import type { Project, Service } from '../../../src/compose/model.ts';
 import type { ImageDetails } from '../../../src/engine/engine.ts';
-import { fitsPlatform, mustPull } from '../../../src/stack/image-policy.ts';
+import { takenPortIn } from '../../../src/stack/containers/refusal.ts';
 import { finishedJobs, planReplicas } from '../../../src/stack/plan.ts';
-import { takenPortIn } from '../../../src/stack/refusal.ts';
 import type { Replica } from '../../../src/stack/replica.ts';
-import { serviceFiles } from '../../../src/stack/service-files.ts';
+import { fitsPlatform, mustPull } from '../../../src/stack/resources/image-policy.ts';
+import { serviceFiles } from '../../../src/stack/spec/service-files.ts';
 import { together } from '../../../src/stack/together.ts';
 import { Folder } from '../../support/folder.ts';
 

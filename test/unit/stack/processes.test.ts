@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import { describe, expect, it } from 'vitest';
 import { loadProject } from '../../../src/compose/load.ts';
-import { HookOutput } from '../../../src/stack/hook-output.ts';
-import { basesOf, usersOf } from '../../../src/stack/lineage.ts';
-import { mayHandle } from '../../../src/stack/stopping.ts';
+import { HookOutput } from '../../../src/stack/containers/hook-output.ts';
+import { mayHandle } from '../../../src/stack/containers/stopping.ts';
+import { basesOf, usersOf } from '../../../src/stack/resources/lineage.ts';
 import { Folder } from '../../support/folder.ts';
 
 describe("a command's output", () => {

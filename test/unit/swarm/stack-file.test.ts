@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { attributePaths } from '../../../src/compose/schema.ts';
+import { attributePaths } from '../../../src/compose/schema/schema.ts';
 import { separate } from '../../../src/platform/swarm/attributes.ts';
 import { isSwarmNotice, stackConfig } from '../../../src/platform/swarm/stack-file.ts';
 import { load, withWeb } from '../compose/loading.ts';

@@ -1,0 +1,39 @@
+import type { Explanation } from '../../report/failure.ts';
+import type { AttributePath } from '../model.ts';
+import { childOf, type Node } from '../node.ts';
+import { placeOf } from '../place.ts';
+import { formatPath } from '../problem.ts';
+import type { AttributePattern } from '../schema/schema.ts';
+
+/** What only a Swarm applies, each with everything beneath it. */
+export const swarmOnly: AttributePattern[] = [
+  'services.*.deploy.mode',
+  'services.*.deploy.endpoint_mode',
+  'services.*.deploy.labels',
+  'services.*.deploy.placement',
+  'services.*.deploy.update_config',
+  'services.*.deploy.rollback_config',
+  'services.*.deploy.restart_policy.delay',
+  'services.*.deploy.restart_policy.window',
+  'services.*.deploy.resources.reservations.cpus',
+  'services.*.deploy.resources.reservations.generic_resources',
+];
+
+/** One notice for all the Swarm-only attributes of these services, in the place of the first. */
+export function swarmNotice(tree: Node, services: string[]): Explanation | undefined {
+  const found = new Map<string, Node>();
+  for (const pattern of swarmOnly) {
+    const below: AttributePath = pattern.split('.').slice(2);
+    const nodes = services.map((name) => ['services', name, ...below].reduce<Node | undefined>(childOf, tree));
+    // A single engine runs replicas too.
+    const node = nodes.find((candidate) => candidate && candidate.value !== 'replicated');
+    if (node) found.set(formatPath(below), node);
+  }
+  const [first] = found.values();
+  return (
+    first && {
+      message: `only a Swarm applies these, so they are ignored: ${[...found.keys()].join(', ')}`,
+      place: placeOf(first),
+    }
+  );
+}

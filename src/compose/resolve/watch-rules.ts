@@ -1,0 +1,141 @@
+import fs from 'node:fs';
+import { type Explanation, Failure } from '../../report/failure.ts';
+import { type HostSystem, resolveHostPaths } from '../combine/host-paths.ts';
+import type { AttributePath, Project, Service, WatchRule } from '../model.ts';
+import { childOf, dataOf, mapChildren, type Node, nearestNode, withEntries } from '../node.ts';
+import { formatPath, type Notify, problem } from '../problem.ts';
+import { attributeAt, rewrite } from '../schema/schema.ts';
+import { requireComplete, validate } from '../schema/validate.ts';
+
+export type Fault = [path: AttributePath, message: string, hint: string];
+
+/**
+ * Reads `x-develop` where a service has no `develop`, and `x-initialSync` where a rule has no `initial_sync`. Compose
+ * loads these whatever they hold, so a service with a faulty one stays as it is, and its fault is kept by its name.
+ */
+export function withExperimentalRules(
+  tree: Node,
+  dir: string,
+  host: HostSystem,
+  notify: Notify,
+): { tree: Node; faults: Map<string, Failure> } {
+  const faults = new Map<string, Failure>();
+  const services = childOf(tree, 'services');
+  const upgraded =
+    services &&
+    mapChildren(services, (service, name) => {
+      try {
+        return upgradeService(service, name, dir, host, notify);
+      } catch (error) {
+        if (!(error instanceof Failure)) throw error;
+        faults.set(String(name), error);
+        return service;
+      }
+    });
+  return { tree: withEntries(tree, { services: upgraded }), faults };
+}
+
+function upgradeService(service: Node, name: string | number, dir: string, host: HostSystem, notify: Notify): Node {
+  const at = ['services', name, 'develop'];
+  const old = childOf(service, 'x-develop');
+  const readOld = (node: Node): Node => {
+    const path = ['services', name, 'x-develop'];
+    const complete = requireComplete(validate(node, path, notify, attributeAt(at)), path, attributeAt(at));
+    for (const [[, ...below], message, hint] of watchFaults({ develop: dataOf(complete) as Service['develop'] })) {
+      throw problem(nearestNode(complete, below), [...path, ...below], message, hint);
+    }
+    return resolveHostPaths(complete, at, dir, host);
+  };
+  const develop = childOf(service, 'develop') ?? (old?.value ? readOld(old) : undefined);
+  if (!develop) return service;
+
+  const initialSync = attributeAt([...at, 'watch', 0, 'initial_sync']);
+  const readFlag = (rule: Node): Node => {
+    const flag = childOf(rule, 'x-initialSync');
+    if (!flag || flag.value === null || flag.value === '' || childOf(rule, 'initial_sync')) return rule;
+    return withEntries(rule, {
+      initial_sync: validate(flag, [...at, 'watch', 'x-initialSync'], notify, initialSync),
+    });
+  };
+  return withEntries(service, { develop: rewrite(develop, at, { 'services.*.develop.watch.*': readFlag }) });
+}
+
+/** A service's own `develop` as Compose holds it, which is with the first link in each path resolved. */
+export function declaredDevelop(service: Node | undefined): Service['develop'] {
+  const develop = dataOf(childOf(service, 'develop')) as Service['develop'];
+  return (
+    develop && { ...develop, watch: develop.watch?.map((rule) => ({ ...rule, path: resolveFirstLink(rule.path) })) }
+  );
+}
+
+function resolveFirstLink(file: string): string {
+  try {
+    for (const { index } of `${file}/`.matchAll(/(?<=.)[\\/]/g)) {
+      const parent = file.slice(0, index);
+      if (fs.lstatSync(parent).isSymbolicLink()) return fs.realpathSync(parent) + file.slice(index);
+    }
+  } catch {
+    // A path need not exist yet.
+  }
+  return file;
+}
+
+export function* watchFaults(service: Service): Iterable<Fault> {
+  for (const [index, { path, action, target }] of (service.develop?.watch ?? []).entries()) {
+    const at = ['develop', 'watch', index];
+    if (path === '') yield [[...at, 'path'], 'is empty', 'give the file or folder to watch, for example  path: ./src'];
+    if (action.startsWith('sync') && !target) {
+      yield [at, `"${action}" needs a target`, 'add the folder in the container, for example  target: /app/src'];
+    }
+  }
+}
+
+/** Compose takes any value for an extension, so the schema cannot check this one. */
+function* syncBackFaults({ action, 'x-sync-back': written }: WatchRule): Iterable<Fault> {
+  if (written === undefined) return;
+  const key = 'x-sync-back';
+  const example = `for example  ${key}: [migrations/, package-lock.json]`;
+  if (!action.startsWith('sync')) {
+    yield [[key], `a "${action}" rule has no target to bring files back from`, 'move it to a rule that syncs'];
+  } else if (Array.isArray(written)) {
+    const index = written.findIndex((pattern) => typeof pattern !== 'string');
+    if (index >= 0) yield [[key, index], 'must be a pattern', `put it in quotes, ${example}`];
+  } else if (typeof written !== 'string') {
+    yield [[key], 'must be a list of patterns', `name the files to bring back, ${example}`];
+  }
+}
+
+/** A rule that cannot run, in a project that is otherwise sound. Compose prints such a project, so `config` does too. */
+export class UnusableRule extends Failure {
+  readonly project: Project;
+
+  constructor(project: Project, { message, place, hint }: Explanation) {
+    super(message, { place, hint, exitCode: 2 });
+    this.project = project;
+  }
+}
+
+/** `faults` are those of `withExperimentalRules`. */
+export function refuseUnusableRules(project: Project, faults: Map<string, Failure>): void {
+  const unusable = (path: AttributePath, message: string, hint: string): UnusableRule =>
+    new UnusableRule(project, { message: `${formatPath(path)}: ${message}`, place: project.placeOf(path), hint });
+  for (const [name, service] of Object.entries(project.services)) {
+    const fault = faults.get(name);
+    if (fault) throw new UnusableRule(project, fault);
+    for (const [index, rule] of (service.develop?.watch ?? []).entries()) {
+      const { action, exec } = rule;
+      const at = ['services', name, 'develop', 'watch', index];
+      for (const [path, message, hint] of syncBackFaults(rule)) throw unusable([...at, ...path], message, hint);
+      if (action === 'rebuild' && !service.build) {
+        throw unusable(
+          at,
+          '"rebuild" needs the service to have a "build" section',
+          'add one, or use the action "sync+restart" or "restart"',
+        );
+      }
+      if (action === 'sync+exec' && !exec?.command.length) {
+        throw unusable(at, '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }');
+      }
+    }
+  }
+}

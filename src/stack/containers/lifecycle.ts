@@ -1,0 +1,190 @@
+import { serviceNamed } from '../../build/settings.ts';
+import { type ContainerSpec, EngineError, type Exec, type ExecOptions, isLostEngine } from '../../engine/engine.ts';
+import type { StackEvent } from '../../report/events.ts';
+import { explanationOf, Failure } from '../../report/failure.ts';
+import { label } from '../labels.ts';
+import { isUp, listReplicas, type Replica } from '../replica.ts';
+import { removeVolumes, volumesToRenew } from '../resources/dependency-volumes.ts';
+import type { Scope } from '../scope.ts';
+import { namespaceOwners } from '../service.ts';
+import { archiveOf } from '../spec/service-files.ts';
+import { type Blueprint, containerSpec } from '../spec/spec.ts';
+import { apiLevelOf } from '../spec/support.ts';
+import { together } from '../together.ts';
+import { type HookTarget, runHook } from './hooks.ts';
+import type { PreStart } from './pre-start.ts';
+import { explainRefusal } from './refusal.ts';
+import { endProcess } from './stopping.ts';
+
+/** Marks a container that is being replaced. Compose gives the same prefix to the one that replaces it. */
+export const passingName = /^[0-9a-f]{12}_/;
+
+export function report({ emit }: Scope, { service, name }: HookTarget, step: StackEvent['step']): void {
+  emit({ type: 'stack', service, resource: 'container', name, step });
+}
+
+export async function createReplica(scope: Scope, blueprint: Blueprint, replica: number): Promise<HookTarget> {
+  const created = await create(scope, blueprint.name, replica, containerSpec(blueprint, replica));
+  report(scope, created, 'created');
+  return created;
+}
+
+export async function startReplica(
+  scope: Scope,
+  blueprint: Blueprint,
+  container: HookTarget,
+  preStart: PreStart,
+): Promise<void> {
+  await prepare(scope, blueprint, container);
+  await preStart(container);
+  await start(scope, container);
+  await runHooks(scope, container, 'post_start');
+  report(scope, container, 'started');
+}
+
+export async function restartReplica(scope: Scope, container: Replica): Promise<void> {
+  await beforeStop(scope, container);
+  await scope.hooks.beforeStart?.(container.service, container.id);
+  await endProcess(scope, container, 'restart').catch(async (error) => {
+    throw await explainRefusal(scope, container.service, error);
+  });
+  await runHooks(scope, container, 'post_start');
+}
+
+export async function stopReplica(scope: Scope, container: Replica): Promise<void> {
+  if (!isUp(container)) return;
+  await stop(scope, container);
+  report(scope, container, 'stopped');
+}
+
+export async function removeReplica(scope: Scope, container: Replica, volumes = false): Promise<void> {
+  await stopReplica(scope, container);
+  await scope.hooks.beforeRemove?.(container.service, container.id);
+  await scope.engine.containers.remove(container.id, { force: true, volumes });
+  report(scope, container, 'removed');
+}
+
+/**
+ * Puts a new container in the place of `old`, which is removed only once the new one has started. With `prune`, so are
+ * the volumes that were renewed.
+ */
+export async function replaceReplica(
+  scope: Scope,
+  blueprint: Blueprint,
+  old: Replica,
+  preStart: PreStart,
+  prune = false,
+): Promise<void> {
+  const { containers } = scope.engine;
+  const renewed = await volumesToRenew(scope, blueprint, old);
+  const handedOn = old.mounts.filter((mount) => !renewed.includes(mount));
+  const spec = containerSpec(blueprint, old.replica, handedOn);
+  const oldName = old.name.replace(passingName, '');
+  if (old.name === oldName) await containers.rename(old.id, `${old.id.slice(0, 12)}_${oldName}`);
+
+  let stopping: Promise<void> | undefined;
+  const stopOld = (): Promise<void> => {
+    stopping ??= isUp(old) ? stop(scope, old) : Promise.resolve();
+    stopping.catch(() => {});
+    return stopping;
+  };
+  let fresh: HookTarget | undefined;
+  try {
+    // The engine has accepted these settings before, so the stop need not wait to hear that it does again.
+    if (old.labels[label.hash] === spec.Labels?.[label.hash]) stopOld();
+    fresh = await create(scope, old.service, old.replica, spec);
+    stopOld();
+    // Files put into a volume could be overwritten by the old process as it shuts down.
+    if (handedOn.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
+    await prepare(scope, blueprint, fresh);
+    await stopOld();
+    await preStart(fresh);
+    await start(scope, fresh);
+  } catch (error) {
+    await stopping?.catch(() => {});
+    await restore(scope, { ...old, name: oldName }, fresh, Boolean(stopping) && isUp(old));
+    throw error;
+  }
+  const removeOld = async (): Promise<void> => {
+    await scope.hooks.beforeRemove?.(old.service, old.id);
+    await containers.remove(old.id, { force: true });
+    if (prune) await removeVolumes(scope, old.service, renewed);
+  };
+  await together([removeOld(), runHooks(scope, fresh, 'post_start')], (task) => task);
+  report(scope, fresh, 'recreated');
+}
+
+/** Undoes a failed replacement. Its own failure is only a warning, so that the first cause is the one reported. */
+async function restore(scope: Scope, old: Replica, fresh: HookTarget | undefined, restart: boolean): Promise<void> {
+  try {
+    if (fresh) await scope.engine.containers.remove(fresh.id, { force: true, volumes: true });
+    await scope.engine.containers.rename(old.id, old.name);
+    if (!restart) return;
+    await start(scope, old);
+    const sharesNamespace = ({ service }: Replica): boolean =>
+      namespaceOwners(serviceNamed(scope.project, service)).includes(old.service);
+    const sharers = (await listReplicas(scope)).filter(isUp).filter(sharesNamespace);
+    await together(sharers, (sharer) => restartReplica(scope, sharer));
+    await runHooks(scope, old, 'post_start');
+  } catch (error) {
+    const message = `${old.name} could not be put back: ${explanationOf(error).message}`;
+    scope.warn({ message, hint: 'run  devwatch up' }, old.service);
+  }
+}
+
+export async function create(scope: Scope, service: string, replica: number, spec: ContainerSpec): Promise<HookTarget> {
+  const { containers, networks, info } = scope.engine;
+  const endpoints = Object.entries(spec.NetworkingConfig?.EndpointsConfig ?? {});
+  // Before Engine 25, a container is created on one network only, and its MAC address is not that network's setting.
+  const later = apiLevelOf(info) < 44 ? endpoints.splice(1) : undefined;
+  const request = later && {
+    MacAddress: endpoints[0]?.[1].MacAddress ?? spec.MacAddress,
+    NetworkingConfig: { EndpointsConfig: Object.fromEntries(endpoints) },
+  };
+  let id: string | undefined;
+  try {
+    id = await containers.create({ ...spec, ...request });
+    for (const [network, settings] of later ?? []) await networks.connect(network, id, settings);
+    return { id, name: spec.name ?? id, service, replica };
+  } catch (error) {
+    if (id) await containers.remove(id, { volumes: true });
+    throw await explainRefusal(scope, service, error, spec);
+  }
+}
+
+export async function prepare({ engine, hooks }: Scope, { files }: Blueprint, container: HookTarget): Promise<void> {
+  if (files.copied.length > 0) await engine.containers.putArchive(container.id, '/', await archiveOf(files.copied));
+  await hooks.beforeStart?.(container.service, container.id);
+}
+
+async function start(scope: Scope, container: HookTarget): Promise<void> {
+  await scope.engine.containers.start(container.id).catch(async (error) => {
+    throw await explainRefusal(scope, container.service, error);
+  });
+}
+
+async function stop(scope: Scope, container: Replica): Promise<void> {
+  await beforeStop(scope, container);
+  await endProcess(scope, container, 'stop').catch((error) => {
+    if (!(error instanceof EngineError && error.status === 404)) throw error;
+  });
+}
+
+/** A failing `pre_stop` must not make a container impossible to stop. */
+async function beforeStop(scope: Scope, container: Replica): Promise<void> {
+  if (container.state !== 'running') return;
+  await runHooks(scope, container, 'pre_stop').catch((error) => scope.warn(explanationOf(error), container.service));
+}
+
+async function runHooks(scope: Scope, container: HookTarget, kind: 'post_start' | 'pre_stop'): Promise<void> {
+  const { engine, emit, project } = scope;
+  const exec = (options: ExecOptions): Promise<Exec> => engine.containers.exec(container.id, options);
+  for (const [index, hook] of (serviceNamed(project, container.service)[kind] ?? []).entries()) {
+    await runHook({ ...container, exec }, hook, emit).catch((error) => {
+      if (isLostEngine(error)) throw error;
+      const { message, output } = explanationOf(error);
+      const place = project.placeOf(['services', container.service, kind, index]);
+      throw new Failure(`services.${container.service}.${kind}[${index}]: ${message}`, { place, output, cause: error });
+    });
+  }
+}
