@@ -99,11 +99,12 @@ describe.skipIf(lacksOwnEngine)('on a swarm', () => {
     box.write('code/main.txt', 'second');
     await allHold(box, '/booted-with', 'second');
     await isInSync(watcher);
-    await box.docker('service', 'scale', '--detach', `${box.name}_web=3`);
+    // The command fails where Swarm notes something on the service at the same moment.
+    await expect.poll(() => box.docker('service', 'scale', '--detach', `${box.name}_web=3`)).toContain('3');
     await allHold(box, '/booted-with', 'second', 3);
     await isInSync(watcher);
-    await expect.poll(() => specOf(box)).toMatchObject({ UpdateConfig: spec.UpdateConfig });
-    expect((await specOf(box)).Labels).toEqual(spec.Labels);
+    const settings = ({ UpdateConfig, Labels }) => ({ UpdateConfig, Labels });
+    await expect.poll(() => specOf(box).then(settings)).toEqual(settings(spec));
   });
 
   it('restarts a service whose new task needs the port of the old', async () => {
@@ -124,14 +125,16 @@ describe.skipIf(lacksOwnEngine)('on a swarm', () => {
     await isInSync(watcher);
     const tasks = await tasksOf(box);
 
-    for (const [index, last] of ['RUN false', 'CMD ["/missing"]'].entries()) {
+    for (const [last, sign] of [
+      ['RUN exit 17', 'exit 17'],
+      ['CMD ["/missing"]', '/missing'],
+    ]) {
       box.write('Dockerfile', `${dockerfile}${last}\n`);
       box.write('manifest', last);
-      await expect.poll(() => failures(watcher).length).toBeGreaterThan(index);
+      await expect.poll(() => JSON.stringify(failures(watcher))).toContain(sign);
       await expect.poll(() => statusOf(watcher)).toBe('failed');
       expect(await tasksOf(box)).toEqual(tasks);
     }
-    expect(failures(watcher).at(-1).error.message).toContain('/missing');
   });
 
   it('pushes an image that names a registry, and takes down its own stack alone', async () => {
