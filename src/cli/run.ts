@@ -81,9 +81,13 @@ export interface Run {
 /** Runs a command that ends by itself. */
 export function runOnce(flags: RunFlags, project: Project, task: (run: Run) => Promise<void>): Promise<void> {
   return withUi(flags, {}, async ({ emit }) => {
-    for (const notice of project.notices) emit({ type: 'notice', level: 'warning', ...notice });
     const { platformBeside } = await import('./beside/find-watcher.ts');
-    const platform = await openPlatform(await platformBeside(project, flags));
+    const chosen = await platformBeside(project, flags);
+    // The project was loaded before a watcher's `--swarm` was known.
+    const swarm = chosen.swarm ? await import('../platform/swarm/stack-file.ts') : undefined;
+    const notices = project.notices.filter((notice) => !swarm?.isSwarmNotice(notice));
+    for (const notice of notices) emit({ type: 'notice', level: 'warning', ...notice });
+    const platform = await openPlatform(chosen);
     await untilInterrupted((signal) => task({ platform, emit, env: process.env, signal })).finally(() =>
       platform.close(),
     );
