@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Container, LogOptions } from '../platform/platform.ts';
 import type { Emit } from '../report/events.ts';
@@ -22,7 +23,10 @@ export class Logs {
   constructor(
     private readonly emit: Emit,
     private readonly signal: AbortSignal,
-  ) {}
+  ) {
+    // Each container's stream listens to it, and Node takes more than ten for a leak.
+    setMaxListeners(0, signal);
+  }
 
   /** Call whenever a container changes. `isOld` is for one that was there before devwatch. */
   follow(container: Container, isOld: boolean): void {

@@ -1,5 +1,7 @@
 import type { Explanation } from '../../report/failure.ts';
+import { groupBy } from '../../sync/paths.ts';
 import type { ServiceSpec, SwarmService, Task } from './api.ts';
+import { isStopped } from './specs.ts';
 
 /** Swarm takes about this long to create a task's container. Asking it sooner only slows a head start down. */
 export const creationMs = 400;
@@ -40,24 +42,35 @@ export interface Gaps {
   isStarting: boolean;
 }
 
+const newestFirst = (a: Task, b: Task): number => Date.parse(b.CreatedAt) - Date.parse(a.CreatedAt);
+
 /** `tasks` are the service's, ended ones too. */
 export function gapsOf({ Spec }: SwarmService, tasks: Task[], sight: Sight): Gaps {
   const hint = `see  docker service ps --no-trunc ${Spec.Name}`;
-  const problemOf = (task: Task): Explanation | undefined => {
+  const { Condition, MaxAttempts } = Spec.TaskTemplate.RestartPolicy ?? {};
+  const mayBeGivenUp = (Condition === 'none' || Boolean(MaxAttempts)) && !isStopped(Spec);
+  const slots = [...groupBy(tasks, slotOf).values()].map((slot) => slot.sort(newestFirst));
+
+  // A task that has ended stays wanted until Swarm gets round to its successor, which may take seconds.
+  const isAwaited = (task: Task): boolean => isLive(task) || ['ready', 'running'].includes(task.DesiredState);
+  const problemOf = (task: Task, slot: Task[]): Explanation | undefined => {
     const subject = describe(task, sight.nameOf);
     if (isUnplaced(task)) {
       const isMakingRoom = tasks.some((other) => !isLive(other) && !hasEnded(other));
       return isMakingRoom ? undefined : { message: `${subject} cannot be placed: ${task.Status.Err}`, hint };
     }
-    const [previous] = tasks
-      .filter((other) => other !== task && slotOf(other) === slotOf(task))
-      .sort((a, b) => Date.parse(b.CreatedAt) - Date.parse(a.CreatedAt));
+    const last = hasEnded(task) ? task : slot.find((other) => other !== task);
     const failure =
-      previous && hasFailed(previous) && `${subject} is starting again after a failure: ${previous.Status.Err}`;
-    return (task.NodeID && sight.problemOf(task.NodeID)) || (failure ? { message: failure, hint } : undefined);
+      last && hasFailed(last) ? { message: `${subject} has failed: ${last.Status.Err}`, hint } : undefined;
+    return (task.NodeID && sight.problemOf(task.NodeID)) || failure;
   };
-  const missing = tasks.filter((task) => isLive(task) && !sight.hasStarted(task)).map(problemOf);
+  const missing = slots.flatMap((slot) => {
+    const isGivenUp = (task: Task): boolean =>
+      mayBeGivenUp && task === slot[0] && hasFailed(task) && task.DesiredState === 'shutdown' && !slot.some(isLive);
+    const absent = slot.filter((task) => (isAwaited(task) && !sight.hasStarted(task)) || isGivenUp(task));
+    return absent.map((task) => problemOf(task, slot));
+  });
   const problems = new Map(missing.flatMap((problem) => (problem ? [[problem.message, problem]] : [])));
-  const isShort = new Set(tasks.map(slotOf)).size < (Spec.Mode.Replicated?.Replicas ?? 0);
+  const isShort = slots.length < (Spec.Mode.Replicated?.Replicas ?? 0);
   return { problems: [...problems.values()], isStarting: isShort || missing.includes(undefined) };
 }

@@ -78,8 +78,13 @@ it('tells why a task is not in sync', () => {
     expect(gapsOf(service, tasks, sight)).toEqual({ problems: [], isStarting: true });
   expect(said([task('far', 'running')], { problemOf: () => ({ message: 'lost' }) })).toEqual(['lost']);
   expect(said([task('old', 'failed', 'shutdown', 'exit 3'), task('new', 'ready', 'ready')])).toEqual([
-    'task 1 on alpha is starting again after a failure: exit 3',
+    'task 1 on alpha has failed: exit 3',
   ]);
+  expect(said([task('early', 'rejected', 'ready', 'no image')])).toEqual(['task 1 on alpha has failed: no image']);
+
+  const once = { ...service, Spec: specOf({ TaskTemplate: { RestartPolicy: { Condition: 'none' } } }) };
+  expect(gapsOf(once, [task('last', 'failed', 'shutdown', 'exit 3')], sight).problems).toHaveLength(1);
+  expect(gapsOf(once, [task('last', 'complete', 'shutdown')], sight)).toEqual({ problems: [], isStarting: false });
 });
 
 it('pushes only an image that spells out its registry', () => {
