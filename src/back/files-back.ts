@@ -13,6 +13,8 @@ export interface FilesBackScope {
   current(): Mirrored;
   /** Runs a task after a look at the host. The host paths that the task gives set off nothing in this service. */
   withFiles(task: (mirrored: Mirrored) => Promise<string[]>): Promise<void>;
+  /** What a one-off container made is a save to the replicas, which do not run it yet. */
+  isReplica(mirror: Mirror): boolean;
   /** The Compose and env files that the project was loaded from. */
   projectSources(): string[];
 }
@@ -144,7 +146,9 @@ export class FilesBack {
           writtenCount: brought.size,
         });
       if (isAsked && offers.length === 0) emit({ type: 'changes', service, files: [], count: 0 });
-      return [...brought.keys()];
+      return [...brought].flatMap(([file, { all }]) =>
+        all.some(({ mirror }) => this.scope.isReplica(mirror)) ? [file] : [],
+      );
     });
   }
 }

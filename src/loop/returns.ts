@@ -71,6 +71,7 @@ export class Returns implements ContainerHooks {
         // What a one-off container makes comes back too, as a migration does from `devwatch run`.
         current: () => ({ files: service.host.files, mirrors: service.containers.all.map(({ mirror }) => mirror) }),
         withFiles: (task) => service.withFiles((files, mirrors) => task({ files, mirrors })),
+        isReplica: (mirror) => service.containers.mirrors.includes(mirror),
         projectSources: () => context.project.sources,
       });
     this.#services.set(service, back);

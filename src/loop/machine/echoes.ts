@@ -17,6 +17,11 @@ const needed = { generated: 3, other: 8 };
 const spreadMs = 1000;
 const latestMs = 60_000;
 
+/** By its last extension, before a rotation's number or a database's suffix. A source may be in a folder named `cache`. */
+export function hasGeneratedName(file: string): boolean {
+  return /\.(log|out|pid|sock|db|sqlite3?|pyc)([.-][\d-]+|-(journal|wal|shm))?$/i.test(file);
+}
+
 /** Whether the app sets off its own restarts through a file. `echoes` are from consecutive starts, the latest last. */
 export function verdictOn(echoes: Echo[]): Verdict | undefined {
   const last = (count: number): Echo[] => {

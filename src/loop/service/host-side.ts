@@ -63,12 +63,12 @@ export class HostSide {
     return trees.length > 0;
   }
 
-  /** Marks whatever has changed without an event. */
-  async rescan(): Promise<void> {
+  /** Marks whatever has changed without an event. `isThorough` includes what was taken for the app's own output. */
+  async rescan(isThorough = false): Promise<void> {
     const { files } = this;
     for (const tree of files.trees) {
       for (const relative of await tree.suspects()) {
-        if (this.listener.isIgnored(hostPathOf(tree.rule, relative))) continue;
+        if (!isThorough && this.listener.isIgnored(hostPathOf(tree.rule, relative))) continue;
         files.markIn(tree, relative);
         this.#note([tree]);
       }

@@ -108,7 +108,7 @@ export class ImageRecords {
     return isCurrent;
   }
 
-  /** Must have resolved before the two below are asked about an image. */
+  /** Must have resolved before those below are asked about an image. */
   async learn({ imageId, imageCreatedMs }: Container): Promise<void> {
     if (!this.#createdMs.has(imageId)) this.#createdMs.set(imageId, await imageCreatedMs());
   }
@@ -128,24 +128,19 @@ export class ImageRecords {
     const ran = this.#ranOf(imageId);
     const key = tree.rule.key;
     // Of an image that another tool built, only its age is known.
-    if (!ran.has(key)) ran.set(key, tree.hasChangedSince(this.#createdMs.get(imageId) ?? 0) ? '' : tree.signature());
+    if (!ran.has(key)) ran.set(key, this.isOlderThan(imageId, tree) ? '' : tree.signature());
     return ran.get(key) !== tree.signature();
   }
 
-  /** The same for a service that has an image and no container. */
+  /** Whether any of a rule's files is younger than the image. */
+  isOlderThan(imageId: string, tree: HostTree): boolean {
+    return tree.hasChangedSince(this.#createdMs.get(imageId) ?? 0);
+  }
+
+  /** As `isStale`, for a service that has an image and no container. */
   isLatestStale(tree: HostTree): boolean {
     if (!this.#ranOf(this.latest).has(tree.rule.key)) this.assumeFresh(this.latest, tree);
     return this.isStale(this.latest, tree);
-  }
-
-  /** Takes the images that were built from `before` to be built from the rule's files as they are now. */
-  carryOver(tree: HostTree, before: string): void {
-    for (const [imageId, ran] of this.#ran) {
-      if (ran.get(tree.rule.key) !== before) continue;
-      ran.set(tree.rule.key, tree.signature());
-      const baseline = readBaseline(this.store, imageId);
-      if (baseline) writeBaseline(this.store, imageId, { ...baseline, ran });
-    }
   }
 
   assumeFresh(imageId: string, tree: HostTree): void {

@@ -6,7 +6,7 @@ import type { HostTree } from '../../watch/host-tree.ts';
 import type { HostSide } from './host-side.ts';
 import type { OwnOutput } from './own-output.ts';
 import { followUpOf } from './rule-facts.ts';
-import type { ServiceScope } from './synced-container.ts';
+import type { ServiceScope, SyncedContainer } from './synced-container.ts';
 
 /** Tells a service's machine of the host's changes, which are saves unless they came from its own containers. */
 export class Intake {
@@ -40,15 +40,22 @@ export class Intake {
   }
 
   /** Reads files that were just brought to the host and delivers them, so that they call for no follow-up. */
-  async takeFetched(host: HostSide, written: string[], deliver: () => Promise<void>): Promise<void> {
+  async takeFetched(
+    host: HostSide,
+    replicas: SyncedContainer[],
+    written: string[],
+    deliver: () => Promise<void>,
+  ): Promise<void> {
     for (const file of written) {
       host.files.mark(file);
       for (let each = file; !this.fetched.has(each); each = path.dirname(each)) this.fetched.add(each);
     }
     for (const tree of host.files.trees) if (followUpOf(tree.rule)) this.#unsaved.set(tree, tree.signature());
+    const rebuilding = host.files.trees.filter(({ rule }) => rule.action === 'rebuild');
+    const fresh = new Map(rebuilding.map((tree) => [tree, replicas.filter((each) => !each.needsRebuild(tree))]));
     await host.lookFully();
     for (const [tree, before] of this.#unsaved) {
-      this.scope.images.carryOver(tree, before);
+      for (const each of fresh.get(tree) ?? []) each.noteMade(tree);
       this.scope.tell({ type: 'fetched', rule: tree.rule.key, before, after: tree.signature() });
     }
     this.#unsaved.clear();

@@ -7,10 +7,8 @@ import type { TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import { digestOf } from '../../watch/read.ts';
 import type { Context } from '../context.ts';
-import { type Echo, mostEchoes, type Verdict, verdictOn } from '../machine/echoes.ts';
+import { type Echo, hasGeneratedName, mostEchoes, type Verdict, verdictOn } from '../machine/echoes.ts';
 
-const generatedName =
-  /(\.(log|out|pid|lock|sock|db|sqlite3?|pyc)([.-][\w-]+)?|[\\/](logs?|tmp|\.?cache)[\\/][^\\/]+)$/i;
 const largestRead = 4 * 1024 * 1024;
 /** A larger batch is a checkout or an install, and too much to look at. */
 const largestBatch = 200;
@@ -45,7 +43,7 @@ function withEcho(before: Suspect | undefined, file: string, startedMs: number):
   const old = before?.content;
   const echo = {
     delayMs: (stats?.ctimeMs ?? Date.now()) - startedMs,
-    looksGenerated: generatedName.test(file) || (stats?.uid === 0 && Boolean(process.getuid?.())),
+    looksGenerated: hasGeneratedName(file) || (stats?.uid === 0 && Boolean(process.getuid?.())),
     isAppended: Boolean(old && bytes && digestOf(bytes.subarray(0, old.size)) === old.digest),
   };
   const content = bytes && { size: bytes.length, digest: digestOf(bytes) };

@@ -167,7 +167,7 @@ export class ServiceLoop {
   async flush({ overwrite }: { overwrite: boolean }): Promise<void> {
     this.#flushes++;
     try {
-      await this.host.rescan();
+      await this.host.rescan(overwrite);
       await this.host.queue.run(async () => {
         await this.host.lookFully();
         await Promise.all(this.containers.all.map((each) => each.finish()));
@@ -193,7 +193,7 @@ export class ServiceLoop {
         host.files,
         containers.all.map(({ mirror }) => mirror),
       );
-      if (written.length > 0) await this.#intake.takeFetched(host, written, () => this.#cycle());
+      if (written.length > 0) await this.#intake.takeFetched(host, containers.replicas, written, () => this.#cycle());
     });
   }
 
@@ -259,9 +259,8 @@ export class ServiceLoop {
     const { trees } = this.host.files;
     const { replicas } = this.containers;
     const isImageOnly = replicas.length === 0 && replicaCount(context.project.services[name] ?? {}) === 0;
-    const imageIds = replicas.filter(({ isKnown }) => isKnown).map(({ container }) => container.imageId);
     const rules = ruleFactsOf(trees, (tree) =>
-      isImageOnly ? this.images.isLatestStale(tree) : imageIds.some((id) => this.images.isStale(id, tree)),
+      isImageOnly ? this.images.isLatestStale(tree) : replicas.some((each) => each.isKnown && each.needsRebuild(tree)),
     );
     if (replicas[0]) this.stopLesson.review(replicas[0].container.startedAt, trees);
     const isLed = context.isLeaderRestarting(name);

@@ -11,7 +11,7 @@ import type { Origin } from '../../sync/wanted.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { ContainerHooks, Context } from '../context.ts';
 import { ranAtFirst } from '../machine/owed.ts';
-import type { FollowUp, LoopEvent } from '../machine/state.ts';
+import { type FollowUp, type LoopEvent, neverRan } from '../machine/state.ts';
 import type { ImageRecords } from './image-records.ts';
 import { followUpOf } from './rule-facts.ts';
 
@@ -22,6 +22,9 @@ const triesBeforeError = 3;
 const runKey = 'run';
 /** The same, for the process that files from beneath this root reached with no restart to follow. */
 const unreadKey = ({ root }: Rule): string => `unread ${root}`;
+
+/** The same, for a rebuild rule's files as the container itself has made them. */
+const madeKey = ({ key }: Rule): string => `made ${key}`;
 
 /** What the containers of one service share. */
 export interface ServiceScope {
@@ -117,6 +120,17 @@ export class SyncedContainer {
     this.mirror.retryFailed();
   }
 
+  /** A container that made a rebuild rule's files, as by an install, needs no rebuild for them. Its successor does. */
+  needsRebuild(tree: HostTree): boolean {
+    return (
+      this.scope.images.isStale(this.container.imageId, tree) && this.#ran.get(madeKey(tree.rule)) !== tree.signature()
+    );
+  }
+
+  noteMade(tree: HostTree): void {
+    this.#ran.set(madeKey(tree.rule), tree.signature());
+  }
+
   remember(rule: string, signature: string, isExec: boolean): void {
     this.#ran.set(rule, signature);
     if (isExec) this.scope.execs.set(rule, signature);
@@ -185,7 +199,7 @@ export class SyncedContainer {
       const signature = ranAtFirst({
         followUp,
         signature: tree.signature(),
-        recorded: followUp === 'exec' ? (own ?? this.scope.execs.get(rule.key)) : isSameRun ? own : undefined,
+        recorded: followUp === 'exec' ? (own ?? this.#inheritedExec(tree)) : isSameRun ? own : undefined,
         isRunning: container.phase === 'running' || container.phase === 'paused',
         isSkipped,
         hasUnreadEdits: () => own !== tree.signature() && this.#hasUnreadEdits(tree),
@@ -196,6 +210,12 @@ export class SyncedContainer {
     this.#knownRules.clear();
     for (const { rule } of trees) this.#knownRules.add(rule.key);
     if (ran.size > 0) this.scope.tell({ type: 'met', id: container.id, ran });
+  }
+
+  /** What a command did outside a volume went with the container that ran it, also where the files did not. */
+  #inheritedExec(tree: HostTree): string | undefined {
+    const recorded = this.scope.execs.get(tree.rule.key);
+    return recorded !== undefined && this.scope.images.isOlderThan(this.container.imageId, tree) ? neverRan : recorded;
   }
 
   #hasUnreadEdits(tree: HostTree): boolean {

@@ -1,4 +1,4 @@
-import { digestOf, readSmallFile, smallFileBytes } from '../../watch/read.ts';
+import { digestOf, largeFileBytes, readSmallFile } from '../../watch/read.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { inFolder, slices } from '../paths.ts';
 import { type Mount, Refusal } from '../target.ts';
@@ -9,7 +9,7 @@ import { quote, type Shell } from './shell.ts';
 import { shellFunctions } from './shell-functions.ts';
 import { askEach, listThroughShell, lookThroughShell, stampsThroughShell } from './shell-look.ts';
 import { type ShellScope, ShellUpload } from './shell-upload.ts';
-import { batchesOf, holder, isSmallFile, type Move, type Staging, stage } from './staging.ts';
+import { batchesOf, holder, type Move, type Staging, stage } from './staging.ts';
 
 /** A file that is handled on its own costs several processes, so only this many are. */
 const mostCareful = { added: 8, removed: 8, replaced: 64, watched: 1000 };
@@ -144,8 +144,8 @@ export class ShellRoute implements Route {
 
   /** Which files get the steps that make every reloader hear them. In a large batch, those whose inode is watched. */
   async #carefulTest(writes: Write[]): Promise<(write: Write) => boolean> {
-    const small = writes.filter(({ content, size }) => content.kind === 'file' && size <= smallFileBytes);
-    let replaced = small.filter(isSmallFile);
+    const small = writes.filter(({ content, size }) => content.kind === 'file' && size <= largeFileBytes);
+    let replaced = small.filter(({ expected }) => expected?.kind === 'file' && expected.size <= largeFileBytes);
     if (replaced.length > mostCareful.replaced) {
       const watches = `grep -hs '^inotify' /proc/[0-9]*/fdinfo/*; dw_hidden_watcher && echo any`;
       const question = `dw_look_around; [ -n "$dw_rename_only" ] || { ${watches}; }`;

@@ -104,3 +104,20 @@ it('brings back what a one-off container made, before it is removed', async () =
   expect([box.read('code/made'), (await box.ids()).length]).toEqual(['once\n', 1]);
   await box.prints('cat /srv/code/made', 'once');
 });
+
+it('needs no rebuild for a lock file that the container made, until that container is replaced', async () => {
+  const Dockerfile = 'FROM busybox\nCOPY code /srv/code\nRUN cp /srv/code/lock /installed\n';
+  const box = project(
+    [backRule(['lock']), { action: 'rebuild', path: './code/lock' }],
+    {},
+    { Dockerfile, 'code/lock': 'one' },
+  );
+  const watcher = await box.watch();
+  await box.shell('echo two | tee /installed >/srv/code/lock');
+  await onHost(box, 'code/lock').toBe('two\n');
+  await settled(box, watcher);
+  expect([phases(watcher, 'rebuild'), (await box.devwatch('sync', '--check')).code]).toEqual([[], 0]);
+  await box.docker('compose', 'up', '-d', '--force-recreate', '--no-build');
+  await expect.poll(() => phases(watcher, 'rebuild')).toContain('done');
+  expect(await box.shell('cat /installed')).toBe('two');
+});

@@ -180,6 +180,8 @@ it('keeps the inode on a shared volume, where it cannot see every reloader, unle
   const box = project([syncRule], service, { 'code/linked': 'first' }, volumes);
   await box.watch();
   const inode = await box.shell('cd /srv/code; ln linked other; stat -c %i main.txt');
+  box.write('code/main.txt', 'a bundle'.repeat(200_000));
+  await box.prints('cd /srv/code; stat -c "%s %i" main.txt', `1600000 ${inode}`);
   for (const name of ['main.txt', 'linked']) box.write(`code/${name}`, 'second');
   await box.prints('cd /srv/code; cat linked other; stat -c " %i" main.txt', `secondfirst ${inode}`);
 });

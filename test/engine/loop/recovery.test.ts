@@ -144,3 +144,13 @@ it("leaves another checkout's container alone, refuses to sync it, and takes it 
   expect(await box.shell('cat /srv/code/main.txt')).toBe('first');
   expect(await box.devwatch('sync', ...other)).toMatchObject({ code: 1 });
 });
+
+it('runs an exec again in a new container whose volume already has the files', async () => {
+  const rule = { ...syncRule, action: 'sync+exec', exec: { command: 'cp /srv/code/main.txt /compiled' } };
+  const box = project([rule], { volumes: ['code:/srv/code'] }, {}, { volumes: { code: {} } });
+  await box.watch();
+  box.write('code/main.txt', 'second');
+  await box.prints('cat /compiled', 'second');
+  await box.docker('compose', 'up', '-d', '--force-recreate', '--no-build');
+  await box.prints('cat /compiled', 'second');
+});

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { verdictOn } from '../../../src/loop/machine/echoes.ts';
+import { hasGeneratedName, verdictOn } from '../../../src/loop/machine/echoes.ts';
 
 const echoes = (delays: number[], facts = {}) =>
   delays.map((delayMs) => ({ delayMs, looksGenerated: false, isAppended: false, ...facts }));
@@ -16,4 +16,15 @@ it.each([
   ["an editor's automatic saves", echoes([1200, 3400, 1900, 5200, 1100, 2600, 1500, 4100, 2000]), undefined],
 ])('judges %s', (_, some, verdict) => {
   expect(verdictOn(some)).toEqual(verdict);
+});
+
+it.each([
+  ['logs/app.log', true],
+  ['app.log.2026-01-01', true],
+  ['data/app.db-wal', true],
+  ['src/cache/store.js', false],
+  ['user.db.js', false],
+  ['yarn.lock', false],
+])("takes the name %s for an app's: %s", (file, expected) => {
+  expect(hasGeneratedName(file)).toBe(expected);
 });
