@@ -1,7 +1,7 @@
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import { localHost } from '../rules/host.ts';
+import { claimsWith } from '../sync/decide/plan.ts';
 import type { Host, Mirror } from '../sync/mirror.ts';
-import { claimsWith } from '../sync/plan.ts';
 import { hostPathOfOrigin } from '../sync/wanted.ts';
 import { type Content, modeOf } from '../watch/entry.ts';
 import { digestOf } from '../watch/read.ts';

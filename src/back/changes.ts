@@ -1,9 +1,9 @@
 import { destinationOf, isInDependencyFolder } from '../rules/rule.ts';
 import { type AssessScope, assess } from '../sync/assess.ts';
+import type { Facts } from '../sync/decide/plan.ts';
+import { ancestorIn } from '../sync/decide/reconcile.ts';
 import { mountAt } from '../sync/mounts.ts';
 import { groupBy } from '../sync/paths.ts';
-import type { Facts } from '../sync/plan.ts';
-import { ancestorIn } from '../sync/reconcile.ts';
 import type { Seen } from '../sync/routes/route.ts';
 import type { Origin, Wanted } from '../sync/wanted.ts';
 import { sameBytes } from '../watch/entry.ts';

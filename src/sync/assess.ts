@@ -1,12 +1,12 @@
 import type { PathRecord } from '../state/file-record.ts';
 import { sameBytes } from '../watch/entry.ts';
 import { smallFileBytes } from '../watch/read.ts';
+import { changesKind, type Decision, type Facts, type Policy, plan, planClearing } from './decide/plan.ts';
 import type { History } from './history.ts';
 import { holdsMount, mountAt } from './mounts.ts';
 import { observe, type Spot } from './observe.ts';
 import { folderOf, isBeneath } from './paths.ts';
 import type { Places } from './places.ts';
-import { changesKind, type Decision, type Facts, type Policy, plan, planClearing } from './plan.ts';
 import type { Records } from './records.ts';
 import type { Route, Seen } from './routes/route.ts';
 import type { Mount } from './target.ts';

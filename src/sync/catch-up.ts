@@ -1,11 +1,11 @@
 import { largeFileBytes } from '../watch/read.ts';
 import { type AssessScope, assess } from './assess.ts';
 import type { Backlog, PathState } from './backlog.ts';
+import { type Circumstances, keepsChanging, obstacleTo, removalsToPostpone } from './decide/obstacles.ts';
+import type { Decision } from './decide/plan.ts';
 import { Delivery, sizeOf, writeOf } from './delivery.ts';
 import type { Keeper } from './keeper.ts';
 import { holdsMount } from './mounts.ts';
-import { type Circumstances, keepsChanging, obstacleTo, removalsToPostpone } from './obstacles.ts';
-import type { Decision } from './plan.ts';
 import type { Outcome, Owner, Staged } from './routes/route.ts';
 import type { Mount } from './target.ts';
 import type { Transfers } from './transfers.ts';

@@ -1,11 +1,11 @@
 import { explanationOf } from '../report/failure.ts';
 import { smallFileBytes } from '../watch/read.ts';
-import { fold } from './fold.ts';
+import { fold } from './decide/fold.ts';
+import { causeOf } from './decide/obstacles.ts';
+import { changesKind, type Decision } from './decide/plan.ts';
 import type { Keeper } from './keeper.ts';
-import { causeOf } from './obstacles.ts';
 import { folderOf, foldersAbove, groupBy, isBeneath } from './paths.ts';
 import type { Places } from './places.ts';
-import { changesKind, type Decision } from './plan.ts';
 import type { Records } from './records.ts';
 import type { Outcome, Outcomes, Owner, Route, Staged, Step, Upload, Write } from './routes/route.ts';
 import { type Mount, Refusal } from './target.ts';

@@ -4,9 +4,9 @@ import type { Explanation } from '../report/failure.ts';
 import { andMore, type Notices } from '../report/notices.ts';
 import { shownFrom } from '../rules/host.ts';
 import type { HostTree } from '../watch/host-tree.ts';
+import { type Decision, isRewritten } from './decide/plan.ts';
 import { sizeOf } from './delivery.ts';
 import { groupBy } from './paths.ts';
-import { type Decision, isRewritten } from './plan.ts';
 import type { Mount } from './target.ts';
 import type { Origin } from './wanted.ts';
 

@@ -2,8 +2,8 @@ import type { PathRecord } from '../state/file-record.ts';
 import { type Kind, sameContent } from '../watch/entry.ts';
 import type { AssessScope } from './assess.ts';
 import type { CatchUp, CatchUpScope } from './catch-up.ts';
+import type { Decision } from './decide/plan.ts';
 import { mountAt } from './mounts.ts';
-import type { Decision } from './plan.ts';
 import type { Mount } from './target.ts';
 import type { Origin } from './wanted.ts';
 

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { inherit } from '../../../src/sync/inherit.ts';
-import { reconcile } from '../../../src/sync/reconcile.ts';
+import { inherit } from '../../../src/sync/decide/inherit.ts';
+import { reconcile } from '../../../src/sync/decide/reconcile.ts';
 
 const host = { kind: 'file', mode: 0o644, digest: 'host', size: 5, mtimeMs: 100_400, ctimeMs: 100_400 };
 const seen = { kind: 'file', mode: 0o644, digest: 'other', size: 5, mtimeMs: 150_000 };

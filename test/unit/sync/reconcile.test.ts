@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { ancestorIn, contentToSend, reconcile } from '../../../src/sync/reconcile.ts';
+import { ancestorIn, contentToSend, reconcile } from '../../../src/sync/decide/reconcile.ts';
 
 const file = (digest, mode = 0o644) => ({ kind: 'file', mode, digest });
 const link = (digest) => ({ kind: 'link', mode: 0o777, digest });

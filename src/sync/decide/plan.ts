@@ -1,10 +1,10 @@
-import type { Explanation } from '../report/failure.ts';
-import type { Ancestor, Claim, PathRecord } from '../state/file-record.ts';
-import { type Content, sameBytes, sameContent } from '../watch/entry.ts';
-import type { Spot } from './observe.ts';
-import { folderOf } from './paths.ts';
+import type { Explanation } from '../../report/failure.ts';
+import type { Ancestor, Claim, PathRecord } from '../../state/file-record.ts';
+import { type Content, sameBytes, sameContent } from '../../watch/entry.ts';
+import type { Spot } from '../observe.ts';
+import { folderOf } from '../paths.ts';
+import type { Origin, Want, Wanted } from '../wanted.ts';
 import { ancestorIn, contentToSend, needsCopy, reconcile, type Verdict } from './reconcile.ts';
-import type { Origin, Want, Wanted } from './wanted.ts';
 
 /** One path, with what the host and the record say of it. */
 export interface Facts extends Spot {

@@ -1,7 +1,7 @@
-import type { Built } from '../state/baseline.ts';
-import type { Ancestor } from '../state/file-record.ts';
-import { type Content, type Entry, type Kind, sameBytes, sameContent } from '../watch/entry.ts';
-import type { Seen } from './routes/route.ts';
+import type { Built } from '../../state/baseline.ts';
+import type { Ancestor } from '../../state/file-record.ts';
+import { type Content, type Entry, type Kind, sameBytes, sameContent } from '../../watch/entry.ts';
+import type { Seen } from '../routes/route.ts';
 
 /** All that is known of a path that a container has and that has no record. */
 export interface Evidence {

@@ -1,6 +1,6 @@
-import type { Ancestor, PathRecord } from '../state/file-record.ts';
-import { type Content, sameBytes, sameContent } from '../watch/entry.ts';
-import type { Seen } from './routes/route.ts';
+import type { Ancestor, PathRecord } from '../../state/file-record.ts';
+import { type Content, sameBytes, sameContent } from '../../watch/entry.ts';
+import type { Seen } from '../routes/route.ts';
 
 export type Verdict =
   /** Neither side has changed, or the host never had it. */

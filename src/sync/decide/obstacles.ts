@@ -1,7 +1,7 @@
-import type { Explanation } from '../report/failure.ts';
-import { holdsMount } from './mounts.ts';
+import type { Explanation } from '../../report/failure.ts';
+import { holdsMount } from '../mounts.ts';
+import type { Mount } from '../target.ts';
 import { changesKind, type Decision } from './plan.ts';
-import type { Mount } from './target.ts';
 
 export interface Circumstances {
   mounts: Mount[];

@@ -1,7 +1,7 @@
-import type { PathRecord } from '../state/file-record.ts';
-import { sameContent } from '../watch/entry.ts';
+import type { PathRecord } from '../../state/file-record.ts';
+import { sameContent } from '../../watch/entry.ts';
+import type { Outcome } from '../routes/route.ts';
 import { changesKind, type Decision } from './plan.ts';
-import type { Outcome } from './routes/route.ts';
 
 /** A path's record once its action has had this outcome. Nothing else turns outcomes into records. */
 export function fold(decision: Decision, outcome: Outcome): PathRecord | undefined {
