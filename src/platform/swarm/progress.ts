@@ -4,6 +4,14 @@ import { hasEnded, hasFailed, isJobSpec, isLive, isRunning, isUnplaced, slotOf }
 /** Swarm acts on a change within this time. What it has not begun by then, it will not do. */
 export const reactionMs = 3000;
 
+/** A node still has the network of a stack that was just removed, or lacks the new one. Swarm's next tries get past it. */
+const networkInFlux =
+  /Pool overlaps|sandbox join failed|network \S+ (not found|already exists)|network with name \S+ already exists/i;
+/** Swarm remembers five tasks of a slot. */
+const mostSetbacks = 4;
+/** With no successor after this long, the service's restart policy allows none. */
+const retryMs = 20_000;
+
 export interface Goal {
   /** The service's tasks before the change. */
   before: Task[];
@@ -41,7 +49,13 @@ export function progressOf(
   const fresh = tasks.filter(({ ID }) => !earlier.has(ID));
   const isQuiet = quietMs >= reactionMs;
 
-  const failed = fresh.find((task) => (until === 'started' ? task.Status.State === 'rejected' : hasFailed(task)));
+  const setbacks = fresh.filter((task) => hasFailed(task) && networkInFlux.test(task.Status.Err ?? ''));
+  const isFatal = (task: Task): boolean => {
+    if (setbacks.includes(task))
+      return setbacks.filter((other) => slotOf(other) === slotOf(task)).length >= mostSetbacks;
+    return until === 'started' ? task.Status.State === 'rejected' : hasFailed(task);
+  };
+  const failed = fresh.find(isFatal);
   if (failed) return { kind: 'failed', task: failed };
 
   const current = tasks.filter((task) => isLive(task) && !isOld(task));
@@ -53,7 +67,7 @@ export function progressOf(
     if (!wasShort) return { kind: 'failed', task: unplaced };
   }
 
-  const tried = new Set(tasks.filter((task) => hasEnded(task) && !isOld(task)).map(slotOf));
+  const tried = new Set(tasks.filter((task) => hasEnded(task) && !isOld(task) && !setbacks.includes(task)).map(slotOf));
   const isThere = (task: Task): boolean => {
     if (isUnplaced(task)) return isQuiet && leaving.length === 0;
     if (isRunning(task)) return until === 'started' || !isJobSpec(service.Spec);
@@ -63,7 +77,12 @@ export function progressOf(
   const created = new Set(all.filter((task) => !earlier.has(task.ID) || (isLive(task) && !isOld(task))).map(slotOf));
   const isCreated = created.size >= (service.Spec.Mode.Replicated?.Replicas ?? 1);
   const isUpdating = service.UpdateStatus?.State === 'updating';
+  const isUnanswered = (setback: Task): boolean =>
+    !tried.has(slotOf(setback)) && !current.some((task) => slotOf(task) === slotOf(setback));
+  const unanswered = setbacks.find(isUnanswered);
+  if (unanswered && quietMs >= retryMs) return { kind: 'failed', task: unanswered };
   const isWaiting =
+    unanswered !== undefined ||
     !current.every(isThere) ||
     (!isCreated && !isQuiet) ||
     (old.some(isLive) && (isUpdating || !isQuiet)) ||

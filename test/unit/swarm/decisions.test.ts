@@ -43,6 +43,16 @@ describe('an update', () => {
     expect(kindOf('running', [gone, unplaced], reactionMs)).toBe('failed');
   });
 
+  it("lets Swarm try again where a node still has a removed stack's network", () => {
+    const setback = (id: string) =>
+      task(id, 'rejected', 'shutdown', 'invalid pool request: Pool overlaps with other one');
+    expect(kindOf('started', [gone, setback('a')])).toBe('waiting');
+    expect(kindOf('started', [gone, setback('a'), task('next', 'ready', 'ready')])).toBe('waiting');
+    expect(kindOf('running', [gone, setback('a'), task('next', 'running')])).toBe('done');
+    expect(kindOf('started', [gone, ...['a', 'b', 'c', 'd'].map(setback)])).toBe('failed');
+    expect(kindOf('started', [gone, setback('a')], 60_000)).toBe('failed');
+  });
+
   it('does not wait for a node that cannot be reached', () => {
     expect(kindOf('running', [old, task('new', 'assigned')], 0, () => false)).toBe('done');
   });
