@@ -1,27 +1,28 @@
 import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
+import { paxOf, restoreLink } from '../binds/links.ts';
+import type { Explanation } from '../report/failure.ts';
 import type { Rule } from '../rules/rule.ts';
 import { mountAt } from './mounts.ts';
 import type { Owner } from './routes/route.ts';
 import { entriesOf } from './routes/unpack.ts';
-import type { Archive, Target } from './target.ts';
+import type { Archive, Mount, Target } from './target.ts';
 
 /** How the engine makes a volume: root's, and closed to other users' writes. */
 const newVolume = { uid: 0, mode: 0o755 };
 
 /**
  * Makes the volumes that stand for bind mounts usable as the mounts were. A new one goes to the container's user with
- * the host folder's mode, and a single file gets its link. What the app has since made of either stays.
+ * the host folder's mode. What the app has since made of it stays.
  */
 export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf: () => Promise<Owner>): Promise<void> {
   const { archive } = target;
   const bound = rules.filter(({ bind }) => bind?.volumes.length);
   if (!archive || bound.length === 0) return;
   const [owner, mounts] = await Promise.all([ownerOf(), target.mounts()]);
-  // The header's own fields cannot hold a large id.
-  const pax = { uid: String(owner.uid), gid: String(owner.gid) };
-  for (const { bind, target: linkname } of bound) {
+  const pax = paxOf(owner);
+  for (const { bind } of bound) {
     // A container that was made without the flag has the host's own folder there.
     const volumes = bind?.volumes.filter(({ path }) => mounts.some((at) => at.path === path && at.type === 'volume'));
     for (const { path, mode } of volumes ?? []) {
@@ -31,10 +32,25 @@ export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf:
       if (!mountAt(mounts, above).writable || !(await isNew(archive, path))) continue;
       await put(archive, above, { name: posix.basename(path), type: 'directory', mode, pax });
     }
-    if (bind?.link && volumes?.length && (await archive.stat(bind.link))?.kind !== 'link') {
-      await put(archive, '/', { name: posix.relative('/', bind.link), type: 'symlink', linkname, pax });
-    }
   }
+}
+
+/** Links the single files that `isDue` takes, by their places in the volumes. Gives what the user has to be told. */
+export async function linkBoundFiles(
+  target: Target,
+  rules: Rule[],
+  { mounts, owner, isDue }: { mounts: Mount[]; owner(): Promise<Owner>; isDue(stored: string): boolean },
+): Promise<Explanation[]> {
+  const { archive, id, name, phase } = target;
+  const warnings: Explanation[] = [];
+  for (const { bind, target: stored } of rules) {
+    if (!archive || !bind?.link || !stored || !isDue(stored) || mountAt(mounts, stored).type !== 'volume') continue;
+    // The target is a snapshot, and only one that has never run is sure to hold the image's file.
+    const hasRun = phase !== 'created' || (await target.current())?.phase !== 'created';
+    const warning = await restoreLink({ archive, id, name, hasRun }, { link: bind.link, stored }, await owner());
+    if (warning) warnings.push(warning);
+  }
+  return warnings;
 }
 
 async function isNew(archive: Archive, path: string): Promise<boolean> {

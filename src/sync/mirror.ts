@@ -7,7 +7,7 @@ import { writeBaseline } from '../state/baseline.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { AssessScope } from './assess.ts';
 import { Backlog } from './backlog.ts';
-import { prepareBindVolumes } from './bind-volumes.ts';
+import { linkBoundFiles, prepareBindVolumes } from './bind-volumes.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
 import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
@@ -298,6 +298,7 @@ export class Mirror {
 
   async #run(catchUp: CatchUp, scope: CatchUpScope, survey: Survey | undefined): Promise<void> {
     const { state, isReadOnly, projectDir } = this.options;
+    if (!scope.isDry) await this.#linkBoundFiles(scope, survey);
     if (survey !== 'all') return catchUpSome(catchUp, scope, survey);
     const unchanged = isReadOnly ? new Map() : await this.#stamps.take(scope.route, scope.records);
     const decisions = await catchUpAll(catchUp, scope, unchanged);
@@ -311,6 +312,14 @@ export class Mirror {
     if (contents.size > 0) writeBaseline(state.storeOf(service), imageId, { ran: new Map(), contents });
     // Asked for now, so that the first save does not wait for it.
     await scope.owner();
+  }
+
+  async #linkBoundFiles({ policy, mounts, owner }: CatchUpScope, survey: Survey | undefined): Promise<void> {
+    const rules = policy.wanted.trees.map(({ rule }) => rule);
+    const isDue = (path: string): boolean => survey === 'all' || this.#backlog.due.includes(path);
+    for (const warning of await linkBoundFiles(this.target, rules, { mounts, owner, isDue })) {
+      this.options.emit({ type: 'notice', level: 'warning', service: this.target.service, ...warning });
+    }
   }
 
   #report({ done, skippedMounts }: CatchUp, savedAt: number | undefined, start: number): void {

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { posix } from 'node:path';
+import { bindLabel } from '../../binds/labels.ts';
 import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../../compose/model.ts';
 import { mapValues } from '../../compose/resolve/normalise.ts';
 import type { Explanation } from '../../report/failure.ts';
@@ -174,7 +175,15 @@ function withStandIns(service: Service, standIns: StandIn[]): Service {
   const written = (service.develop?.watch ?? []).map((rule) => ignoring(rule, bound));
   const mounted = mountsOf(service).map(({ target }) => posix.resolve('/', target));
   const rules = standIns.map((standIn) => ignoring(ruleOf(standIn), mounted));
-  return { ...service, volumes: [...kept, ...added], develop: { ...service.develop, watch: [...written, ...rules] } };
+  const links = standIns.flatMap(({ bind, target }) =>
+    target === bind.target ? [] : { link: bind.target, stored: target },
+  );
+  return {
+    ...service,
+    ...(links.length > 0 && { labels: { ...service.labels, [bindLabel.links]: JSON.stringify(links) } }),
+    volumes: [...kept, ...added],
+    develop: { ...service.develop, watch: [...written, ...rules] },
+  };
 }
 
 function ruleOf({ bind, volumes, target, foreign }: StandIn): WatchRule {

@@ -11,6 +11,7 @@ import { archiveOf } from '../spec/service-files.ts';
 import { type Blueprint, containerSpec } from '../spec/spec.ts';
 import { apiLevelOf } from '../spec/support.ts';
 import { together } from '../together.ts';
+import { storeReplacedLinks } from './bind-links.ts';
 import { type HookTarget, runHook } from './hooks.ts';
 import type { PreStart } from './pre-start.ts';
 import { explainRefusal } from './refusal.ts';
@@ -59,6 +60,7 @@ export async function stopReplica(scope: Scope, container: Replica): Promise<voi
 
 export async function removeReplica(scope: Scope, container: Replica, volumes = false): Promise<void> {
   await stopReplica(scope, container);
+  await storeReplacedLinks(scope, container);
   await scope.hooks.beforeRemove?.(container.service, container.id);
   await scope.engine.containers.remove(container.id, { force: true, volumes });
   report(scope, container, 'removed');
@@ -96,6 +98,7 @@ export async function replaceReplica(
     stopOld();
     // Files put into a volume could be overwritten by the old process as it shuts down.
     if (handedOn.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
+    await storeReplacedLinks(scope, old);
     await prepare(scope, blueprint, fresh);
     await stopOld();
     await preStart(fresh);

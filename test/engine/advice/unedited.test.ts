@@ -78,6 +78,39 @@ it('shows what the binds showed, and keeps what the app writes until it is told 
   expect(await box.docker('volume', 'ls', '-q', '--filter', `name=${box.name}`)).toBe('');
 });
 
+it('keeps a bound file that the app saves by rename', async () => {
+  const box = new Sandbox({ Dockerfile: 'FROM busybox\nRUN echo image > /srv.json\n', 'todos.json': 'seed' });
+  const command = ['sh', '-c', 'cp /srv.json /loaded; exec sleep 9999'];
+  const web = { build: '.', ...idle, command, volumes: ['./todos.json:/srv.json'] };
+  const save = (text) => box.shell(`echo ${text} > /new && mv /new /srv.json`);
+  box.define({ web });
+  const first = await box.watch('--sync-binds');
+  await box.prints('cat /loaded', 'seed');
+
+  await save('rows');
+  box.write('todos.json', 'edit');
+  await box.prints('cat /srv.json', 'edit');
+  const kept = first.events('notice').find((notice) => notice.kept).kept;
+  expect((await box.run('grep', ['-rh', '', kept])).stdout).toBe('rows\n');
+
+  await save('unwatched');
+  await first.stop();
+  await box.devwatch('--sync-binds', 'sync', '--check');
+  expect(await box.shell('test ! -L /srv.json')).toBe('');
+  const second = await box.watch('--sync-binds');
+  expect(await box.shell('test -L /srv.json && cat /srv.json')).toBe('unwatched');
+
+  await save('recreated');
+  box.define({ web: { ...web, environment: { A: '1' } } });
+  await box.prints('cat /loaded', 'recreated');
+
+  await second.stop();
+  await save('down');
+  await box.devwatch('down');
+  await box.devwatch('--sync-binds', 'up');
+  await box.prints('cat /loaded', 'down');
+});
+
 it.skipIf(lacksOwnEngine)(
   "runs a bind-mount project over ssh, on an engine that cannot see the host's files",
   async () => {

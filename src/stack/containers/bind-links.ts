@@ -1,0 +1,23 @@
+import { bindLabel } from '../../binds/labels.ts';
+import { type BindLink, type Files, restoreLink } from '../../binds/links.ts';
+import type { Replica } from '../replica.ts';
+import type { Scope } from '../scope.ts';
+
+/** Moves into their volumes the files that a stopped container has saved over the links of `--sync-binds`. */
+export async function storeReplacedLinks({ engine, warn }: Scope, replica: Replica): Promise<void> {
+  const { containers } = engine;
+  const { id, name, service, labels } = replica;
+  const listed = labels[bindLabel.links];
+  const details = listed && (await containers.inspect(id));
+  if (!details || ['created', 'dead', 'removing'].includes(details.State.Status)) return;
+  const archive: Files = {
+    put: (folder, tar) => containers.putArchive(id, folder, tar),
+    get: (path) => containers.getArchive(id, path),
+    stat: (path) => containers.statPath(id, path),
+    changedPaths: () => containers.changedPaths(id),
+  };
+  for (const link of JSON.parse(listed) as BindLink[]) {
+    const warning = await restoreLink({ id, name, archive, hasRun: true }, link);
+    if (warning) warn(warning, service);
+  }
+}
