@@ -14,8 +14,8 @@ export interface Holder {
 
 /** What macOS allows. A longer one would be cut short without an error. */
 const longestAddress = 103;
-/** A cleaner removes a folder's files and then the folder, which fails if a socket is back in between. */
-const cleanerMs = 100;
+/** Until a removed socket is back, the one in the other folder holds the lock. A watch would break `--poll`'s promise. */
+const checkEveryMs = 3000;
 
 function privateFolder(folder: string): string {
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
@@ -73,7 +73,6 @@ export async function holdersOf(prefix: string, folders = socketFolders()): Prom
 /** A socket that comes back when its file, or its folder, is removed. */
 class LastingSocket {
   #server: net.Server | undefined;
-  #watcher: fs.FSWatcher | undefined;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -84,7 +83,10 @@ class LastingSocket {
   async open(): Promise<void> {
     this.close();
     if (process.getuid) {
-      this.#watch(privateFolder(path.dirname(this.address)));
+      this.#timer = setInterval(() => {
+        if (!fs.existsSync(this.address)) this.open().catch(() => {});
+      }, checkEveryMs).unref();
+      privateFolder(path.dirname(this.address));
       fs.rmSync(this.address, { force: true });
     }
     this.#server = net.createServer((socket) => this.onConnection(socket.on('error', () => {})));
@@ -93,24 +95,8 @@ class LastingSocket {
 
   /** Connections that are open stay so. */
   close(): void {
-    clearTimeout(this.#timer);
-    this.#watcher?.close();
+    clearInterval(this.#timer);
     this.#server?.close();
-  }
-
-  #watch(folder: string): void {
-    const mend = (): void => {
-      if (!fs.existsSync(this.address)) this.open().catch(() => {});
-    };
-    try {
-      this.#watcher = fs.watch(folder, { persistent: false }).on('error', () => {});
-      this.#watcher.on('change', () => {
-        clearTimeout(this.#timer);
-        this.#timer = setTimeout(mend, cleanerMs).unref();
-      });
-    } catch {
-      // With no watches left, the socket in the other folder still holds.
-    }
   }
 }
 

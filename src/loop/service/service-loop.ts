@@ -8,6 +8,7 @@ import { Ran } from '../../state/ran.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
 import type { Mirror } from '../../sync/mirror.ts';
 import { unreadableIn } from '../../sync/reports.ts';
+import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
 import { owedFollowUps } from '../machine/owed.ts';
 import type { Action, FollowUp, LoopEvent } from '../machine/state.ts';
@@ -109,7 +110,14 @@ export class ServiceLoop {
 
   get isRestartComing(): boolean {
     const { state } = this.runner;
-    return !this.#isPaused && !state.failures.restart && owedFollowUps(state)[0] === 'restart';
+    const { trees, isDirty } = this.host.files;
+    // The machine hears of a save only once it has been delivered, and a dependent's may arrive first.
+    const isSaved = (tree: HostTree): boolean =>
+      followUpOf(tree.rule) === 'restart' &&
+      (isDirty || tree.signature() !== state.rules.get(tree.rule.key)?.signature);
+    return (
+      !this.#isPaused && (trees.some(isSaved) || (!state.failures.restart && owedFollowUps(state)[0] === 'restart'))
+    );
   }
 
   allow(permit: Permit): void {

@@ -42,7 +42,7 @@ it('listens in private folders, and comes back after a cleaner has removed one',
     expect(fs.statSync(temporary).mode & 0o777).toBe(0o700);
     fs.rmSync(temporary, { recursive: true });
     expect(await ask(state)).toBe('here');
-    await expect.poll(() => ask(temporary)).toBe('here');
+    await expect.poll(() => ask(temporary), { timeout: 20_000 }).toBe('here');
   }
 });
 
