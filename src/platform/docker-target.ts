@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { bindLabel, type CopyOf } from '../binds/labels.ts';
 import { type ContainerDetails, type Engine, EngineError, type VolumeDetails } from '../engine/engine.ts';
 import { type Mount, type Phase, Refusal, type Target } from '../sync/target.ts';
 
@@ -33,8 +34,12 @@ async function mountsOf(engine: Engine, container: ContainerDetails): Promise<Mo
       if (/(^|,)r?bind(,|$)/.test(details?.Options?.o ?? '')) return { ...mount, type: 'bind' };
       const created = details?.CreatedAt ?? '';
       const [subpath, isInMemory] = [subpathAt(container, mount.path), details?.Options?.type === 'tmpfs'];
-      const id = `${engine.info.id} ${Name} ${created}`;
-      return { ...mount, type: 'volume', volume: { name: Name, id, subpath, created, isInMemory } };
+      const idOf = (volume: Pick<CopyOf, 'name' | 'created'>): string =>
+        `${engine.info.id} ${volume.name} ${volume.created}`;
+      const copied: CopyOf | null = JSON.parse(details?.Labels?.[bindLabel.copyOf] ?? 'null');
+      const copyOf = copied ? { id: idOf(copied), from: copied.from, to: copied.to } : undefined;
+      const id = idOf({ name: Name, created });
+      return { ...mount, type: 'volume', volume: { name: Name, id, subpath, created, isInMemory, copyOf } };
     }),
   );
   for (const [path, options] of Object.entries(container.HostConfig.Tmpfs ?? {})) {

@@ -9,6 +9,7 @@ import type { ImageDetails } from '../engine/engine.ts';
 import { Failure } from '../report/failure.ts';
 import { hasOurKindOfHash, label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
+import { existingBindVolumes, withFormerVolumes } from './resources/bind-layout.ts';
 import { volumeKeysOf } from './resources/volumes.ts';
 import type { Scope } from './scope.ts';
 import { appliedService, referencedServices } from './service.ts';
@@ -31,7 +32,8 @@ export async function compareContainers(
   name: string,
   networkIds: Map<string, string>,
 ): Promise<Comparison> {
-  const { engine, project } = scope;
+  const { engine } = scope;
+  const project = withFormerVolumes(scope.project, name, await existingBindVolumes(scope));
   const imageName = imageNameOf(project, name);
   const referenced = referencedServices(project.services[name] ?? {});
   const [existing, image, ...others] = await Promise.all([

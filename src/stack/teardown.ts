@@ -4,6 +4,7 @@ import { removeReplica } from './containers/lifecycle.ts';
 import { removeStepContainers } from './containers/pre-start.ts';
 import { label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
+import { existingBindVolumes } from './resources/bind-layout.ts';
 import type { Scope } from './scope.ts';
 import { isAnonymous } from './spec/mounts.ts';
 import { together } from './together.ts';
@@ -80,7 +81,8 @@ export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void
       .map((key) => project.networks[key]?.name),
     volume: all.flatMap(({ service, mounts }) => (staying.has(service) ? mounts.map(({ Name }) => Name) : [])),
   };
-  const declared = new Set(Object.values(project.volumes).map(({ name }) => name));
+  const bound = withVolumes ? await existingBindVolumes(scope) : [];
+  const declared = new Set([...Object.values(project.volumes), ...bound].map(({ name }) => name));
   const [networks, volumes] = await Promise.all([
     engine.networks.list(ours),
     withVolumes ? engine.volumes.list(ours) : [],

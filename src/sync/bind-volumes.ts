@@ -4,7 +4,10 @@ import tar, { type Header } from 'tar-stream';
 import { paxOf, restoreLink } from '../binds/links.ts';
 import type { Explanation } from '../report/failure.ts';
 import type { Rule } from '../rules/rule.ts';
+import type { ProjectState } from '../state/project-state.ts';
 import { mountAt } from './mounts.ts';
+import { isBeneath } from './paths.ts';
+import type { Records } from './records.ts';
 import type { Owner } from './routes/route.ts';
 import { entriesOf } from './routes/unpack.ts';
 import type { Archive, Mount, Target } from './target.ts';
@@ -32,6 +35,22 @@ export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf:
       if (!mountAt(mounts, above).writable || !(await isNew(archive, path))) continue;
       await put(archive, above, { name: posix.basename(path), type: 'directory', mode, pax });
     }
+  }
+}
+
+/** A volume that began as a copy takes over what was known of its files, so that the app's changes stay the app's. */
+export function inheritBindRecords({ volumes }: Records, state: Pick<ProjectState, 'volumeRecord'>): void {
+  for (const [{ volume }, record] of volumes) {
+    if (!volume?.copyOf || !record.entries()[Symbol.iterator]().next().done) continue;
+    const { id, from, to } = volume.copyOf;
+    record.update(
+      [...state.volumeRecord(id).entries()]
+        .filter(([path]) => path === from || isBeneath(path, from))
+        .map(([path, { ancestor, ...rest }]) => [
+          posix.join(to, path.slice(from.length)),
+          { ...rest, ancestor: ancestor && { ...ancestor, stamp: undefined } },
+        ]),
+    );
   }
 }
 

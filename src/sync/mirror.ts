@@ -7,7 +7,7 @@ import { writeBaseline } from '../state/baseline.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { AssessScope } from './assess.ts';
 import { Backlog } from './backlog.ts';
-import { linkBoundFiles, prepareBindVolumes } from './bind-volumes.ts';
+import { inheritBindRecords, linkBoundFiles, prepareBindVolumes } from './bind-volumes.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
 import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
@@ -285,6 +285,7 @@ export class Mirror {
   async #openRecords(): Promise<Records> {
     if (this.#records) return this.#records;
     this.#records = new Records(this.options.state, this.target, await this.access.mounts());
+    inheritBindRecords(this.#records, this.options.state);
     for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
     return this.#records;
   }

@@ -21,6 +21,8 @@ export interface Volume {
   created: string;
   /** It is held in memory, and so is empty once nothing has it mounted. */
   isInMemory: boolean;
+  /** It began with a copy, at `to`, of what the volume `id` had at `from`. */
+  copyOf?: { id: string; from: string; to: string };
 }
 
 export interface CommandOptions {

@@ -39,6 +39,12 @@ export function withSyncedBinds(project: Project): Project {
   const folders = binds.filter(({ isFolder }) => isFolder).sort((a, b) => a.relative.length - b.relative.length);
   const notices: Explanation[] = [];
   const volumes: Record<string, Volume> = {};
+  const labels = new Map(
+    binds.map(({ relative, isFolder }) => [
+      keyOf(relative),
+      { [bindLabel[isFolder ? 'folder' : 'file']]: `/${relative}` },
+    ]),
+  );
 
   const convert = (service: Service, name: string): Service => {
     const own = projectBindsOf(project, service);
@@ -56,7 +62,8 @@ export function withSyncedBinds(project: Project): Project {
     });
     const converted = standIns.length > 0 ? withStandIns(service, standIns) : service;
     for (const { type, source } of converted.volumes ?? []) {
-      if (type === 'volume' && source) volumes[source] = { name: `${project.name}_${source}` };
+      if (type === 'volume' && source)
+        volumes[source] = { name: `${project.name}_${source}`, labels: labels.get(source) };
     }
     return converted;
   };

@@ -7,6 +7,7 @@ import type { ContainerSpec, Engine, Exec } from '../../engine/engine.ts';
 import type { Emit } from '../../report/events.ts';
 import { compareContainers } from '../comparison.ts';
 import { label } from '../labels.ts';
+import { carryBindData } from '../resources/bind-data.ts';
 import { Images } from '../resources/images.ts';
 import { ensureNetwork } from '../resources/networks.ts';
 import { ensureVolume, volumeKeysOf } from '../resources/volumes.ts';
@@ -125,6 +126,7 @@ export class OneOff {
       const network = project.networks[key];
       if (network) await ensureNetwork(scope, key, network);
     }
+    await carryBindData(scope, [this.service], []);
     for (const key of volumeKeysOf(service)) {
       const volume = project.volumes[key];
       if (volume) await ensureVolume(scope, key, volume);

@@ -1,6 +1,6 @@
 import type { Service, Volume } from '../../compose/model.ts';
 import { volumeHash } from '../../compose/output/hash.ts';
-import { isEngineRefusal, type VolumeSpec } from '../../engine/engine.ts';
+import { isEngineRefusal, type Labels, type VolumeSpec } from '../../engine/engine.ts';
 import { Failure } from '../../report/failure.ts';
 import { label, ownerLabels } from '../labels.ts';
 import type { Scope } from '../scope.ts';
@@ -19,8 +19,13 @@ export function volumeSpec(projectName: string, key: string, volume: Volume): Vo
   };
 }
 
-/** Creates a missing volume. One that differs from its declaration holds data, so it stays. */
-export async function ensureVolume({ engine, project, emit, warn }: Scope, key: string, volume: Volume): Promise<void> {
+/** Creates a missing volume, with `notes` as further labels. One that differs from its declaration holds data, so it stays. */
+export async function ensureVolume(
+  { engine, project, emit, warn }: Scope,
+  key: string,
+  volume: Volume,
+  notes: Labels = {},
+): Promise<void> {
   const { name } = volume;
   const place = project.placeOf(['volumes', key]);
   const found = await engine.volumes.inspect(name);
@@ -31,7 +36,8 @@ export async function ensureVolume({ engine, project, emit, warn }: Scope, key: 
     });
   }
   if (!found) {
-    await engine.volumes.create(volumeSpec(project.name, key, volume)).catch((error) => {
+    const spec = volumeSpec(project.name, key, volume);
+    await engine.volumes.create({ ...spec, Labels: { ...spec.Labels, ...notes } }).catch((error) => {
       if (!isEngineRefusal(error)) throw error;
       throw new Failure(`volumes.${key}: ${name} cannot be created: ${error.message}`, { place });
     });

@@ -111,6 +111,46 @@ it('keeps a bound file that the app saves by rename', async () => {
   await box.prints('cat /loaded', 'down');
 });
 
+it('keeps what the app wrote in view when a bind inside a bound folder comes and goes', async () => {
+  const box = new Sandbox({ 'data/app.db': 'seed', 'data/todos.json': 'seed', 'data/page': 'one', 'count.json': '0' });
+  const command = ['sh', '-c', 'trap "echo stop >> /app/data/stops; exit" TERM; sleep 9999 & wait'];
+  const web = { image: 'busybox', ...idle, command, user: '65534', volumes: ['.:/app'] };
+  const viewer = { image: 'busybox', ...idle, volumes: ['./data:/data', './count.json:/count.json'] };
+  const counter = { ...viewer, volumes: ['./count.json:/count.json'] };
+  const look = 'cd /app/data; cat todos.json app.db upload; head -1 stops';
+  box.define({ web });
+  const first = await box.watch('--sync-binds');
+  await box.shell(
+    'cd /app/data; echo rows > app.db; echo photo > upload; echo todo > todos.json; echo 1 > ../count.json',
+  );
+
+  box.define({ web, viewer });
+  await box.prints('cat /data/app.db /data/upload /count.json', 'rows\nphoto\n1', 'viewer');
+  await box.prints(look, 'todo\nrows\nphoto\nstop');
+  expect(await box.shell('cd /app/data; echo more > app.db && rm upload && echo new > upload')).toBe('');
+
+  await first.stop();
+  await box.devwatch('down');
+  box.define({ web });
+  const second = await box.watch('--sync-binds');
+  expect(await box.shell(look)).toBe('todo\nmore\nnew\nstop');
+  box.write('data/page', 'two');
+  await box.prints('cat /app/data/page', 'two');
+
+  await second.stop();
+  await box.devwatch('down');
+  box.define({ counter });
+  await box.devwatch('--sync-binds', 'up');
+  expect(await box.shell('cat /count.json', 'counter')).toBe('1');
+
+  await box.devwatch('down');
+  box.define({ web, counter });
+  const { stdout, stderr } = await box.devwatch('--sync-binds', 'up', '--ui', 'plain');
+  expect(stdout + stderr).toContain(`what the app wrote to ./count.json is in the volume ${box.name}_bind-count-json`);
+  await box.devwatch('--sync-binds', 'down', '-v');
+  expect(await box.docker('volume', 'ls', '-q', '--filter', `name=${box.name}`)).toBe('');
+});
+
 it.skipIf(lacksOwnEngine)(
   "runs a bind-mount project over ssh, on an engine that cannot see the host's files",
   async () => {
