@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
 import { buildOnPodman } from '../engine/podman/build.ts';
-import { type TarEntry, tarOf } from '../engine/tar-entries.ts';
+import { type EntryToPack, tarOf } from '../engine/tar-of.ts';
 import type { Emit } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
 import { readDockerignore } from '../rules/dockerignore.ts';
@@ -101,7 +101,7 @@ function queryOf(job: BuildJob): Record<string, unknown> {
   };
 }
 
-async function entriesOf(job: BuildJob, recipe: Buffer): Promise<TarEntry[]> {
+async function entriesOf(job: BuildJob, recipe: Buffer): Promise<EntryToPack[]> {
   const { context, dockerfile, dockerfile_inline } = job;
   const { ignored } = readDockerignore({ context, dockerfile, dockerfile_inline }, job.projectDir);
   const offered = await offerContext(context, ignored, [], undefined);

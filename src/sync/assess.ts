@@ -1,7 +1,17 @@
 import type { PathRecord } from '../state/file-record.ts';
 import { sameBytes } from '../watch/entry.ts';
 import { smallFileBytes } from '../watch/read.ts';
-import { changesKind, type Decision, type Facts, type Policy, plan, planClearing } from './decide/plan.ts';
+import {
+  changesKind,
+  type Decision,
+  type Facts,
+  journalsOf,
+  losesDatabase,
+  type Policy,
+  plan,
+  planClearing,
+  planJournals,
+} from './decide/plan.ts';
 import type { History } from './history.ts';
 import { holdsMount, mountAt } from './mounts.ts';
 import { observe, type Spot } from './observe.ts';
@@ -144,6 +154,16 @@ export async function assess(paths: string[], mayAssume: boolean, scope: AssessS
     const isReplaced = ({ facts }: Decision): boolean =>
       facts.path === path || (clearing.length > 1 && seenAt.has(facts.path));
     decisions = [...decisions.filter((decision) => !isReplaced(decision)), ...clearing];
+  }
+  for (const database of decisions.filter((decision) => losesDatabase(decision) && !decision.partOf)) {
+    const { path, real, mount } = database.facts;
+    const found = [...(await route.look(journalsOf(path)))];
+    const spots = found.map(
+      ([each, seen]): Spot => ({ path: each, real: real + each.slice(path.length), mount, seen, isFollowed: false }),
+    );
+    const together = planJournals(database, await factsOf(spots, skipped, scope));
+    const paths = new Set(together.map(({ facts }) => facts.path));
+    decisions = [...decisions.filter(({ facts }) => !paths.has(facts.path)), ...together];
   }
   return { decisions, skipped };
 }

@@ -3,13 +3,13 @@ import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
 import { paxOf, restoreLink } from '../binds/links.ts';
 import type { Explanation } from '../report/failure.ts';
+import { entriesOf } from '../report/tar-entries.ts';
 import type { Rule } from '../rules/rule.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import { mountAt } from './mounts.ts';
 import { isBeneath } from './paths.ts';
 import type { Records } from './records.ts';
 import type { Owner } from './routes/route.ts';
-import { entriesOf } from './routes/unpack.ts';
 import type { Archive, Mount, Target } from './target.ts';
 
 /** How the engine makes a volume: root's, and closed to other users' writes. */

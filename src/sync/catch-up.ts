@@ -2,7 +2,7 @@ import { largeFileBytes } from '../watch/read.ts';
 import { type AssessScope, assess } from './assess.ts';
 import type { Backlog, PathState } from './backlog.ts';
 import { type Circumstances, keepsChanging, obstacleTo, removalsToPostpone } from './decide/obstacles.ts';
-import type { Decision } from './decide/plan.ts';
+import { type Decision, losesDatabase } from './decide/plan.ts';
 import { Delivery, sizeOf, writeOf } from './delivery.ts';
 import type { Keeper } from './keeper.ts';
 import { holdsMount } from './mounts.ts';
@@ -88,9 +88,7 @@ export class CatchUp {
       // What no rule speaks of is only done for the sake of a path that one does.
       const isMoot =
         !origin &&
-        held.some(
-          (other) => other.facts.path.startsWith(`${facts.path}/`) || facts.path.startsWith(`${other.facts.path}/`),
-        );
+        held.some((other) => other.facts.path.startsWith(`${facts.path}/`) || other.facts.path === decision.partOf);
       const state = isMoot ? undefined : stateOf(decision);
       if (origin) backlog.set(facts.path, state === 'ready' ? { kind: 'unsure' } : state);
       if (state === 'ready') ready.push(decision);
@@ -137,7 +135,7 @@ export class CatchUp {
     const { transfers, route, progressOf } = this.scope;
     const { path, real, mount, want, seen } = decision.facts;
     const { stage } = route;
-    if (!transfers || !stage || seen?.kind === 'folder') return undefined;
+    if (!transfers || !stage || seen?.kind === 'folder' || losesDatabase(decision)) return undefined;
     const write = writeOf(decision, { path, real, expected: seen, isAlone: true });
     return transfers.take(path, `${real} ${write.content.mode} ${want?.entry.digest}`, route, () => {
       const progress = progressOf(write.size);

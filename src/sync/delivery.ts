@@ -4,7 +4,7 @@ import { fold } from './decide/fold.ts';
 import { causeOf } from './decide/obstacles.ts';
 import { changesKind, type Decision } from './decide/plan.ts';
 import type { Keeper } from './keeper.ts';
-import { folderOf, foldersAbove, groupBy, isBeneath } from './paths.ts';
+import { folderOf, foldersAbove, groupBy } from './paths.ts';
 import type { Places } from './places.ts';
 import type { Records } from './records.ts';
 import type { Outcome, Outcomes, Owner, Route, Staged, Step, Upload, Write } from './routes/route.ts';
@@ -115,11 +115,11 @@ export class Delivery {
       if (keeping.kind === 'kept') Object.assign(step, { expected: keeping.seen, isAlone: true });
       else this.#outcomes.set(facts.path, keeping);
     }
-    // A folder gives way whole or not at all.
-    for (const top of this.#outcomes.size > 0 ? this.#open.filter(changesKind) : []) {
-      const [, outcome] = [...this.#outcomes].find(([path]) => isBeneath(path, top.facts.path)) ?? [];
-      for (const { facts } of outcome ? this.decisions : []) {
-        if (!outcome || (facts !== top.facts && !isBeneath(facts.path, top.facts.path))) continue;
+    const wholeOf = ({ partOf, facts }: Decision): string => partOf ?? facts.path;
+    for (const parts of this.#outcomes.size > 0 ? groupBy(this.decisions, wholeOf).values() : []) {
+      const [outcome] = parts.flatMap(({ facts }) => this.#outcomes.get(facts.path) ?? []);
+      if (!outcome) continue;
+      for (const { facts } of parts) {
         this.#outcomes.set(facts.path, outcome);
         keeper.discard(facts.real);
       }

@@ -1,8 +1,9 @@
 import { posix } from 'node:path';
 import type { Readable } from 'node:stream';
+import { entriesOf } from '../../report/tar-entries.ts';
 import { leadsNowhere, pathStatOf } from '../calls/containers.ts';
 import { type Containers, EngineError, type PathStat, type RawCalls, type Reply } from '../engine.ts';
-import { entriesOf, type TarEntry, tarOf } from '../tar-entries.ts';
+import { type EntryToPack, tarOf } from '../tar-of.ts';
 
 type Archives = Pick<Containers, 'putArchive' | 'getArchive' | 'statPath'>;
 
@@ -55,7 +56,7 @@ export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
   }
 
   /** The path's entries under their whole paths, or nothing where it does not exist. */
-  async function* read(id: string, path: string): AsyncGenerator<TarEntry> {
+  async function* read(id: string, path: string): AsyncGenerator<EntryToPack> {
     const answer = await ask('GET', id, path);
     if (answer?.stat && answer.stat.kind !== 'link') return yield* placed(answer.reply.body, path);
     answer?.reply.body.destroy();
@@ -82,7 +83,11 @@ export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
       : [];
   }
 
-  async function* withVolumes(id: string, entries: AsyncIterable<TarEntry>, top: string): AsyncGenerator<TarEntry> {
+  async function* withVolumes(
+    id: string,
+    entries: AsyncIterable<EntryToPack>,
+    top: string,
+  ): AsyncGenerator<EntryToPack> {
     let mounts: string[] | undefined;
     let covered: string | undefined;
     for await (const entry of entries) {
@@ -131,7 +136,7 @@ export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
       const entries = withVolumes(id, read(id, path), path);
       const first = await entries.next();
       if (first.done) return undefined;
-      async function* all(entry: TarEntry): AsyncGenerator<TarEntry> {
+      async function* all(entry: EntryToPack): AsyncGenerator<EntryToPack> {
         try {
           yield entry;
           yield* entries;
@@ -152,7 +157,7 @@ export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
 }
 
 /** The first entry is the path itself, which Podman names by its last part, or `/` where it is a volume's root. */
-async function* placed(archive: Readable, path: string): AsyncGenerator<TarEntry> {
+async function* placed(archive: Readable, path: string): AsyncGenerator<EntryToPack> {
   let top: string | undefined;
   for await (const { header, body } of entriesOf(archive)) {
     top ??= posix.resolve('/', header.name);

@@ -37,6 +37,8 @@ export interface Decision {
   action: Action;
   /** Absent for what no rule speaks of: a folder above a target, or the app's files in a folder that gives way. */
   origin: Origin | undefined;
+  /** The path whose replacement this is a part of. Where one part cannot be kept, none goes. */
+  partOf?: string;
   /** What is on record before the action, or for good where there is none. */
   record: PathRecord | undefined;
 }
@@ -209,10 +211,38 @@ export function planClearing(top: Decision, contents: Facts[], policy: Policy): 
     const keep = seen !== undefined && needsCopy(ancestorIn(record, seen), seen);
     const { origin } = decideUnwanted(facts, policy);
     return seen
-      ? { facts, action: { kind: 'remove', keep }, origin, record }
+      ? { facts, action: { kind: 'remove', keep }, origin, record, partOf: top.facts.path }
       : { facts, action: none, origin, record: undefined };
   });
   return [top, ...removals];
+}
+
+/** Whether an SQLite database is about to be replaced or removed. */
+export function losesDatabase({ facts: { path, seen }, action }: Decision): boolean {
+  const isReplaced = action.kind === 'remove' || (action.kind === 'write' && !!seen && !sameBytes(action.held, seen));
+  return isReplaced && seen?.kind === 'file' && /\.(db|db3|sqlite3?)$/i.test(path);
+}
+
+export const journalsOf = (database: string): string[] =>
+  ['-wal', '-shm', '-journal'].map((suffix) => database + suffix);
+
+/** A database's latest rows are in its journals, which would corrupt another database. They are kept, and go, as one. */
+export function planJournals(database: Decision, journals: Facts[]): Decision[] {
+  const present = journals.filter(({ seen, want }) => seen?.kind === 'file' && !want);
+  if (present.length === 0 || !('keep' in database.action)) return [database];
+  const partOf = database.facts.path;
+  return [
+    { ...database, action: { ...database.action, keep: true } },
+    ...present.map(
+      (facts): Decision => ({
+        facts,
+        action: { kind: 'remove', keep: true },
+        origin: undefined,
+        record: facts.record,
+        partOf,
+      }),
+    ),
+  ];
 }
 
 /** Whether the container's file is another than the host's only because the build made it so. */

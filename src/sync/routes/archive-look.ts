@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
+import { entriesOf, type TarEntry } from '../../report/tar-entries.ts';
 import { folderOf, foldersAbove, groupBy, isBeneath } from '../paths.ts';
 import type { Archive } from '../target.ts';
 import type { Seen } from './route.ts';
-import { entriesOf, type TarEntry } from './unpack.ts';
 
 /** A download is given up for smaller ones once it has brought this much that nobody asked for. */
 const wasteLimitBytes = 4 << 20;

@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { pipeline, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGzip, gzip } from 'node:zlib';
+import { entriesOf } from '../../report/tar-entries.ts';
 import { sameBytes } from '../../watch/entry.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { mountAt } from '../mounts.ts';
@@ -11,7 +12,6 @@ import { type Archive, type Mount, Refusal } from '../target.ts';
 import { lookThroughArchive } from './archive-look.ts';
 import { brokenLink, type Item, outcomeOfPacking, sendPacked } from './pack.ts';
 import type { Outcome, Outcomes, Route, Seen, Step, Upload, Write } from './route.ts';
-import { entriesOf } from './unpack.ts';
 
 /** Below this, an upload fits the first packets of a connection anyway. */
 const worthCompressingBytes = 16_384;

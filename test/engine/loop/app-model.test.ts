@@ -60,7 +60,7 @@ function appScript({ kind, relative, number }, text) {
     'app delete': ':',
     'app link': `ln -sn ${['/bound', '/tmp', '/app/vol'][number % 3]} ${name}`,
   }[kind];
-  return `cd -P ${folder} && [ "$PWD" != /bound ] && [ "$PWD/${name}" != /app/vol ] || exit 0
+  return `cd -P ${folder} && [ "\${PWD#/bound}" = "$PWD" ] && [ "$PWD/${name}" != /app/vol ] || exit 0
     mv ${name} .old$$ && { find .old$$ -type f -exec cat {} +; rm -rf .old$$; }; ${act}`;
 }
 

@@ -64,6 +64,15 @@ describe.each([
   });
 });
 
+it('keeps a database together with its journal, which would corrupt the one that replaces it', async () => {
+  const box = project([syncRule], bare, { 'code/app.db': 'seed' });
+  const watcher = await box.watch();
+  await box.shell('echo rows >/srv/code/app.db-wal');
+  box.write('code/app.db', 'new seed');
+  await box.prints('cat /srv/code/app.db*', 'new seed');
+  expect(kept(watcher)).toEqual({ '/srv/code/app.db': 'seed', '/srv/code/app.db-wal': 'rows\n' });
+});
+
 it('leaves a file that is too large to keep, and says the way out', async () => {
   const box = project([syncRule], bare);
   box.devwatchEnv = { DEVWATCH_KEEP_MB: '1' };

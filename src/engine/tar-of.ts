@@ -1,28 +1,14 @@
 import { Readable } from 'node:stream';
 import tar, { type Header } from 'tar-stream';
 
-export interface TarEntry {
+export interface EntryToPack {
   header: Partial<Header> & { name: string };
   body: AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
 
-/** The entries of an archive. A body that is not read is skipped, and leaving the loop ends the download. */
-export async function* entriesOf(archive: Readable): AsyncGenerator<TarEntry> {
-  const extract = tar.extract();
-  archive.on('error', (error) => extract.destroy(error)).pipe(extract);
-  try {
-    for await (const entry of extract) {
-      yield { header: entry.header, body: entry as AsyncIterable<Buffer> };
-      entry.resume();
-    }
-  } finally {
-    archive.destroy();
-  }
-}
-
 /** An archive that is packed as it is read. `nameOf` also renames what a hard link names. */
 export function tarOf(
-  entries: AsyncIterable<TarEntry> | Iterable<TarEntry>,
+  entries: AsyncIterable<EntryToPack> | Iterable<EntryToPack>,
   nameOf = (name: string) => name,
 ): Readable {
   const pack = tar.pack();
