@@ -109,6 +109,8 @@ async function* withDockersActions(
       .then((details) => Boolean(details?.State.StoppedByUser))
       .catch(() => true);
   for await (const change of changes) {
+    // Its `stop` comes before or after the end, as it happens, and says nothing that the `kill` below does not.
+    if (change.action === 'stop') continue;
     // Podman announces a restart before the stop that it begins with.
     if (change.action === 'restart' || (change.action === 'die' && (await wasStopped(change.id)))) {
       yield { ...change, action: 'kill', attributes: { ...change.attributes, signal: '15' } };
