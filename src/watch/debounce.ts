@@ -10,7 +10,7 @@ export interface Timing {
 /** A lone save goes at once. A burst waits a little longer for more, and is sent in parts while it lasts. */
 export function saveTiming(debounceMs: number | undefined): Timing {
   if (debounceMs !== undefined) return { quietMs: () => debounceMs, ceilingMs: Math.max(250, debounceMs * 5) };
-  return { quietMs: (events) => (events <= 20 ? 10 : 40), ceilingMs: 250 };
+  return { quietMs: (events) => (events <= 20 ? 4 : 40), ceilingMs: 250 };
 }
 
 /** A restart or rebuild waits longer than a sync, so that "save all" or a branch switch sets off one. */

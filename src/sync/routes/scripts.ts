@@ -68,7 +68,7 @@ export function moveScript({ kind, writes, names }: Move, { root, digestOf, canC
   return checked(writes, `dw_move ${staged}${touch}`, canCompare);
 }
 
-/** With a `staging` folder, a lone file is checked again once it is out of sight. */
+/** With a `staging` name, a lone file is moved there, and checked again before it goes. */
 export function removalScript(steps: Step[], staging: string | undefined, canCompare: boolean): string {
   const [first] = steps as [Step];
   if (first.expected?.kind === 'folder') return checked(steps, `dw_rmdir ${here(first)}`, canCompare);

@@ -108,10 +108,9 @@ dw_partly() {
 }
 dw_move() { mv -f "$@" . || dw_partly "$@"; }
 dw_delete() {
-  { mkdir -p -m 700 "$2" && ln "$1" "$2/old"; } 2>/dev/null || { rm -f "$1"; return; }
-  rm -f "$1" || { rm -f "$2/old"; return 1; }
-  dw_holds "$2/old" "$3" || { dw_exists "$1" || mv "$2/old" "$1"; rm -f "$2/old"; return ${statuses.unexpected}; }
-  rm -f "$2/old"
+  mv -f "$1" "$2" 2>/dev/null || { rm -f "$1"; return; }
+  dw_holds "$2" "$3" || { dw_exists "$1" || mv "$2" "$1"; rm -f "$2"; return ${statuses.unexpected}; }
+  rm -f "$2"
 }
 dw_unlink() { rm -f "$@" || dw_partly "$@"; }
 dw_rmdir() {

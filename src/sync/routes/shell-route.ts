@@ -26,10 +26,13 @@ export class ShellRoute implements Route {
   /** Files that the shell may not read, and so cannot check. */
   readonly #unreadable = new Set<string>();
   readonly #canCompare: boolean;
+  /** A lone file waits beside the staging folder, which spares the process that would make that. */
+  readonly #flatPrefix: string;
   #stagedApart = 0;
 
   constructor(private readonly scope: ShellScope) {
     this.#shell = scope.shell;
+    this.#flatPrefix = `${scope.stagingName}~s`;
     this.#upload = new ShellUpload(scope);
     this.#canCompare = scope.shell.has('stat', 'sha1sum', 'readlink');
     this.stamps = scope.shell.has('stat') ? (paths) => stampsThroughShell(scope.shell, paths) : undefined;
@@ -116,12 +119,12 @@ export class ShellRoute implements Route {
     const isFolder = ({ expected }: Step): boolean => expected?.kind === 'folder';
     const files = steps.filter((step) => !isFolder(step));
     const folders = steps.filter(isFolder).sort((a, b) => (a.real < b.real ? 1 : -1));
-    const staging = files.length <= mostCareful.removed ? inFolder(mount.path, this.scope.stagingName) : undefined;
+    const staging = files.length <= mostCareful.removed ? inFolder(mount.path, `${this.#flatPrefix}gone`) : undefined;
     const batches = [...(staging ? files.map((step) => [step]) : batchesOf(files)), ...folders.map((step) => [step])];
     const outcomes: Outcomes = new Map();
     for (const slice of slices(batches, 1000)) {
       const scripts = slice.map((batch) => removalScript(batch, staging, this.#canCompare));
-      const { output } = await this.#shell.run([...scripts, staging ? `rmdir ${quote(staging)}` : ':'].join('\n'));
+      const { output } = await this.#shell.run(scripts.join('\n'));
       for (const [{ path }, outcome] of outcomesIn(output, slice)) outcomes.set(path, outcome);
     }
     return outcomes;
@@ -130,7 +133,7 @@ export class ShellRoute implements Route {
   async #write(upload: Upload): Promise<Outcomes> {
     const staging = stage(upload.writes, this.scope.stagingName, await this.#carefulTest(upload.writes));
     const inline = this.#inline(staging, upload);
-    const quick = inline && (await this.#commit(staging, upload, inline.packed, inline.script));
+    const quick = inline && (await this.#commit(inline.staging, upload, inline.packed, inline.script));
     if (quick) return quick;
     const isBare = staging.items.length === 1;
     const packed = isBare
@@ -161,14 +164,16 @@ export class ShellRoute implements Route {
 
   /** The script that stages an everyday save by itself, where it is one. */
   #inline(
-    { items, moves }: Staging,
+    staging: Staging,
     { mount, owner, onBytes }: Upload,
-  ): { script: string; packed: Packed } | undefined {
-    const [top, ...files] = items;
+  ): { staging: Staging; script: string; packed: Packed } | undefined {
+    const flat = (name: string): string => this.#flatPrefix + nameOf(name);
+    const files = staging.items.slice(1).map((item) => ({ ...item, name: flat(item.name) }));
     const isSmall = files.reduce((sum, { size }) => sum + size, 0) <= mostInlineBytes;
-    if (!top || !isSmall || !this.#shell.has('mkdir') || moves.some(({ kind }) => kind !== 'careful')) return undefined;
+    if (!isSmall || staging.moves.some(({ kind }) => kind !== 'careful')) return undefined;
+    const moves = staging.moves.map((move) => ({ ...move, names: move.names.map(flat) }));
     const isShellsOwn = this.scope.target.privilegedUser !== '0' || (owner.uid === 0 && owner.gid === 0);
-    const commands = [`mkdir -p -m 700 ${quote(inFolder(mount.path, top.name))}`];
+    const commands: string[] = [];
     const packed: Packed = new Map();
     for (const { name, path = '', hostPath = '', content, size } of files) {
       let bytes: Buffer | undefined;
@@ -182,7 +187,11 @@ export class ShellRoute implements Route {
       packed.set(path, { kind: 'done', digest: digestOf(bytes) });
       onBytes(size);
     }
-    return { script: `{ ${commands.join(' && ')}; } 2>/dev/null`, packed };
+    return {
+      staging: { ...staging, items: files, moves },
+      script: `{ ${commands.join(' && ')}; } 2>/dev/null`,
+      packed,
+    };
   }
 
   /** Puts in place what is staged and whole. Nothing where `before` failed. */
@@ -237,6 +246,7 @@ export class ShellRoute implements Route {
   }
 
   #clear(mount: Mount): string {
-    return `rm -rf ${quote(inFolder(mount.path, this.scope.stagingName))} 2>/dev/null`;
+    const [folder, flat] = [this.scope.stagingName, this.#flatPrefix].map((name) => quote(inFolder(mount.path, name)));
+    return `rm -rf ${folder} ${flat}* 2>/dev/null`;
   }
 }
