@@ -12,7 +12,7 @@ const nanosecondsIn: Record<string, number> = {
   d: 864e11,
   w: 6048e11,
 };
-const durationPart = /(\d+\.?\d*|\.\d+)(ns|us|µs|μs|ms|s|m|h|d|w)/g;
+const durationPart = /(\d+\.?\d*|\.\d+)(ns|us|\u00b5s|\u03bcs|ms|s|m|h|d|w)/g;
 
 /** The nanoseconds in `1m30s`, `1.5h` or `2w`, or undefined where the text is no duration. */
 export function parseDuration(text: string): number | undefined {

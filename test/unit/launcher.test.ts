@@ -42,6 +42,10 @@ it('has compiled code that this Node takes', () => {
   expect(inBin('console.log(require("./program.cjs").takesCompiledCode())').stdout).toBe('true\n');
 });
 
+it('has a bundle of ASCII alone, which V8 holds in half the memory', () => {
+  expect(inBin('console.log(require("buffer").isAscii(fs.readFileSync("../dist/main.cjs")))').stdout).toBe('true\n');
+});
+
 it('gives the heap back once it is at rest, the young generation included', () => {
   const script = `
     require('./idle-memory.cjs').shrinkWhenIdle();

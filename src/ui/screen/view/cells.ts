@@ -6,7 +6,8 @@ import { restyle, type Style, styled } from './style.ts';
 const colour = /\x1b\[([\d;:]*)m/;
 const colours = new RegExp(colour, 'g');
 /** Latin, and the screen's own symbols: one cell each, so most text needs no slow segmenting. */
-const narrow = /^[\x20-\x7e\xa0-\xac\xae-\u02ff\u2500-\u259f←↑→↓…✓✗▸●○‖]*$/;
+const narrow =
+  /^[\x20-\x7e\xa0-\xac\xae-\u02ff\u2500-\u259f\u2190\u2191\u2192\u2193\u2026\u2713\u2717\u25b8\u25cf\u25cb\u2016]*$/;
 const tabStop = 8;
 let segmenter: Intl.Segmenter | undefined;
 
