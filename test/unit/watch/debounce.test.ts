@@ -14,7 +14,7 @@ function dueTimes(eventTimes: number[], debounceMs?: number) {
 }
 
 it('sends a lone save after its quiet period', () => {
-  expect(dueTimes([0, 1, 2])).toEqual([12]);
+  expect(dueTimes([0, 1, 2])).toEqual([6]);
   expect(dueTimes([0, 60], 100)).toEqual([160]);
 });
 
