@@ -1,12 +1,12 @@
 import path, { posix } from 'node:path';
 import { localHost } from '../rules/host.ts';
 import { isWorkspaceRoot } from './runtime/packages.ts';
-import type { Source } from './sources.ts';
+import type { CopiedSource } from './sources.ts';
 import { generators, lockFiles, toolchains } from './toolchains.ts';
 import { isManifest, withoutHarmlessSteps } from './treatment.ts';
 
 /** The manifests that come along with a folder, unless the Dockerfile has installed from others by then. */
-export function manifestsIn(source: Source, named: Source[]): string[] {
+export function manifestsIn(source: CopiedSource, named: CopiedSource[]): string[] {
   const isWorkspace = source.isFolder && isWorkspaceRoot(source.path);
   return source.contents
     .filter(({ relative, isFolder }) => {
@@ -28,7 +28,7 @@ export function missingLockOf(manifest: string, runsOf: (file: string) => string
 }
 
 /** The paths in a folder that these commands generate something from. Several of a kind become a glob. */
-export function generatorInputsIn(source: Source, commands: string[], isReloading: boolean): string[] {
+export function generatorInputsIn(source: CopiedSource, commands: string[], isReloading: boolean): string[] {
   const used = generators.filter(
     ({ command, onlyForServers }) => !(onlyForServers && isReloading) && commands.some((run) => command.test(run)),
   );
@@ -43,7 +43,7 @@ export function generatorInputsIn(source: Source, commands: string[], isReloadin
 }
 
 /** The files in a folder that a later step of the build names. */
-export function filesNamedIn({ path: folder, contents, landings, runs }: Source): string[] {
+export function filesNamedIn({ path: folder, contents, landings, runs }: CopiedSource): string[] {
   const words = new Set(runs.flatMap((run) => withoutHarmlessSteps(run).split(/[\s"'=;&|<>(),]+/)));
   const isNamed = (relative: string): boolean =>
     [relative, `./${relative}`, ...landings.map((landing) => posix.join(landing, relative))].some((word) =>

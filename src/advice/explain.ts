@@ -5,7 +5,7 @@ import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, type Exclusion, isInDependencyFolder, type Rule, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
-import { isBind, isReadOnly, mountAt } from './mounts.ts';
+import { declaredMountAt, isBind, isReadOnly } from './mounts.ts';
 
 /** The path in question. */
 interface Asked {
@@ -87,7 +87,7 @@ function findingFor(rule: Rule, asked: Asked, project: Project): Finding | undef
     );
   const service = project.services[rule.service] as Service;
   const destination = destinationOf(rule, relative, isFolder);
-  const mount = mountAt(service, destination);
+  const mount = declaredMountAt(service, destination);
   if (isBind(mount)) {
     const bind = `${shownFrom(project.dir, mount.source)}:${mount.target}`;
     return finding(
@@ -151,7 +151,7 @@ function mountFindings({ real }: Asked, project: Project): Finding[] {
       if (relative === undefined) return [];
       const destination = posix.join(mount.target, relative);
       const place = project.placeOf(['services', name, 'volumes', index]);
-      const cover = mountAt(service, destination);
+      const cover = declaredMountAt(service, destination);
       const summary = cover === mount ? `seen directly at ${destination}` : `hidden by the mount at ${cover?.target}`;
       return [
         {

@@ -3,8 +3,8 @@ import micromatch from 'micromatch';
 import { localHost, within } from '../rules/host.ts';
 import { PatternList } from '../rules/ignore.ts';
 import { parsePattern } from '../rules/pattern.ts';
-import { textOf } from './runtime/start-command.ts';
-import type { Found } from './survey.ts';
+import { readTextOrEmpty } from './runtime/start-command.ts';
+import type { SurveyedPath } from './survey.ts';
 
 /** A longer list is a template, most of which is for tools that the project does not use. */
 const mostPatterns = 15;
@@ -14,7 +14,7 @@ const everyday =
   /(^|\/)(\*\.(log|pid)|\.?(logs?|te?mp|cache|coverage|dist|build|out|uploads|media|env|venv|pytest_cache))$/;
 
 /** The `.gitignore` files that have a say in a folder, existing or not: those up to the repository's top, and its own. */
-export function gitignoresOf(folder: string, contents: Found[], projectDir: string): string[] {
+export function gitignoresOf(folder: string, contents: SurveyedPath[], projectDir: string): string[] {
   const above = [folder];
   for (let up = folder; !localHost.kindOf(path.join(up, '.git')) && path.dirname(up) !== up; up = path.dirname(up)) {
     above.unshift(path.dirname(up));
@@ -29,7 +29,7 @@ export function gitignoresOf(folder: string, contents: Found[], projectDir: stri
 }
 
 /** What Git ignores in a folder, as a rule's patterns. */
-export function gitignoredIn(folder: string, contents: Found[], projectDir: string): string[] {
+export function gitignoredIn(folder: string, contents: SurveyedPath[], projectDir: string): string[] {
   const patterns: string[] = [];
   for (const file of gitignoresOf(folder, contents, projectDir)) {
     const home = path.dirname(file);
@@ -37,7 +37,7 @@ export function gitignoredIn(folder: string, contents: Found[], projectDir: stri
     const inside = within(folder, home);
     if (inside && listOf(patterns).matches(inside)) continue;
     patterns.push(
-      ...textOf(file)
+      ...readTextOrEmpty(file)
         .split(/\r?\n/)
         .flatMap((line) => translated(line, home, folder) ?? []),
     );

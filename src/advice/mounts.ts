@@ -4,14 +4,14 @@ import { within } from '../rules/host.ts';
 
 export type Bind = Mount & { source: string };
 
-export function mountsOf(service: Service): Mount[] {
+export function declaredMountsOf(service: Service): Mount[] {
   const scratch = (service.tmpfs ?? []).map((entry): Mount => ({ type: 'tmpfs', target: entry.replace(/:.*/, '') }));
   return [...(service.volumes ?? []), ...scratch];
 }
 
 /** The innermost of a service's mounts that holds a container path. */
-export function mountAt(service: Service, containerPath: string): Mount | undefined {
-  return mountsOf(service)
+export function declaredMountAt(service: Service, containerPath: string): Mount | undefined {
+  return declaredMountsOf(service)
     .filter(({ target }) => within(target, containerPath, posix) !== undefined)
     .sort((a, b) => b.target.length - a.target.length)[0];
 }
@@ -22,5 +22,5 @@ export function isBind(mount: Mount | undefined): mount is Bind {
 
 /** Whether the container's root is read-only and no mount lets this path be written. */
 export function isReadOnly(service: Service, containerPath: string): boolean {
-  return Boolean((mountAt(service, containerPath) ?? service).read_only);
+  return Boolean((declaredMountAt(service, containerPath) ?? service).read_only);
 }

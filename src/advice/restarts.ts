@@ -3,7 +3,7 @@ import type { Project, Service } from '../compose/model.ts';
 import { within } from '../rules/host.ts';
 import { listOf } from './gitignore.ts';
 import { habitOf, type Runtime, runsSourcesOf, unheardFolders } from './runtime/runtime.ts';
-import { boundSource, fileNamesOf, type Source } from './sources.ts';
+import { boundSource, type CopiedSource, fileNamesOf } from './sources.ts';
 import type { SuggestedRule } from './suggest.ts';
 import { settingsFolder } from './toolchains.ts';
 import { languageOf } from './treatment.ts';
@@ -19,7 +19,7 @@ const repositoryFile =
  * Splits a folder's `sync+restart` rule, so that papers and tests arrive without a restart. The second rule selects
  * them with exceptions, because Compose before 2.34 refuses a file that has `include`.
  */
-export function sparingPapers(rule: SuggestedRule, source: Source, { command }: Runtime): SuggestedRule[] {
+export function sparingPapers(rule: SuggestedRule, source: CopiedSource, { command }: Runtime): SuggestedRule[] {
   const { ignore = [] } = rule;
   const ignored = listOf(ignore);
   const present = source.contents.filter(({ relative }) => !ignored.matches(relative));
@@ -48,7 +48,7 @@ export function sparingPapers(rule: SuggestedRule, source: Source, { command }: 
 }
 
 /** What has to restart the container although a `sync` rule takes it: start scripts, and packages that no reloader hears. */
-export function unheardIn(source: Source, runtime: Runtime): string[] {
+export function unheardIn(source: CopiedSource, runtime: Runtime): string[] {
   if (!source.isFolder) return [];
   return [...runtime.shellScripts, ...unheardFolders(runtime)].filter((file) => within(source.path, file));
 }

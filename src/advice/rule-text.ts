@@ -3,7 +3,7 @@ import { shownFrom } from '../rules/host.ts';
 import type { SuggestedRule } from './suggest.ts';
 
 /** How a file indents: by how much, and whether the dashes of a list stand in from its key. */
-export interface Layout {
+export interface YamlStyle {
   step: number;
   indentsLists: boolean;
 }
@@ -25,7 +25,7 @@ export function writtenRule(
 }
 
 /** The lines of `keys: ...: watch: [rules]` in block style. */
-export function blockLines(keys: string[], rules: SuggestedRule[], base: string, layout: Layout): string[] {
+export function blockLines(keys: string[], rules: SuggestedRule[], base: string, layout: YamlStyle): string[] {
   const [key, ...rest] = keys;
   if (key !== undefined) {
     const inner = blockLines(rest, rules, base, layout);

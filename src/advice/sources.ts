@@ -2,10 +2,10 @@ import path from 'node:path';
 import { inputsOf, type Stage, stagesBehind } from '../rules/dockerfile.ts';
 import { localHost, within } from '../rules/host.ts';
 import type { Recipe } from '../rules/recipe.ts';
-import { type Found, survey } from './survey.ts';
+import { type SurveyedPath, survey } from './survey.ts';
 
 /** A file or folder of the host, and what a build does with it. */
-export interface Source {
+export interface CopiedSource {
   /** Absolute, with links kept. */
   path: string;
   name: string;
@@ -13,7 +13,7 @@ export interface Source {
   /** It is the whole build context, which is usually the top of a project. */
   isContext: boolean;
   /** A sample of what the build gets from a folder. */
-  contents: Found[];
+  contents: SurveyedPath[];
   /** Where it is in the finished image. */
   landings: string[];
   /** The commands that run once it is there, in any stage that the image needs. */
@@ -27,8 +27,8 @@ export interface Source {
 const sampleSize = 4000;
 
 /** What the image's `COPY`, `ADD` and `RUN --mount` instructions name. */
-export function namedSources(recipe: Recipe, target: Stage): Source[] {
-  const sources = new Map<string, Source>();
+export function namedSources(recipe: Recipe, target: Stage): CopiedSource[] {
+  const sources = new Map<string, CopiedSource>();
   const steps = stagesBehind(target)
     .reverse()
     .flatMap((stage) => stage.steps);
@@ -48,7 +48,7 @@ export function namedSources(recipe: Recipe, target: Stage): Source[] {
   return [...sources.values()];
 }
 
-export function sourceAt(file: string, recipe: Recipe, target: Stage): Source {
+export function sourceAt(file: string, recipe: Recipe, target: Stage): CopiedSource {
   const real = localHost.realPath(file);
   const isFolder = localHost.kindOf(real) === 'folder';
   const isSent = (relative: string, folder: boolean): boolean => recipe.inContext(path.join(real, relative), folder);
@@ -69,14 +69,14 @@ export function sourceAt(file: string, recipe: Recipe, target: Stage): Source {
 }
 
 /** What a bind mount shows at a path of the container. */
-export function boundSource(file: string, target: string): Source {
+export function boundSource(file: string, target: string): CopiedSource {
   const isFolder = localHost.kindOf(file) !== 'file';
   const contents = isFolder ? survey(file, () => true, sampleSize) : [];
   return { path: file, name: path.basename(file), isFolder, isContext: false, contents, landings: [target], runs: [] };
 }
 
 /** The host's file that one of these sources puts at a path of the image. A later copy covers an earlier one. */
-export function copiedTo(containerPath: string, sources: Source[]): string | undefined {
+export function copiedTo(containerPath: string, sources: CopiedSource[]): string | undefined {
   const candidates = sources.flatMap((source) =>
     source.landings.flatMap((landing) => {
       const relative = within(landing, containerPath, path.posix);
@@ -87,7 +87,7 @@ export function copiedTo(containerPath: string, sources: Source[]): string | und
 }
 
 /** The names of a source's files. */
-export function fileNamesOf({ name, isFolder, contents }: Source): string[] {
+export function fileNamesOf({ name, isFolder, contents }: CopiedSource): string[] {
   if (!isFolder) return [name];
   return contents.filter((found) => !found.isFolder).map(({ relative }) => path.posix.basename(relative));
 }

@@ -8,11 +8,11 @@ import { Recipe } from '../rules/recipe.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 import { filesNamedIn, generatorInputsIn, manifestsIn, missingLockOf } from './build-inputs.ts';
 import { gitignoresOf, listOf } from './gitignore.ts';
-import { isBind, isReadOnly, mountAt } from './mounts.ts';
+import { declaredMountAt, isBind, isReadOnly } from './mounts.ts';
 import { isAwaitedJob, restartsForBinds, sparingPapers, unheardIn } from './restarts.ts';
 import { habitOf, type Runtime, runtimeOf } from './runtime/runtime.ts';
 import { spellOut } from './runtime/start-command.ts';
-import { copiedTo, namedSources, type Source, sourceAt } from './sources.ts';
+import { type CopiedSource, copiedTo, namedSources, sourceAt } from './sources.ts';
 import { buildOutput, settingsFolder, toolchains } from './toolchains.ts';
 import { isManifest, type Treatment, treatmentOf } from './treatment.ts';
 import { literal, usualIgnores } from './usual-ignores.ts';
@@ -38,7 +38,7 @@ interface Subject {
 
 const dataFolder = /\/(data|logs?|uploads|media|storage|cache|tmp)(\/|$)/;
 
-type Choice = Treatment & { source: Source; target?: string };
+type Choice = Treatment & { source: CopiedSource; target?: string };
 
 /** The rules that a service's Dockerfile, command and bind mounts call for. Paths are absolute. */
 export function suggestRules(project: Project, name: string): Suggestion {
@@ -80,17 +80,17 @@ function whyUnread({ build }: Service, recipe: Recipe | undefined): string {
 }
 
 /** So that `npm run generate` shows its generator. */
-function withScriptsSpeltOut(source: Source): Source {
+function withScriptsSpeltOut(source: CopiedSource): CopiedSource {
   if (!source.isFolder) return source;
   const scripts = source.runs.flatMap((run) => spellOut(run, source.path, () => undefined).commands);
   return { ...source, scripts: scripts.map(({ text }) => text) };
 }
 
-function rulesForBuild(named: Source[], subject: Subject): Pick<Suggestion, 'rules' | 'notes'> {
+function rulesForBuild(named: CopiedSource[], subject: Subject): Pick<Suggestion, 'rules' | 'notes'> {
   const { project, service, recipe, target } = subject;
   const sources = [...named, ...named.flatMap((source) => passedOn(source, subject))];
   const choices = sources.flatMap((source) => choicesFor(source, subject));
-  const mounted = choices.filter((choice) => choice.target && isBind(mountAt(service, choice.target)));
+  const mounted = choices.filter((choice) => choice.target && isBind(declaredMountAt(service, choice.target)));
   const kept = choices.filter((choice) => !mounted.includes(choice) && !isCovered(choice, choices));
   const rules = kept.flatMap((choice) => globRuleFor(choice, kept) ?? rulesFor(choice, kept, subject));
 
@@ -122,7 +122,7 @@ function rulesForBuild(named: Source[], subject: Subject): Pick<Suggestion, 'rul
 }
 
 /** The parts of a builder stage's source that the image gets as they are, such as templates. */
-function passedOn(source: Source, { recipe, target }: Subject): Source[] {
+function passedOn(source: CopiedSource, { recipe, target }: Subject): CopiedSource[] {
   if (source.landings.length > 0) return [];
   const real = localHost.realPath(source.path);
   const folders: string[] = [];
@@ -135,10 +135,11 @@ function passedOn(source: Source, { recipe, target }: Subject): Source[] {
   return folders.map((folder) => ({ ...sourceAt(path.join(source.path, folder), recipe, target), runs: [] }));
 }
 
-function choicesFor(source: Source, { service, runtime }: Subject): Choice[] {
+function choicesFor(source: CopiedSource, { service, runtime }: Subject): Choice[] {
   const treatment = treatmentOf(source, runtime);
   if (treatment.action === 'rebuild') return [{ source, ...treatment }];
-  const isLocked = (target: string): boolean => isReadOnly(service, target) && !isBind(mountAt(service, target));
+  const isLocked = (target: string): boolean =>
+    isReadOnly(service, target) && !isBind(declaredMountAt(service, target));
   if (source.landings.some(isLocked)) return [{ source, action: 'rebuild', note: 'the container is read-only there' }];
   // A settings file's other copies only came along with a folder.
   const settings = source.landings.filter((target) => settingsFolder.test(target));
@@ -199,13 +200,13 @@ function rulesFor(choice: Choice, choices: Choice[], subject: Subject): Suggeste
   return [rule, ...restarts.filter((each) => each.action !== 'sync')];
 }
 
-function mountedBeneath(source: Source, target: string, { service }: Subject): string[] {
+function mountedBeneath(source: CopiedSource, target: string, { service }: Subject): string[] {
   const binds = (service.volumes ?? []).filter(isBind);
   return binds.flatMap((bind) => patternFor(source, within(target, bind.target, posix)));
 }
 
 /** What is synced instead, and what only describes the project. */
-function notWorthRebuilding(source: Source, choices: Choice[], { project }: Subject): string[] {
+function notWorthRebuilding(source: CopiedSource, choices: Choice[], { project }: Subject): string[] {
   const synced = choices.filter(({ action }) => action !== 'rebuild').map((choice) => choice.source.path);
   const papers = [...project.configFiles, path.join(source.path, 'README.md')].filter((file) =>
     source.contents.some(({ relative }) => relative === within(source.path, file)),
@@ -214,7 +215,7 @@ function notWorthRebuilding(source: Source, choices: Choice[], { project }: Subj
 }
 
 /** The folders that containers write to through bind mounts. Where a miss costs a rebuild, any without code counts. */
-function dataIn(source: Source, project: Project, isCostly: boolean): string[] {
+function dataIn(source: CopiedSource, project: Project, isCostly: boolean): string[] {
   const hasCode = (folder: string): boolean =>
     source.contents.some(
       ({ relative }) =>
@@ -228,7 +229,7 @@ function dataIn(source: Source, project: Project, isCostly: boolean): string[] {
     .flatMap((bind) => patternFor(source, within(source.path, bind.source)));
 }
 
-function patternFor(source: Source, relative: string | undefined): string[] {
+function patternFor(source: CopiedSource, relative: string | undefined): string[] {
   if (!relative) return [];
   return [literal(relative) + (localHost.kindOf(path.join(source.path, relative)) === 'file' ? '' : '/')];
 }

@@ -3,15 +3,15 @@ import path from 'node:path';
 import { isInGit } from '../rules/clutter.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 
-export interface Found {
+export interface SurveyedPath {
   /** POSIX, from the surveyed folder. */
   relative: string;
   isFolder: boolean;
 }
 
 /** The first `limit` paths beneath a folder, shallowest first. Advice needs a sample, and must not wait for a big tree. */
-export function survey(folder: string, enters: (relative: string) => boolean, limit: number): Found[] {
-  const found: Found[] = [];
+export function survey(folder: string, enters: (relative: string) => boolean, limit: number): SurveyedPath[] {
+  const found: SurveyedPath[] = [];
   const folders = [''];
   for (const parent of folders) {
     for (const entry of entriesOf(path.join(folder, parent))) {

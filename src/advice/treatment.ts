@@ -1,7 +1,7 @@
 import { unknown } from '../rules/shell-words.ts';
 import { habitOf, hasReloaderFor, type Runtime, runsSourcesOf } from './runtime/runtime.ts';
 import { mentions } from './runtime/start-command.ts';
-import { fileNamesOf, type Source } from './sources.ts';
+import { type CopiedSource, fileNamesOf } from './sources.ts';
 import { generators, manifestFolder, node, settingsFolder, type Toolchain, toolchains } from './toolchains.ts';
 
 /** What a change to a source should set off. */
@@ -15,11 +15,11 @@ const restart: Treatment = { action: 'sync+restart' };
 
 const settingsFile = /(^|\.)env$|\.(ya?ml|toml|ini|conf|cfg)$/;
 
-export function isManifest({ name, isFolder }: Pick<Source, 'name' | 'isFolder'>): boolean {
+export function isManifest({ name, isFolder }: Pick<CopiedSource, 'name' | 'isFolder'>): boolean {
   return isFolder ? manifestFolder.test(name) : toolchains.some(({ manifest }) => manifest.test(name));
 }
 
-export function treatmentOf(source: Source, runtime: Runtime): Treatment {
+export function treatmentOf(source: CopiedSource, runtime: Runtime): Treatment {
   const { landings, name, isFolder, runs } = source;
   if (isManifest(source) || landings.length === 0) return rebuild;
   if (landings.some((landing) => landing.includes(unknown))) {
@@ -51,7 +51,7 @@ export function withoutHarmlessSteps(run: string): string {
 }
 
 /** The toolchain of a source's code: of those that the build uses, the one with the most files. */
-export function languageOf(source: Source, { command }: Runtime): Toolchain | undefined {
+export function languageOf(source: CopiedSource, { command }: Runtime): Toolchain | undefined {
   const names = fileNamesOf(source);
   const ranked = toolchains
     .map((toolchain) => ({

@@ -3,7 +3,7 @@ import { isDatabaseFile, marksDatabaseFolder } from '../rules/databases.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 import { gitignoredIn, listOf } from './gitignore.ts';
 import { mentions } from './runtime/start-command.ts';
-import { fileNamesOf, type Source } from './sources.ts';
+import { type CopiedSource, fileNamesOf } from './sources.ts';
 import { bundlerOutput, node, toolchains } from './toolchains.ts';
 
 const editorFolder = /(^|\/)\.(idea|vscode|vs|zed|fleet|history|cursor|settings)$/;
@@ -12,7 +12,7 @@ const editorFolder = /(^|\/)\.(idea|vscode|vs|zed|fleet|history|cursor|settings)
 const expected = ['.idea/', '.vscode/', '**/*.db', '**/*.db-*', '**/*.sqlite', '**/*.sqlite3', '**/*.sqlite*-*'];
 
 /** Patterns for what is in a folder and is not source. `command` is what the container runs. */
-export function usualIgnores(source: Source, command: string, projectDir: string): string[] {
+export function usualIgnores(source: CopiedSource, command: string, projectDir: string): string[] {
   const { contents, runs } = source;
   const isBuilt = [command, ...runs].some((run) => node.compiles?.test(run));
   const made = madeByTools(source, isBuilt || !!node.reloads?.test(command));
@@ -45,7 +45,7 @@ export function usualIgnores(source: Source, command: string, projectDir: string
   return [...new Set([...ignoredByGit, ...own])];
 }
 
-function madeByTools(source: Source, isBundled: boolean): string[] {
+function madeByTools(source: CopiedSource, isBundled: boolean): string[] {
   const names = fileNamesOf(source);
   const files = source.contents.filter(({ isFolder }) => !isFolder).map(({ relative }) => relative);
   const folders = source.contents.filter(({ isFolder }) => isFolder).map(({ relative }) => relative);

@@ -7,11 +7,11 @@ import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, hostPathOf, type Rule, relativeOf, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
-import { mountAt } from './mounts.ts';
+import { declaredMountAt } from './mounts.ts';
 import { isAwaitedJob } from './restarts.ts';
 import { habitOf, runsSourcesOf, runtimeOf } from './runtime/runtime.ts';
 import { startCommandOf } from './runtime/start-command.ts';
-import { type Found, survey } from './survey.ts';
+import { type SurveyedPath, survey } from './survey.ts';
 import { toolchains } from './toolchains.ts';
 import { addedRuleNotices } from './unedited/notices.ts';
 
@@ -171,7 +171,7 @@ function targetElsewhere(subject: Subject): Warning | undefined {
   if (agrees || !first || !landing) return undefined;
 
   const destination = destinationOf(rule, first.relative, first.isFolder);
-  if (mountAt(service, destination) !== mountAt(service, landing.path)) return undefined;
+  if (declaredMountAt(service, destination) !== declaredMountAt(service, landing.path)) return undefined;
   if (isUsed(destination, landing.path, subject, stage)) return undefined;
   const keepsName = landing.path.endsWith(`/${first.relative}`) || first.relative === '';
   const target = posix.resolve(landing.path.slice(0, landing.path.length - first.relative.length) || '/');
@@ -189,7 +189,7 @@ function onlyInAnotherStage(subject: Subject): Warning | undefined {
   const stage = recipe?.target;
   if (!recipe || !stage || rule.target === undefined || rule.action === 'sync+exec') return undefined;
   const sample = sampleOf(subject);
-  const landings = (found: Found, where: Stage): string[] =>
+  const landings = (found: SurveyedPath, where: Stage): string[] =>
     recipe.landingsOf(hostPathOf(rule, found.relative), found.isFolder, where).map(({ path }) => path);
   if (sample.some((found) => landings(found, stage).length > 0)) return undefined;
   const builder = stagesBehind(stage).find((other) =>
@@ -199,7 +199,7 @@ function onlyInAnotherStage(subject: Subject): Warning | undefined {
   const handsOn = stage.steps.some(
     (step) => step.kind !== 'RUN' && within(rule.target ?? '', step.destination, posix) !== undefined,
   );
-  if (!builder || handsOn || mountAt(service, rule.target)) return undefined;
+  if (!builder || handsOn || declaredMountAt(service, rule.target)) return undefined;
   return {
     at: ['action'],
     message: `${name} is only used by stage "${builder.name}" of ${recipe.name}, so syncing it changes nothing that runs`,
@@ -222,11 +222,11 @@ function neverReloaded(subject: Subject): Warning | undefined {
   // A container that idles, or serves files, ran that command only to prepare.
   const last = { ...runtime, command: runtime.commands.at(-1)?.text ?? '' };
   if (languages.length === 0 || habitOf(last, undefined) === 'each-use') return undefined;
-  const isCode = ({ relative, isFolder }: Found): boolean =>
+  const isCode = ({ relative, isFolder }: SurveyedPath): boolean =>
     !isFolder &&
     !notRunByApp.test(posix.join(name, relative)) &&
     languages.some(({ source }) => source.test(relative || name));
-  const isActedOn = ({ relative }: Found): boolean =>
+  const isActedOn = ({ relative }: SurveyedPath): boolean =>
     rules.some((other) => {
       const there = other.action === 'sync' ? undefined : relativeToRoot(other, hostPathOf(rule, relative));
       return there !== undefined && other.takes(there, false);
@@ -241,7 +241,7 @@ function neverReloaded(subject: Subject): Warning | undefined {
 }
 
 /** The root and the first paths beneath it, as far as the rule takes them. */
-function sampleOf({ rule, kind }: Subject): Found[] {
+function sampleOf({ rule, kind }: Subject): SurveyedPath[] {
   if (!kind) return [];
   const beneath = kind === 'folder' && rule.enters('') ? survey(rule.root, rule.enters, sampleSize) : [];
   return [{ relative: '', isFolder: kind === 'folder' }, ...beneath].filter(({ relative, isFolder }) =>

@@ -1,23 +1,23 @@
 import { type Explanation, explanationOf } from '../report/failure.ts';
 import { localHost } from '../rules/host.ts';
 import { claimsWith } from '../sync/decide/plan.ts';
-import type { Host, Mirror } from '../sync/mirror.ts';
+import type { HostView, Mirror } from '../sync/mirror.ts';
 import { hostPathOfOrigin } from '../sync/wanted.ts';
 import { type Content, modeOf } from '../watch/entry.ts';
 import { digestOf } from '../watch/read.ts';
-import { type Change, changesAmong, listTargets, type Offer, offersIn, type Selection } from './changes.ts';
+import { type ContainerChange, changesAmong, listTargets, type Offer, offersIn, type Selection } from './changes.ts';
 import { mostBytesBack, objectionTo } from './guard.ts';
 import { HostChanged, place } from './place.ts';
 
 /** A service's side of the host, and its containers. */
 export interface Mirrored {
-  files: Host;
+  files: HostView;
   mirrors: Mirror[];
 }
 
-export interface Found {
-  change: Change;
-  files: Host;
+export interface FoundChange {
+  change: ContainerChange;
+  files: HostView;
   mirror: Mirror;
 }
 
@@ -27,20 +27,24 @@ export type Bringing =
   | { kind: 'overtaken' }
   | { kind: 'refused'; cause: Explanation };
 
-export async function findOffers(services: Mirrored[], select: Selection): Promise<Offer<Found>[]> {
+export async function findOffers(services: Mirrored[], select: Selection): Promise<Offer<FoundChange>[]> {
   const found = services.flatMap(({ files, mirrors }) =>
     mirrors.map(async (mirror) => {
       const changes = await mirror.visit(files, async (scope) =>
         changesAmong((await listTargets(scope, select)).files, scope),
       );
-      return changes.map((change): Found => ({ change, files, mirror }));
+      return changes.map((change): FoundChange => ({ change, files, mirror }));
     }),
   );
   return offersIn((await Promise.all(found)).flat());
 }
 
 /** The bytes that were seen, or nothing where they are others by now or too many. */
-export function bytesOf({ change: { facts, seen }, files, mirror }: Found): Promise<Buffer | undefined> {
+export function readFromContainer({
+  change: { facts, seen },
+  files,
+  mirror,
+}: FoundChange): Promise<Buffer | undefined> {
   return mirror.visit(files, async ({ route }) => {
     const chunks: Buffer[] = [];
     let size = 0;
@@ -53,7 +57,7 @@ export function bytesOf({ change: { facts, seen }, files, mirror }: Found): Prom
   });
 }
 
-function obstacleTo({ agree, all }: Offer<Found>, projectSources: string[]): Explanation | undefined {
+function obstacleTo({ agree, all }: Offer<FoundChange>, projectSources: string[]): Explanation | undefined {
   if (!agree) {
     const names = all.map(({ mirror }) => mirror.target.name).join(', ');
     return { message: `its versions differ in ${names}`, hint: 'copy the one that you want with  docker cp' };
@@ -73,7 +77,7 @@ function obstacleTo({ agree, all }: Offer<Found>, projectSources: string[]): Exp
 }
 
 /** From now on the two sides agree on it, so it is not sent back to where it came from. */
-function noteAgreed({ change: { facts, seen, origin }, files, mirror }: Found, host: Content): Promise<void> {
+function noteAgreed({ change: { facts, seen, origin }, files, mirror }: FoundChange, host: Content): Promise<void> {
   return mirror.visit(files, async ({ records, policy }) => {
     const held: Content = { kind: 'file', mode: seen.mode, digest: seen.digest };
     const ancestor = { host, held, isProven: true, size: seen.size, stamp: seen.stamp };
@@ -82,11 +86,11 @@ function noteAgreed({ change: { facts, seen, origin }, files, mirror }: Found, h
 }
 
 /** Writes a container's file to the host, over the version that the host had when it was found and over no other. */
-export async function bring(offer: Offer<Found>, projectSources: string[]): Promise<Bringing> {
+export async function bring(offer: Offer<FoundChange>, projectSources: string[]): Promise<Bringing> {
   const cause = obstacleTo(offer, projectSources);
   if (cause) return { kind: 'refused', cause };
   const { origin, facts, seen } = offer.all[0].change;
-  const bytes = await bytesOf(offer.all[0]);
+  const bytes = await readFromContainer(offer.all[0]);
   if (!bytes) return { kind: 'overtaken' };
   let mode: number;
   try {

@@ -9,7 +9,7 @@ import type { Origin, Wanted } from '../sync/wanted.ts';
 import { sameBytes } from '../watch/entry.ts';
 
 /** A regular file that a container has added or changed under a rule's target. */
-export interface Change {
+export interface ContainerChange {
   /** In a `conflict` the host's has changed too, or nothing shows that it has not. */
   state: 'added' | 'changed' | 'conflict';
   /** Where it belongs on the host, from the project's folder. */
@@ -25,7 +25,7 @@ export type Selection = (origin: Origin, isFolder: boolean) => boolean;
 export const outsideDependencies: Selection = ({ relative }) => !isInDependencyFolder(relative);
 
 /** Nothing where the container's file is the host's, or is as it was left there. */
-export function stateOf({ want, record, former }: Facts, seen: Seen): Change['state'] | undefined {
+export function changeStateOf({ want, record, former }: Facts, seen: Seen): ContainerChange['state'] | undefined {
   if (seen.kind !== 'file' || (want && sameBytes(want.entry, seen))) return undefined;
   const ancestor = ancestorIn(record, seen) ?? former;
   if (ancestor && (ancestor.isProven || ancestor.host) && sameBytes(ancestor.held, seen)) return undefined;
@@ -75,13 +75,13 @@ export async function listTargets(
 }
 
 /** Those of these files that the container has added or changed. What its image brought is neither. */
-export async function changesAmong(paths: string[], scope: AssessScope): Promise<Change[]> {
+export async function changesAmong(paths: string[], scope: AssessScope): Promise<ContainerChange[]> {
   const { history, policy } = scope;
-  const changes: Change[] = [];
+  const changes: ContainerChange[] = [];
   const asked = new Set(paths);
   for (const { facts } of paths.length > 0 ? (await assess(paths, false, scope)).decisions : []) {
     const { path, seen } = facts;
-    const [state, origin] = [seen && stateOf(facts, seen), originOf(policy.wanted, path)];
+    const [state, origin] = [seen && changeStateOf(facts, seen), originOf(policy.wanted, path)];
     if (!seen || !state || !origin || !asked.has(path) || (await history.isUntouched(facts, seen))) continue;
     changes.push({ state, source: policy.wanted.sourceOf(origin), origin, facts, seen });
   }
@@ -89,14 +89,14 @@ export async function changesAmong(paths: string[], scope: AssessScope): Promise
 }
 
 /** What several containers have for one host path. They `agree` where all have the same bytes. */
-export interface Offer<Found extends { change: Change }> {
+export interface Offer<Found extends { change: ContainerChange }> {
   source: string;
-  state: Change['state'];
+  state: ContainerChange['state'];
   agree: boolean;
   all: [Found, ...Found[]];
 }
 
-export function offersIn<Found extends { change: Change }>(found: Found[]): Offer<Found>[] {
+export function offersIn<Found extends { change: ContainerChange }>(found: Found[]): Offer<Found>[] {
   const offers = [...groupBy(found, ({ change }) => change.source)].map(([source, some]): Offer<Found> => {
     const all = some as [Found, ...Found[]];
     const { state, seen } = all[0].change;

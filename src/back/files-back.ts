@@ -1,8 +1,8 @@
 import type { Emit } from '../report/events.ts';
 import type { Notices } from '../report/notices.ts';
 import { SerialQueue } from '../report/serial-queue.ts';
-import type { Host, Mirror } from '../sync/mirror.ts';
-import { bring, type Found, findOffers, type Mirrored } from './bring.ts';
+import type { HostView, Mirror } from '../sync/mirror.ts';
+import { bring, type FoundChange, findOffers, type Mirrored } from './bring.ts';
 import { changesAmong, listTargets, type Offer, outsideDependencies, type Selection } from './changes.ts';
 
 export interface FilesBackScope {
@@ -21,7 +21,7 @@ export interface FilesBackScope {
 
 /** What a container's files and folders were like when they were last listed. */
 interface Listing {
-  files: Host;
+  files: HostView;
   run: string;
   paths: string[];
   stamps: string | undefined;
@@ -92,7 +92,7 @@ export class FilesBack {
     clearTimeout(this.#timer);
   }
 
-  #hasNews(mirror: Mirror, files: Host): Promise<boolean> {
+  #hasNews(mirror: Mirror, files: HostView): Promise<boolean> {
     const known = this.#listings.get(mirror);
     const { phase, startedAt } = mirror.target;
     const run = `${phase} ${startedAt}`;
@@ -118,13 +118,13 @@ export class FilesBack {
 
   #bring(select: Selection, isAsked: boolean): Promise<void> {
     const { service, emit, notices, projectSources } = this.scope;
-    const refuse = ({ source }: Offer<Found>, reason: string, hint?: string): void => {
+    const refuse = ({ source }: Offer<FoundChange>, reason: string, hint?: string): void => {
       const explanation = { message: `${source} stays in the container: ${reason}`, hint };
       if (isAsked) emit({ type: 'notice', level: 'warning', service, ...explanation });
       else notices.once('warning', explanation);
     };
     return this.scope.withFiles(async (mirrored) => {
-      const brought = new Map<string, Offer<Found>>();
+      const brought = new Map<string, Offer<FoundChange>>();
       const offers = await findOffers([mirrored], select);
       for (const offer of offers) {
         // Left to itself, the host's edit wins, and the sync keeps a copy of the container's.

@@ -3,8 +3,8 @@ import { andMore } from '../report/notices.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 import type { Copies } from '../state/copies.ts';
 import { Keeper } from '../sync/keeper.ts';
-import type { Host, Mirror } from '../sync/mirror.ts';
-import { type Change, changesAmong, originOf } from './changes.ts';
+import type { HostView, Mirror } from '../sync/mirror.ts';
+import { type ContainerChange, changesAmong, originOf } from './changes.ts';
 
 const cacheFolder =
   /(^|\/)(\.cache|\.next|\.nuxt|\.output|\.svelte-kit|\.astro|\.angular|\.turbo|\.parcel-cache|\.vite|\.npm|\.(pytest|mypy|ruff)_cache|\.nyc_output|[^/]+\.egg-info)\//;
@@ -31,7 +31,7 @@ export class GeneratedSources {
   ) {}
 
   /** Volumes outlive the container, so only its root file system is read. */
-  async keep(mirror: Mirror, files: Host): Promise<void> {
+  async keep(mirror: Mirror, files: HostView): Promise<void> {
     const target = files.wanted.isEmpty ? undefined : await mirror.target.current();
     if (!target?.archive) return;
     mirror.update(target);
@@ -59,7 +59,7 @@ export class GeneratedSources {
           );
         },
       );
-      const keyOf = ({ facts, seen }: Change): string => `${seen.digest} ${facts.real}`;
+      const keyOf = ({ facts, seen }: ContainerChange): string => `${seen.digest} ${facts.real}`;
       for (const change of await changesAmong(paths, scope)) {
         if (change.facts.mount.type !== 'root' || this.#kept.has(keyOf(change))) continue;
         const keeping = await keeper.keep(scope.route, change.facts.real, change.seen);

@@ -10,7 +10,7 @@ const projectFile = /^(docker-)?compose([.-].*)?\.ya?ml$|^\.env($|[.-])|\.env$|^
 const gitFolder = /^(\.git[. ]*|git~\d+)$/i;
 const ignoredByMacOs = /[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]/g;
 
-export interface Candidate {
+export interface IncomingFile {
   /** From the rule's path, with forward slashes. */
   relative: string;
   /** The name that it gets. */
@@ -28,7 +28,7 @@ export function objectionTo({
   size,
   isProjectSource,
   platform,
-}: Candidate): Explanation | undefined {
+}: IncomingFile): Explanation | undefined {
   const names = relative === '' ? [] : relative.replace(ignoredByMacOs, '').split('/');
   const hint = 'if you trust it, copy it with  docker compose cp';
   const isForeign = (name: string): boolean =>

@@ -4,24 +4,24 @@ import type { Explanation } from '../report/failure.ts';
 import { localHost, within } from '../rules/host.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 import { hostPathOfOrigin } from '../sync/wanted.ts';
-import { bring, bytesOf, type Found, findOffers, type Mirrored } from './bring.ts';
-import { type Change, type Offer, outsideDependencies, type Selection } from './changes.ts';
+import { bring, type FoundChange, findOffers, type Mirrored, readFromContainer } from './bring.ts';
+import { type ContainerChange, type Offer, outsideDependencies, type Selection } from './changes.ts';
 import { patchOf } from './patch.ts';
 
 /** One line of `devwatch diff`. */
 export interface ListedChange {
   service: string;
   container: string;
-  state: Change['state'];
+  state: ContainerChange['state'];
   path: string;
   hostPath: string;
   patch?: string;
 }
 
-async function patchFor(found: Found): Promise<string> {
+async function patchFor(found: FoundChange): Promise<string> {
   const { source, origin, facts } = found.change;
   const onHost = facts.want?.entry.kind === 'file' ? fs.readFileSync(hostPathOfOrigin(origin)) : undefined;
-  return patchOf(source, onHost, await bytesOf(found));
+  return patchOf(source, onHost, await readFromContainer(found));
 }
 
 /** Containers that have the same version are listed as the first of them. */
@@ -46,7 +46,7 @@ export interface FetchRequest {
 }
 
 export interface FetchResult {
-  fetched: Offer<Found>[];
+  fetched: Offer<FoundChange>[];
   problems: Explanation[];
 }
 

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { Assembler } from './combine/assemble.ts';
 import { convertWindowsPaths } from './combine/host-paths.ts';
 import type { Project, Service } from './model.ts';
-import { childOf, entriesOf, nearestNode } from './node.ts';
+import { childNode, entriesOf, nearestNode } from './node.ts';
 import { placeOf } from './place.ts';
 import { invalid } from './problem.ts';
 import { type DiscoverOptions, discover, logicalDirectory, projectNameOf, splitList } from './read/discover.ts';
@@ -60,7 +60,7 @@ export function loadProject(options: LoadOptions): Project {
   const selection = selectServices(resources.services, enabled, options.services);
   const services = mapValues(selection.services, (service, key): Service => {
     const { build, pre_start } = service;
-    const develop = declaredDevelop(childOf(childOf(assembled, 'services'), key));
+    const develop = declaredDevelop(childNode(childNode(assembled, 'services'), key));
     return {
       ...readServiceFiles(key, service, tree, environment, reader),
       ...(build && { build: { ...build, context: build.context || dir } }),

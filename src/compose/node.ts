@@ -25,7 +25,7 @@ export function itemsOf(node: Node | undefined): Node[] {
   return Array.isArray(node?.value) ? node.value : [];
 }
 
-export function childOf(node: Node | undefined, key: string | number): Node | undefined {
+export function childNode(node: Node | undefined, key: string | number): Node | undefined {
   if (node?.value instanceof Map) return node.value.get(String(key));
   return itemsOf(node)[Number(key)];
 }
@@ -95,7 +95,7 @@ export function dataOf(node: Node | undefined): unknown {
 export function nearestNode(root: Node, path: AttributePath): Node {
   let node = root;
   for (const key of path) {
-    const child = childOf(node, key);
+    const child = childNode(node, key);
     if (!child) break;
     node = child;
   }

@@ -27,8 +27,8 @@ export function parseDuration(text: string): number | undefined {
 }
 
 /** As Go prints a duration. */
-export function formatDuration(nanoseconds: number): Duration {
-  if (nanoseconds < 0) return `-${formatDuration(-nanoseconds)}`;
+export function goDuration(nanoseconds: number): Duration {
+  if (nanoseconds < 0) return `-${goDuration(-nanoseconds)}`;
   if (nanoseconds === 0) return '0s';
   if (nanoseconds < 1e3) return `${nanoseconds}ns`;
   if (nanoseconds < 1e6) return `${nanoseconds / 1e3}µs`;

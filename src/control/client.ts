@@ -5,9 +5,9 @@ import type { Emit, Event } from '../report/events.ts';
 import { Failure } from '../report/failure.ts';
 import { lockProject } from './claim.ts';
 import {
-  folderOf,
   folderPrefix,
   linesOf,
+  projectFolderOf,
   type Reply,
   type Request,
   type Requests,
@@ -46,7 +46,7 @@ export class WatcherClient {
   constructor({ pid, address }: Holder, project: Place) {
     this.pid = pid;
     this.#address = address;
-    this.#folder = folderOf(project);
+    this.#folder = projectFolderOf(project);
   }
 
   /** Undefined where it ended, or `signal` did, before the answer. A refusal is thrown. */

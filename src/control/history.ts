@@ -22,7 +22,7 @@ function stateKeyOf(event: Event): string | undefined {
 }
 
 /** What someone who joins a running watcher is told first. */
-export class History {
+export class EventHistory {
   readonly #state = new Map<string, Entry>();
   /** Log lines by service, and all else under `undefined`. */
   readonly #recent = new Map<string | undefined, Entry[]>();

@@ -59,13 +59,13 @@ export type Reply =
   | (Envelope & { type: 'answer'; output: unknown })
   | (Envelope & { type: 'refusal'; error: Explanation });
 
-export function folderOf({ dir }: Pick<Project, 'dir'>): string {
+export function projectFolderOf({ dir }: Pick<Project, 'dir'>): string {
   return fs.existsSync(dir) ? fs.realpathSync(dir) : dir;
 }
 
 /** A watcher also listens under this name, which can be found without an engine. */
 export function folderPrefix(project: Pick<Project, 'name' | 'dir'>): string {
-  return `devwatch-at-${shortHash(`${project.name} ${folderOf(project)}`)}-`;
+  return `devwatch-at-${shortHash(`${project.name} ${projectFolderOf(project)}`)}-`;
 }
 
 export function linesOf(socket: Socket): AsyncIterable<string> {

@@ -3,11 +3,11 @@ import type { Project } from '../compose/model.ts';
 import type { Emit, Event } from '../report/events.ts';
 import { explanationOf, Failure } from '../report/failure.ts';
 import { type Lock, lockProject } from './claim.ts';
-import { History, type TimedEvent } from './history.ts';
+import { EventHistory, type TimedEvent } from './history.ts';
 import {
-  folderOf,
   folderPrefix,
   linesOf,
+  projectFolderOf,
   type Reply,
   type Request,
   type Requests,
@@ -42,7 +42,7 @@ function tell(socket: Socket, { event, at }: TimedEvent): void {
 
 /** A watcher's hold on its project, and its side of the socket. */
 export class ControlServer {
-  readonly #history = new History();
+  readonly #history = new EventHistory();
   /** Each with what answers it. */
   readonly #followers = new Map<Socket, () => void>();
   readonly #folder: string;
@@ -53,7 +53,7 @@ export class ControlServer {
     private readonly project: Pick<Project, 'name' | 'dir'>,
     private readonly handlers: Handlers,
   ) {
-    this.#folder = folderOf(project);
+    this.#folder = projectFolderOf(project);
   }
 
   /** Fails where another process has the project. */

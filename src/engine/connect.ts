@@ -7,7 +7,7 @@ import { imagesOf } from './calls/images.ts';
 import { networksOf, volumesOf } from './calls/resources.ts';
 import { negotiate } from './connection/api-version.ts';
 import { dialerOf } from './connection/dialer.ts';
-import { type Candidate, candidatesOf } from './connection/discovery.ts';
+import { candidatesOf, type EngineCandidate } from './connection/discovery.ts';
 import { type Attempt, noEngine } from './connection/no-engine.ts';
 import { Transport } from './connection/transport.ts';
 import type { Engine } from './engine.ts';
@@ -74,7 +74,7 @@ async function greet(transport: Transport): Promise<Greeting> {
 
 async function engineOf(
   transport: Transport,
-  { endpoint, cliEnvironment }: Candidate,
+  { endpoint, cliEnvironment }: EngineCandidate,
   greeting: Greeting,
 ): Promise<Engine> {
   const { address } = endpoint;

@@ -115,7 +115,7 @@ export interface PutOptions {
 }
 
 /** Calls that look one thing up give `undefined` where it does not exist, and removing what is gone succeeds. */
-export interface Containers {
+export interface ContainerCalls {
   /** Stopped ones too. */
   list(labels: Labels): Promise<ContainerSummary[]>;
   inspect(id: string): Promise<ContainerDetails | undefined>;
@@ -154,7 +154,7 @@ export interface PullOptions {
   onProgress?: (current: number, total: number) => void;
 }
 
-export interface Images {
+export interface ImageCalls {
   /** Where the name holds several platforms, the details are those of `platform`. The id is the same for all. */
   inspect(name: string, platform?: string): Promise<ImageDetails | undefined>;
   /** The digest of the manifest that runs on `platform`, or on this machine's, or else of the only one. */
@@ -164,7 +164,7 @@ export interface Images {
   remove(name: string): Promise<void>;
 }
 
-export interface Networks {
+export interface NetworkCalls {
   list(labels: Labels): Promise<NetworkDetails[]>;
   inspect(name: string): Promise<NetworkDetails | undefined>;
   create(spec: NetworkSpec): Promise<string>;
@@ -173,7 +173,7 @@ export interface Networks {
   remove(name: string): Promise<void>;
 }
 
-export interface Volumes {
+export interface VolumeCalls {
   list(labels: Labels): Promise<VolumeDetails[]>;
   inspect(name: string): Promise<VolumeDetails | undefined>;
   create(spec: VolumeSpec): Promise<void>;
@@ -199,7 +199,7 @@ export interface Call {
   acceptsMissing?: boolean;
 }
 
-export interface Reply {
+export interface HttpReply {
   headers: IncomingHttpHeaders;
   /** Fails with an `EngineError` when it is cut short. Read it to its end, or destroy it. */
   body: Readable;
@@ -207,7 +207,7 @@ export interface Reply {
 
 /** For calls that the groups above do not cover. A status of 400 or more is thrown. */
 export interface RawCalls {
-  request(call: Call): Promise<Reply>;
+  request(call: Call): Promise<HttpReply>;
   /** Takes over the connection. The `Upgrade` header is `tcp` unless the call names another. */
   hijack(call: Call): Promise<Duplex>;
 }
@@ -215,10 +215,10 @@ export interface RawCalls {
 /** A Docker engine. Every call has a deadline and fails with an `EngineError`. */
 export interface Engine {
   info: EngineInfo;
-  containers: Containers;
-  images: Images;
-  networks: Networks;
-  volumes: Volumes;
+  containers: ContainerCalls;
+  images: ImageCalls;
+  networks: NetworkCalls;
+  volumes: VolumeCalls;
   raw: RawCalls;
   ping(): Promise<void>;
   /** Drops every connection. */

@@ -3,7 +3,7 @@ import { dockerfilePathOf, hasLocalContext } from '../rules/dockerignore.ts';
 import { localHost } from '../rules/host.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import type { Rule } from '../rules/rule.ts';
-import { Sources, stateOf } from './reload/sources.ts';
+import { fileStateOf, Sources } from './reload/sources.ts';
 
 /** A project with its rules resolved. */
 export interface Setup {
@@ -27,7 +27,7 @@ export function setupOf(project: Project): Setup {
     definitions: new Map(
       resolved.map(({ name, rules, sources }) => {
         const written = project.services[name]?.develop;
-        return [name, JSON.stringify([written, rules.map(({ key }) => key), sources, sources.map(stateOf)])];
+        return [name, JSON.stringify([written, rules.map(({ key }) => key), sources, sources.map(fileStateOf)])];
       }),
     ),
     dockerfiles: new Map(dockerfiles),

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { bindLabel, type CopyOf } from '../binds/labels.ts';
 import { type ContainerDetails, type Engine, EngineError, type VolumeDetails } from '../engine/engine.ts';
-import { type Mount, type Phase, Refusal, type Target } from '../sync/target.ts';
+import { type Phase, Refusal, type Target, type TargetMount } from '../sync/target.ts';
 
 /** What the platform, and not the engine, knows a container as. */
 export type Identity = Pick<Target, 'service' | 'replica' | 'node'> & { name?: string };
@@ -25,9 +25,9 @@ function subpathAt({ HostConfig }: ContainerDetails, path: string): string {
   return posix.resolve('/', subpath).slice(1);
 }
 
-async function mountsOf(engine: Engine, container: ContainerDetails): Promise<Mount[]> {
+async function mountsOf(engine: Engine, container: ContainerDetails): Promise<TargetMount[]> {
   const mounts = await Promise.all(
-    container.Mounts.map(async ({ Type, Name = '', Destination, RW }): Promise<Mount> => {
+    container.Mounts.map(async ({ Type, Name = '', Destination, RW }): Promise<TargetMount> => {
       const mount = { path: posix.resolve('/', Destination), writable: RW };
       if (Type !== 'volume') return { ...mount, type: Type === 'tmpfs' ? 'tmpfs' : 'bind' };
       const details: (VolumeDetails & { CreatedAt?: string }) | undefined = await engine.volumes.inspect(Name);

@@ -10,7 +10,7 @@ export interface Stage {
   name: string;
   /** The image at the start of its chain of `FROM`s. */
   image: string;
-  steps: Step[];
+  steps: DockerfileStep[];
   workdir: string;
   env: Map<string, string>;
   args: Map<string, string | null>;
@@ -18,7 +18,7 @@ export interface Stage {
   command?: string;
 }
 
-export type Step = Copy | Run;
+export type DockerfileStep = CopyStep | RunStep;
 
 export interface Input {
   /** A stage, the name of an image or of an additional context, or undefined for the build context. */
@@ -26,7 +26,7 @@ export interface Input {
   sources: string[];
 }
 
-export interface Copy extends Input {
+export interface CopyStep extends Input {
   kind: 'COPY' | 'ADD';
   line: number;
   /** Absolute. It ends in `/` where it is known to be a folder. */
@@ -38,7 +38,7 @@ export interface Copy extends Input {
   setsMode: boolean;
 }
 
-export interface Run {
+export interface RunStep {
   kind: 'RUN';
   line: number;
   command: string;
@@ -157,7 +157,7 @@ export function stagesBehind(target: Stage): Stage[] {
   return [...stages];
 }
 
-export function inputsOf(step: Step): Input[] {
+export function inputsOf(step: DockerfileStep): Input[] {
   return step.kind === 'RUN' ? step.binds : [step];
 }
 
@@ -166,7 +166,7 @@ function stageFrom(image: string, name: string): Stage {
   return { name, image, steps: [], workdir, env: new Map(Object.entries(env)), args: new Map() };
 }
 
-function readCopy(kind: Copy['kind'], { text, line, stage, expand, flag, origin }: Reading): void {
+function readCopy(kind: CopyStep['kind'], { text, line, stage, expand, flag, origin }: Reading): void {
   // What follows the first line is the body of a heredoc.
   const [head = ''] = text.split('\n');
   const words = jsonArrayOf(head) ?? head.split(/\s+/);
@@ -187,7 +187,7 @@ function readCopy(kind: Copy['kind'], { text, line, stage, expand, flag, origin 
   });
 }
 
-function makesFolder(step: Step, path: string): boolean {
+function makesFolder(step: DockerfileStep, path: string): boolean {
   if (step.kind !== 'RUN') {
     return step.destination.startsWith(`${path}/`) || (step.destination === path && posix.extname(path) === '');
   }

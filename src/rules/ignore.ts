@@ -1,4 +1,4 @@
-import { type Move, movesOf, type Pattern } from './pattern.ts';
+import { movesOf, type Pattern, type Transition } from './pattern.ts';
 
 /** A place within one pattern, reached by the names of a path so far. */
 interface Position {
@@ -12,7 +12,7 @@ interface State {
   matched: number[];
   /** The last of them, which decides. */
   verdict: Pattern | undefined;
-  moves: (Move & { pattern: number; from: number })[];
+  moves: (Transition & { pattern: number; from: number })[];
   /** Finds the few names that are special here, so that the rest cost one test however many patterns there are. */
   special: RegExp | undefined;
   ordinary?: State;
@@ -26,7 +26,7 @@ export type Share = 'all' | 'some' | 'none';
  * Paths are POSIX and relative, and '' is the root.
  */
 export class PatternList {
-  readonly #moves: Move[][][];
+  readonly #moves: Transition[][][];
   readonly #states = new Map<string, State>();
   readonly #root: State;
   #lastFolder: { path: string; state: State };

@@ -14,7 +14,7 @@ export interface Pattern {
 }
 
 /** What a pattern does with the next name of a path: it goes on to another position, or it has matched. */
-export interface Move {
+export interface Transition {
   name: RegExp;
   /** True where every name will do. */
   always: boolean;
@@ -42,10 +42,10 @@ export function parsePattern(text: string, place: string | undefined, separator 
 }
 
 /** The moves from each position of a pattern. It starts at position 0. */
-export function movesOf(pattern: Pattern): Move[][] {
+export function movesOf(pattern: Pattern): Transition[][] {
   const tokens = fromAnchor(tokensOf(pattern));
   const alternatives = tokens.flatMap(({ kind }, at) => (kind === 'or' ? [at + 1] : []));
-  const positions: Move[][] = [];
+  const positions: Transition[][] = [];
   const pending = [0];
   for (let start = pending.pop(); start !== undefined; start = pending.pop()) {
     if (positions[start]) continue;
@@ -62,10 +62,10 @@ function fromAnchor(tokens: Token[]): Token[] {
   return tokens[first]?.kind === 'anchor' ? fromAnchor(tokens.slice(first + 1)) : tokens;
 }
 
-function movesFrom(tokens: Token[], start: number): Move[] {
-  const moves: Move[] = [];
+function movesFrom(tokens: Token[], start: number): Transition[] {
+  const moves: Transition[] = [];
   let glob = '';
-  const add = (name: string, to: Move['to']): void => {
+  const add = (name: string, to: Transition['to']): void => {
     if (name !== '') moves.push(moveOf(name.replace(/\*+/g, '*'), to));
   };
   for (let at = start; at < tokens.length && tokens[at]?.kind !== 'or'; at++) {
@@ -80,7 +80,7 @@ function movesFrom(tokens: Token[], start: number): Move[] {
   return moves;
 }
 
-function moveOf(glob: string, to: Move['to']): Move {
+function moveOf(glob: string, to: Transition['to']): Transition {
   const source = /[*?[]/.test(glob)
     ? micromatch.makeRe(glob, { dot: true, fastpaths: false, literalBrackets: false, windows: false }).source
     : `^${glob}$`;

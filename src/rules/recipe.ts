@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { Build, Project } from '../compose/model.ts';
 import { Failure } from '../report/failure.ts';
-import { type Copy, type Input, parseDockerfile, type Stage, type Step } from './dockerfile.ts';
+import { type CopyStep, type DockerfileStep, type Input, parseDockerfile, type Stage } from './dockerfile.ts';
 import { dockerfilePathOf, hasLocalContext, readDockerignore } from './dockerignore.ts';
 import { type Host, localHost, shownFrom, within } from './host.ts';
 import { PatternList } from './ignore.ts';
@@ -9,7 +9,7 @@ import { parsePattern } from './pattern.ts';
 import { unknown } from './shell-words.ts';
 
 /** A folder of the host that a build can read. */
-export interface Context {
+export interface BuildContext {
   /** With links resolved. */
   dir: string;
   writtenDir: string;
@@ -37,9 +37,9 @@ const archive = /\.(tar|tgz|tbz2?|txz|tar\.(gz|bz2|xz|zst))$/;
 /** How a service's image is made from the host's files. Host paths have their links resolved. */
 export class Recipe {
   /** The build context under the key undefined, and the additional ones that are folders under their names. */
-  readonly contexts = new Map<string | undefined, Context>();
+  readonly contexts = new Map<string | undefined, BuildContext>();
   readonly #sources = new Map<string, Source>();
-  readonly #excludes = new Map<Copy, PatternList | undefined>();
+  readonly #excludes = new Map<CopyStep, PatternList | undefined>();
   #parsed?: { target: Stage | undefined };
 
   /** Undefined for a service that is not built from a folder of this machine. */
@@ -143,13 +143,13 @@ export class Recipe {
       });
   }
 
-  #pathIn(context: Context | undefined, hostPath: string, isFolder: boolean): string | undefined {
+  #pathIn(context: BuildContext | undefined, hostPath: string, isFolder: boolean): string | undefined {
     const path = context && within(context.dir, hostPath, this.host.path);
     if (!context || path === undefined || !context.ignored.matches(path)) return path;
     return isFolder && context.ignored.beneath(path) !== 'all' ? path : undefined;
   }
 
-  #destinationsOf(step: Copy, path: string, isFolder: boolean): Destination[] {
+  #destinationsOf(step: CopyStep, path: string, isFolder: boolean): Destination[] {
     return step.sources.flatMap((source): Destination[] => {
       const named = this.#sourceOf(step, source)(path);
       if (named === undefined) return [];
@@ -172,20 +172,20 @@ export class Recipe {
     });
   }
 
-  #isExcluded(step: Copy, path: string): boolean {
+  #isExcluded(step: CopyStep, path: string): boolean {
     if (step.excludes.length === 0) return false;
     if (!this.#excludes.has(step)) this.#excludes.set(step, listOf(step.excludes));
     return this.#excludes.get(step)?.matches(path) ?? true;
   }
 
-  #sourceOf(step: Copy, written: string): Source {
+  #sourceOf(step: CopyStep, written: string): Source {
     const key = `${step.line} ${written}`;
     const source = this.#sources.get(key) ?? this.#compile(step, cleaned(written));
     this.#sources.set(key, source);
     return source;
   }
 
-  #compile({ from, parents }: Copy, source: string): Source {
+  #compile({ from, parents }: CopyStep, source: string): Source {
     if (isWild(source)) {
       const list = listOf([`./${parents ? source : source.replace(/\*+/g, '*')}`]);
       const depth = source.split('/').length;
@@ -199,7 +199,7 @@ export class Recipe {
   }
 }
 
-function mayTouch(steps: Step[], path: string): boolean {
+function mayTouch(steps: DockerfileStep[], path: string): boolean {
   return steps.some(
     (step) =>
       step.kind === 'RUN' || step.destination.includes(unknown) || path.startsWith(posix.resolve(step.destination)),

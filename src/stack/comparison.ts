@@ -11,7 +11,7 @@ import { hasOurKindOfHash, label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import { existingBindVolumes, withFormerVolumes } from './resources/bind-layout.ts';
 import { volumeKeysOf } from './resources/volumes.ts';
-import type { Scope } from './scope.ts';
+import type { StackScope } from './scope.ts';
 import { appliedService, referencedServices } from './service.ts';
 import { networkKeysOf } from './spec/endpoints.ts';
 import { releaseToMatch } from './spec/installed-compose.ts';
@@ -28,7 +28,7 @@ export interface Comparison {
 
 /** `networkIds` has the id of each network that is known, by its name. */
 export async function compareContainers(
-  scope: Scope,
+  scope: StackScope,
   name: string,
   networkIds: Map<string, string>,
 ): Promise<Comparison> {
@@ -73,7 +73,7 @@ export async function compareContainers(
 
 /** What depends on the user's release of Compose. For most services nothing does, and it is not asked. */
 async function releaseFacts(
-  { engine }: Scope,
+  { engine }: StackScope,
   service: Service,
   image: ImageDetails,
 ): Promise<Pick<Blueprint, 'release' | 'imageLabel' | 'createsSource'>> {

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ContainerSummary } from '../engine/engine.ts';
 import { projectLabels, replicaOf, serviceOf } from './labels.ts';
-import type { Scope } from './scope.ts';
+import type { StackScope } from './scope.ts';
 import type { HeldMount } from './spec/mounts.ts';
 
 /** One container of a service. */
@@ -22,10 +22,10 @@ export interface Replica {
   networks: Record<string, string>;
 }
 
-const nextListing = new WeakMap<Scope, Promise<ContainerSummary[]>>();
+const nextListing = new WeakMap<StackScope, Promise<ContainerSummary[]>>();
 
 /** The project's containers, or one service's, by replica number. Those who ask at the same moment share one call. */
-export async function listReplicas(scope: Scope, service?: string): Promise<Replica[]> {
+export async function listReplicas(scope: StackScope, service?: string): Promise<Replica[]> {
   const listing =
     nextListing.get(scope) ??
     nextTurn().then(() => {
@@ -42,7 +42,7 @@ export function isUp({ state }: Replica): boolean {
 }
 
 /** A linked container is listed under the other's name too, as `/other/alias`. */
-export function nameOf({ Names }: ContainerSummary): string {
+export function containerNameOf({ Names }: ContainerSummary): string {
   return Names.find((name) => name.lastIndexOf('/') === 0)?.slice(1) ?? '';
 }
 
@@ -50,7 +50,7 @@ function replicaFrom(container: ContainerSummary): Replica {
   const networks = Object.entries(container.NetworkSettings?.Networks ?? {});
   return {
     id: container.Id,
-    name: nameOf(container),
+    name: containerNameOf(container),
     service: serviceOf(container.Labels),
     replica: replicaOf(container.Labels),
     state: container.State,

@@ -19,7 +19,7 @@ import { carryBindData } from './resources/bind-data.ts';
 import type { Images } from './resources/images.ts';
 import { ensureNetwork } from './resources/networks.ts';
 import { ensureVolume, volumeKeysOf } from './resources/volumes.ts';
-import type { Scope } from './scope.ts';
+import type { StackScope } from './scope.ts';
 import { containerName, dependenciesOf, namespaceOwners, referencedServices, replicaCount } from './service.ts';
 import { networkKeysOf } from './spec/endpoints.ts';
 import type { Blueprint } from './spec/spec.ts';
@@ -46,7 +46,7 @@ export class Rollout {
   readonly #moved = new Set<string>();
 
   constructor(
-    private readonly scope: Scope,
+    private readonly scope: StackScope,
     private readonly images: Images,
     private readonly inTurn: InTurn,
     private readonly targets: string[],

@@ -25,7 +25,7 @@ export interface StackHooks {
 }
 
 /** What every step on a project's stack works with. */
-export interface Scope {
+export interface StackScope {
   engine: Engine;
   project: Project;
   emit: Emit;

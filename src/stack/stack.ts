@@ -7,7 +7,7 @@ import { finishedJobs } from './plan.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
 import { type BuildPolicy, Images } from './resources/images.ts';
 import { type Goal, type InTurn, Rollout } from './rollout.ts';
-import type { Scope, StackHooks } from './scope.ts';
+import type { StackHooks, StackScope } from './scope.ts';
 import { isJob, replicaCount } from './service.ts';
 import { assertSupported, ignoredIn } from './spec/support.ts';
 import { inReverseOrder, takeDown, warnOfOrphans } from './teardown.ts';
@@ -31,12 +31,12 @@ const turnsByEngine = new WeakMap<Engine, Map<string, Promise<unknown>>>();
 
 /** A project's networks, volumes, images and containers on one engine. */
 export class Stack {
-  readonly #scope: Scope;
+  readonly #scope: StackScope;
   readonly #images: Images;
 
   constructor(engine: Engine, project: Project, emit: Emit, hooks: StackHooks = {}) {
     const said = new Set<string>();
-    const warn: Scope['warn'] = (explanation, service) => {
+    const warn: StackScope['warn'] = (explanation, service) => {
       if (!said.has(explanation.message)) emit({ type: 'notice', level: 'warning', service, ...explanation });
       said.add(explanation.message);
     };

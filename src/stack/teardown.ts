@@ -5,13 +5,13 @@ import { removeStepContainers } from './containers/pre-start.ts';
 import { label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import { existingBindVolumes } from './resources/bind-layout.ts';
-import type { Scope } from './scope.ts';
+import type { StackScope } from './scope.ts';
 import { isAnonymous } from './spec/mounts.ts';
 import { together } from './together.ts';
 
 /** Ends containers, each after those that depend on it. */
 export async function inReverseOrder(
-  scope: Scope,
+  scope: StackScope,
   replicas: Replica[],
   end: (replica: Replica) => Promise<void>,
 ): Promise<void> {
@@ -48,7 +48,7 @@ function sharedServices({ services, borrowedServices }: Project): Set<string> {
 }
 
 /** Removes the containers of every service in the file but the shared ones, then the networks that they leave free. */
-export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void> {
+export async function takeDown(scope: StackScope, withVolumes: boolean): Promise<void> {
   const { engine, project } = scope;
   const ours = { [label.project]: project.name };
   const all = await listReplicas(scope);
@@ -110,7 +110,7 @@ export async function takeDown(scope: Scope, withVolumes: boolean): Promise<void
   });
 }
 
-export function warnOfOrphans({ project, warn }: Scope, replicas: Replica[]): void {
+export function warnOfOrphans({ project, warn }: StackScope, replicas: Replica[]): void {
   if (/^(1|true)$/i.test(project.environment.COMPOSE_IGNORE_ORPHANS ?? '')) return;
   const names = replicas
     .filter(({ service }) => !(service in project.services || service in project.disabledServices))

@@ -37,13 +37,13 @@ function bytesIn(folder: string): number {
 }
 
 /** Passes a file's bytes to `write`. False where they could not be read. */
-export type Source = (write: (bytes: Buffer) => void) => Promise<boolean>;
+export type CopyReader = (write: (bytes: Buffer) => void) => Promise<boolean>;
 
 /** One new folder of copies, made when the first is added. Each call throws `NoCopy` where it cannot keep one. */
 export interface CopySet {
   readonly folder: string | undefined;
   /** Gives the digest of what was kept, or nothing where the source gave none. */
-  addFile(containerPath: string, size: number, source: Source): Promise<string | undefined>;
+  addFile(containerPath: string, size: number, source: CopyReader): Promise<string | undefined>;
   addLink(containerPath: string, target: string): void;
   /** Drops the copy of a file that stayed as it was after all. */
   discard(containerPath: string): void;
@@ -104,7 +104,7 @@ export class Copies {
     }
   }
 
-  async #copy(file: string, source: Source, onBytes: (count: number) => void): Promise<string | undefined> {
+  async #copy(file: string, source: CopyReader, onBytes: (count: number) => void): Promise<string | undefined> {
     const fd = this.#onDisk(() => fs.openSync(file, 'wx', 0o600));
     const digest = createHash('sha1');
     let fault: unknown;

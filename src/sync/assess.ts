@@ -19,7 +19,7 @@ import { folderOf, isBeneath } from './paths.ts';
 import type { Places } from './places.ts';
 import type { Records } from './records.ts';
 import type { Route, Seen } from './routes/route.ts';
-import type { Mount } from './target.ts';
+import type { TargetMount } from './target.ts';
 
 export interface AssessScope {
   route: Route;
@@ -34,7 +34,7 @@ export interface AssessScope {
 export interface Assessment {
   decisions: Decision[];
   /** The bind mounts that the rules would have written to. */
-  skipped: Set<Mount>;
+  skipped: Set<TargetMount>;
 }
 
 /** Beyond this many files that exist, one look costs less than the checks of those that turn out to have changed. */
@@ -108,7 +108,7 @@ function look(paths: string[], scope: AssessScope): Promise<Spot[]> {
 
 async function factsOf(
   spots: Spot[],
-  skipped: Set<Mount>,
+  skipped: Set<TargetMount>,
   { records, history, policy }: AssessScope,
 ): Promise<Facts[]> {
   const all: Facts[] = [];
@@ -131,7 +131,7 @@ async function factsOf(
 export async function assess(paths: string[], mayAssume: boolean, scope: AssessScope): Promise<Assessment> {
   const { route, records, policy } = scope;
   const spots = (mayAssume && assumeAll(paths, scope)) || (await look(paths, scope));
-  const skipped = new Set<Mount>();
+  const skipped = new Set<TargetMount>();
   let decisions = plan(await factsOf(spots, skipped, scope), policy);
   const givingWay = decisions.filter((decision) => changesKind(decision) && decision.facts.seen?.kind === 'folder');
   for (const top of givingWay.filter(({ facts }) => !holdsMount(records.mounts, facts.real))) {

@@ -10,7 +10,7 @@ import { mountAt } from './mounts.ts';
 import { isBeneath } from './paths.ts';
 import type { Records } from './records.ts';
 import type { Owner } from './routes/route.ts';
-import type { Archive, Mount, Target } from './target.ts';
+import type { Archive, Target, TargetMount } from './target.ts';
 
 /** How the engine makes a volume: root's, and closed to other users' writes. */
 const newVolume = { uid: 0, mode: 0o755 };
@@ -58,7 +58,7 @@ export function inheritBindRecords({ volumes }: Records, state: Pick<ProjectStat
 export async function linkBoundFiles(
   target: Target,
   rules: Rule[],
-  { mounts, owner, isDue }: { mounts: Mount[]; owner(): Promise<Owner>; isDue(stored: string): boolean },
+  { mounts, owner, isDue }: { mounts: TargetMount[]; owner(): Promise<Owner>; isDue(stored: string): boolean },
 ): Promise<Explanation[]> {
   const { archive, id, name, phase } = target;
   const warnings: Explanation[] = [];

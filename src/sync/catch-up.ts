@@ -7,7 +7,7 @@ import { Delivery, sizeOf, writeOf } from './delivery.ts';
 import type { Keeper } from './keeper.ts';
 import { holdsMount } from './mounts.ts';
 import type { Outcome, Owner, Staged } from './routes/route.ts';
-import type { Mount } from './target.ts';
+import type { TargetMount } from './target.ts';
 import type { Transfers } from './transfers.ts';
 import type { Origin } from './wanted.ts';
 
@@ -43,7 +43,7 @@ export class CatchUp {
   readonly done: Decision[] = [];
   /** Host paths that changed again while they were being sent. */
   readonly overtaken: Origin[] = [];
-  readonly skippedMounts = new Set<Mount>();
+  readonly skippedMounts = new Set<TargetMount>();
 
   constructor(private readonly scope: CatchUpScope) {}
 

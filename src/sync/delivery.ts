@@ -1,14 +1,14 @@
 import { explanationOf } from '../report/failure.ts';
 import { smallFileBytes } from '../watch/read.ts';
 import { fold } from './decide/fold.ts';
-import { causeOf } from './decide/obstacles.ts';
+import { withRemedy } from './decide/obstacles.ts';
 import { changesKind, type Decision } from './decide/plan.ts';
 import type { Keeper } from './keeper.ts';
 import { folderOf, foldersAbove, groupBy } from './paths.ts';
 import type { Places } from './places.ts';
 import type { Records } from './records.ts';
 import type { Outcome, Outcomes, Owner, Route, Staged, Step, Upload, Write } from './routes/route.ts';
-import { type Mount, Refusal } from './target.ts';
+import { Refusal, type TargetMount } from './target.ts';
 import { hostPathOfOrigin } from './wanted.ts';
 
 export interface DeliveryScope {
@@ -158,7 +158,7 @@ export class Delivery {
     const { records, owner, onBytes, staged } = this.scope;
     const byMount = groupBy(this.#open, ({ facts }) => facts.mount);
     // A mount's own folders may lie in the mount above it.
-    for (const mount of [...byMount.keys()].sort((a: Mount, b: Mount) => a.path.length - b.path.length)) {
+    for (const mount of [...byMount.keys()].sort((a: TargetMount, b: TargetMount) => a.path.length - b.path.length)) {
       const writes = (byMount.get(mount) ?? []).map((decision) => {
         const write = writeOf(decision, this.#steps.get(decision) as Step);
         return staged.has(write.path) ? { ...write, staged: staged.get(write.path) } : write;
@@ -190,7 +190,7 @@ export class Delivery {
     }
     for (const { path, real } of writes) {
       const outcome = outcomes.get(path) ?? { kind: 'unexpected' };
-      this.#outcomes.set(path, outcome.kind === 'refused' ? { ...outcome, cause: causeOf(outcome.cause) } : outcome);
+      this.#outcomes.set(path, outcome.kind === 'refused' ? { ...outcome, cause: withRemedy(outcome.cause) } : outcome);
       // The engine writes in place, so a write that failed may have damaged what was there.
       if (outcome.kind === 'done' || (outcome.kind !== 'unexpected' && !this.scope.route.isAtomic))
         this.#replaced.add(real);

@@ -13,7 +13,7 @@ import type { Spot } from './observe.ts';
 import { folderOf } from './paths.ts';
 import type { Records } from './records.ts';
 import type { Seen } from './routes/route.ts';
-import type { Mount, Target } from './target.ts';
+import type { Target, TargetMount } from './target.ts';
 import { hostPathOfOrigin, type Origin, type Wanted } from './wanted.ts';
 
 export interface ImageFacts {
@@ -47,7 +47,7 @@ function lastChangeMs({ tree, relative }: Origin): number {
 export class History {
   /** For an image without a baseline: what this container shows of the host's files in it. */
   readonly deduced: Baseline['contents'] = new Map();
-  readonly #oldJournals = new Map<Mount, OldJournal | undefined>();
+  readonly #oldJournals = new Map<TargetMount, OldJournal | undefined>();
   readonly #oldSnapshots = new Map<HostTree, Snapshot>();
   #image: Promise<ImageFacts> | undefined;
   #changedPaths: Promise<Set<string> | undefined> | undefined;
@@ -163,7 +163,7 @@ export class History {
     return (await this.#changedPaths)?.has(real) === false;
   }
 
-  #isFirstMeeting(mount: Mount): boolean {
+  #isFirstMeeting(mount: TargetMount): boolean {
     return !this.scope.records.of(mount).hasMet(this.scope.target.service);
   }
 
@@ -172,10 +172,10 @@ export class History {
     return this.#image;
   }
 
-  #oldJournal(mount: Mount): OldJournal | undefined {
+  #oldJournal(mount: TargetMount): OldJournal | undefined {
     const { store, target, records } = this.scope;
     const { volume, path } = mount;
-    const key = volume ? mount : (records.mounts.at(-1) as Mount);
+    const key = volume ? mount : (records.mounts.at(-1) as TargetMount);
     if (!this.#oldJournals.has(key)) {
       const name = volume ? `${volume.name} ${volume.created} ${path}` : target.id;
       this.#oldJournals.set(key, readOldJournal(store, volume ? 'volume' : 'container', name));

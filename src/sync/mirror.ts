@@ -50,7 +50,7 @@ export interface Delivered {
   wasRunning: boolean;
 }
 
-export type Host = Pick<HostFiles, 'wanted' | 'markIn' | 'isOnHost'>;
+export type HostView = Pick<HostFiles, 'wanted' | 'markIn' | 'isOnHost'>;
 
 /** One container's copy of the host. All that is known of its files is here, and in the records of its file systems. */
 export class Mirror {
@@ -71,7 +71,7 @@ export class Mirror {
   #areVolumesReady = false;
   #isOurStart = false;
   #firstSaveAt: number | undefined;
-  #differences: reports.Difference[] = [];
+  #differences: reports.FileDifference[] = [];
 
   constructor(
     public target: Target,
@@ -118,7 +118,7 @@ export class Mirror {
   }
 
   /** What a read-only mirror's last catch-up found. */
-  differences(): reports.Difference[] {
+  differences(): reports.FileDifference[] {
     return this.#differences;
   }
 
@@ -172,12 +172,12 @@ export class Mirror {
   }
 
   /** Rejects where the container cannot be reached, and then forgets nothing that is owed. */
-  catchUp(host: Host, how: CatchUpOptions): Promise<Delivered> {
+  catchUp(host: HostView, how: CatchUpOptions): Promise<Delivered> {
     return this.#queue.run(() => this.#catchUp(host, how));
   }
 
   /** Lends out the way in and the records between two catch-ups, to what reads the container for its own ends. */
-  visit<Result>(host: Host, task: (scope: AssessScope) => Promise<Result>): Promise<Result> {
+  visit<Result>(host: HostView, task: (scope: AssessScope) => Promise<Result>): Promise<Result> {
     return this.#queue.run(async () => {
       const scope = await this.#scopeOf(host, { mode: 'compare', atStart: false, onPending() {} }, false);
       return this.#inTurn(scope, () =>
@@ -186,7 +186,7 @@ export class Mirror {
     });
   }
 
-  async #catchUp(host: Host, how: CatchUpOptions): Promise<Delivered> {
+  async #catchUp(host: HostView, how: CatchUpOptions): Promise<Delivered> {
     const start = performance.now();
     const survey = this.#survey;
     const wasRunning = this.target.phase === 'running';
@@ -237,7 +237,7 @@ export class Mirror {
     this.options.onWork();
   };
 
-  #takeMarks({ wanted }: Host): void {
+  #takeMarks({ wanted }: HostView): void {
     for (const [path, kind] of this.#marks) this.#backlog.mark(path, kind);
     for (const source of this.#recalled) {
       for (const [path, { tree, relative }] of wanted.destinationsOf(source, 'file')) {
@@ -249,7 +249,7 @@ export class Mirror {
   }
 
   async #scopeOf(
-    { wanted, isOnHost }: Host,
+    { wanted, isOnHost }: HostView,
     { mode, atStart, onPending }: CatchUpOptions,
     isFull: boolean,
   ): Promise<CatchUpScope> {

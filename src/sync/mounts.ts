@@ -1,9 +1,9 @@
 import { isBeneath } from './paths.ts';
-import type { Mount } from './target.ts';
+import type { TargetMount } from './target.ts';
 
 /** The file system that holds a path. The last of `mounts` is the root. */
-export function mountAt(mounts: Mount[], path: string): Mount {
-  let deepest = mounts.at(-1) as Mount;
+export function mountAt(mounts: TargetMount[], path: string): TargetMount {
+  let deepest = mounts.at(-1) as TargetMount;
   for (const mount of mounts) {
     if (mount.path.length > deepest.path.length && (path === mount.path || isBeneath(path, mount.path)))
       deepest = mount;
@@ -12,6 +12,6 @@ export function mountAt(mounts: Mount[], path: string): Mount {
 }
 
 /** Whether something is mounted at or beneath a path, which then cannot be removed or replaced. */
-export function holdsMount(mounts: Mount[], path: string): boolean {
+export function holdsMount(mounts: TargetMount[], path: string): boolean {
   return mounts.some((mount) => mount.path === path || isBeneath(mount.path, path));
 }

@@ -2,13 +2,13 @@ import { mountAt } from './mounts.ts';
 import { folderOf, foldersAbove, foldersOn } from './paths.ts';
 import { Places } from './places.ts';
 import type { KnownDigest, Route, Seen } from './routes/route.ts';
-import type { Mount } from './target.ts';
+import type { TargetMount } from './target.ts';
 
 /** A path in a container: where it really is, and what is there. */
 export interface Spot {
   path: string;
   real: string;
-  mount: Mount;
+  mount: TargetMount;
   seen: Seen | undefined;
   /** It is a link to a folder, and stands for that folder. */
   isFollowed: boolean;
@@ -16,7 +16,7 @@ export interface Spot {
 
 export interface Observer {
   route: Route;
-  mounts: Mount[];
+  mounts: TargetMount[];
   /** Brought up to date for the folders that are met. */
   places: Places;
   knownDigest: KnownDigest;
@@ -25,7 +25,7 @@ export interface Observer {
 }
 
 /** A mount is where the image's links lead its path, and a write that ends there may be a write to the host. */
-export async function locateMounts(route: Route, mounts: Mount[]): Promise<Mount[]> {
+export async function locateMounts(route: Route, mounts: TargetMount[]): Promise<TargetMount[]> {
   const declared = mounts.map(({ path }) => path).filter((path) => !['/', '/dev', '/dev/shm'].includes(path));
   const folders = foldersOn(declared, declared);
   const places = Places.from(folders, folders.length > 0 ? await route.resolve(folders) : new Map());

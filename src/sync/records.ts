@@ -2,27 +2,27 @@ import type { FileRecord, PathRecord } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import { mountAt } from './mounts.ts';
 import { groupBy, inFolder, isBeneath } from './paths.ts';
-import type { Mount, Target } from './target.ts';
+import type { Target, TargetMount } from './target.ts';
 
 /** The records of a container's file systems, by real path in that container. */
 export class Records {
   readonly #own: FileRecord;
-  readonly #volumes = new Map<Mount, FileRecord>();
+  readonly #volumes = new Map<TargetMount, FileRecord>();
 
   constructor(
     state: Pick<ProjectState, 'containerRecord' | 'volumeRecord'>,
     { service, id }: Target,
-    readonly mounts: Mount[],
+    readonly mounts: TargetMount[],
   ) {
     this.#own = state.containerRecord(service, id);
     for (const mount of mounts) if (mount.volume) this.#volumes.set(mount, state.volumeRecord(mount.volume.id));
   }
 
-  get volumes(): [Mount, FileRecord][] {
+  get volumes(): [TargetMount, FileRecord][] {
     return [...this.#volumes];
   }
 
-  of(mount: Mount): FileRecord {
+  of(mount: TargetMount): FileRecord {
     return this.#volumes.get(mount) ?? this.#own;
   }
 
@@ -38,7 +38,7 @@ export class Records {
 
   /** Takes the volumes at, above or beneath these paths, always in one order, so that no two containers wait for each other. */
   inTurn<Result>(tops: string[], task: () => Promise<Result>): Promise<Result> {
-    const isReached = ({ path }: Mount): boolean =>
+    const isReached = ({ path }: TargetMount): boolean =>
       tops.some((top) => top === path || isBeneath(top, path) || isBeneath(path, top));
     const reached = new Set(this.volumes.flatMap(([mount, record]) => (isReached(mount) ? [record] : [])));
     const within = (inner: () => Promise<Result>, record: FileRecord) => (): Promise<Result> => record.turns.run(inner);
@@ -61,7 +61,7 @@ export class Records {
 }
 
 /** A volume's paths count from its own root, since each service may mount it elsewhere. */
-function keyOf({ volume, path }: Mount, real: string): string {
+function keyOf({ volume, path }: TargetMount, real: string): string {
   if (!volume) return real;
   return (volume.subpath && `/${volume.subpath}`) + real.slice(path.length) || '/';
 }

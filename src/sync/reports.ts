@@ -7,7 +7,7 @@ import type { HostTree } from '../watch/host-tree.ts';
 import { type Decision, isRewritten } from './decide/plan.ts';
 import { sizeOf } from './delivery.ts';
 import { groupBy } from './paths.ts';
-import type { Mount } from './target.ts';
+import type { TargetMount } from './target.ts';
 import type { Origin } from './wanted.ts';
 
 const mostPathsListed = 100;
@@ -47,15 +47,15 @@ export function syncEventOf(projectDir: string, done: Decision[], facts: SyncFac
   };
 }
 
-export interface Difference {
+export interface FileDifference {
   /** `deleted` is gone from the host and still there. `rewritten` was changed by the build, and is no fault. */
   state: 'missing' | 'stale' | 'deleted' | 'rewritten';
   path: string;
   hostPath: string;
 }
 
-export function differencesIn(projectDir: string, decisions: Decision[]): Difference[] {
-  const stateOf = (decision: Decision): Difference['state'] | undefined => {
+export function differencesIn(projectDir: string, decisions: Decision[]): FileDifference[] {
+  const stateOf = (decision: Decision): FileDifference['state'] | undefined => {
     const { action, facts } = decision;
     if (action.kind === 'write' || action.kind === 'refuse') return facts.seen ? 'stale' : 'missing';
     if (action.kind === 'remove') return isFolder(decision) ? undefined : 'deleted';
@@ -88,7 +88,7 @@ function changedInsideNotice(container: string, [first = '', ...rest]: Iterable<
 export function tellOnce(
   notices: Notices,
   container: string,
-  facts: { left: string[]; skippedMounts: Set<Mount>; lacksShell: boolean },
+  facts: { left: string[]; skippedMounts: Set<TargetMount>; lacksShell: boolean },
 ): void {
   if (facts.left.length > 0) notices.once('warning', changedInsideNotice(container, facts.left), 'changed inside');
   for (const { path } of facts.skippedMounts) {

@@ -2,16 +2,16 @@ import type { Readable, Writable } from 'node:stream';
 import { Failure } from '../report/failure.ts';
 
 /** One file system of a container. */
-export interface Mount {
+export interface TargetMount {
   /** Absolute and normalised, as the container's settings give it. The image's links may lead it elsewhere. */
   path: string;
   /** `bind` is whatever leads to the host's own files. */
   type: 'root' | 'volume' | 'tmpfs' | 'bind';
   writable: boolean;
-  volume?: Volume;
+  volume?: TargetVolume;
 }
 
-export interface Volume {
+export interface TargetVolume {
   name: string;
   /** The same for every container that mounts it, and another for a later volume of the same name. */
   id: string;
@@ -88,7 +88,7 @@ export interface Target {
   /** Absent on a platform that only runs commands. */
   readonly archive?: Archive;
   /** The root is the last. */
-  mounts(): Promise<Mount[]>;
+  mounts(): Promise<TargetMount[]>;
   exec(options: CommandOptions): Promise<RunningCommand>;
   /** The same container as it is now, or nothing once it is gone or going. */
   current(): Promise<Target | undefined>;

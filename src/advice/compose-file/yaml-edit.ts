@@ -10,7 +10,7 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import { blockLines, indented, type Layout, writtenRule } from '../rule-text.ts';
+import { blockLines, indented, writtenRule, type YamlStyle } from '../rule-text.ts';
 import type { SuggestedRule } from '../suggest.ts';
 
 export interface Addition {
@@ -108,7 +108,7 @@ function pairIn(map: YAMLMap, name: string): Pair | undefined {
   return map.items.find(({ key }) => isScalar(key) && (key.source ?? key.value) === name);
 }
 
-function layoutOf(source: string, services: YAMLMap, service: Pair): Layout {
+function layoutOf(source: string, services: YAMLMap, service: Pair): YamlStyle {
   const inner = isMap(service.value) ? service.value.items[0]?.key : undefined;
   const margin = (node: unknown): number => marginAt(source, startOf(node)).length;
   const step = (inner ? margin(inner) - margin(service.key) : 0) || margin(service.key) || 2;

@@ -2,10 +2,10 @@ import path, { posix } from 'node:path';
 import type { Service } from '../../compose/model.ts';
 import type { Stage } from '../../rules/dockerfile.ts';
 import { localHost, within } from '../../rules/host.ts';
-import { isBind, mountAt } from '../mounts.ts';
+import { declaredMountAt, isBind } from '../mounts.ts';
 import { node, type Toolchain, toolchains } from '../toolchains.ts';
 import { Workspace } from './packages.ts';
-import { type Locate, type SpeltOut, spellOut, startCommandOf, textOf } from './start-command.ts';
+import { type Locate, readTextOrEmpty, type SpeltOut, spellOut, startCommandOf } from './start-command.ts';
 
 /** What is known of the running container. */
 export interface Runtime extends SpeltOut {
@@ -30,7 +30,7 @@ const reloadInCode = /\.run\([^)]*\b(debug|reload|use_reloader)\s*=\s*True/;
 /** `fallback` stands for the working directory where that is not known to come from the host. */
 export function runtimeOf(service: Service, stage: Stage | undefined, copied: Locate, fallback: string): Runtime {
   const locate: Locate = (containerPath) => {
-    const mount = mountAt(service, containerPath);
+    const mount = declaredMountAt(service, containerPath);
     if (!isBind(mount)) return copied(containerPath);
     return path.join(mount.source, within(mount.target, containerPath, posix) ?? '');
   };
@@ -43,7 +43,7 @@ export function runtimeOf(service: Service, stage: Stage | undefined, copied: Lo
     const isDebug = /^(1|true)$/i.test(flaskDebug) || /\bFLASK_DEBUG=(1|true)/i.test(text);
     const script = /\bpython[\d.]*\s+(?:-\w+\s+)*(\S+\.py)\b/.exec(text)?.[1];
     const file = script && (locate(posix.resolve(workdir, script)) ?? path.resolve(cwd, script));
-    const code = file ? textOf(file) : '';
+    const code = file ? readTextOrEmpty(file) : '';
     const isOff = /use_reloader\s*=\s*False/.test(code);
     const isOn = reloadInCode.test(code) || (isDebug && (/\bflask\s/.test(text) || code.includes('Flask(')));
     return isOn && !isOff ? `${text} --reload` : text.replace(/\bpython[\d.]* -m http\.server\b/, 'httpd');
@@ -93,7 +93,7 @@ export function unheardFolders({ commands }: Runtime): string[] {
   const narrow = reloading.filter(
     (folder) =>
       /\bnodemon\b(?![^;]*\s(-w|--watch|--config)\b)/.test(commandIn(folder)) &&
-      !textOf(path.join(folder, 'nodemon.json')).includes('"watch"'),
+      !readTextOrEmpty(path.join(folder, 'nodemon.json')).includes('"watch"'),
   );
   const unheard = plain.filter((folder) => !reloading.some((other) => within(folder, other) !== undefined));
   const needed = [...narrow, ...unheard].flatMap((folder) => new Workspace(folder).dependenciesOf([folder]));

@@ -37,7 +37,7 @@ export function spellOut(line: string, folder: string, locate: Locate): SpeltOut
     const file = places
       .map((place) => hostPathOf(place, cwd))
       .find((each) => each && localHost.kindOf(each) === 'file');
-    return file && (word.endsWith('.sh') || /^#!.*sh\b/.test(textOf(file))) ? file : undefined;
+    return file && (word.endsWith('.sh') || /^#!.*sh\b/.test(readTextOrEmpty(file))) ? file : undefined;
   };
 
   const visit = (text: string, start: string, depth: number): void => {
@@ -59,7 +59,7 @@ export function spellOut(line: string, folder: string, locate: Locate): SpeltOut
         }
         if (!file) return;
         result.shellScripts.push(file);
-        visit(textOf(file), cwd, depth + 1);
+        visit(readTextOrEmpty(file), cwd, depth + 1);
         run(words.slice(at + 1));
         return;
       }
@@ -87,7 +87,7 @@ function simpleCommandsIn(text: string): string[][] {
 }
 
 /** Empty for a file that cannot be read. */
-export function textOf(file: string): string {
+export function readTextOrEmpty(file: string): string {
   try {
     return localHost.read(file)?.toString() ?? '';
   } catch {

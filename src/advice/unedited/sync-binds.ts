@@ -5,7 +5,7 @@ import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../
 import { mapValues } from '../../compose/resolve/normalise.ts';
 import type { Explanation } from '../../report/failure.ts';
 import { within } from '../../rules/host.ts';
-import { isBind, mountAt, mountsOf } from '../mounts.ts';
+import { declaredMountAt, declaredMountsOf, isBind } from '../mounts.ts';
 import { settingsFolder, toolchains } from '../toolchains.ts';
 import { isManifest } from '../treatment.ts';
 import { literal } from '../usual-ignores.ts';
@@ -98,7 +98,7 @@ function folderStandIn(bind: ProjectBind, service: Service, folders: ProjectBind
     const relative = beneath(bind.relative, inner.relative);
     if (!relative || standIn.foreign.some((folder) => beneath(folder, relative) !== undefined)) continue;
     const target = posix.join(bind.target, relative);
-    if (mountAt(service, target) !== service.volumes?.[bind.index]) continue;
+    if (declaredMountAt(service, target) !== service.volumes?.[bind.index]) continue;
     if (inner.isDatabase || !inner.isReadable) standIn.foreign.push(relative);
     else if (!standIn.volumes.some((stored) => stored.target === target)) standIn.volumes.push({ ...inner, target });
   }
@@ -114,7 +114,7 @@ function hidden({ relative, mode }: Stored): Stored {
 /** Undefined where the file cannot be written, and so has to stay a mount. */
 function fileStandIn(bind: ProjectBind, service: Service, own: ProjectBind[], all: ProjectBind[]): StandIn | undefined {
   const plain: StandIn = { bind, volumes: [], target: bind.target, foreign: [] };
-  const around = mountAt(service, posix.dirname(bind.target));
+  const around = declaredMountAt(service, posix.dirname(bind.target));
   if (!bind.isReadable) return undefined;
   if (isBind(around)) return own.some(({ index }) => service.volumes?.[index] === around) ? plain : undefined;
   if ((around ?? service).read_only) return undefined;
@@ -180,7 +180,7 @@ function withStandIns(service: Service, standIns: StandIn[]): Service {
   }
   const bound = standIns.map(({ bind }) => bind.target);
   const written = (service.develop?.watch ?? []).map((rule) => ignoring(rule, bound));
-  const mounted = mountsOf(service).map(({ target }) => posix.resolve('/', target));
+  const mounted = declaredMountsOf(service).map(({ target }) => posix.resolve('/', target));
   const rules = standIns.map((standIn) => ignoring(ruleOf(standIn), mounted));
   const links = standIns.flatMap(({ bind, target }) =>
     target === bind.target ? [] : { link: bind.target, stored: target },

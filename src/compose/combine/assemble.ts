@@ -1,5 +1,5 @@
 import { limits } from '../limits.ts';
-import { childOf, type Node, withEntries } from '../node.ts';
+import { childNode, type Node, withEntries } from '../node.ts';
 import { invalid } from '../problem.ts';
 import { type Environment, interpolate } from '../read/interpolate.ts';
 import { upgradeVersion1 } from '../read/legacy.ts';
@@ -54,7 +54,7 @@ export class Assembler {
       for (const written of documentsOf(file)) {
         // Includes come first, so that a service may extend an included one.
         const valid = applyInclude(validate(written, [], notify), part, { host, reader, load });
-        const services = childOf(valid, 'services');
+        const services = childNode(valid, 'services');
         const extended = withEntries(valid, {
           services: services && applyExtends(services, part.dir, { host, notify, documentsOf }),
         });

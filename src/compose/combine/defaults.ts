@@ -1,4 +1,4 @@
-import { childOf, entriesOf, mapChildren, type Node, nodeOf, stringOf, withEntries, withValue } from '../node.ts';
+import { childNode, entriesOf, mapChildren, type Node, nodeOf, stringOf, withEntries, withValue } from '../node.ts';
 import type { Environment } from '../read/interpolate.ts';
 import { rewrite } from '../schema/schema.ts';
 
@@ -12,7 +12,7 @@ function filledWith(defaults: (node: Node) => object): (node: Node) => Node {
       : node;
 }
 
-const allDevices = filledWith((request) => (childOf(request, 'device_ids') ? {} : { count: -1 }));
+const allDevices = filledWith((request) => (childNode(request, 'device_ids') ? {} : { count: -1 }));
 
 /** Fills in what the files left out, as far as it depends on their own folder and environment. */
 export function withDefaults(tree: Node, environment: Environment): Node {
@@ -22,7 +22,7 @@ export function withDefaults(tree: Node, environment: Environment): Node {
       variables.listed && value.value === null ? withValue(value, environment.get(String(name)) ?? null) : value,
     );
   const withContent = (object: Node): Node => {
-    const content = environment.get(stringOf(childOf(object, 'environment')) ?? '');
+    const content = environment.get(stringOf(childNode(object, 'environment')) ?? '');
     return content === undefined ? object : withEntries(object, { [variableContent]: nodeOf(content, object) });
   };
 
@@ -30,13 +30,15 @@ export function withDefaults(tree: Node, environment: Environment): Node {
     'services.*.build': filledWith(() => ({ context: '.' })),
     'services.*.depends_on.*': filledWith(() => ({ condition: 'service_started', required: true })),
     'services.*.deploy.resources.reservations.devices.*': allDevices,
-    'services.*.devices.*': filledWith((device) => ({ target: stringOf(childOf(device, 'source')) })),
+    'services.*.devices.*': filledWith((device) => ({ target: stringOf(childNode(device, 'source')) })),
     'services.*.env_file.*': filledWith(() => ({ required: true })),
     'services.*.environment': inherit,
     'services.*.gpus.*': allDevices,
     'services.*.logging.options.*': (option) => withValue(option, option.value ?? ''),
     'services.*.ports.*': filledWith(() => ({ mode: 'ingress', protocol: 'tcp' })),
-    'services.*.secrets.*': filledWith((secret) => ({ target: `/run/secrets/${stringOf(childOf(secret, 'source'))}` })),
+    'services.*.secrets.*': filledWith((secret) => ({
+      target: `/run/secrets/${stringOf(childNode(secret, 'source'))}`,
+    })),
     'configs.*': withContent,
     'secrets.*': withContent,
   });

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { limits } from '../limits.ts';
-import { childOf, entriesOf, mapChildren, type Node, stringOf, withEntries } from '../node.ts';
+import { childNode, entriesOf, mapChildren, type Node, stringOf, withEntries } from '../node.ts';
 import { locate, type Notify, nearMiss, problem } from '../problem.ts';
 import { requireComplete, validate } from '../schema/validate.ts';
 import { type HostSystem, isRemote, resolveHostPath, resolveHostPaths } from './host-paths.ts';
@@ -35,7 +35,7 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
   function scopeOf(file: string): Scope {
     const known = scopes.get(file);
     if (known) return known;
-    const sections = context.documentsOf(file).map((document) => entriesOf(childOf(document, 'services')));
+    const sections = context.documentsOf(file).map((document) => entriesOf(childNode(document, 'services')));
     const declared = (name: string): Node | undefined =>
       sections
         .flatMap((section) => section.get(name) ?? [])
@@ -62,11 +62,11 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
   }
 
   function inherit(service: Node, scope: Scope, name: string, chain: Link[]): { service: Node; depth: number } {
-    const reference = childOf(service, 'extends');
+    const reference = childNode(service, 'extends');
     if (!reference || reference.tag === '!reset') return { service, depth: 0 };
     const at = ['services', name, 'extends'];
     const complete = requireComplete(reference, at);
-    const [baseName = '', file] = ['service', 'file'].map((key) => stringOf(childOf(complete, key)));
+    const [baseName = '', file] = ['service', 'file'].map((key) => stringOf(childNode(complete, key)));
     if (file && isRemote(file))
       throw problem(reference, at, 'a remote file is not supported', 'keep a copy in the project, and give its path');
     const baseScope = file
@@ -115,7 +115,7 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
   const own: Scope = {
     dir,
     names: [...entriesOf(services).keys()],
-    declared: (name) => childOf(services, name),
+    declared: (name) => childNode(services, name),
     resolved: new Map(),
   };
   return mapChildren(services, (_, name) => resolve(own, String(name), [])?.service);

@@ -1,6 +1,6 @@
 import type { PlatformPath } from 'node:path';
 import type { AttributePath } from '../model.ts';
-import { childOf, type Node, stringOf, withEntries, withValue } from '../node.ts';
+import { childNode, type Node, stringOf, withEntries, withValue } from '../node.ts';
 import type { Environment } from '../read/interpolate.ts';
 import { rewrite } from '../schema/schema.ts';
 
@@ -45,7 +45,7 @@ export function resolveHostPaths(tree: Node, at: AttributePath, base: string, ho
   const unlessForeign = (node: Node): Node =>
     /^([a-zA-Z]:[\\/]|\\\\)/.test(stringOf(node) ?? '') ? node : resolve(node);
   const resolveChild = (node: Node, key: string): Node => {
-    const child = childOf(node, key);
+    const child = childNode(node, key);
     return child ? withEntries(node, { [key]: unlessForeign(child) }) : node;
   };
 
@@ -58,12 +58,13 @@ export function resolveHostPaths(tree: Node, at: AttributePath, base: string, ho
     'services.*.env_file.*.path': unlessEmpty,
     'services.*.label_file.*': unlessEmpty,
     'services.*.volumes.*': (mount) =>
-      childOf(mount, 'type')?.value === 'bind' ? resolveChild(mount, 'source') : mount,
+      childNode(mount, 'type')?.value === 'bind' ? resolveChild(mount, 'source') : mount,
     'configs.*.file': unlessForeign,
     'secrets.*.file': unlessForeign,
     'volumes.*': (volume) => {
-      const options = childOf(volume, 'driver_opts');
-      const isBind = options && childOf(volume, 'driver')?.value === 'local' && childOf(options, 'o')?.value === 'bind';
+      const options = childNode(volume, 'driver_opts');
+      const isBind =
+        options && childNode(volume, 'driver')?.value === 'local' && childNode(options, 'o')?.value === 'bind';
       return isBind ? withEntries(volume, { driver_opts: resolveChild(options, 'device') }) : volume;
     },
   });

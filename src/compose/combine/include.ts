@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { childOf, dataOf, entriesOf, itemsOf, type Node, withEntries, withValue } from '../node.ts';
+import { childNode, dataOf, entriesOf, itemsOf, type Node, withEntries, withValue } from '../node.ts';
 import { invalid, locate } from '../problem.ts';
 import type { Environment } from '../read/interpolate.ts';
 import type { Reader } from '../read/reader.ts';
@@ -26,16 +26,16 @@ const sections = ['services', 'networks', 'volumes', 'secrets', 'configs', 'mode
 
 /** Replaces a validated document's `include` with the resources that it brings, which its own override. */
 export function applyInclude(document: Node, parent: Part, context: IncludeContext): Node {
-  const include = childOf(document, 'include');
+  const include = childNode(document, 'include');
   if (!include) return document;
-  const resources = new Map(sections.map((section) => [section, new Map(entriesOf(childOf(document, section)))]));
+  const resources = new Map(sections.map((section) => [section, new Map(entriesOf(childNode(document, section)))]));
 
   itemsOf(include).forEach((entry, index) => {
     const at = ['include', index];
     const complete = requireComplete(entry, at);
     const included = locate(entry, at, () => context.load(partOf(complete, parent, context)));
     for (const [section, known] of resources) {
-      for (const [name, resource] of entriesOf(childOf(included, section))) {
+      for (const [name, resource] of entriesOf(childNode(included, section))) {
         const rival = known.get(name);
         // Two files may well include the same third one, whose lists must not be doubled.
         if (rival && !rival.tag && isDeepStrictEqual(dataOf(rival), dataOf(resource))) continue;
@@ -45,7 +45,10 @@ export function applyInclude(document: Node, parent: Part, context: IncludeConte
   });
 
   const filled = [...resources].filter(([, known]) => known.size > 0);
-  const changes = filled.map(([section, known]) => [section, withValue(childOf(document, section) ?? include, known)]);
+  const changes = filled.map(([section, known]) => [
+    section,
+    withValue(childNode(document, section) ?? include, known),
+  ]);
   return withEntries(document, { ...Object.fromEntries(changes), include: undefined });
 }
 

@@ -1,5 +1,5 @@
 import type { AttributePath } from '../model.ts';
-import { childOf, dataOf, entriesOf, itemsOf, mapChildren, type Node, stringOf, withValue } from '../node.ts';
+import { childNode, dataOf, entriesOf, itemsOf, mapChildren, type Node, stringOf, withValue } from '../node.ts';
 import { type Notify, remark } from '../problem.ts';
 import { type Attribute, attributeAt, attributeBelow, type PathTable, rewrite } from '../schema/schema.ts';
 
@@ -9,14 +9,14 @@ const replace: Merge = (_, over) => over;
 
 /** Options are a driver's own, so they carry over only to the same driver. */
 const mergeLogging: Merge = (base, over, attribute, notify) => {
-  const [before, after] = [base, over].map((logging) => stringOf(childOf(logging, 'driver')));
+  const [before, after] = [base, over].map((logging) => stringOf(childNode(logging, 'driver')));
   return before === undefined || after === undefined || before === after
     ? combine(base, over, attribute, notify)
     : over;
 };
 
 const mergePools: Merge = (base, over, attribute, notify) => {
-  const subnetOf = (pool: Node): string | undefined => stringOf(childOf(pool, 'subnet'));
+  const subnetOf = (pool: Node): string | undefined => stringOf(childNode(pool, 'subnet'));
   const pools = itemsOf(over).map((pool) => {
     const same = itemsOf(base).find((other) => subnetOf(other) === subnetOf(pool));
     return same ? combine(same, pool, attributeBelow(attribute, 0), notify) : pool;
@@ -27,7 +27,7 @@ const mergePools: Merge = (base, over, attribute, notify) => {
 /** Compose merges these as lists of `NAME=value`, and `!reset` cannot take one name out of a list. */
 const mergeAssignments: Merge = (base, over, attribute, notify) => {
   const effective = mapChildren(over, (child, name) => {
-    if (child.tag !== '!reset' || !base.listed || !childOf(base, name)) return child;
+    if (child.tag !== '!reset' || !base.listed || !childNode(base, name)) return child;
     const message = `"!reset" leaves ${name} in place, as it does in Compose where the earlier values are a list or were merged`;
     notify(remark(child, [], message, 'give the whole attribute again with "!override"'));
     return undefined;

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { isRemote } from '../combine/host-paths.ts';
 import type { Part } from '../combine/include.ts';
-import { childOf, type Node } from '../node.ts';
+import { childNode, type Node } from '../node.ts';
 import { invalid } from '../problem.ts';
 import { textOf } from '../schema/shapes.ts';
 import { type Environment, interpolate } from './interpolate.ts';
@@ -121,7 +121,7 @@ export function projectNameOf(flag: string | undefined, part: Part, documents: N
     );
   }
   const written = documents
-    .map((document) => childOf(document, 'name'))
+    .map((document) => childNode(document, 'name'))
     .findLast((name) => typeof name?.value === 'string' && name.value !== '');
   const name =
     (written && normalise(textOf(interpolate(written, ['name'], part.environment, reader.notify)))) ||

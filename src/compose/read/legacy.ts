@@ -1,5 +1,5 @@
 import {
-  childOf,
+  childNode,
   entriesOf,
   itemsOf,
   mapChildren,
@@ -43,25 +43,25 @@ function isVersion1(document: Node): boolean {
 
 function upgradeService(service: Node, document: Node): Node {
   if (!(service.value instanceof Map)) return service;
-  const [net, dockerfile, driver, options] = renamed.map((key) => childOf(service, key));
+  const [net, dockerfile, driver, options] = renamed.map((key) => childNode(service, key));
   const mappingAt = (origin: Node, entries: Record<string, Node | undefined>): Node =>
     withEntries(withValue(origin, new Map()), entries);
   const changes: Record<string, Node | undefined> = Object.fromEntries(renamed.map((key) => [key, undefined]));
   if (net) {
     const peer = stringOf(net)?.match(/^container:(.+)/)?.[1];
-    changes.network_mode = peer && childOf(document, peer) ? withValue(net, `service:${peer}`) : net;
+    changes.network_mode = peer && childNode(document, peer) ? withValue(net, `service:${peer}`) : net;
   }
-  if (dockerfile) changes.build = mappingAt(dockerfile, { context: childOf(service, 'build'), dockerfile });
+  if (dockerfile) changes.build = mappingAt(dockerfile, { context: childNode(service, 'build'), dockerfile });
   const logging = driver ?? options;
   if (logging) changes.logging = mappingAt(logging, { driver, options });
 
   // Version 1 did not mark which entries name a container.
-  const volumesFrom = childOf(service, 'volumes_from');
+  const volumesFrom = childNode(service, 'volumes_from');
   changes.volumes_from =
     volumesFrom &&
     mapChildren(volumesFrom, (item) => {
       const name = stringOf(item)?.split(':')[0];
-      return name === undefined || name === 'container' || childOf(document, name)
+      return name === undefined || name === 'container' || childNode(document, name)
         ? item
         : withValue(item, `container:${item.value}`);
     });
@@ -70,7 +70,7 @@ function upgradeService(service: Node, document: Node): Node {
 
 /** Version 1 declared no volumes, and used their names without the project's. */
 function namedVolumes(services: Node): Record<string, { name: string }> {
-  const mounts = [...entriesOf(services).values()].flatMap((service) => itemsOf(childOf(service, 'volumes')));
+  const mounts = [...entriesOf(services).values()].flatMap((service) => itemsOf(childNode(service, 'volumes')));
   const names = mounts.flatMap((mount) => stringOf(mount)?.match(/^(\w[\w.-]+):/)?.[1] ?? []);
   return Object.fromEntries(names.map((name) => [name, { name }]));
 }

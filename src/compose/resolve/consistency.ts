@@ -1,5 +1,5 @@
 import type { AttributePath, Service } from '../model.ts';
-import { childOf, type Node, nearestNode } from '../node.ts';
+import { childNode, type Node, nearestNode } from '../node.ts';
 import { nearMiss, problem } from '../problem.ts';
 import { type Resources, serviceReferences } from './normalise.ts';
 import { type Fault, watchFaults } from './watch-rules.ts';
@@ -151,7 +151,7 @@ function* declarationFaults(resources: Resources, tree: Node): Iterable<Fault> {
     const choices = kinds.map((kind) => `"${kind}"`).join(', ');
     for (const [name, object] of Object.entries(resources[section])) {
       const node = nearestNode(tree, [section, name]);
-      const given = kinds.filter((kind) => childOf(node, kind));
+      const given = kinds.filter((kind) => childNode(node, kind));
       if (section === 'secrets' && object.environment === '')
         yield [[section, name, 'environment'], 'is empty', 'give the name of a variable'];
       if (given.length > 1) yield [[section, name], `has more than one of ${choices}`, 'keep one of them'];

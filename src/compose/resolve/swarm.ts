@@ -1,6 +1,6 @@
 import type { Explanation } from '../../report/failure.ts';
 import type { AttributePath } from '../model.ts';
-import { childOf, type Node } from '../node.ts';
+import { childNode, type Node } from '../node.ts';
 import { placeOf } from '../place.ts';
 import { formatPath } from '../problem.ts';
 import type { AttributePattern } from '../schema/schema.ts';
@@ -24,7 +24,7 @@ export function swarmNotice(tree: Node, services: string[]): Explanation | undef
   const found = new Map<string, Node>();
   for (const pattern of swarmOnly) {
     const below: AttributePath = pattern.split('.').slice(2);
-    const nodes = services.map((name) => ['services', name, ...below].reduce<Node | undefined>(childOf, tree));
+    const nodes = services.map((name) => ['services', name, ...below].reduce<Node | undefined>(childNode, tree));
     // A single engine runs replicas too.
     const node = nodes.find((candidate) => candidate && candidate.value !== 'replicated');
     if (node) found.set(formatPath(below), node);

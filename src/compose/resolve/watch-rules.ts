@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { type Explanation, Failure } from '../../report/failure.ts';
 import { type HostSystem, resolveHostPaths } from '../combine/host-paths.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../model.ts';
-import { childOf, dataOf, mapChildren, type Node, nearestNode, withEntries } from '../node.ts';
+import { childNode, dataOf, mapChildren, type Node, nearestNode, withEntries } from '../node.ts';
 import { formatPath, type Notify, problem } from '../problem.ts';
 import { attributeAt, rewrite } from '../schema/schema.ts';
 import { requireComplete, validate } from '../schema/validate.ts';
@@ -20,7 +20,7 @@ export function withExperimentalRules(
   notify: Notify,
 ): { tree: Node; faults: Map<string, Failure> } {
   const faults = new Map<string, Failure>();
-  const services = childOf(tree, 'services');
+  const services = childNode(tree, 'services');
   const upgraded =
     services &&
     mapChildren(services, (service, name) => {
@@ -37,7 +37,7 @@ export function withExperimentalRules(
 
 function upgradeService(service: Node, name: string | number, dir: string, host: HostSystem, notify: Notify): Node {
   const at = ['services', name, 'develop'];
-  const old = childOf(service, 'x-develop');
+  const old = childNode(service, 'x-develop');
   const readOld = (node: Node): Node => {
     const path = ['services', name, 'x-develop'];
     const complete = requireComplete(validate(node, path, notify, attributeAt(at)), path, attributeAt(at));
@@ -46,13 +46,13 @@ function upgradeService(service: Node, name: string | number, dir: string, host:
     }
     return resolveHostPaths(complete, at, dir, host);
   };
-  const develop = childOf(service, 'develop') ?? (old?.value ? readOld(old) : undefined);
+  const develop = childNode(service, 'develop') ?? (old?.value ? readOld(old) : undefined);
   if (!develop) return service;
 
   const initialSync = attributeAt([...at, 'watch', 0, 'initial_sync']);
   const readFlag = (rule: Node): Node => {
-    const flag = childOf(rule, 'x-initialSync');
-    if (!flag || flag.value === null || flag.value === '' || childOf(rule, 'initial_sync')) return rule;
+    const flag = childNode(rule, 'x-initialSync');
+    if (!flag || flag.value === null || flag.value === '' || childNode(rule, 'initial_sync')) return rule;
     return withEntries(rule, {
       initial_sync: validate(flag, [...at, 'watch', 'x-initialSync'], notify, initialSync),
     });
@@ -62,7 +62,7 @@ function upgradeService(service: Node, name: string | number, dir: string, host:
 
 /** A service's own `develop` as Compose holds it, which is with the first link in each path resolved. */
 export function declaredDevelop(service: Node | undefined): Service['develop'] {
-  const develop = dataOf(childOf(service, 'develop')) as Service['develop'];
+  const develop = dataOf(childNode(service, 'develop')) as Service['develop'];
   return (
     develop && { ...develop, watch: develop.watch?.map((rule) => ({ ...rule, path: resolveFirstLink(rule.path) })) }
   );

@@ -1,6 +1,6 @@
 import type { AttributePath } from '../model.ts';
 import {
-  childOf,
+  childNode,
   type Entries,
   entriesOf,
   itemsOf,
@@ -129,9 +129,9 @@ const toSshKeys: LongForm = (node) => {
 
 /** `external: {name: x}` is the old way to write `name: x` with `external: true`. */
 const liftExternalName: LongForm = (node, path) => {
-  const external = childOf(node, 'external');
+  const external = childNode(node, 'external');
   if (!(external?.value instanceof Map)) return node;
-  const [name, oldName] = [childOf(node, 'name'), childOf(external, 'name')];
+  const [name, oldName] = [childNode(node, 'name'), childNode(external, 'name')];
   if (name && oldName && name.value !== oldName.value) {
     throw problem(
       oldName,

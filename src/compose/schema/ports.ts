@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { limits } from '../limits.ts';
 import type { Port } from '../model.ts';
-import { childOf, dataOf, entriesOf, itemsOf, type Node, nodeOf, withValue } from '../node.ts';
+import { childNode, dataOf, entriesOf, itemsOf, type Node, nodeOf, withValue } from '../node.ts';
 import { invalid, problem } from '../problem.ts';
 import { rewrite } from './schema.ts';
 
@@ -60,8 +60,8 @@ export function parsePorts(spec: string): Port[] {
 /** Puts every service's `ports` in long syntax. */
 export function expandPorts(tree: Node): Node {
   let total = 0;
-  for (const [name, service] of entriesOf(childOf(tree, 'services'))) {
-    for (const item of itemsOf(childOf(service, 'ports'))) {
+  for (const [name, service] of entriesOf(childNode(tree, 'services'))) {
+    for (const item of itemsOf(childNode(service, 'ports'))) {
       total += typeof item.value === 'string' ? parseShortPorts(item.value).targets.count : 1;
       if (total <= limits.ports) continue;
       const message = `the project has more ports than the limit of ${limits.ports.toLocaleString('en')}`;

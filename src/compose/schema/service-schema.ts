@@ -1,7 +1,6 @@
 import {
   address,
   boolean,
-  count,
   deviceCount,
   dict,
   duration,
@@ -20,6 +19,7 @@ import {
   string,
   struct,
   text,
+  wholeNumber,
 } from './shapes.ts';
 
 // Long syntax only: canonical.ts rewrites the short forms first. Fields are in the order that Compose prints them,
@@ -104,7 +104,7 @@ const watchRule = struct(
 );
 
 const rollout = struct({
-  parallelism: keepingZero(count),
+  parallelism: keepingZero(wholeNumber),
   delay: duration,
   failure_action: string,
   monitor: duration,
@@ -114,7 +114,7 @@ const rollout = struct({
 
 const deploy = struct({
   mode: string,
-  replicas: keepingZero(count),
+  replicas: keepingZero(wholeNumber),
   labels: mapping,
   update_config: rollout,
   rollback_config: rollout,
@@ -132,13 +132,13 @@ const deploy = struct({
   restart_policy: struct({
     condition: string,
     delay: keepingZero(duration),
-    max_attempts: keepingZero(count),
+    max_attempts: keepingZero(wholeNumber),
     window: keepingZero(duration),
   }),
   placement: struct({
     constraints: strings,
     preferences: list(struct({ spread: string })),
-    max_replicas_per_node: count,
+    max_replicas_per_node: wholeNumber,
   }),
   endpoint_mode: string,
 });
@@ -154,7 +154,7 @@ const healthcheck = struct({
   test: nullable(strings),
   timeout: keepingZero(duration),
   interval: keepingZero(duration),
-  retries: keepingZero(count),
+  retries: keepingZero(wholeNumber),
   start_period: keepingZero(duration),
   start_interval: keepingZero(duration),
   disable: boolean,
@@ -218,8 +218,8 @@ export const service = struct({
   build,
   develop: nullable(struct({ watch: list(watchRule) })),
   blkio_config: struct({
-    weight: count,
-    weight_device: list(struct({ path: keepingZero(string), weight: keepingZero(count) })),
+    weight: wholeNumber,
+    weight_device: list(struct({ path: keepingZero(string), weight: keepingZero(wholeNumber) })),
     device_read_bps: deviceRates,
     device_read_iops: deviceRates,
     device_write_bps: deviceRates,
@@ -229,7 +229,7 @@ export const service = struct({
   cap_drop: strings,
   cgroup_parent: string,
   cgroup: oneOf('host', 'private'),
-  cpu_count: count,
+  cpu_count: wholeNumber,
   cpu_percent: fraction,
   cpu_period: microseconds,
   cpu_quota: microseconds,
@@ -290,7 +290,7 @@ export const service = struct({
   read_only: boolean,
   restart: string,
   runtime: string,
-  scale: keepingZero(count),
+  scale: keepingZero(wholeNumber),
   secrets: fileReferences,
   security_opt: strings,
   shm_size: size,

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { Node, Scalar } from '../node.ts';
-import { formatDuration, parseByteSize, parseDuration } from '../units.ts';
+import { goDuration, parseByteSize, parseDuration } from '../units.ts';
 
 interface Traits {
   /** Null is a value here, not a mistake. */
@@ -83,7 +83,7 @@ export function integerIn(least: number, most: number, expected = `a whole numbe
 }
 
 export const integer = integerIn(-(2 ** 63), 2 ** 63, 'a whole number');
-export const count = integerIn(0, 2 ** 63, 'a whole number, 0 or more');
+export const wholeNumber = integerIn(0, 2 ** 63, 'a whole number, 0 or more');
 
 export const deviceCount = leaf('a whole number or "all"', (value, written) =>
   written.toLowerCase() === 'all' ? -1 : integer.read(value, written),
@@ -111,7 +111,7 @@ export const duration = leaf(
   'a duration such as 30s or 1m30s',
   (_, written) => {
     const nanoseconds = parseDuration(written);
-    return nanoseconds === undefined ? undefined : formatDuration(nanoseconds);
+    return nanoseconds === undefined ? undefined : goDuration(nanoseconds);
   },
   '0s',
 );

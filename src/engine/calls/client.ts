@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import Docker from 'dockerode';
-import { textOf } from '../connection/transport.ts';
-import { type Call, EngineError, type Labels, type RawCalls, type Reply } from '../engine.ts';
+import { bodyText } from '../connection/transport.ts';
+import { type Call, EngineError, type HttpReply, type Labels, type RawCalls } from '../engine.ts';
 
 /** What dockerode hands its modem for each call. */
 interface Dial {
@@ -20,7 +20,7 @@ export type CallSettings = Pick<Call, 'signal' | 'patienceSeconds' | 'lasting'> 
   streamed?: boolean;
 };
 
-/** A dockerode whose calls have these settings. Where dockerode would give a stream, it gives a `Reply`. */
+/** A dockerode whose calls have these settings. Where dockerode would give a stream, it gives a `HttpReply`. */
 export type Client = (settings?: CallSettings) => Docker;
 
 /**
@@ -66,8 +66,8 @@ function callOf({ path, method, options, authconfig, file }: Dial): Call {
   };
 }
 
-export async function jsonOf<T>({ body }: Reply): Promise<T | undefined> {
-  const text = await textOf(body);
+export async function jsonOf<T>({ body }: HttpReply): Promise<T | undefined> {
+  const text = await bodyText(body);
   return text.trim() ? parseJson<T>(text) : undefined;
 }
 
@@ -90,9 +90,9 @@ export async function* jsonLines<T>(body: Readable): AsyncGenerator<T> {
   if (rest.trim()) yield parseJson<T>(rest);
 }
 
-/** Corrects dockerode's types for a call that our modem answers with a `Reply`. */
-export function replyOf(call: Promise<unknown>): Promise<Reply> {
-  return call as Promise<Reply>;
+/** Corrects dockerode's types for a call that our modem answers with a `HttpReply`. */
+export function replyOf(call: Promise<unknown>): Promise<HttpReply> {
+  return call as Promise<HttpReply>;
 }
 
 /** Engines differ in how they join label filters, and another project's containers must never pass for ours. */

@@ -1,12 +1,12 @@
 import {
+  type ContainerCalls,
   type ContainerSpec,
-  type Containers,
   EngineError,
+  type HttpReply,
   isEngineRefusal,
   type LogLine,
   type LogOptions,
   type PathStat,
-  type Reply,
 } from '../engine.ts';
 import { unlessMissing } from '../faults.ts';
 import { type Link, subscribe } from './changes.ts';
@@ -17,7 +17,7 @@ import { logLines, unixTimeOf } from './log-lines.ts';
 /** For calls in which the engine says nothing while it copies or deletes files, such as a new volume's. */
 const diskWork = { patienceSeconds: 300 };
 
-export function containersOf(client: Client, link: Link): Containers {
+export function containersOf(client: Client, link: Link): ContainerCalls {
   /** A negative stop timeout means that the engine waits for ever. */
   const stopping = (graceSeconds = 10) =>
     client({ patienceSeconds: graceSeconds < 0 ? Number.POSITIVE_INFINITY : graceSeconds + 60 });
@@ -70,7 +70,7 @@ async function* logsOf(client: Client, id: string, options: LogOptions): AsyncGe
 /** A path beneath a file or a loop of links does not exist either, though the engine calls that a fault of its own. */
 export const leadsNowhere = /not a directory$|too many levels of symbolic links$|too many links/;
 
-async function archiveOf(client: Client, id: string, path: string): Promise<Reply | undefined> {
+async function archiveOf(client: Client, id: string, path: string): Promise<HttpReply | undefined> {
   try {
     return await unlessMissing(replyOf(client().getContainer(id).getArchive({ path })));
   } catch (error) {
@@ -97,7 +97,7 @@ async function statOf(client: Client, id: string, path: string): Promise<PathSta
   return stat;
 }
 
-export function pathStatOf({ headers }: Reply): PathStat | undefined {
+export function pathStatOf({ headers }: HttpReply): PathStat | undefined {
   const header = headers['x-docker-container-path-stat'];
   if (typeof header !== 'string') return undefined;
   const { mode, linkTarget } = JSON.parse(Buffer.from(header, 'base64').toString());

@@ -1,4 +1,4 @@
-import { EngineError, type ImageDetails, type Images, type PullOptions, type RawCalls } from '../engine.ts';
+import { EngineError, type ImageCalls, type ImageDetails, type PullOptions, type RawCalls } from '../engine.ts';
 import { unlessMissing } from '../faults.ts';
 import { type ImagePlatform, parsePlatform, runsOn } from '../image-platform.ts';
 import { type Client, jsonLines, jsonOf, replyOf } from './client.ts';
@@ -18,7 +18,7 @@ interface Manifest {
   ImageData?: { Platform: ImagePlatform };
 }
 
-export function imagesOf(client: Client, raw: RawCalls): Images {
+export function imagesOf(client: Client, raw: RawCalls): ImageCalls {
   const inspectWith = async <Details>(name: string, query: Record<string, unknown>): Promise<Details | undefined> => {
     const reply = await unlessMissing(raw.request({ method: 'GET', path: `/images/${encodeURI(name)}/json`, query }));
     return reply && jsonOf<Details>(reply);

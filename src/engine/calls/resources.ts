@@ -1,4 +1,4 @@
-import type { NetworkSpec, Networks, VolumeSpec, Volumes } from '../engine.ts';
+import type { NetworkCalls, NetworkSpec, VolumeCalls, VolumeSpec } from '../engine.ts';
 import { unlessMissing } from '../faults.ts';
 import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 
@@ -7,7 +7,7 @@ async function unread(call: Promise<unknown>): Promise<void> {
   (await replyOf(call)).body.resume();
 }
 
-export function networksOf(client: Client): Networks {
+export function networksOf(client: Client): NetworkCalls {
   return {
     async list(labels) {
       const listed = await client().listNetworks({ filters: labelFilter(labels) });
@@ -35,7 +35,7 @@ export function networksOf(client: Client): Networks {
   };
 }
 
-export function volumesOf(client: Client): Volumes {
+export function volumesOf(client: Client): VolumeCalls {
   return {
     async list(labels) {
       const listed = await client().listVolumes({ filters: labelFilter(labels) });

@@ -13,7 +13,7 @@ export interface Surroundings {
   read(file: string): string | undefined;
 }
 
-export interface Candidate {
+export interface EngineCandidate {
   endpoint: Endpoint;
   /** What named it, such as `DOCKER_HOST` or `context "staging"`. Absent for the usual sockets. */
   source?: string;
@@ -25,7 +25,7 @@ export interface Candidate {
  * The places to try, in order. An engine that the user chose is the only candidate: falling back to another would
  * start their project on the wrong machine.
  */
-export function candidatesOf(around: Surroundings, contextFlag?: string): Candidate[] {
+export function candidatesOf(around: Surroundings, contextFlag?: string): EngineCandidate[] {
   const { DOCKER_HOST: host, DOCKER_CONTEXT: contextVariable, ...env } = around.env;
   const context = contextFlag || (host ? 'default' : contextVariable || currentContext(around));
   if (context !== 'default') {
@@ -35,7 +35,7 @@ export function candidatesOf(around: Surroundings, contextFlag?: string): Candid
     ];
   }
   const tls = tlsOfEnvironment(around);
-  const at = (address: string, source?: string): Candidate => ({
+  const at = (address: string, source?: string): EngineCandidate => ({
     endpoint: parseEndpoint(address, 'DOCKER_HOST', tls),
     source,
     cliEnvironment: { ...env, DOCKER_HOST: address },

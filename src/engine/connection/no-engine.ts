@@ -1,8 +1,8 @@
 import { EngineError } from '../engine.ts';
-import type { Candidate } from './discovery.ts';
+import type { EngineCandidate } from './discovery.ts';
 
 export interface Attempt {
-  candidate: Candidate;
+  candidate: EngineCandidate;
   cause: string;
 }
 

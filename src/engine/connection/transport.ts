@@ -1,7 +1,7 @@
 import http from 'node:http';
 import { type Duplex, Readable } from 'node:stream';
 import { codeOf } from '../../report/failure.ts';
-import { type Call, EngineError, type RawCalls, type Reply } from '../engine.ts';
+import { type Call, EngineError, type HttpReply, type RawCalls } from '../engine.ts';
 import { refusal, unreachable } from '../faults.ts';
 import { Deadline } from './deadline.ts';
 import type { Dialer } from './dialer.ts';
@@ -15,7 +15,7 @@ const sliceBytes = 256 * 1024;
 /** What a request ends with when the kept-alive connection that it was given turns out to be closed. */
 class StaleConnection extends Error {}
 
-interface Answer extends Reply {
+interface Answer extends HttpReply {
   status: number;
   socket?: Duplex;
 }
@@ -37,7 +37,7 @@ export class Transport implements RawCalls {
     Object.assign(this.#pool, { createConnection: () => this.#dial() });
   }
 
-  request(call: Call): Promise<Reply> {
+  request(call: Call): Promise<HttpReply> {
     return this.#send(call);
   }
 
@@ -61,7 +61,7 @@ export class Transport implements RawCalls {
     };
     const deadline = new Deadline(pingPatienceSeconds, () => this.#drop(silence(pingPatienceSeconds)), alive);
     try {
-      await textOf((await this.request({ method: 'GET', path: '/_ping', patienceSeconds: 120 })).body);
+      await bodyText((await this.request({ method: 'GET', path: '/_ping', patienceSeconds: 120 })).body);
     } finally {
       deadline.cancel();
     }
@@ -98,7 +98,7 @@ export class Transport implements RawCalls {
       return this.#exchange(call, false);
     });
     if (answer.status >= 400 && !(answer.status === 404 && call.acceptsMissing))
-      throw refusal(answer.status, await textOf(answer.body));
+      throw refusal(answer.status, await bodyText(answer.body));
     return answer;
   }
 
@@ -230,7 +230,7 @@ function* slicesOf(bytes: Buffer): Generator<Buffer> {
   for (let at = 0; at < bytes.length; at += sliceBytes) yield bytes.subarray(at, at + sliceBytes);
 }
 
-export async function textOf(body: Readable): Promise<string> {
+export async function bodyText(body: Readable): Promise<string> {
   const chunks: Buffer[] = [];
   for await (const chunk of body) chunks.push(chunk);
   return Buffer.concat(chunks).toString();

@@ -2,10 +2,10 @@ import { posix } from 'node:path';
 import type { Readable } from 'node:stream';
 import { entriesOf } from '../../report/tar-entries.ts';
 import { leadsNowhere, pathStatOf } from '../calls/containers.ts';
-import { type Containers, EngineError, type PathStat, type RawCalls, type Reply } from '../engine.ts';
+import { type ContainerCalls, EngineError, type HttpReply, type PathStat, type RawCalls } from '../engine.ts';
 import { type EntryToPack, tarOf } from '../tar-of.ts';
 
-type Archives = Pick<Containers, 'putArchive' | 'getArchive' | 'statPath'>;
+type Archives = Pick<ContainerCalls, 'putArchive' | 'getArchive' | 'statPath'>;
 
 const mostLinksFollowed = 40;
 const emptyTar = Buffer.alloc(1024);
@@ -18,7 +18,7 @@ const isWithin = (path: string, folder: string): boolean => path === folder || p
  * Podman takes a path for a pattern, refuses one with `*`, follows a link at its end, leaves out the volumes of a
  * stopped container, and makes the folder of an upload. These calls do as Docker's do.
  */
-export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
+export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
   const seeded = new Map<string, Promise<void>>();
   /** A new volume gets the image's files at the first upload or start, and until then would look empty. */
   function seedVolumes(id: string): Promise<void> {
@@ -35,7 +35,11 @@ export function podmanArchives(plain: Containers, raw: RawCalls): Archives {
   }
 
   /** Undefined where only the folder's archive can tell. A link to nothing is a 404 that still describes it. */
-  async function ask(method: string, id: string, path: string): Promise<{ reply: Reply; stat?: PathStat } | undefined> {
+  async function ask(
+    method: string,
+    id: string,
+    path: string,
+  ): Promise<{ reply: HttpReply; stat?: PathStat } | undefined> {
     if (path.includes('*')) return undefined;
     await seedVolumes(id);
     const query = { path: escaped(path) };

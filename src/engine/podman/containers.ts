@@ -1,5 +1,11 @@
 import { jsonOf } from '../calls/client.ts';
-import { type ContainerChange, type ContainerDetails, type Containers, EngineError, type RawCalls } from '../engine.ts';
+import {
+  type ContainerCalls,
+  type ContainerChange,
+  type ContainerDetails,
+  EngineError,
+  type RawCalls,
+} from '../engine.ts';
 import { podmanArchives } from './archives.ts';
 
 /** Where systemd runs the health checks, it has had its turn by then. */
@@ -33,8 +39,8 @@ function unlessGone(error: unknown): undefined {
   throw error;
 }
 
-/** Makes Podman's containers behave as `Containers` promises. `plain` makes the calls as they are made on Docker. */
-export function podmanContainers(plain: Containers, raw: RawCalls): Containers {
+/** Makes Podman's containers behave as `ContainerCalls` promises. `plain` makes the calls as they are made on Docker. */
+export function podmanContainers(plain: ContainerCalls, raw: RawCalls): ContainerCalls {
   const checking = new Set<string>();
   const checkHealth = (id: string): void => {
     if (checking.has(id)) return;
@@ -45,7 +51,7 @@ export function podmanContainers(plain: Containers, raw: RawCalls): Containers {
       .catch(() => {})
       .finally(() => checking.delete(id));
   };
-  const inspect: Containers['inspect'] = async (id) => {
+  const inspect: ContainerCalls['inspect'] = async (id) => {
     const details = await plain.inspect(id).catch(asDocker).catch(unlessGone);
     if (!details) return undefined;
     const { State, Config } = details;

@@ -4,8 +4,8 @@ import {
   type Debt,
   type Effect,
   type Job,
+  type JobOutcome,
   neverRan,
-  type Outcome,
   type RebuildJob,
   type ServiceState,
 } from './state.ts';
@@ -22,7 +22,7 @@ function oweAgain({ containers }: ServiceState, debts: Debt[]): void {
   for (const { id, rule } of debts) containers.get(id)?.ran.set(rule, neverRan);
 }
 
-function concludeRebuild(state: ServiceState, job: RebuildJob, outcome: Outcome): void {
+function concludeRebuild(state: ServiceState, job: RebuildJob, outcome: JobOutcome): void {
   if (outcome.kind === 'done') return;
   const isStopped = state.requests.has('stop') || state.jobs.stop !== undefined;
   if (!isStopped || job.demand?.kind !== 'requested') state.demand = weightier(state.demand, job.demand);
@@ -52,7 +52,7 @@ function concludeExec(
 }
 
 /** Folds a job's outcome into a draft of the next state. */
-export function conclude(state: ServiceState, job: Job, outcome: Outcome, effects: Effect[]): void {
+export function conclude(state: ServiceState, job: Job, outcome: JobOutcome, effects: Effect[]): void {
   const isUnfinished = outcome.kind === 'cancelled' || outcome.kind === 'unreachable';
   let error = 'error' in outcome ? outcome.error : undefined;
   let isCancelled = outcome.kind === 'cancelled';

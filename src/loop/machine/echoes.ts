@@ -9,7 +9,7 @@ export interface Echo {
 }
 
 /** The app writes it at any time, or only within this long of each start. */
-export type Verdict = { kind: 'always' } | { kind: 'after start'; withinMs: number };
+export type EchoKind = { kind: 'always' } | { kind: 'after start'; withinMs: number };
 
 /** How many starts in a row a file must follow. Someone who saves a source file again and again must not be taken for the app. */
 const needed = { generated: 3, other: 8 };
@@ -23,7 +23,7 @@ export function hasGeneratedName(file: string): boolean {
 }
 
 /** Whether the app sets off its own restarts through a file. `echoes` are from consecutive starts, the latest last. */
-export function verdictOn(echoes: Echo[]): Verdict | undefined {
+export function verdictOn(echoes: Echo[]): EchoKind | undefined {
   const last = (count: number): Echo[] => {
     const some = echoes.slice(-count).filter(({ delayMs }) => delayMs <= latestMs);
     return some.length === count ? some : [];

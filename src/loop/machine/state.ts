@@ -6,8 +6,8 @@ import type { Phase } from '../../sync/target.ts';
 
 /** What a rule calls for besides a sync. */
 export type FollowUp = 'rebuild' | 'restart' | 'exec';
-export type Action = FollowUp | 'start' | 'stop';
-export type Request = Exclude<Action, 'exec'>;
+export type JobKind = FollowUp | 'start' | 'stop';
+export type RequestedJob = Exclude<JobKind, 'exec'>;
 
 export const allFollowUps: FollowUp[] = ['rebuild', 'restart', 'exec'];
 
@@ -93,11 +93,11 @@ export interface ServiceState {
   containers: Map<string, ContainerState>;
   /** It has `scale: 0`, and is there for its image. */
   isImageOnly: boolean;
-  requests: Set<Exclude<Request, 'rebuild'>>;
+  requests: Set<Exclude<RequestedJob, 'rebuild'>>;
   demand?: BuildDemand;
   /** The files and images that the last rebuild started from. It is not tried twice for the same ones. */
   triedBuild?: string;
-  jobs: { [Name in Action]?: Extract<Job, { action: Name }> };
+  jobs: { [Name in JobKind]?: Extract<Job, { action: Name }> };
   failures: { rebuild?: Explanation; restart?: Explanation; stop?: Explanation };
   /** By rule. */
   execFailures: Map<string, Explanation>;
@@ -116,7 +116,7 @@ export function initialState(): ServiceState {
   };
 }
 
-export type Outcome =
+export type JobOutcome =
   /** `errors` has those of an exec's commands that failed. */
   | { kind: 'done'; errors?: (Debt & { error: Explanation })[] }
   /** The service was taken down during its build, and was left so. */
@@ -136,7 +136,7 @@ export type LoopEvent =
   | { type: 'starting'; id: string; signatures: Map<string, string>; at: number }
   /** A rule's files have changed only by what came from a container, which calls for nothing. */
   | { type: 'fetched'; rule: string; before: string; after: string }
-  | { type: 'requested'; action: Request }
+  | { type: 'requested'; action: RequestedJob }
   | { type: 'demanded'; demand: BuildDemand }
   | { type: 'dockerfile edited' }
   /** The running build is of no more use, and a failed one says nothing any more. */
@@ -144,7 +144,7 @@ export type LoopEvent =
   /** Failed restarts and execs get another try. */
   | { type: 'retry' }
   | { type: 'built' }
-  | { type: 'ended'; action: Action; outcome: Outcome }
+  | { type: 'ended'; action: JobKind; outcome: JobOutcome }
   /** The only event that starts jobs. `may` has the follow-ups that rules may set off now; a request always counts. */
   | { type: 'looked'; rules: Map<string, RuleFacts>; isImageOnly: boolean; may: FollowUp[]; outOfReach: string[] };
 

@@ -8,7 +8,7 @@ function placesOf(file: string): string[] {
   return [path.join(localHost.realPath(path.dirname(file)), path.basename(file)), localHost.realPath(file)];
 }
 
-export function stateOf(file: string): string {
+export function fileStateOf(file: string): string {
   try {
     return fs.statSync(file).isFile() ? digestOf(fs.readFileSync(file)) : 'not a file';
   } catch {
@@ -26,7 +26,7 @@ export class Sources {
   constructor(sources: string[], roots: string[]) {
     this.#probes = new Map([
       ...roots.map((root) => [`${root}${path.sep}`, (): string => localHost.realPath(root)] as const),
-      ...sources.map((file) => [file, (): string => stateOf(file)] as const),
+      ...sources.map((file) => [file, (): string => fileStateOf(file)] as const),
     ]);
     this.places = [...new Set([...sources, ...roots].flatMap(placesOf))];
     this.takeChanged();

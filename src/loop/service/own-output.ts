@@ -7,7 +7,7 @@ import type { TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import { digestOf } from '../../watch/read.ts';
 import type { Context } from '../context.ts';
-import { type Echo, hasGeneratedName, mostEchoes, type Verdict, verdictOn } from '../machine/echoes.ts';
+import { type Echo, type EchoKind, hasGeneratedName, mostEchoes, verdictOn } from '../machine/echoes.ts';
 
 const largestRead = 4 * 1024 * 1024;
 /** A larger batch is a checkout or an install, and too much to look at. */
@@ -52,7 +52,7 @@ function withEcho(before: Suspect | undefined, file: string, startedMs: number):
 
 /** Finds the watched files that the app writes through a bind mount, and by which it would restart itself for ever. */
 export class OwnOutput {
-  readonly #verdicts = new Map<string, Verdict>();
+  readonly #verdicts = new Map<string, EchoKind>();
   /** By family: the files that have changed after each of the latest starts, and those that have since the last. */
   #suspects = new Map<string, Suspect>();
   readonly #changed = new Map<string, { file: string; name: string }>();

@@ -5,13 +5,13 @@ import type { HostFiles } from '../../sync/host-files.ts';
 import type { Context } from '../context.ts';
 import { advance } from '../machine/advance.ts';
 import {
-  type Action,
   type Debt,
   type Effect,
   initialState,
   type Job,
+  type JobKind,
+  type JobOutcome,
   type LoopEvent,
-  type Outcome,
   type RebuildJob,
 } from '../machine/state.ts';
 import type { SyncedContainer } from './synced-container.ts';
@@ -31,7 +31,7 @@ export interface RunnerScope {
 /** Holds a service's machine, and carries out its effects. Jobs run beside the syncs and never hold one up. */
 export class Runner {
   #state = initialState();
-  readonly #running = new Map<Action, { ended: Promise<void>; start: number }>();
+  readonly #running = new Map<JobKind, { ended: Promise<void>; start: number }>();
   #build: AbortController | undefined;
 
   constructor(private readonly scope: RunnerScope) {}
@@ -47,7 +47,7 @@ export class Runner {
   }
 
   /** Resolves when those of these jobs that are running have ended. False where there was none. */
-  async finish(actions: Action[]): Promise<boolean> {
+  async finish(actions: JobKind[]): Promise<boolean> {
     const running = actions.flatMap((action) => this.#running.get(action)?.ended ?? []);
     await Promise.all(running);
     return running.length > 0;
@@ -86,7 +86,7 @@ export class Runner {
     const cancel = new AbortController();
     const signal = AbortSignal.any([cancel.signal, context.signal]);
     if (job.action === 'rebuild') this.#build = cancel;
-    const outcome = await this.#perform(job, signal).catch(async (error): Promise<Outcome> => {
+    const outcome = await this.#perform(job, signal).catch(async (error): Promise<JobOutcome> => {
       if (signal.aborted) return { kind: 'cancelled' };
       if (await context.deployment.isReachable()) return { kind: 'failed', error: explanationOf(error) };
       await sleep(unreachablePauseMs);
@@ -100,7 +100,7 @@ export class Runner {
     onEnded();
   }
 
-  async #perform(job: Job, signal: AbortSignal): Promise<Outcome> {
+  async #perform(job: Job, signal: AbortSignal): Promise<JobOutcome> {
     const { context, service } = this.scope;
     const { deployment } = context;
     if (job.action === 'rebuild') return this.#rebuild(job, signal);
@@ -112,7 +112,7 @@ export class Runner {
     return { kind: 'done' };
   }
 
-  async #rebuild({ demand, isByRule }: RebuildJob, signal: AbortSignal): Promise<Outcome> {
+  async #rebuild({ demand, isByRule }: RebuildJob, signal: AbortSignal): Promise<JobOutcome> {
     const { context, service } = this.scope;
     const { deployment, prune } = context;
     const force = demand?.kind === 'requested';
@@ -133,7 +133,7 @@ export class Runner {
   }
 
   /** Rules take turns, and a rule's command runs in all of its containers at once. */
-  async #exec(debts: Debt[], signal: AbortSignal): Promise<Outcome> {
+  async #exec(debts: Debt[], signal: AbortSignal): Promise<JobOutcome> {
     const { context, service, files, container, onExec } = this.scope;
     const errors: (Debt & { error: Explanation })[] = [];
     onExec();

@@ -11,7 +11,7 @@ import { unreadableIn } from '../../sync/reports.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
 import { owedFollowUps } from '../machine/owed.ts';
-import type { Action, FollowUp, LoopEvent } from '../machine/state.ts';
+import type { FollowUp, JobKind, LoopEvent } from '../machine/state.ts';
 import { statusOf } from '../machine/status.ts';
 import { type Arrival, Containers } from './containers.ts';
 import { HostSide } from './host-side.ts';
@@ -206,7 +206,7 @@ export class ServiceLoop {
   }
 
   /** Resolves when the containers are caught up or have refused, and the jobs of these kinds have ended. */
-  async settle(actions: Action[]): Promise<void> {
+  async settle(actions: JobKind[]): Promise<void> {
     for (let rounds = 1; rounds <= mostRoundsToSettle && !this.#isClosed; rounds++) {
       this.host.hurry();
       await this.host.queue.run(async () => {

@@ -64,7 +64,7 @@ export interface SwarmInfo {
   RemoteManagers?: { Addr: string }[] | null;
 }
 
-export const label = {
+export const swarmLabel = {
   stack: 'com.docker.stack.namespace',
   /** `docker stack deploy` leaves a service's image alone while the file's is the one named here. */
   image: 'com.docker.stack.image',
@@ -105,7 +105,7 @@ export class StackApi {
     readonly manager: Engine,
     readonly stack: string,
   ) {
-    this.labels = { [label.stack]: stack };
+    this.labels = { [swarmLabel.stack]: stack };
   }
 
   /** A service's name in the project, from its name in the swarm. */

@@ -11,7 +11,7 @@ import type {
   RestartOptions,
   UpOptions,
 } from '../platform.ts';
-import { label, listNodes, type StackApi, type SwarmService } from './api.ts';
+import { listNodes, type StackApi, type SwarmService, swarmLabel } from './api.ts';
 import { Distribution } from './distribution.ts';
 import type { Nodes } from './nodes.ts';
 import { Restarts } from './restarts.ts';
@@ -19,7 +19,7 @@ import {
   canOverlap,
   entryWithQuickUpdates,
   isStopped,
-  mountsOf,
+  mountsKeyOf,
   replacesTasks,
   started,
   stopped,
@@ -29,8 +29,8 @@ import {
 import { stackDeploy } from './stack-deploy.ts';
 import { renderStack } from './stack-file.ts';
 import { TaskFeed } from './task-feed.ts';
-import { isJobSpec, isLive } from './tasks.ts';
-import { takeDown } from './teardown.ts';
+import { isJobSpec, isLiveTask } from './tasks.ts';
+import { removeStack } from './teardown.ts';
 import { notDeployed, Updater } from './updater.ts';
 
 /** A project as a Swarm stack. Swarm places, replaces and heals the tasks, and this only changes the services. */
@@ -69,7 +69,7 @@ export class SwarmDeployment implements Deployment {
     await this.#feed.follow(AbortSignal.any([signal, this.closed]));
     // A devwatch that was killed during an update has left its quick settings behind.
     for (const [name, { Spec }] of await this.api.services()) {
-      if (label.updateConfig in Spec.Labels) await this.#inTurn([name], () => this.#updater.restore(name));
+      if (swarmLabel.updateConfig in Spec.Labels) await this.#inTurn([name], () => this.#updater.restore(name));
     }
   }
 
@@ -150,13 +150,13 @@ export class SwarmDeployment implements Deployment {
 
   async down({ volumes }: { volumes: boolean }): Promise<void> {
     await Promise.all(Object.keys(this.#project.services).map((name) => this.#runHook('beforeRemove', name)));
-    await takeDown(this.api, this.nodes, this.options.emit, volumes);
+    await removeStack(this.api, this.nodes, this.options.emit, volumes);
   }
 
   async #start(name: string, service: SwarmService | undefined, signal: AbortSignal): Promise<void> {
     if (!service) return this.#deploy(this.#project, [name], false, signal);
     const before = await this.api.tasks(service);
-    if (!isStopped(service.Spec) && before.some(isLive)) return;
+    if (!isStopped(service.Spec) && before.some(isLiveTask)) return;
     await this.#updater.edit(name, (spec) => (isStopped(spec) ? started(spec) : withNewTasks(spec)));
     await this.#updater.finish(name, { before, outdated: before, until: 'started', signal });
   }
@@ -168,7 +168,7 @@ export class SwarmDeployment implements Deployment {
     if (names.length === 0) return;
     const pin = async (name: string, inner: AbortSignal): Promise<void> => {
       const { reference } = await this.#distribution.publish(project, name, inner);
-      const labels = { ...entries[name]?.labels, [label.folder]: project.dir };
+      const labels = { ...entries[name]?.labels, [swarmLabel.folder]: project.dir };
       entries[name] = { ...entries[name], image: reference, labels };
     };
     await together(names, pin, signal);
@@ -191,8 +191,8 @@ export class SwarmDeployment implements Deployment {
       const step = was ? (replaces ? 'recreated' : 'adopted') : 'created';
       this.options.emit({ type: 'stack', service: name, resource: 'service', name: now.Spec.Name, step });
       const before = tasks.filter(({ ServiceID }) => ServiceID === now.ID);
-      const wasWell = replaces && before.some((task) => isLive(task) && task.Status.State === 'running');
-      const isFilled = was !== undefined && mountsOf(was.Spec) === mountsOf(now.Spec);
+      const wasWell = replaces && before.some((task) => isLiveTask(task) && task.Status.State === 'running');
+      const isFilled = was !== undefined && mountsKeyOf(was.Spec) === mountsKeyOf(now.Spec);
       const mustFill = !isFilled && project.services[name]?.develop?.watch?.some(({ bind }) => bind);
       const until = mustFill ? 'started' : wasWell ? 'alone' : wait ? 'running' : 'started';
       await this.#updater.finish(name, {

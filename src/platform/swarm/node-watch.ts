@@ -1,10 +1,10 @@
 import type { ContainerDetails, Labels } from '../../engine/engine.ts';
 import { explanationOf } from '../../report/failure.ts';
 import { EngineFeed } from '../engine-feed.ts';
-import { label } from './api.ts';
+import { swarmLabel } from './api.ts';
 import type { ReachedNode } from './nodes.ts';
 
-export interface Seen {
+export interface NodeContainer {
   details: ContainerDetails;
   /** How many listings of tasks had begun when it appeared. Only a later one can know its task. */
   listing: number;
@@ -17,14 +17,14 @@ export interface NodeWatchListener {
   listingsBegun(): number;
   /** A container was created this instant. It is held until what this gives has resolved. */
   onCreated(service: string, id: string): Promise<void> | undefined;
-  onChanged(seen: Seen | undefined): void;
-  onRemoved(seen: Seen): void;
+  onChanged(seen: NodeContainer | undefined): void;
+  onRemoved(seen: NodeContainer): void;
   onLost(cause: string): void;
 }
 
 /** A stack's containers on one node, for as long as the connection to it lasts. */
 export class NodeWatch {
-  readonly containers = new Map<string, Seen>();
+  readonly containers = new Map<string, NodeContainer>();
   readonly #held = new Set<string>();
   readonly #feed: EngineFeed;
   readonly #end = new AbortController();
@@ -38,7 +38,7 @@ export class NodeWatch {
   ) {
     this.#feed = new EngineFeed(node.engine, labels, {
       onChange: ({ id, action, attributes }) =>
-        action === 'create' && this.#onCreated(attributes[label.service] ?? '', id),
+        action === 'create' && this.#onCreated(attributes[swarmLabel.service] ?? '', id),
       onContainer: (details) => this.#onContainer(details),
       onRemoved: (id) => {
         const seen = this.containers.get(id);

@@ -30,8 +30,8 @@ interface Link {
   retryAt: number;
 }
 
-export const nameOf = (node: SwarmNode): string => node.Description.Hostname || node.ID;
-export const isUp = (node: SwarmNode): boolean => node.Status.State !== 'down';
+export const nodeNameOf = (node: SwarmNode): string => node.Description.Hostname || node.ID;
+export const isNodeUp = (node: SwarmNode): boolean => node.Status.State !== 'down';
 
 export function withinPatience(task: Promise<unknown>): Promise<unknown> {
   return Promise.race([task, sleep(patienceMs, undefined, { ref: false })]);
@@ -39,8 +39,8 @@ export function withinPatience(task: Promise<unknown>): Promise<unknown> {
 
 export function assertNodesExist(nodes: SwarmNode[], { addresses }: NodeOptions): void {
   for (const name of addresses.keys()) {
-    if (nodes.some((node) => node.ID === name || nameOf(node) === name)) continue;
-    const hint = `the nodes are ${nodes.map(nameOf).sort().join(', ')}`;
+    if (nodes.some((node) => node.ID === name || nodeNameOf(node) === name)) continue;
+    const hint = `the nodes are ${nodes.map(nodeNameOf).sort().join(', ')}`;
     throw new Failure(`--node ${name}: the swarm has no such node`, { hint, exitCode: 2 });
   }
 }
@@ -63,17 +63,17 @@ export class Nodes {
   }
 
   get reached(): ReachedNode[] {
-    return this.#listed.filter(isUp).flatMap(({ ID }) => this.#links.get(ID)?.reached ?? []);
+    return this.#listed.filter(isNodeUp).flatMap(({ ID }) => this.#links.get(ID)?.reached ?? []);
   }
 
   /** The nodes that the swarm counts on, and that devwatch cannot reach. */
   get unreached(): SwarmNode[] {
-    return this.#listed.filter((node) => isUp(node) && !this.#links.get(node.ID)?.reached);
+    return this.#listed.filter((node) => isNodeUp(node) && !this.#links.get(node.ID)?.reached);
   }
 
   nameOf(id: string): string {
     const node = this.#listed.find(({ ID }) => ID === id);
-    return node ? nameOf(node) : id;
+    return node ? nodeNameOf(node) : id;
   }
 
   /** Why a node is not reached, with the way to add it. */
@@ -129,11 +129,11 @@ export class Nodes {
 
   async #attempt(node: SwarmNode, link: Link): Promise<boolean> {
     try {
-      link.reached = { id: node.ID, name: nameOf(node), engine: await this.#connect(node) };
+      link.reached = { id: node.ID, name: nodeNameOf(node), engine: await this.#connect(node) };
       link.problem = undefined;
       if (this.#isClosed) link.reached.engine.close();
     } catch (error) {
-      link.problem = this.#explain(nameOf(node), explanationOf(error).message);
+      link.problem = this.#explain(nodeNameOf(node), explanationOf(error).message);
       link.retryAt = performance.now() + link.retryMs;
       link.retryMs = Math.min(link.retryMs * 2, lastRetryMs);
     }
@@ -143,9 +143,11 @@ export class Nodes {
 
   async #connect(node: SwarmNode): Promise<Engine> {
     const { env, addresses } = this.options;
-    const address = addresses.get(node.ID) ?? addresses.get(nameOf(node));
+    const address = addresses.get(node.ID) ?? addresses.get(nodeNameOf(node));
     if (!address && node.ID === this.managerId) return this.manager;
-    const engine = await connect(address ? { env: { ...env, DOCKER_HOST: address } } : { env, context: nameOf(node) });
+    const engine = await connect(
+      address ? { env: { ...env, DOCKER_HOST: address } } : { env, context: nodeNameOf(node) },
+    );
     try {
       const { NodeID } = await swarmInfoOf(engine);
       if (NodeID === node.ID) return engine;

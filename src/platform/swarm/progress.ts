@@ -1,5 +1,5 @@
 import type { SwarmService, Task } from './api.ts';
-import { hasEnded, hasFailed, isJobSpec, isLive, isRunning, isUnplaced, slotOf } from './tasks.ts';
+import { hasEnded, hasFailed, isJobSpec, isLiveTask, isRunning, isUnplaced, slotOf } from './tasks.ts';
 
 /** Swarm acts on a change within this time. What it has not begun by then, it will not do. */
 export const reactionMs = 3000;
@@ -12,7 +12,7 @@ const mostSetbacks = 4;
 /** With no successor after this long, the service's restart policy allows none. */
 const retryMs = 20_000;
 
-export interface Goal {
+export interface UpdateGoal {
   /** The service's tasks before the change. */
   before: Task[];
   /** Those of them that must give way. */
@@ -33,13 +33,13 @@ export interface Moment {
   counts(nodeId: string): boolean;
 }
 
-export type Progress = { kind: 'waiting' } | { kind: 'done' } | { kind: 'failed'; task: Task };
+export type UpdateProgress = { kind: 'waiting' } | { kind: 'done' } | { kind: 'failed'; task: Task };
 
 /** How far a service has come since it was changed. */
-export function progressOf(
-  { before, outdated, until }: Goal,
+export function updateProgressOf(
+  { before, outdated, until }: UpdateGoal,
   { service, tasks: all, quietMs, counts }: Moment,
-): Progress {
+): UpdateProgress {
   const earlier = new Set(before.map(({ ID }) => ID));
   const isCounted = ({ NodeID }: Task): boolean => !NodeID || counts(NodeID);
   const tasks = all.filter(isCounted);
@@ -58,12 +58,12 @@ export function progressOf(
   const failed = fresh.find(isFatal);
   if (failed) return { kind: 'failed', task: failed };
 
-  const current = tasks.filter((task) => isLive(task) && !isOld(task));
-  const leaving = old.filter((task) => !isLive(task) && !hasEnded(task));
+  const current = tasks.filter((task) => isLiveTask(task) && !isOld(task));
+  const leaving = old.filter((task) => !isLiveTask(task) && !hasEnded(task));
   const unplaced = current.find(isUnplaced);
   if (unplaced && isQuiet && leaving.length === 0 && until !== 'started') {
     // A service that was short of room before is no worse off.
-    const wasShort = outdated.some((task) => isLive(task) && isUnplaced(task));
+    const wasShort = outdated.some((task) => isLiveTask(task) && isUnplaced(task));
     if (!wasShort) return { kind: 'failed', task: unplaced };
   }
 
@@ -74,7 +74,9 @@ export function progressOf(
     // A task stays `starting` until its health check has passed.
     return until === 'started' && (tried.has(slotOf(task)) || (isQuiet && task.Status.State === 'starting'));
   };
-  const created = new Set(all.filter((task) => !earlier.has(task.ID) || (isLive(task) && !isOld(task))).map(slotOf));
+  const created = new Set(
+    all.filter((task) => !earlier.has(task.ID) || (isLiveTask(task) && !isOld(task))).map(slotOf),
+  );
   const isCreated = created.size >= (service.Spec.Mode.Replicated?.Replicas ?? 1);
   const isUpdating = service.UpdateStatus?.State === 'updating';
   const isUnanswered = (setback: Task): boolean =>
@@ -85,7 +87,7 @@ export function progressOf(
     unanswered !== undefined ||
     !current.every(isThere) ||
     (!isCreated && !isQuiet) ||
-    (old.some(isLive) && (isUpdating || !isQuiet)) ||
+    (old.some(isLiveTask) && (isUpdating || !isQuiet)) ||
     (until === 'alone' && leaving.length > 0 && !isQuiet);
   return { kind: isWaiting ? 'waiting' : 'done' };
 }

@@ -5,7 +5,7 @@ import { cameInTime, type HeadStart, headStartFrom, sendHeadStart } from './head
 import type { Nodes, ReachedNode } from './nodes.ts';
 import { canOverlap, healsAfterDelay, holdsNodeResources, type Order, withNewTasks } from './specs.ts';
 import type { TaskFeed } from './task-feed.ts';
-import { isLive, isRunning } from './tasks.ts';
+import { isLiveTask, isRunning } from './tasks.ts';
 import type { Updater } from './updater.ts';
 
 /** After this many restarts in a row whose files came late, another would fare no better. */
@@ -54,7 +54,7 @@ export class Restarts {
       // Swarm creates the new containers at once, and starts them when the old ones have gone, some seconds later.
       await this.#update(service, 'stop-first', signal);
     }
-    const ids = this.#placed((await this.api.tasks(service)).filter(isLive)).map(({ id }) => id);
+    const ids = this.#placed((await this.api.tasks(service)).filter(isLiveTask)).map(({ id }) => id);
     this.#late.set(name, { count, ids });
   }
 
@@ -88,7 +88,7 @@ export class Restarts {
       (await arrivals.get(id)) === true && (await cameInTime(node.engine, id).catch(() => false));
     try {
       await this.#update(service, 'start-first', signal);
-      const outcomes = await Promise.all(this.#placed((await this.api.tasks(service)).filter(isLive)).map(isWon));
+      const outcomes = await Promise.all(this.#placed((await this.api.tasks(service)).filter(isLiveTask)).map(isWon));
       if (outcomes.includes(false)) return false;
       this.#sinceWin.delete(name);
       return true;
@@ -100,7 +100,7 @@ export class Restarts {
   async #headStart(name: string, service: SwarmService): Promise<HeadStart | undefined> {
     const { recordOf } = this.hooks;
     if (!recordOf || !canOverlap(service.Spec)) return undefined;
-    const tasks = (await this.api.tasks(service)).filter(isLive);
+    const tasks = (await this.api.tasks(service)).filter(isLiveTask);
     const [source] = this.#placed(tasks.filter(isRunning));
     if (!source || tasks.length > mostTasksToRace) return undefined;
     return headStartFrom(source.node.engine, source.id, () => recordOf(name, source.id));

@@ -1,6 +1,6 @@
 import type { Service } from '../../compose/model.ts';
 import { nanosecondsOf } from '../../compose/units.ts';
-import { label, type ServiceSpec, type UpdateConfig } from './api.ts';
+import { type ServiceSpec, swarmLabel, type UpdateConfig } from './api.ts';
 
 export type Order = 'start-first' | 'stop-first';
 
@@ -31,7 +31,7 @@ export function healsAfterDelay({ TaskTemplate }: ServiceSpec): boolean {
 }
 
 function ownUpdateConfig({ Labels, UpdateConfig }: ServiceSpec): UpdateConfig | undefined {
-  const kept = Labels[label.updateConfig];
+  const kept = Labels[swarmLabel.updateConfig];
   return kept === undefined ? UpdateConfig : (JSON.parse(kept) ?? undefined);
 }
 
@@ -39,13 +39,13 @@ function ownUpdateConfig({ Labels, UpdateConfig }: ServiceSpec): UpdateConfig | 
 export function withQuickUpdates(spec: ServiceSpec, order: Order): ServiceSpec {
   return {
     ...spec,
-    Labels: { ...spec.Labels, [label.updateConfig]: JSON.stringify(ownUpdateConfig(spec) ?? null) },
+    Labels: { ...spec.Labels, [swarmLabel.updateConfig]: JSON.stringify(ownUpdateConfig(spec) ?? null) },
     UpdateConfig: { Parallelism: 0, Order: order, FailureAction: 'continue', Monitor: 0 },
   };
 }
 
 export function withOwnUpdates(spec: ServiceSpec): ServiceSpec {
-  const { [label.updateConfig]: kept, ...Labels } = spec.Labels;
+  const { [swarmLabel.updateConfig]: kept, ...Labels } = spec.Labels;
   return { ...spec, Labels, UpdateConfig: ownUpdateConfig(spec) };
 }
 
@@ -60,7 +60,7 @@ export function entryWithQuickUpdates(entry: Service, order: Order): Service {
     MaxFailureRatio: written.max_failure_ratio,
     Order: written.order,
   };
-  const labels = { ...entry.deploy?.labels, [label.updateConfig]: JSON.stringify(own ?? null) };
+  const labels = { ...entry.deploy?.labels, [swarmLabel.updateConfig]: JSON.stringify(own ?? null) };
   const update_config = { parallelism: 0, order, failure_action: 'continue' };
   return { ...entry, deploy: { ...entry.deploy, labels, update_config } };
 }
@@ -72,7 +72,7 @@ export function withNewTasks(spec: ServiceSpec): ServiceSpec {
 export function withImage(spec: ServiceSpec, Image: string): ServiceSpec {
   return {
     ...spec,
-    Labels: { ...spec.Labels, [label.image]: Image },
+    Labels: { ...spec.Labels, [swarmLabel.image]: Image },
     TaskTemplate: { ...spec.TaskTemplate, ContainerSpec: { ...spec.TaskTemplate.ContainerSpec, Image } },
   };
 }
@@ -90,14 +90,14 @@ function withConstraints(spec: ServiceSpec, change: (constraints: string[]) => s
 export function stopped(spec: ServiceSpec): ServiceSpec {
   if (isStopped(spec)) return spec;
   if (!spec.Mode.Replicated) return withConstraints(spec, (constraints) => [...constraints, nowhere]);
-  const Labels = { ...spec.Labels, [label.stopped]: String(spec.Mode.Replicated.Replicas) };
+  const Labels = { ...spec.Labels, [swarmLabel.stopped]: String(spec.Mode.Replicated.Replicas) };
   return { ...spec, Labels, Mode: { Replicated: { Replicas: 0 } } };
 }
 
 export function started(spec: ServiceSpec): ServiceSpec {
   if (!isStopped(spec)) return spec;
   if (!spec.Mode.Replicated) return withConstraints(spec, (all) => all.filter((each) => each !== nowhere));
-  const { [label.stopped]: replicas, ...Labels } = spec.Labels;
+  const { [swarmLabel.stopped]: replicas, ...Labels } = spec.Labels;
   return { ...spec, Labels, Mode: { Replicated: { Replicas: Number(replicas) || 1 } } };
 }
 
@@ -109,6 +109,6 @@ export function replacesTasks(before: ServiceSpec, after: ServiceSpec): boolean 
 }
 
 /** Equal where the mounts are. */
-export function mountsOf({ TaskTemplate }: ServiceSpec): string {
+export function mountsKeyOf({ TaskTemplate }: ServiceSpec): string {
   return JSON.stringify(TaskTemplate.ContainerSpec.Mounts ?? []);
 }

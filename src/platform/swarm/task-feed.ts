@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SerialQueue } from '../../report/serial-queue.ts';
 import { dockerContainer } from '../docker-container.ts';
 import type { DeploymentOptions } from '../platform.ts';
-import { label, type StackApi, type SwarmService, type Task } from './api.ts';
-import { NodeWatch, type Seen } from './node-watch.ts';
+import { type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';
+import { type NodeContainer, NodeWatch } from './node-watch.ts';
 import { type Nodes, type ReachedNode, withinPatience } from './nodes.ts';
-import { creationMs, type Gaps, gapsOf, isLive, type Sight } from './tasks.ts';
+import { creationMs, type Gaps, gapsOf, isLiveTask, type Sight } from './tasks.ts';
 
 /** A burst of events costs the manager one listing. */
 const soonMs = 50;
@@ -18,7 +18,7 @@ export type Welcome = (node: ReachedNode, id: string) => Promise<void>;
 
 type Changes = AsyncIterable<{ Type: string }>;
 
-const taskOf = ({ details }: Seen): string => details.Config.Labels[label.task] ?? '';
+const taskOf = ({ details }: NodeContainer): string => details.Config.Labels[swarmLabel.task] ?? '';
 
 /** Keeps track of a stack's containers. The nodes say what exists, and the manager says which of it is wanted. */
 export class TaskFeed {
@@ -112,7 +112,7 @@ export class TaskFeed {
     return changes;
   }
 
-  get #told(): Seen[] {
+  get #told(): NodeContainer[] {
     return [...this.#watches.values()].flatMap(({ containers }) =>
       [...containers.values()].filter(({ isTold }) => isTold),
     );
@@ -147,7 +147,7 @@ export class TaskFeed {
       for (const attempt of attempts) void attempt.then((isReached) => isReached && this.#listIn(soonMs));
       this.#services = services;
       this.#tasks = tasks;
-      this.#live = new Set(tasks.filter(isLive).map(({ ID }) => ID));
+      this.#live = new Set(tasks.filter(isLiveTask).map(({ ID }) => ID));
       this.#listings.done = listing;
       this.#matchNodes();
       this.warnOfNodes();
@@ -198,7 +198,7 @@ export class TaskFeed {
   }
 
   async #publish(): Promise<void> {
-    const retired: Seen[] = [];
+    const retired: NodeContainer[] = [];
     for (const { node, containers } of this.#watches.values()) {
       for (const seen of containers.values()) {
         // A new container is told before the manager is asked, since its process is about to start.
@@ -209,30 +209,30 @@ export class TaskFeed {
       }
     }
     this.#publishGaps();
-    const retire = async (seen: Seen): Promise<void> => {
+    const retire = async (seen: NodeContainer): Promise<void> => {
       await this.options.hooks?.beforeRemove?.(this.#serviceOf(seen), seen.details.Id);
       this.options.listener?.onRemoved(seen.details.Id);
     };
     if (retired.length > 0) await withinPatience(Promise.allSettled(retired.map(retire)));
   }
 
-  #serviceOf({ details }: Seen): string {
-    return this.api.shortName(details.Config.Labels[label.service] ?? '');
+  #serviceOf({ details }: NodeContainer): string {
+    return this.api.shortName(details.Config.Labels[swarmLabel.service] ?? '');
   }
 
-  #tell(node: ReachedNode, seen: Seen): void {
+  #tell(node: ReachedNode, seen: NodeContainer): void {
     const { Labels } = seen.details.Config;
     // A global service's task has its node's id where another has its slot.
-    const slot = Number(Labels[label.taskName]?.split('.').at(-2));
+    const slot = Number(Labels[swarmLabel.taskName]?.split('.').at(-2));
     const replica = slot || this.nodes.all.findIndex(({ ID }) => ID === node.id) + 1;
     const identity = {
       service: this.#serviceOf(seen),
-      name: `${Labels[label.service]}.${replica}`,
+      name: `${Labels[swarmLabel.service]}.${replica}`,
       replica,
       node: node.name,
     };
     const container = dockerContainer(node.engine, seen.details, identity);
-    this.options.listener?.onContainer({ ...container, projectFolder: Labels[label.folder] });
+    this.options.listener?.onContainer({ ...container, projectFolder: Labels[swarmLabel.folder] });
   }
 
   #publishGaps(): void {

@@ -9,13 +9,13 @@ export const creationMs = 400;
 const ended = ['complete', 'shutdown', 'failed', 'rejected', 'remove', 'orphaned'];
 
 /** Whether Swarm wants it to run, now or in a moment. A job's tasks are wanted `complete`. */
-export function isLive({ DesiredState, Status }: Task): boolean {
+export function isLiveTask({ DesiredState, Status }: Task): boolean {
   return ['ready', 'running', 'complete'].includes(DesiredState) && !ended.includes(Status.State);
 }
 
 export const hasEnded = ({ Status }: Task): boolean => ended.includes(Status.State);
 export const hasFailed = ({ Status }: Task): boolean => Status.State === 'failed' || Status.State === 'rejected';
-export const isRunning = (task: Task): boolean => isLive(task) && task.Status.State === 'running';
+export const isRunning = (task: Task): boolean => isLiveTask(task) && task.Status.State === 'running';
 export const isUnplaced = (task: Task): boolean => task.Status.State === 'pending' && Boolean(task.Status.Err);
 export const isJobSpec = ({ Mode }: ServiceSpec): boolean => Boolean(Mode.ReplicatedJob ?? Mode.GlobalJob);
 
@@ -52,11 +52,11 @@ export function gapsOf({ Spec }: SwarmService, tasks: Task[], sight: Sight): Gap
   const slots = [...groupBy(tasks, slotOf).values()].map((slot) => slot.sort(newestFirst));
 
   // A task that has ended stays wanted until Swarm gets round to its successor, which may take seconds.
-  const isAwaited = (task: Task): boolean => isLive(task) || ['ready', 'running'].includes(task.DesiredState);
+  const isAwaited = (task: Task): boolean => isLiveTask(task) || ['ready', 'running'].includes(task.DesiredState);
   const problemOf = (task: Task, slot: Task[]): Explanation | undefined => {
     const subject = describe(task, sight.nameOf);
     if (isUnplaced(task)) {
-      const isMakingRoom = tasks.some((other) => !isLive(other) && !hasEnded(other));
+      const isMakingRoom = tasks.some((other) => !isLiveTask(other) && !hasEnded(other));
       return isMakingRoom ? undefined : { message: `${subject} cannot be placed: ${task.Status.Err}`, hint };
     }
     const last = hasEnded(task) ? task : slot.find((other) => other !== task);
@@ -66,7 +66,7 @@ export function gapsOf({ Spec }: SwarmService, tasks: Task[], sight: Sight): Gap
   };
   const missing = slots.flatMap((slot) => {
     const isGivenUp = (task: Task): boolean =>
-      mayBeGivenUp && task === slot[0] && hasFailed(task) && task.DesiredState === 'shutdown' && !slot.some(isLive);
+      mayBeGivenUp && task === slot[0] && hasFailed(task) && task.DesiredState === 'shutdown' && !slot.some(isLiveTask);
     const absent = slot.filter((task) => (isAwaited(task) && !sight.hasStarted(task)) || isGivenUp(task));
     return absent.map((task) => problemOf(task, slot));
   });

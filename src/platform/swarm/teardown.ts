@@ -3,7 +3,7 @@ import { isEngineRefusal } from '../../engine/engine.ts';
 import type { Emit } from '../../report/events.ts';
 import { explanationOf, Failure } from '../../report/failure.ts';
 import type { StackApi } from './api.ts';
-import { isUp, type Nodes, nameOf, type ReachedNode } from './nodes.ts';
+import { isNodeUp, type Nodes, nodeNameOf, type ReachedNode } from './nodes.ts';
 import { fileKinds } from './stack-file.ts';
 
 const pollMs = 200;
@@ -24,7 +24,7 @@ async function onceReleased(subject: string, remove: () => Promise<void>): Promi
 }
 
 /** Removes what carries the stack's label, as `docker stack rm` does, and waits until it is gone. */
-export async function takeDown(api: StackApi, nodes: Nodes, emit: Emit, withVolumes: boolean): Promise<void> {
+export async function removeStack(api: StackApi, nodes: Nodes, emit: Emit, withVolumes: boolean): Promise<void> {
   const [services, reached] = await Promise.all([api.services(), nodes.reach()]);
   for (const [service, { ID, Spec }] of services) {
     await api.remove('services', ID);
@@ -57,8 +57,8 @@ export async function takeDown(api: StackApi, nodes: Nodes, emit: Emit, withVolu
   const missed = withVolumes ? nodes.all.filter(({ ID }) => !reached.some(({ id }) => id === ID)) : [];
   const [first] = missed;
   if (!first) return;
-  const hint = isUp(first) ? nodes.problemOf(first.ID).hint : 'run this again when it is up';
-  throw new Failure(`the stack's volumes on ${missed.map(nameOf).join(', ')} could not be reached, and remain`, {
+  const hint = isNodeUp(first) ? nodes.problemOf(first.ID).hint : 'run this again when it is up';
+  throw new Failure(`the stack's volumes on ${missed.map(nodeNameOf).join(', ')} could not be reached, and remain`, {
     hint,
   });
 }

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isEngineRefusal, type RegistryAuth } from '../../engine/engine.ts';
 import { Failure } from '../../report/failure.ts';
-import { label, type ServiceSpec, type StackApi, type SwarmService, type Task } from './api.ts';
+import { type ServiceSpec, type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';
 import type { Nodes } from './nodes.ts';
-import { type Goal, progressOf } from './progress.ts';
+import { type UpdateGoal, updateProgressOf } from './progress.ts';
 import { type Order, withOwnUpdates, withQuickUpdates } from './specs.ts';
 import { creationMs, describe, isUnplaced } from './tasks.ts';
 
@@ -14,7 +14,7 @@ const shownLines = 10;
 export interface Update {
   change(spec: ServiceSpec): ServiceSpec;
   order: Order;
-  until: Goal['until'];
+  until: UpdateGoal['until'];
   /** Whether a failure puts the earlier spec back. */
   revert: boolean;
   auth?: RegistryAuth;
@@ -22,7 +22,7 @@ export interface Update {
 }
 
 /** A change that Swarm has been given, and is now carrying out. */
-export interface Change extends Goal {
+export interface ServiceUpdate extends UpdateGoal {
   /** What a failure goes back to. */
   earlier?: ServiceSpec;
   signal?: AbortSignal;
@@ -65,7 +65,7 @@ export class Updater {
   }
 
   /** Waits for the tasks. However that ends, the service has its own update settings again. */
-  async finish(name: string, change: Change): Promise<void> {
+  async finish(name: string, change: ServiceUpdate): Promise<void> {
     try {
       const failed = await this.#wait(name, change);
       if (!failed) return;
@@ -79,11 +79,11 @@ export class Updater {
 
   async restore(name: string): Promise<void> {
     const service = await this.api.service(name);
-    if (service && label.updateConfig in service.Spec.Labels) await this.edit(name, withOwnUpdates);
+    if (service && swarmLabel.updateConfig in service.Spec.Labels) await this.edit(name, withOwnUpdates);
   }
 
   /** Old tasks that still run match the earlier spec, so Swarm keeps them. */
-  async #revert(name: string, earlier: ServiceSpec, { signal }: Change): Promise<void> {
+  async #revert(name: string, earlier: ServiceSpec, { signal }: ServiceUpdate): Promise<void> {
     const service = await this.edit(name, ({ Mode }) => withQuickUpdates({ ...earlier, Mode }, 'stop-first'));
     const before = await this.api.tasks(service);
     for (let waited = 0; waited < 20; waited++) {
@@ -94,7 +94,7 @@ export class Updater {
   }
 
   /** Gives the task that failed, if one did. */
-  async #wait(name: string, change: Change): Promise<Task | undefined> {
+  async #wait(name: string, change: ServiceUpdate): Promise<Task | undefined> {
     const begunAt = performance.now();
     let last = { states: '', at: begunAt };
     while (true) {
@@ -110,7 +110,7 @@ export class Updater {
         .sort()
         .join();
       if (states !== last.states) last = { states, at: now };
-      const progress = progressOf(change, { service, tasks, quietMs: now - last.at, counts });
+      const progress = updateProgressOf(change, { service, tasks, quietMs: now - last.at, counts });
       if (progress.kind !== 'waiting') return progress.kind === 'failed' ? progress.task : undefined;
       await sleep(Math.min(Math.max(firstPollMs, (now - begunAt) / 20), slowestPollMs));
       change.signal?.throwIfAborted();

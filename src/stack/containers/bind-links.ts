@@ -1,10 +1,10 @@
 import { bindLabel } from '../../binds/labels.ts';
 import type { BindLink, Files } from '../../binds/links.ts';
 import type { Replica } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 
 /** Moves into their volumes the files that a stopped container has saved over the links of `--sync-binds`. */
-export async function storeReplacedLinks({ engine, warn }: Scope, replica: Replica): Promise<void> {
+export async function storeReplacedLinks({ engine, warn }: StackScope, replica: Replica): Promise<void> {
   const { containers } = engine;
   const { id, name, service, labels } = replica;
   const listed = labels[bindLabel.links];

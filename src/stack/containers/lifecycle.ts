@@ -5,7 +5,7 @@ import { explanationOf, Failure } from '../../report/failure.ts';
 import { label } from '../labels.ts';
 import { isUp, listReplicas, type Replica } from '../replica.ts';
 import { removeVolumes, volumesToRenew } from '../resources/dependency-volumes.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { namespaceOwners } from '../service.ts';
 import { archiveOf } from '../spec/service-files.ts';
 import { type Blueprint, containerSpec } from '../spec/spec.ts';
@@ -20,18 +20,18 @@ import { endProcess } from './stopping.ts';
 /** Marks a container that is being replaced. Compose gives the same prefix to the one that replaces it. */
 export const passingName = /^[0-9a-f]{12}_/;
 
-export function report({ emit }: Scope, { service, name }: HookTarget, step: StackEvent['step']): void {
+export function report({ emit }: StackScope, { service, name }: HookTarget, step: StackEvent['step']): void {
   emit({ type: 'stack', service, resource: 'container', name, step });
 }
 
-export async function createReplica(scope: Scope, blueprint: Blueprint, replica: number): Promise<HookTarget> {
+export async function createReplica(scope: StackScope, blueprint: Blueprint, replica: number): Promise<HookTarget> {
   const created = await create(scope, blueprint.name, replica, containerSpec(blueprint, replica));
   report(scope, created, 'created');
   return created;
 }
 
 export async function startReplica(
-  scope: Scope,
+  scope: StackScope,
   blueprint: Blueprint,
   container: HookTarget,
   preStart: PreStart,
@@ -43,7 +43,7 @@ export async function startReplica(
   report(scope, container, 'started');
 }
 
-export async function restartReplica(scope: Scope, container: Replica): Promise<void> {
+export async function restartReplica(scope: StackScope, container: Replica): Promise<void> {
   await beforeStop(scope, container);
   await scope.hooks.beforeStart?.(container.service, container.id);
   await endProcess(scope, container, 'restart').catch(async (error) => {
@@ -52,13 +52,13 @@ export async function restartReplica(scope: Scope, container: Replica): Promise<
   await runHooks(scope, container, 'post_start');
 }
 
-export async function stopReplica(scope: Scope, container: Replica): Promise<void> {
+export async function stopReplica(scope: StackScope, container: Replica): Promise<void> {
   if (!isUp(container)) return;
   await stop(scope, container);
   report(scope, container, 'stopped');
 }
 
-export async function removeReplica(scope: Scope, container: Replica, volumes = false): Promise<void> {
+export async function removeReplica(scope: StackScope, container: Replica, volumes = false): Promise<void> {
   await stopReplica(scope, container);
   await storeReplacedLinks(scope, container);
   await scope.hooks.beforeRemove?.(container.service, container.id);
@@ -71,7 +71,7 @@ export async function removeReplica(scope: Scope, container: Replica, volumes = 
  * the volumes that were renewed.
  */
 export async function replaceReplica(
-  scope: Scope,
+  scope: StackScope,
   blueprint: Blueprint,
   old: Replica,
   preStart: PreStart,
@@ -118,7 +118,12 @@ export async function replaceReplica(
 }
 
 /** Undoes a failed replacement. Its own failure is only a warning, so that the first cause is the one reported. */
-async function restore(scope: Scope, old: Replica, fresh: HookTarget | undefined, restart: boolean): Promise<void> {
+async function restore(
+  scope: StackScope,
+  old: Replica,
+  fresh: HookTarget | undefined,
+  restart: boolean,
+): Promise<void> {
   try {
     if (fresh) await scope.engine.containers.remove(fresh.id, { force: true, volumes: true });
     await scope.engine.containers.rename(old.id, old.name);
@@ -135,7 +140,12 @@ async function restore(scope: Scope, old: Replica, fresh: HookTarget | undefined
   }
 }
 
-export async function create(scope: Scope, service: string, replica: number, spec: ContainerSpec): Promise<HookTarget> {
+export async function create(
+  scope: StackScope,
+  service: string,
+  replica: number,
+  spec: ContainerSpec,
+): Promise<HookTarget> {
   const { containers, networks, info } = scope.engine;
   const endpoints = Object.entries(spec.NetworkingConfig?.EndpointsConfig ?? {});
   // Before Engine 25, a container is created on one network only, and its MAC address is not that network's setting.
@@ -155,18 +165,22 @@ export async function create(scope: Scope, service: string, replica: number, spe
   }
 }
 
-export async function prepare({ engine, hooks }: Scope, { files }: Blueprint, container: HookTarget): Promise<void> {
+export async function prepare(
+  { engine, hooks }: StackScope,
+  { files }: Blueprint,
+  container: HookTarget,
+): Promise<void> {
   if (files.copied.length > 0) await engine.containers.putArchive(container.id, '/', await archiveOf(files.copied));
   await hooks.beforeStart?.(container.service, container.id);
 }
 
-async function start(scope: Scope, container: HookTarget): Promise<void> {
+async function start(scope: StackScope, container: HookTarget): Promise<void> {
   await scope.engine.containers.start(container.id).catch(async (error) => {
     throw await explainRefusal(scope, container.service, error);
   });
 }
 
-async function stop(scope: Scope, container: Replica): Promise<void> {
+async function stop(scope: StackScope, container: Replica): Promise<void> {
   await beforeStop(scope, container);
   await endProcess(scope, container, 'stop').catch((error) => {
     if (!(error instanceof EngineError && error.status === 404)) throw error;
@@ -174,12 +188,12 @@ async function stop(scope: Scope, container: Replica): Promise<void> {
 }
 
 /** A failing `pre_stop` must not make a container impossible to stop. */
-async function beforeStop(scope: Scope, container: Replica): Promise<void> {
+async function beforeStop(scope: StackScope, container: Replica): Promise<void> {
   if (container.state !== 'running') return;
   await runHooks(scope, container, 'pre_stop').catch((error) => scope.warn(explanationOf(error), container.service));
 }
 
-async function runHooks(scope: Scope, container: HookTarget, kind: 'post_start' | 'pre_stop'): Promise<void> {
+async function runHooks(scope: StackScope, container: HookTarget, kind: 'post_start' | 'pre_stop'): Promise<void> {
   const { engine, emit, project } = scope;
   const exec = (options: ExecOptions): Promise<Exec> => engine.containers.exec(container.id, options);
   for (const [index, hook] of (serviceNamed(project, container.service)[kind] ?? []).entries()) {

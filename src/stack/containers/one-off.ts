@@ -11,7 +11,7 @@ import { carryBindData } from '../resources/bind-data.ts';
 import { Images } from '../resources/images.ts';
 import { ensureNetwork } from '../resources/networks.ts';
 import { ensureVolume, volumeKeysOf } from '../resources/volumes.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { dependenciesOf, replicaCount } from '../service.ts';
 import { networkKeysOf } from '../spec/endpoints.ts';
 import { containerSpec } from '../spec/spec.ts';
@@ -87,7 +87,7 @@ function asOneOff(spec: ContainerSpec, { input, aliases, autoRemove }: OneOffOpt
 
 /** A container for one command, as `docker compose run` makes it. */
 export class OneOff {
-  readonly #scope: Scope;
+  readonly #scope: StackScope;
   #id = '';
 
   constructor(
@@ -95,7 +95,8 @@ export class OneOff {
     private readonly service: string,
     private readonly options: OneOffOptions,
   ) {
-    const warn: Scope['warn'] = (explanation) => emit({ type: 'notice', level: 'warning', service, ...explanation });
+    const warn: StackScope['warn'] = (explanation) =>
+      emit({ type: 'notice', level: 'warning', service, ...explanation });
     this.#scope = { engine, project: withOneOff(project, service, options), emit, hooks: {}, warn };
   }
 

@@ -4,7 +4,7 @@ import type { PreStartHook } from '../../compose/model.ts';
 import { type ContainerSpec, isLostEngine } from '../../engine/engine.ts';
 import { explanationOf, Failure } from '../../report/failure.ts';
 import { label } from '../labels.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { endpointsOf } from '../spec/endpoints.ts';
 import { type Blueprint, environmentOf } from '../spec/spec.ts';
 import { apiLevelOf } from '../spec/support.ts';
@@ -20,7 +20,12 @@ export type PreStart = (container: HookTarget) => Promise<void>;
  * The steps run once for a service, and not at all where `isRunning` says that a replica stays up. Each replica that is
  * to start calls the result, and waits for the first one's run.
  */
-export function preStartOf(scope: Scope, blueprint: Blueprint, isRunning: boolean, signal?: AbortSignal): PreStart {
+export function preStartOf(
+  scope: StackScope,
+  blueprint: Blueprint,
+  isRunning: boolean,
+  signal?: AbortSignal,
+): PreStart {
   const steps = isRunning ? [] : (blueprint.service.pre_start ?? []);
   const runAll = async (container: HookTarget): Promise<void> => {
     if (steps.length > 0) await removeStepContainers(scope, blueprint.name);
@@ -70,12 +75,12 @@ export function stepSpec(
 }
 
 /** Removes those that a killed devwatch left, or that Compose kept after a failure. */
-export async function removeStepContainers({ engine, project }: Scope, service: string): Promise<void> {
+export async function removeStepContainers({ engine, project }: StackScope, service: string): Promise<void> {
   const labels = { [label.project]: project.name, [label.service]: service, [label.hook]: 'pre_start' };
   for (const { Id } of await engine.containers.list(labels)) await engine.containers.remove(Id, { force: true });
 }
 
-async function runStep(scope: Scope, spec: ContainerSpec, owner: HookTarget, signal?: AbortSignal): Promise<void> {
+async function runStep(scope: StackScope, spec: ContainerSpec, owner: HookTarget, signal?: AbortSignal): Promise<void> {
   const { containers, networks, info } = scope.engine;
   const endpoints = Object.entries(spec.NetworkingConfig?.EndpointsConfig ?? {});
   // Before Engine 25, a container is created on one network only.
@@ -105,7 +110,7 @@ async function runStep(scope: Scope, spec: ContainerSpec, owner: HookTarget, sig
   }
 }
 
-async function exitCodeOf({ engine }: Scope, id: string, signal?: AbortSignal): Promise<number> {
+async function exitCodeOf({ engine }: StackScope, id: string, signal?: AbortSignal): Promise<number> {
   for (; ; await sleep(exitPollMs)) {
     signal?.throwIfAborted();
     const details = await engine.containers.inspect(id);

@@ -3,7 +3,7 @@ import type { Dependency } from '../../compose/model.ts';
 import type { ContainerDetails } from '../../engine/engine.ts';
 import { Failure } from '../../report/failure.ts';
 import { listReplicas, type Replica } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { together } from '../together.ts';
 import { report } from './lifecycle.ts';
 
@@ -33,7 +33,12 @@ function judge(condition: Condition, state: ContainerDetails['State'] | undefine
 }
 
 /** Waits until each container of a service meets the condition. A `Failure` says which does not, with its last lines. */
-export async function waitFor(scope: Scope, service: string, condition: Condition, outer?: AbortSignal): Promise<void> {
+export async function waitFor(
+  scope: StackScope,
+  service: string,
+  condition: Condition,
+  outer?: AbortSignal,
+): Promise<void> {
   const replicas = await listReplicas(scope, service);
   if (replicas.length === 0) throw new Failure(`${service} has no container`, { hint: `run  devwatch up ${service}` });
   const watch = async (container: Replica, signal: AbortSignal): Promise<void> => {
@@ -56,7 +61,11 @@ export async function waitFor(scope: Scope, service: string, condition: Conditio
   await together(replicas, watch, outer);
 }
 
-async function lastLines({ engine }: Scope, { id }: Replica, state?: ContainerDetails['State']): Promise<string[]> {
+async function lastLines(
+  { engine }: StackScope,
+  { id }: Replica,
+  state?: ContainerDetails['State'],
+): Promise<string[]> {
   const lines: string[] = [];
   try {
     for await (const group of engine.containers.logs(id, { tail: shownLines })) lines.push(...group.map((x) => x.text));

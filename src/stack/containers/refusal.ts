@@ -1,8 +1,8 @@
 import { type ContainerSpec, isEngineRefusal } from '../../engine/engine.ts';
 import { Failure } from '../../report/failure.ts';
 import { label, serviceOf } from '../labels.ts';
-import { nameOf } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import { containerNameOf } from '../replica.ts';
+import type { StackScope } from '../scope.ts';
 
 /** The host port in each of the ways in which engines say that it is taken. */
 export function takenPortIn(message: string): number | undefined {
@@ -13,7 +13,7 @@ export function takenPortIn(message: string): number | undefined {
 
 /** Turns the engine's refusal to create or start a container into words for the user. */
 export async function explainRefusal(
-  scope: Scope,
+  scope: StackScope,
   service: string,
   error: unknown,
   spec?: ContainerSpec,
@@ -34,7 +34,7 @@ export async function explainRefusal(
   });
 }
 
-async function portInUse({ engine, project }: Scope, service: string, port: number): Promise<Failure> {
+async function portInUse({ engine, project }: StackScope, service: string, port: number): Promise<Failure> {
   const containers = await engine.containers.list({}).catch(() => []);
   const holder = containers.find(({ Ports }) => Ports?.some(({ PublicPort }) => PublicPort === port));
   const index = project.services[service]?.ports?.findIndex(({ published }) => published === String(port)) ?? -1;
@@ -47,11 +47,11 @@ async function portInUse({ engine, project }: Scope, service: string, port: numb
     });
   }
   const ours = holder.Labels[label.project] === project.name;
-  return new Failure(`${taken} the container ${nameOf(holder)}`, {
+  return new Failure(`${taken} the container ${containerNameOf(holder)}`, {
     place,
     hint:
       ours && serviceOf(holder.Labels) in project.services
         ? 'give each container a host port of its own, or a range such as  8080-8089:80'
-        : `stop it with  docker stop ${nameOf(holder)} , or publish another port`,
+        : `stop it with  docker stop ${containerNameOf(holder)} , or publish another port`,
   });
 }

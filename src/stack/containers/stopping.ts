@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { imageNameOf, serviceNamed } from '../../build/settings.ts';
 import type { Engine } from '../../engine/engine.ts';
 import type { Replica } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { graceSecondsOf } from '../spec/spec.ts';
 
 /** Late in the engine's ten seconds, so that a process that was still starting has set its handlers by then. */
@@ -23,7 +23,7 @@ export function mayHandle(status: string, signal: number): boolean {
 }
 
 /** What a lesson about stopping applies to. Undefined where the process always gets its time. */
-function subjectOf({ project, hooks }: Scope, container: Replica): string | undefined {
+function subjectOf({ project, hooks }: StackScope, container: Replica): string | undefined {
   const service = serviceNamed(project, container.service);
   if (!hooks.stops || container.state !== 'running') return undefined;
   if (service.stop_grace_period !== undefined || service.init || service.pid) return undefined;
@@ -43,7 +43,7 @@ async function isHandling({ containers }: Engine, id: string): Promise<boolean> 
 }
 
 /** Notes a stop that runs out its whole grace period and ends in a kill. One that ends sooner costs no call. */
-async function learn(scope: Scope, container: Replica, subject: string, signal: AbortSignal): Promise<void> {
+async function learn(scope: StackScope, container: Replica, subject: string, signal: AbortSignal): Promise<void> {
   const { engine, hooks } = scope;
   await sleep(lateMs, undefined, { signal });
   const [{ body }, isHandled] = await Promise.all([
@@ -55,7 +55,7 @@ async function learn(scope: Scope, container: Replica, subject: string, signal: 
 }
 
 /** Kills a process that has had the signal, unless it turns out to have gained a handler. */
-async function hurry({ engine, hooks }: Scope, container: Replica, signal: AbortSignal): Promise<void> {
+async function hurry({ engine, hooks }: StackScope, container: Replica, signal: AbortSignal): Promise<void> {
   for (const pause of lookPausesMs) {
     await sleep(pause, undefined, { signal });
     if (await isHandling(engine, container.id)) continue;
@@ -66,7 +66,7 @@ async function hurry({ engine, hooks }: Scope, container: Replica, signal: Abort
 }
 
 /** Stops or restarts a container, and does not wait for a process that is known to ignore the signal. */
-export async function endProcess(scope: Scope, container: Replica, how: 'stop' | 'restart'): Promise<void> {
+export async function endProcess(scope: StackScope, container: Replica, how: 'stop' | 'restart'): Promise<void> {
   const { containers } = scope.engine;
   const grace = graceSecondsOf(serviceNamed(scope.project, container.service));
   const subject = subjectOf(scope, container);

@@ -7,7 +7,7 @@ import { storeReplacedLinks } from '../containers/bind-links.ts';
 import { stopReplica } from '../containers/lifecycle.ts';
 import { label } from '../labels.ts';
 import { isUp, listReplicas, type Replica } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { inReverseOrder } from '../teardown.ts';
 import { type BindVolume, declaredBindVolumes, existingBindVolumes, volumeAround } from './bind-layout.ts';
 import { ensureVolume, volumeKeysOf } from './volumes.ts';
@@ -19,7 +19,7 @@ const [from, to] = ['/.devwatch-from', '/.devwatch-to'];
  * has written there. Whatever could still write to the old place is stopped first. The caller starts the
  * `restarted` services again, and the user is told of the others.
  */
-export async function carryBindData(scope: Scope, services: string[], restarted = services): Promise<void> {
+export async function carryBindData(scope: StackScope, services: string[], restarted = services): Promise<void> {
   const { project, warn } = scope;
   const [declared, found] = [declaredBindVolumes(project), await existingBindVolumes(scope)];
   if (found.length === 0) return;
@@ -53,7 +53,7 @@ function receiverOf({ name }: BindVolume): string {
   return `${name}-filling`;
 }
 
-async function dropIfHalfFilled({ engine }: Scope, volume: BindVolume): Promise<boolean> {
+async function dropIfHalfFilled({ engine }: StackScope, volume: BindVolume): Promise<boolean> {
   const receiver = await engine.containers.inspect(receiverOf(volume));
   if (!receiver) return false;
   await engine.containers.remove(receiver.Id, { volumes: true });
@@ -63,7 +63,7 @@ async function dropIfHalfFilled({ engine }: Scope, volume: BindVolume): Promise<
 
 /** It takes two containers, neither ever started, since the engine serves one archive call of each at a time. */
 async function fill(
-  scope: Scope,
+  scope: StackScope,
   service: string,
   outer: BindVolume,
   inner: BindVolume,

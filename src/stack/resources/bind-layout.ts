@@ -3,7 +3,7 @@ import { bindLabel } from '../../binds/labels.ts';
 import type { Mount, Project, Service } from '../../compose/model.ts';
 import type { Labels, VolumeDetails } from '../../engine/engine.ts';
 import { label } from '../labels.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 
 /** A volume that stands for a bind mount, under `--sync-binds`. */
 export interface BindVolume {
@@ -27,7 +27,7 @@ export function declaredBindVolumes({ volumes }: Project): BindVolume[] {
 }
 
 /** The engine is asked only for a project that has such volumes now. */
-export async function existingBindVolumes({ engine, project }: Scope): Promise<BindVolume[]> {
+export async function existingBindVolumes({ engine, project }: StackScope): Promise<BindVolume[]> {
   if (declaredBindVolumes(project).length === 0) return [];
   const found: (VolumeDetails & { CreatedAt?: string })[] = await engine.volumes.list({
     [label.project]: project.name,

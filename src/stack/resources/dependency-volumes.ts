@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { isEngineRefusal } from '../../engine/engine.ts';
 import { label } from '../labels.ts';
 import type { Replica } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { type HeldMount, isAnonymous } from '../spec/mounts.ts';
 import type { Blueprint } from '../spec/spec.ts';
 
@@ -22,7 +22,11 @@ async function holdsAnything(archive: Readable | undefined): Promise<boolean> {
 }
 
 /** The mounts beneath which the image has files. Only a container can show that, and this one is never started. */
-async function filledIn({ engine }: Scope, { image, service }: Blueprint, mounts: HeldMount[]): Promise<HeldMount[]> {
+async function filledIn(
+  { engine }: StackScope,
+  { image, service }: Blueprint,
+  mounts: HeldMount[],
+): Promise<HeldMount[]> {
   const { containers } = engine;
   const id = await containers.create({
     Image: image.Id,
@@ -45,7 +49,7 @@ async function filledIn({ engine }: Scope, { image, service }: Blueprint, mounts
  * The anonymous volumes of `old` that would hide the packages of a new image. One that the image has nothing beneath
  * was filled by the app, and stays. So does a named one, with a warning.
  */
-export async function volumesToRenew(scope: Scope, blueprint: Blueprint, old: Replica): Promise<HeldMount[]> {
+export async function volumesToRenew(scope: StackScope, blueprint: Blueprint, old: Replica): Promise<HeldMount[]> {
   const candidates = old.mounts.filter(
     ({ Type, Destination }) => Type === 'volume' && dependencyFolder.test(Destination),
   );
@@ -61,7 +65,7 @@ export async function volumesToRenew(scope: Scope, blueprint: Blueprint, old: Re
 }
 
 /** One that another container shares stays. */
-export async function removeVolumes({ engine, emit }: Scope, service: string, mounts: HeldMount[]): Promise<void> {
+export async function removeVolumes({ engine, emit }: StackScope, service: string, mounts: HeldMount[]): Promise<void> {
   for (const { Name = '' } of mounts) {
     try {
       await engine.volumes.remove(Name);

@@ -5,7 +5,7 @@ import type { Service } from '../../compose/model.ts';
 import { EngineError, type ImageDetails } from '../../engine/engine.ts';
 import { explanationOf, Failure } from '../../report/failure.ts';
 import { label } from '../labels.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { together } from '../together.ts';
 import { fitsPlatform, mustPull } from './image-policy.ts';
 import { basesOf } from './lineage.ts';
@@ -14,11 +14,11 @@ export type BuildPolicy = 'missing' | 'stale' | 'always';
 
 /** Pulls and builds a project's images, and removes those that it has replaced. */
 export class Images {
-  readonly #scope: Scope;
+  readonly #scope: StackScope;
   readonly #builder: Builder;
   readonly #replaced = new Set<string>();
 
-  constructor(scope: Scope) {
+  constructor(scope: StackScope) {
     this.#scope = scope;
     this.#builder = new Builder(scope.engine, scope.project, scope.emit, (id) => this.#replaced.add(id));
   }

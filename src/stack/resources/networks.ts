@@ -4,7 +4,7 @@ import { isEngineRefusal, type NetworkDetails, type NetworkSpec } from '../../en
 import { Failure } from '../../report/failure.ts';
 import { label, ownerLabels } from '../labels.ts';
 import { listReplicas } from '../replica.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 import { releaseToMatch } from '../spec/installed-compose.ts';
 
 export function networkSpec(projectName: string, key: string, network: Network, release?: string): NetworkSpec {
@@ -41,7 +41,7 @@ export function networkSpec(projectName: string, key: string, network: Network, 
 
 /** Makes sure that a network exists as declared. Gives its id, and the containers that were moved to a new one. */
 export async function ensureNetwork(
-  scope: Scope,
+  scope: StackScope,
   key: string,
   network: Network,
 ): Promise<{ id: string; moved: string[] }> {
@@ -66,13 +66,13 @@ export async function ensureNetwork(
   return { id: found.Id, moved: [] };
 }
 
-async function find({ engine }: Scope, name: string): Promise<NetworkDetails | undefined> {
+async function find({ engine }: StackScope, name: string): Promise<NetworkDetails | undefined> {
   const found = await engine.networks.inspect(name);
   // The engine also answers to the start of an id, which a name such as "db" can be.
   return found?.Name === name || (name.length >= 12 && found?.Id.startsWith(name)) ? found : undefined;
 }
 
-async function create(scope: Scope, key: string, network: Network): Promise<string> {
+async function create(scope: StackScope, key: string, network: Network): Promise<string> {
   const { engine, project, emit } = scope;
   const release = network.ipam?.options && (await releaseToMatch(engine.info.cliEnvironment));
   try {
@@ -94,7 +94,7 @@ async function create(scope: Scope, key: string, network: Network): Promise<stri
 
 /** A network cannot be changed, so the project's containers are moved to a new one, or back where that fails. */
 async function replace(
-  scope: Scope,
+  scope: StackScope,
   key: string,
   network: Network,
   old: NetworkDetails,

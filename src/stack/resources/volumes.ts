@@ -3,7 +3,7 @@ import { volumeHash } from '../../compose/output/hash.ts';
 import { isEngineRefusal, type Labels, type VolumeSpec } from '../../engine/engine.ts';
 import { Failure } from '../../report/failure.ts';
 import { label, ownerLabels } from '../labels.ts';
-import type { Scope } from '../scope.ts';
+import type { StackScope } from '../scope.ts';
 
 /** The keys of the project's volumes that a service mounts. */
 export function volumeKeysOf({ volumes = [] }: Service): string[] {
@@ -21,7 +21,7 @@ export function volumeSpec(projectName: string, key: string, volume: Volume): Vo
 
 /** Creates a missing volume, with `notes` as further labels. One that differs from its declaration holds data, so it stays. */
 export async function ensureVolume(
-  { engine, project, emit, warn }: Scope,
+  { engine, project, emit, warn }: StackScope,
   key: string,
   volume: Volume,
   notes: Labels = {},

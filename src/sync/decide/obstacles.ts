@@ -1,10 +1,10 @@
 import type { Explanation } from '../../report/failure.ts';
 import { holdsMount } from '../mounts.ts';
-import type { Mount } from '../target.ts';
+import type { TargetMount } from '../target.ts';
 import { changesKind, type Decision } from './plan.ts';
 
 export interface Circumstances {
-  mounts: Mount[];
+  mounts: TargetMount[];
   isRunning: boolean;
   lacksShell: boolean;
 }
@@ -57,6 +57,6 @@ const diskFull: Explanation = {
 };
 
 /** A tool's or the engine's complaint in the user's words, where it is a known one. */
-export function causeOf(complaint: Explanation): Explanation {
+export function withRemedy(complaint: Explanation): Explanation {
   return /no space left|disk quota/i.test(complaint.message) ? diskFull : complaint;
 }

@@ -21,7 +21,7 @@ export interface Policy {
   isOnHost(source: string): boolean;
 }
 
-export type Action =
+export type PathAction =
   | { kind: 'none' }
   /** Only the container has changed it. */
   | { kind: 'leave' }
@@ -34,7 +34,7 @@ export type Action =
 
 export interface Decision {
   facts: Facts;
-  action: Action;
+  action: PathAction;
   /** Absent for what no rule speaks of: a folder above a target, or the app's files in a folder that gives way. */
   origin: Origin | undefined;
   /** The path whose replacement this is a part of. Where one part cannot be kept, none goes. */
@@ -43,7 +43,7 @@ export interface Decision {
   record: PathRecord | undefined;
 }
 
-const none: Action = { kind: 'none' };
+const none: PathAction = { kind: 'none' };
 const plainFolder: Content = { kind: 'folder', mode: 0o755 };
 
 const ownFolder: Explanation = {
@@ -87,7 +87,7 @@ function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolea
   const { seen, record, former } = facts;
   const own = ancestorIn(record, seen);
   const ancestor = own ?? former;
-  const unrecorded = (action: Action): Decision => ({ facts, action, origin: want, record });
+  const unrecorded = (action: PathAction): Decision => ({ facts, action, origin: want, record });
   if (facts.isFollowed) return unrecorded(own?.held.kind === 'folder' && !policy.overwrite ? { kind: 'leave' } : none);
   if (want.isImplied && !isNeeded && seen?.kind !== 'folder') return unrecorded(none);
   // A database is the app's once it is there: old files sent in among its new ones would corrupt it.
@@ -106,10 +106,10 @@ function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolea
     if (isOtherKind && claims.some(isRival)) return unrecorded({ kind: 'refuse', cause: rivalRule });
     const held = contentToSend(ancestor, host, seen);
     const isNews = policy.overwrite || !ancestor?.host || !sameContent(ancestor.host, host);
-    const action: Action = { kind: 'write', host, held, keep: verdict.keep, isNews };
+    const action: PathAction = { kind: 'write', host, held, keep: verdict.keep, isNews };
     return { facts, action, origin: want, record: { claims, ancestor: own, sending: { host, held } } };
   }
-  const action: Action = verdict.kind === 'leave' ? verdict : none;
+  const action: PathAction = verdict.kind === 'leave' ? verdict : none;
   // Behind the app's link, an equal file is still not the host's copy.
   if (!own && former) return unrecorded(action);
   const isRestamped = verdict.kind === 'nothing' && own && seen?.stamp !== undefined && seen.stamp !== own.stamp;
@@ -148,11 +148,11 @@ function decideNeeded(facts: Facts, policy: Policy): Decision {
   const { want, seen, record } = facts;
   if (want) return decideWanted(facts, want, policy, true);
   const keep = seen !== undefined && needsCopy(ancestorIn(record, seen), seen);
-  const action: Action = { kind: 'write', host: plainFolder, held: plainFolder, keep, isNews: true };
+  const action: PathAction = { kind: 'write', host: plainFolder, held: plainFolder, keep, isNews: true };
   return { facts, action, origin: undefined, record };
 }
 
-function withoutAction(decision: Decision, action: Action): Decision {
+function withoutAction(decision: Decision, action: PathAction): Decision {
   return { ...decision, action, record: decision.facts.record };
 }
 

@@ -1,6 +1,6 @@
 import { Failure } from '../../report/failure.ts';
 import { locateMounts } from '../observe.ts';
-import type { Mount, Target } from '../target.ts';
+import type { Target, TargetMount } from '../target.ts';
 import { ArchiveRoute } from './archive-route.ts';
 import { readOwner } from './owner.ts';
 import type { Owner, Route } from './route.ts';
@@ -14,7 +14,7 @@ export interface Access {
   update(target: Target): void;
   route(): Promise<Route>;
   /** Where its mounts really are. */
-  mounts(): Promise<Mount[]>;
+  mounts(): Promise<TargetMount[]>;
   owner(): Promise<Owner>;
   close(): void;
 }
@@ -22,7 +22,7 @@ export interface Access {
 /** Chooses the best route for a container as it is now. */
 export class BestAccess implements Access {
   lacksShell = false;
-  #declared: Promise<Mount[]> | undefined;
+  #declared: Promise<TargetMount[]> | undefined;
   #shell: Shell | undefined;
   #route: Promise<Route> | undefined;
   #owner: Owner | undefined;
@@ -48,7 +48,7 @@ export class BestAccess implements Access {
     return this.#route;
   }
 
-  async mounts(): Promise<Mount[]> {
+  async mounts(): Promise<TargetMount[]> {
     return locateMounts(await this.route(), await this.#declaredMounts());
   }
 
@@ -63,7 +63,7 @@ export class BestAccess implements Access {
     this.#route = undefined;
   }
 
-  #declaredMounts(): Promise<Mount[]> {
+  #declaredMounts(): Promise<TargetMount[]> {
     this.#declared ??= this.target.mounts().catch((error) => {
       this.#declared = undefined;
       throw error;

@@ -8,7 +8,7 @@ import { nameOf } from '../../watch/snapshot.ts';
 import { mountAt } from '../mounts.ts';
 import { folderOf, foldersAbove } from '../paths.ts';
 import { Places } from '../places.ts';
-import { type Archive, type Mount, Refusal } from '../target.ts';
+import { type Archive, Refusal, type TargetMount } from '../target.ts';
 import { lookThroughArchive } from './archive-look.ts';
 import { brokenLink, type Item, outcomeOfPacking, sendPacked } from './pack.ts';
 import type { Outcome, Outcomes, Route, Seen, Step, Upload, Write } from './route.ts';
@@ -29,7 +29,7 @@ export class ArchiveRoute implements Route {
   constructor(
     private readonly archive: Archive,
     private readonly isRemote: boolean,
-    private readonly mounts: Mount[],
+    private readonly mounts: TargetMount[],
   ) {}
 
   async put(folder: string, tar: Buffer | Readable, options?: { keepKinds: boolean }): Promise<void> {
@@ -116,7 +116,7 @@ export class ArchiveRoute implements Route {
     return outcomes;
   }
 
-  async remove(_mount: Mount, steps: Step[]): Promise<Outcomes> {
+  async remove(_mount: TargetMount, steps: Step[]): Promise<Outcomes> {
     const outcomes = await this.check(steps);
     const checked = steps.filter(({ path }) => !outcomes.has(path)).sort((a, b) => (a.real < b.real ? -1 : 1));
     const removable = new Set(checked.map(({ real }) => real));

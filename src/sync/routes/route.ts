@@ -1,6 +1,6 @@
 import type { Explanation } from '../../report/failure.ts';
 import type { Content, Kind } from '../../watch/entry.ts';
-import type { Mount } from '../target.ts';
+import type { TargetMount } from '../target.ts';
 
 export interface Owner {
   uid: number;
@@ -52,7 +52,7 @@ export interface Write extends Step {
 
 /** Writes to one mount. A new folder comes before what is in it. */
 export interface Upload {
-  mount: Mount;
+  mount: TargetMount;
   owner: Owner;
   writes: Write[];
   /** Other containers mount it too. */
@@ -93,7 +93,7 @@ export interface Route {
   read(path: string, write: (bytes: Buffer) => void): Promise<boolean>;
   /** Rejects with a `Refusal` where the upload fails as a whole. */
   write(upload: Upload): Promise<Outcomes>;
-  remove(mount: Mount, steps: Step[]): Promise<Outcomes>;
+  remove(mount: TargetMount, steps: Step[]): Promise<Outcomes>;
   /** Sends an upload's one file without putting it in place, beside other calls. Nothing where it was overtaken. */
   stage?(upload: Upload): Promise<Staged | undefined>;
   unstage?(staged: Staged): Promise<void>;

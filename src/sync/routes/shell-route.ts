@@ -1,7 +1,7 @@
 import { digestOf, largeFileBytes, readSmallFile } from '../../watch/read.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { inFolder, slices } from '../paths.ts';
-import { type Mount, Refusal } from '../target.ts';
+import { Refusal, type TargetMount } from '../target.ts';
 import { outcomeOfPacking, type Packed } from './pack.ts';
 import type { KnownDigest, Outcome, Outcomes, Route, Seen, Staged, Step, Upload, Write } from './route.ts';
 import { commandsFor, inlineScript, moveScript, outcomesIn, removalScript } from './scripts.ts';
@@ -87,7 +87,7 @@ export class ShellRoute implements Route {
     return this.#act(upload.mount, upload.writes, (writes) => this.#write({ ...upload, writes }), byEngine);
   }
 
-  remove(mount: Mount, steps: Step[]): Promise<Outcomes> {
+  remove(mount: TargetMount, steps: Step[]): Promise<Outcomes> {
     const byEngine = (some: Step[]): Promise<Outcomes> | undefined => this.scope.archive?.remove(mount, some);
     return this.#act(mount, steps, (some) => this.#remove(mount, some), byEngine);
   }
@@ -98,7 +98,7 @@ export class ShellRoute implements Route {
 
   /** A container without root's capabilities denies its shell what the engine can still do. */
   async #act<Each extends Step>(
-    mount: Mount,
+    mount: TargetMount,
     steps: Each[],
     byShell: (some: Each[]) => Promise<Outcomes>,
     byEngine: (some: Each[]) => Promise<Outcomes> | undefined,
@@ -115,7 +115,7 @@ export class ShellRoute implements Route {
     return rest ? new Map([...outcomes, ...rest]) : outcomes;
   }
 
-  async #remove(mount: Mount, steps: Step[]): Promise<Outcomes> {
+  async #remove(mount: TargetMount, steps: Step[]): Promise<Outcomes> {
     const isFolder = ({ expected }: Step): boolean => expected?.kind === 'folder';
     const files = steps.filter((step) => !isFolder(step));
     const folders = steps.filter(isFolder).sort((a, b) => (a.real < b.real ? 1 : -1));
@@ -245,7 +245,7 @@ export class ShellRoute implements Route {
     return outcome.kind === 'done' && outcome.digest ? { name, folder, digest: outcome.digest } : undefined;
   }
 
-  #clear(mount: Mount): string {
+  #clear(mount: TargetMount): string {
     const [folder, flat] = [this.scope.stagingName, this.#flatPrefix].map((name) => quote(inFolder(mount.path, name)));
     return `rm -rf ${folder} ${flat}* 2>/dev/null`;
   }

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { inFolder } from '../paths.ts';
-import { type Mount, Refusal, type Target } from '../target.ts';
+import { Refusal, type Target, type TargetMount } from '../target.ts';
 import type { ArchiveRoute } from './archive-route.ts';
 import { type Item, largestPlainId, type Packed, sendPacked } from './pack.ts';
 import type { Upload } from './route.ts';
@@ -14,7 +14,7 @@ export interface ShellScope {
   target: Target;
   /** Absent on a platform without archive calls. */
   archive: ArchiveRoute | undefined;
-  mounts: Mount[];
+  mounts: TargetMount[];
   /** The staging folder at the root of each mount. Containers that share a volume have different ones. */
   stagingName: string;
 }

@@ -9,7 +9,7 @@ import { Display } from './display.ts';
 import { decodeKeys } from './keys/keyboard.ts';
 import { type Key, press } from './keys/press.ts';
 import { type ReceivedEvent, reduce } from './model/reduce.ts';
-import { initialState, needsClock, type ScreenState, withReply } from './model/state.ts';
+import { initialScreenState, needsClock, type ScreenState, withReply } from './model/state.ts';
 import { Renderer } from './renderer.ts';
 import { uncoloured } from './view/cells.ts';
 import { viewOf } from './view/view.ts';
@@ -50,7 +50,7 @@ export class Screen implements Ui {
     stdin.on('error', this.#hangUp).on('end', this.#hangUp);
     stdout.on('error', this.#hangUp).on('resize', this.#resize);
     this.#display = new Display(options);
-    this.#state = { ...initialState(this.#display.size, Date.now()), isAttached: options.isAttached };
+    this.#state = { ...initialScreenState(this.#display.size, Date.now()), isAttached: options.isAttached };
     stdin.on('data', this.#input).resume();
     this.#drawIn(0);
   }

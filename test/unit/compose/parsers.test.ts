@@ -5,7 +5,7 @@ import { substitute } from '../../../src/compose/read/template.ts';
 import { splitCommand } from '../../../src/compose/schema/command-line.ts';
 import { parseMount } from '../../../src/compose/schema/mounts.ts';
 import { parsePorts } from '../../../src/compose/schema/ports.ts';
-import { formatDuration, parseByteSize, parseDuration } from '../../../src/compose/units.ts';
+import { goDuration, parseByteSize, parseDuration } from '../../../src/compose/units.ts';
 import { Failure } from '../../../src/report/failure.ts';
 
 fc.configureGlobal({ seed: 20_240_414, numRuns: 300 });
@@ -180,7 +180,7 @@ it('splits a command back into the words that were quoted', () => {
 });
 
 it('reads back any duration that it prints', () => {
-  fc.assert(fc.property(fc.integer({ min: 0, max: 1e15 }), (time) => parseDuration(formatDuration(time)) === time));
+  fc.assert(fc.property(fc.integer({ min: 0, max: 1e15 }), (time) => parseDuration(goDuration(time)) === time));
 });
 
 it.each([

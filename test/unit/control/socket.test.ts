@@ -5,7 +5,7 @@ import path from 'node:path';
 import { text } from 'node:stream/consumers';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { WatcherClient } from '../../../src/control/client.ts';
-import { History } from '../../../src/control/history.ts';
+import { EventHistory } from '../../../src/control/history.ts';
 import { folderPrefix } from '../../../src/control/messages.ts';
 import { ControlServer } from '../../../src/control/server.ts';
 import { listen, socketFolders } from '../../../src/control/sockets.ts';
@@ -75,7 +75,7 @@ it('asks a watcher of version 0.1 to sync nothing, and names it as older', async
 });
 
 it("keeps the state and a quiet service's lines through a flood", () => {
-  const history = new History();
+  const history = new EventHistory();
   const add = (event) => history.add(event, 0);
   add({ type: 'project', name: 'shop', services: [{ name: 'web', actions: ['sync'] }] });
   add({ type: 'container', service: 'web', id: 'a', state: 'running' });

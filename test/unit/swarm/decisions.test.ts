@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { namesRegistry } from '../../../src/platform/swarm/distribution.ts';
-import { progressOf, reactionMs } from '../../../src/platform/swarm/progress.ts';
+import { reactionMs, updateProgressOf } from '../../../src/platform/swarm/progress.ts';
 import { canOverlap, started, stopped, withOwnUpdates, withQuickUpdates } from '../../../src/platform/swarm/specs.ts';
 import { gapsOf } from '../../../src/platform/swarm/tasks.ts';
 
@@ -22,7 +22,7 @@ describe('an update', () => {
   const [leaving, gone] = [task('old', 'running', 'shutdown'), task('old', 'shutdown', 'shutdown')];
   const unplaced = { ...task('new', 'pending', 'running', 'no suitable node'), NodeID: undefined };
   const kindOf = (until, tasks, quietMs = 0, counts = () => true) =>
-    progressOf({ before: [old], outdated: [old], until }, { service, tasks, quietMs, counts }).kind;
+    updateProgressOf({ before: [old], outdated: [old], until }, { service, tasks, quietMs, counts }).kind;
 
   it.each([
     ['has not begun', 'running', [old], 'waiting'],

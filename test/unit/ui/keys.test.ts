@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
 import { decodeKeys } from '../../../src/ui/screen/keys/keyboard.ts';
 import { type Key, press } from '../../../src/ui/screen/keys/press.ts';
-import { limits } from '../../../src/ui/screen/model/state.ts';
+import { screenLimits } from '../../../src/ui/screen/model/state.ts';
 import { container, log, logs, Scene, status, sync } from './samples.ts';
 
 /** The logs of `web` have the focus. */
@@ -11,10 +11,10 @@ const reading = (lines: number) => new Scene().emit(...logs('web', 1, lines)).pr
 describe('scrolling', () => {
   it('holds its place through a flood, until asked to follow', () => {
     const scene = reading(100).press('↑', '↑');
-    scene.emit(...logs('web', 101, 3 * limits.logLines));
+    scene.emit(...logs('web', 101, 3 * screenLimits.logLines));
     expect(scene.pane('Logs')?.at(-1)).toBe('line 98.');
     expect(scene.text).toContain('scrolled');
-    expect(scene.press('f').pane('Logs')?.at(-1)).toBe(`line ${3 * limits.logLines}.`);
+    expect(scene.press('f').pane('Logs')?.at(-1)).toBe(`line ${3 * screenLimits.logLines}.`);
   });
 
   it('reads on into what arrived meanwhile, and follows at the end', () => {
@@ -81,7 +81,7 @@ describe('the filter', () => {
 
   it('keeps a rare match through a flood', () => {
     const flooded = scene().press(...'/rare', 'enter');
-    flooded.emit(log('web', 'rare'), ...logs('web', 1, 2 * limits.logLines));
+    flooded.emit(log('web', 'rare'), ...logs('web', 1, 2 * screenLimits.logLines));
     expect(flooded.pane('Logs')).toEqual(['rare']);
   });
 

@@ -4,7 +4,7 @@ import { fill, shapeOf } from '../../../src/ui/screen/frame.ts';
 import type { Effect } from '../../../src/ui/screen/keys/bindings.ts';
 import { press } from '../../../src/ui/screen/keys/press.ts';
 import { reduce } from '../../../src/ui/screen/model/reduce.ts';
-import { initialState, type State } from '../../../src/ui/screen/model/state.ts';
+import { initialScreenState, type State } from '../../../src/ui/screen/model/state.ts';
 import { uncoloured } from '../../../src/ui/screen/view/cells.ts';
 import { viewOf } from '../../../src/ui/screen/view/view.ts';
 
@@ -78,7 +78,7 @@ export class Scene {
   effects: Effect[] = [];
 
   constructor(columns = 80, rows = 24, names = ['web', 'api', 'db']) {
-    this.state = initialState({ columns, rows }, new Date(2030, 0, 1, 9, 30).getTime());
+    this.state = initialScreenState({ columns, rows }, new Date(2030, 0, 1, 9, 30).getTime());
     const statuses = names.filter((name) => name !== 'db').map((name) => status(name, 'in-sync'));
     this.emit(project(...names), ...names.map((name) => container(name)), ...statuses, { type: 'ready' });
   }

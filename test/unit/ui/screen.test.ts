@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import type { Event } from '../../../src/report/events.ts';
 import { repaint } from '../../../src/ui/screen/display.ts';
 import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
-import { limits, needsClock } from '../../../src/ui/screen/model/state.ts';
+import { needsClock, screenLimits } from '../../../src/ui/screen/model/state.ts';
 import { buildError, container, failedRebuild, log, logs, project, Scene, status, sync } from './samples.ts';
 
 const building: Event[] = [
@@ -108,10 +108,10 @@ describe('sync events and logs', () => {
   });
 
   it('are bounded, and a flood does not push out another service', () => {
-    const scene = new Scene().emit(log('db', 'x'.repeat(1e6)), ...logs('web', 1, 3 * limits.logLines));
-    expect(scene.state.logs.all.get('web')).toHaveLength(limits.logLines);
+    const scene = new Scene().emit(log('db', 'x'.repeat(1e6)), ...logs('web', 1, 3 * screenLimits.logLines));
+    expect(scene.state.logs.all.get('web')).toHaveLength(screenLimits.logLines);
     expect(scene.press('←').pane('Logs')?.at(-1)).toMatch(/x…$/);
-    expect(JSON.stringify(scene.state.logs.all.get('db')).length).toBeLessThan(limits.lineLength + 200);
+    expect(JSON.stringify(scene.state.logs.all.get('db')).length).toBeLessThan(screenLimits.lineLength + 200);
   });
 });
 

@@ -1,6 +1,6 @@
 import type { Command } from '../../../report/commands.ts';
 import { printable } from '../../text.ts';
-import { chosenServices, type ScreenState, type ServiceState, withReply } from '../model/state.ts';
+import { chosenServices, type ScreenState, type ShownService, withReply } from '../model/state.ts';
 import { clearPanes, focusPane, move, scrollPane, selectService, stepBack } from './navigate.ts';
 
 export type KeyEffect = Command | { type: 'shell'; service: string } | { type: 'redraw' } | { type: 'suspend' };
@@ -27,10 +27,10 @@ function scrolling(distanceOf: (height: number) => number): KeyBinding['act'] {
   return viewing((state) => scrollPane(state, distanceOf));
 }
 
-const unwatched = { applies: ({ watched }: ServiceState): boolean => watched, otherwise: 'has no watch rules' };
+const unwatched = { applies: ({ watched }: ShownService): boolean => watched, otherwise: 'has no watch rules' };
 
 const contained = {
-  applies: ({ containers }: ServiceState): boolean => containers.length > 0,
+  applies: ({ containers }: ShownService): boolean => containers.length > 0,
   otherwise: 'has no container',
 };
 
@@ -38,7 +38,7 @@ const requirements = {
   restart: contained,
   stop: contained,
   start: contained,
-  rebuild: { applies: ({ buildable }: ServiceState): boolean => buildable, otherwise: 'has no build section' },
+  rebuild: { applies: ({ buildable }: ShownService): boolean => buildable, otherwise: 'has no build section' },
   resync: unwatched,
   pause: unwatched,
   resume: unwatched,
@@ -63,7 +63,7 @@ function togglePause(state: ScreenState): KeyResult {
 }
 
 function toggleRunning(state: ScreenState): KeyResult {
-  const isUp = ({ containers }: ServiceState): boolean =>
+  const isUp = ({ containers }: ShownService): boolean =>
     containers.some((container) => container.state !== 'exited' && container.state !== 'created');
   return request(state, chosenServices(state).some(isUp) ? 'stop' : 'start');
 }
@@ -73,7 +73,7 @@ function openShell(state: ScreenState): KeyResult {
   return { state, effect: { type: 'shell', service: state.selected } };
 }
 
-export function quit(state: ScreenState, down: boolean): KeyResult {
+export function leaveScreen(state: ScreenState, down: boolean): KeyResult {
   const lastStep = state.phase === 'leaving' ? state.lastStep : undefined;
   const leaving: ScreenState = { ...state, phase: 'leaving', mode: 'normal', zoomed: false, lastStep };
   return { state: leaving, effect: { type: 'quit', down } };
@@ -157,6 +157,6 @@ export const bindings: KeyBinding[] = [
     keys: ['q', 'ctrl-c'],
     help: 'quit, leaving the stack up',
     footer: { word: 'quit', rank: 2 },
-    act: (state) => quit(state, false),
+    act: (state) => leaveScreen(state, false),
   },
 ];

@@ -1,6 +1,6 @@
 // What the keys that only change the view do.
 import { clear, type Feed, follow, scroll, withFilter } from '../model/feed.ts';
-import { choicesOf, limits, type PaneName, type ScreenState } from '../model/state.ts';
+import { choicesOf, type PaneName, type ScreenState, screenLimits } from '../model/state.ts';
 import { activePane, layoutOf, type PaneArea, viewportOf } from '../view/layout.ts';
 import { workRows } from '../view/work-rows.ts';
 
@@ -46,7 +46,7 @@ export function filteredFeed(state: ScreenState): Feed {
 }
 
 export function setFilter(state: ScreenState, filter: string): ScreenState {
-  const feed = withFilter(filteredFeed(state), filter.slice(0, limits.filter));
+  const feed = withFilter(filteredFeed(state), filter.slice(0, screenLimits.filter));
   return state.focus === 'syncs' ? { ...state, syncs: feed } : { ...state, logs: feed };
 }
 

@@ -1,7 +1,7 @@
 import type { ScreenState } from '../model/state.ts';
 import { helpRows } from '../view/key-rows.ts';
 import { layoutOf } from '../view/layout.ts';
-import { bindings, type KeyResult, quit } from './bindings.ts';
+import { bindings, type KeyResult, leaveScreen } from './bindings.ts';
 import { filteredFeed, setFilter } from './navigate.ts';
 
 export interface Key {
@@ -34,13 +34,13 @@ const modes: Record<ScreenState['mode'], (state: ScreenState, key: Key) => KeyRe
   },
 
   'confirm-down': (state, { name }) =>
-    name.toLowerCase() === 'y' ? quit(state, true) : { state: { ...state, mode: 'normal' } },
+    name.toLowerCase() === 'y' ? leaveScreen(state, true) : { state: { ...state, mode: 'normal' } },
 };
 
 export function press(state: ScreenState, key: Key): KeyResult {
   // A stray paste must not restart or take down anything.
   if (key.pasted && (state.mode !== 'filter' || key.text === undefined)) return { state };
-  if (key.name === 'ctrl-c') return quit(state, false);
+  if (key.name === 'ctrl-c') return leaveScreen(state, false);
   if (key.name === 'ctrl-z') return modes.normal(state, key);
   return modes[state.mode]({ ...state, reply: undefined }, key);
 }

@@ -9,7 +9,14 @@ import type {
 } from '../../../report/events.ts';
 import { looksStopped } from '../../wording.ts';
 import { append, clear, type FeedEntry, follow } from './feed.ts';
-import { choicesOf, limits, type ScreenState, type ServiceState, type ShownError, type StepState } from './state.ts';
+import {
+  choicesOf,
+  type ScreenState,
+  type ShownError,
+  type ShownService,
+  type StepState,
+  screenLimits,
+} from './state.ts';
 
 export interface ReceivedEvent {
   at: number;
@@ -44,17 +51,17 @@ export function reduce(before: ScreenState, received: readonly ReceivedEvent[], 
 
 function bounded(line: string): string {
   // A slice alone would keep the whole line alive.
-  return line.length > limits.lineLength ? `${Buffer.from(line.slice(0, limits.lineLength))}…` : line;
+  return line.length > screenLimits.lineLength ? `${Buffer.from(line.slice(0, screenLimits.lineLength))}…` : line;
 }
 
-function replicaOf(event: Event, service: ServiceState | undefined): number | undefined {
+function replicaOf(event: Event, service: ShownService | undefined): number | undefined {
   if (!service?.containers.some(({ replica }) => replica > 1)) return undefined;
   if (event.type === 'sync' || event.type === 'fetch')
     return service.containers.find(({ name }) => name === event.container)?.replica;
   return 'replica' in event ? event.replica : undefined;
 }
 
-function marksLog(event: Event, service: ServiceState | undefined): boolean {
+function marksLog(event: Event, service: ShownService | undefined): boolean {
   if (event.type === 'action') return event.phase === 'started' || event.phase === 'failed';
   // The old container logs on during a build, so the build's end is where the new one begins.
   if (event.type === 'build') return event.phase === 'done' && service?.action === 'rebuild';
@@ -63,7 +70,7 @@ function marksLog(event: Event, service: ServiceState | undefined): boolean {
   return wasRunning && (event.state === 'exited' || event.state === 'restarting');
 }
 
-function isHistory(event: Event, service: ServiceState | undefined): boolean {
+function isHistory(event: Event, service: ShownService | undefined): boolean {
   if (event.type === 'sync') return event.writtenCount + event.removedCount > 0;
   if (event.type === 'action') return event.phase !== 'started';
   // A rebuild tells of its own build.
@@ -108,7 +115,7 @@ function withProject(state: ScreenState, project: ProjectEvent): ScreenState {
   return { ...state, project: project.name, services, selected, logs, syncs, problem: undefined };
 }
 
-function reduceService(service: ServiceState, event: Event, at: number): ServiceState {
+function reduceService(service: ShownService, event: Event, at: number): ShownService {
   switch (event.type) {
     case 'container':
       return { ...service, containers: withContainer(service.containers, event) };
@@ -131,7 +138,7 @@ function reduceService(service: ServiceState, event: Event, at: number): Service
       return withSteps(service, (steps) =>
         steps.map((step) =>
           step.id === event.step
-            ? { ...step, output: [...step.output, bounded(event.line)].slice(-limits.stepLines) }
+            ? { ...step, output: [...step.output, bounded(event.line)].slice(-screenLimits.stepLines) }
             : step,
         ),
       );
@@ -158,7 +165,7 @@ function problemWith(problem: ShownError | undefined, { status }: StatusEvent): 
 
 /** A success mends only the failure of the same thing. */
 function problemAfter(
-  { problem }: ServiceState,
+  { problem }: ShownService,
   what: string,
   { phase, error }: ActionEvent | BuildEvent,
 ): ShownError | undefined {
@@ -171,7 +178,7 @@ function withContainer(containers: readonly ContainerEvent[], event: ContainerEv
   return event.state === 'removed' ? others : [...others, event].sort((a, b) => a.replica - b.replica);
 }
 
-function withSteps(service: ServiceState, change: (steps: readonly StepState[]) => readonly StepState[]): ServiceState {
+function withSteps(service: ShownService, change: (steps: readonly StepState[]) => readonly StepState[]): ShownService {
   return service.build ? { ...service, build: { ...service.build, steps: change(service.build.steps) } } : service;
 }
 
@@ -182,5 +189,5 @@ function withStep(
 ): readonly StepState[] {
   if (steps.some((step) => step.id === id))
     return steps.map((step) => (step.id === id ? { ...step, state, ms } : step));
-  return [...steps, { id, name: bounded(name), state, ms, since: at, output: [] }].slice(-limits.buildSteps);
+  return [...steps, { id, name: bounded(name), state, ms, since: at, output: [] }].slice(-screenLimits.buildSteps);
 }

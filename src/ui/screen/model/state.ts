@@ -11,7 +11,14 @@ import type {
 import type { Explanation } from '../../../report/failure.ts';
 import { emptyFeed, type Feed } from './feed.ts';
 
-export const limits = { logLines: 5000, lineLength: 4000, syncEvents: 500, buildSteps: 200, stepLines: 3, filter: 200 };
+export const screenLimits = {
+  logLines: 5000,
+  lineLength: 4000,
+  syncEvents: 500,
+  buildSteps: 200,
+  stepLines: 3,
+  filter: 200,
+};
 
 export interface StepState extends Pick<BuildStepEvent, 'id' | 'name' | 'state' | 'ms'> {
   since: number;
@@ -32,7 +39,7 @@ export interface ShownError {
   inStatus?: boolean;
 }
 
-export interface ServiceState {
+export interface ShownService {
   name: string;
   watched: boolean;
   buildable: boolean;
@@ -64,7 +71,7 @@ export interface ScreenState {
   lostEngine?: string;
   /** An error that belongs to no service, such as a broken Compose file. */
   problem?: Explanation;
-  services: readonly ServiceState[];
+  services: readonly ShownService[];
   logs: Feed;
   syncs: Feed;
 
@@ -81,7 +88,7 @@ export interface ScreenState {
   reply?: { text: string; until: number };
 }
 
-export function initialState(size: TerminalSize, now: number): ScreenState {
+export function initialScreenState(size: TerminalSize, now: number): ScreenState {
   return {
     size,
     now,
@@ -89,8 +96,8 @@ export function initialState(size: TerminalSize, now: number): ScreenState {
     project: '',
     phase: 'starting',
     services: [],
-    logs: emptyFeed(limits.logLines),
-    syncs: emptyFeed(limits.syncEvents),
+    logs: emptyFeed(screenLimits.logLines),
+    syncs: emptyFeed(screenLimits.syncEvents),
     focus: 'services',
     mode: 'normal',
     zoomed: false,
@@ -101,7 +108,7 @@ export function initialState(size: TerminalSize, now: number): ScreenState {
 }
 
 /** The services that the panes show and the keys act on. */
-export function chosenServices({ services, selected }: ScreenState): readonly ServiceState[] {
+export function chosenServices({ services, selected }: ScreenState): readonly ShownService[] {
   return selected === undefined ? services : services.filter(({ name }) => name === selected);
 }
 

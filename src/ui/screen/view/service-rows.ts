@@ -2,7 +2,7 @@ import type { ContainerEvent } from '../../../report/events.ts';
 import { paint, serviceTone, type Tone } from '../../colour.ts';
 import { printable } from '../../text.ts';
 import { atNode, count, describePorts, formatDuration } from '../../wording.ts';
-import { choicesOf, type ScreenState, type ServiceState } from '../model/state.ts';
+import { choicesOf, type ScreenState, type ShownService } from '../model/state.ts';
 import { fit, widthOf } from './cells.ts';
 import { clockOf, filesWithin } from './entry-rows.ts';
 
@@ -23,7 +23,7 @@ const doing = { restart: 'restarting', rebuild: 'rebuilding', recreate: 'recreat
 const healthTones = { unhealthy: 'red', starting: 'yellow', healthy: 'green' } as const;
 
 function syncOf(
-  { status, build, action, watched, problem, transfers }: ServiceState,
+  { status, build, action, watched, problem, transfers }: ShownService,
   now: number,
 ): [SyncLabel, string] {
   const waiting = status?.pending ? `${status.pending.toLocaleString('en-US')} pending` : '';
@@ -127,7 +127,7 @@ export function serviceRows(state: ScreenState, width: number, height: number): 
     if (choice === undefined) return cursor + (selected === undefined ? paint('all', 'bold', 'inverse') : 'all');
     const index = services.findIndex(({ name }) => name === choice);
     return fit(
-      cursor + lineUp(table[index] as string[]) + syncCell(services[index] as ServiceState, state.now, room),
+      cursor + lineUp(table[index] as string[]) + syncCell(services[index] as ShownService, state.now, room),
       width,
     );
   };
@@ -138,7 +138,7 @@ export function serviceRows(state: ScreenState, width: number, height: number): 
 }
 
 /** The status, and as much as fits about the last batch that arrived. */
-function syncCell(service: ServiceState, now: number, width: number): string {
+function syncCell(service: ShownService, now: number, width: number): string {
   const [label, text] = syncOf(service, now);
   const inside = service.status?.changedInside;
   const status = marked(label, text) + (inside ? paint(`, ${inside} changed inside (d)`, 'yellow') : '');

@@ -9,7 +9,7 @@ import {
   chosenServices,
   type RunningBuild,
   type ScreenState,
-  type ServiceState,
+  type ShownService,
   type StepState,
 } from '../model/state.ts';
 import { fit, spread, wrap, wrapIndented } from './cells.ts';
@@ -77,7 +77,7 @@ function failureSection(name: string | undefined, error: Explanation, width: num
   };
 }
 
-function failuresOf({ name, problem, status, build }: ServiceState, width: number): WorkSection[] {
+function failuresOf({ name, problem, status, build }: ShownService, width: number): WorkSection[] {
   if (build) return [];
   const error =
     problem?.error ?? (status?.status === 'failed' && status.reason ? { message: status.reason } : undefined);
