@@ -25,7 +25,10 @@ export type Selection = (origin: Origin, isFolder: boolean) => boolean;
 export const outsideDependencies: Selection = ({ relative }) => !isInDependencyFolder(relative);
 
 /** Nothing where the container's file is the host's, or is as it was left there. */
-export function changeStateOf({ want, record, former }: Facts, seen: Seen): ContainerChange['state'] | undefined {
+export function changeStateOf(
+  { want, record, former }: Partial<Facts>,
+  seen: Seen,
+): ContainerChange['state'] | undefined {
   if (seen.kind !== 'file' || (want && sameBytes(want.entry, seen))) return undefined;
   const ancestor = ancestorIn(record, seen) ?? former;
   if (ancestor && (ancestor.isProven || ancestor.host) && sameBytes(ancestor.held, seen)) return undefined;

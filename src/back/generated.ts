@@ -1,23 +1,44 @@
 import type { Emit } from '../report/events.ts';
 import { andMore } from '../report/notices.ts';
-import { isInDependencyFolder } from '../rules/rule.ts';
-import type { Copies } from '../state/copies.ts';
+import type { ProjectState } from '../state/project-state.ts';
+import type { AssessScope } from '../sync/assess.ts';
 import { Keeper } from '../sync/keeper.ts';
 import type { HostView, Mirror } from '../sync/mirror.ts';
-import { type ContainerChange, changesAmong, originOf } from './changes.ts';
+import { mountAt } from '../sync/mounts.ts';
+import { folderOf } from '../sync/paths.ts';
+import type { Seen } from '../sync/routes/route.ts';
+import { changeStateOf, changesAmong, originOf } from './changes.ts';
+import { mattersWithoutRule, mayBeSource } from './worth-keeping.ts';
 
-const cacheFolder =
-  /(^|\/)(\.cache|\.next|\.nuxt|\.output|\.svelte-kit|\.astro|\.angular|\.turbo|\.parcel-cache|\.vite|\.npm|\.(pytest|mypy|ruff)_cache|\.nyc_output|[^/]+\.egg-info)\//;
-/** People keep sources under these names too, so they count as output only where the host has no such folder. */
-const outputFolder = /(^|\/)(dist|build|out|target|obj|coverage|vendor|tmp|cache|logs?)\//g;
-const cacheFile = /\.(log|pyc|pid|tsbuildinfo|o|class)$|(^|\/)\.(eslintcache|coverage)$/;
+/** Of the paths that differ from the image, the files that the container itself made, by real path. */
+async function generatedAmong(changed: Set<string>, scope: AssessScope): Promise<Map<string, Seen>> {
+  const { route, records, places, policy } = scope;
+  const { wanted } = policy;
+  const tops = wanted.targets.map((top) => [top, places.realFolder(top)] as const);
+  const asWritten = (real: string): string[] =>
+    tops.flatMap(([top, realTop]) =>
+      `${real}/`.startsWith(realTop.replace(/\/?$/, '/')) ? [top + real.slice(realTop.length)] : [],
+    );
+  const isSource = (path: string): boolean => {
+    const { tree, relative = '' } = originOf(wanted, path) ?? {};
+    return !!tree && (!!tree.snapshot.get(relative) || mayBeSource(relative, (folder) => !!tree.snapshot.get(folder)));
+  };
+  const wasSynced = (real: string): boolean => records.get(real)?.ancestor?.host !== undefined;
+  const folders = new Set([...changed].map(folderOf));
+  const [ruled, unruled] = [new Set<string>(), [] as string[]];
+  for (const real of changed) {
+    if (folders.has(real)) continue;
+    const written = asWritten(real);
+    if (written.some((path) => originOf(wanted, path))) for (const path of written.filter(isSource)) ruled.add(path);
+    else if (mattersWithoutRule(real, written.length > 0, wasSynced)) unruled.push(real);
+  }
 
-/** Whether a file that a container made could be a source, and not a cache, a log, a dependency or a build's output. */
-export function mayBeSource(relative: string, isFolderOnHost: (folder: string) => boolean): boolean {
-  if (isInDependencyFolder(relative) || cacheFolder.test(relative) || cacheFile.test(relative)) return false;
-  return [...relative.matchAll(outputFolder)].every((match) =>
-    isFolderOnHost(relative.slice(0, match.index + match[0].length - 1)),
-  );
+  const found = new Map((await changesAmong([...ruled], scope)).map(({ facts, seen }) => [facts.real, seen]));
+  for (const [real, seen] of unruled.length > 0 ? await route.look(unruled) : []) {
+    if (changeStateOf({ record: records.get(real) }, seen)) found.set(real, seen);
+  }
+  // Volumes outlive the container.
+  return new Map([...found].filter(([real]) => mountAt(records.mounts, real).type === 'root'));
 }
 
 /** Keeps copies of the sources that a service's containers generated, before those containers are removed. */
@@ -26,46 +47,35 @@ export class GeneratedSources {
   readonly #kept = new Set<string>();
 
   constructor(
-    private readonly copies: Copies,
+    private readonly state: Pick<ProjectState, 'copies' | 'containerRecord'>,
     private readonly emit: Emit,
   ) {}
 
-  /** Volumes outlive the container, so only its root file system is read. */
   async keep(mirror: Mirror, files: HostView): Promise<void> {
-    const target = files.wanted.isEmpty ? undefined : await mirror.target.current();
+    const { service, id } = mirror.target;
+    // The edit that replaces a container may also have taken away the rules that filled it.
+    if (files.wanted.isEmpty && this.state.containerRecord(service, id).isEmpty) return;
+    const target = await mirror.target.current();
     if (!target?.archive) return;
     mirror.update(target);
-    const { service, name } = target;
     const changed = await target.archive.changedPaths();
     const keeper = new Keeper(
-      () => this.copies.open(name),
+      () => this.state.copies.open(service),
       (kept, [first = '', ...rest]) => {
-        const message = `kept a copy of ${andMore(first, rest.length + 1)}, which ${name} made and its successor lacks`;
+        const message = `kept a copy of ${andMore(first, rest.length + 1)}, which the old container made and its successor lacks`;
         this.emit({ type: 'notice', level: 'warning', service, message, hint: `it is in ${kept}`, kept });
       },
     );
     await mirror.visit(files, async (scope) => {
-      const tops = files.wanted.targets.map((top) => [top, scope.places.realFolder(top)] as const);
-      const asWritten = (real: string): string[] =>
-        tops.flatMap(([top, realTop]) =>
-          `${real}/`.startsWith(realTop.replace(/\/?$/, '/')) ? [top + real.slice(realTop.length)] : [],
-        );
-      const folders = new Set([...changed].map((path) => path.slice(0, path.lastIndexOf('/'))));
-      const paths = [...new Set([...changed].filter((path) => !folders.has(path)).flatMap(asWritten))].filter(
-        (path) => {
-          const { tree, relative = '' } = originOf(files.wanted, path) ?? {};
-          return (
-            tree && (tree.snapshot.get(relative) || mayBeSource(relative, (folder) => !!tree.snapshot.get(folder)))
-          );
-        },
-      );
-      const keyOf = ({ facts, seen }: ContainerChange): string => `${seen.digest} ${facts.real}`;
-      for (const change of await changesAmong(paths, scope)) {
-        if (change.facts.mount.type !== 'root' || this.#kept.has(keyOf(change))) continue;
-        const keeping = await keeper.keep(scope.route, change.facts.real, change.seen);
-        if (keeping.kind === 'kept') this.#kept.add(keyOf(change));
+      // Smallest first, so that one large file cannot take the room of all the others.
+      const generated = [...(await generatedAmong(changed, scope))].sort(([, a], [, b]) => a.size - b.size);
+      for (const [real, seen] of generated) {
+        const key = `${seen.digest} ${real}`;
+        if (this.#kept.has(key)) continue;
+        const keeping = await keeper.keep(scope.route, real, seen);
+        if (keeping.kind === 'kept') this.#kept.add(key);
         if (keeping.kind !== 'refused') continue;
-        const message = `${change.facts.path} goes with ${name}: ${keeping.cause.message}`;
+        const message = `${real} goes with the old container: ${keeping.cause.message}`;
         this.emit({ type: 'notice', level: 'warning', service, message, hint: 'put what has to last in a volume' });
       }
       keeper.announce();

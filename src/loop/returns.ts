@@ -46,7 +46,7 @@ export class Returns implements ContainerHooks {
 
   beforeRemove({ mirror, files }: Pair): Promise<void> {
     const { state, emit } = this.loop().context;
-    this.#generated ??= new GeneratedSources(state.copies, emit);
+    this.#generated ??= new GeneratedSources(state, emit);
     return this.#generated.keep(mirror, files);
   }
 

@@ -112,6 +112,10 @@ export class FileRecord {
     }
   }
 
+  get isEmpty(): boolean {
+    return this.#paths.size === 0;
+  }
+
   get(path: string): PathRecord | undefined {
     return this.#paths.get(path);
   }

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { boots, kept, notices, phases, project, rebuildRule, settled, syncRule } from './project.ts';
+import { boots, define, kept, notices, phases, project, rebuildRule, settled, syncRule } from './project.ts';
 
 const bare = { build: undefined, image: 'busybox' };
 const backRule = (patterns, rest = {}) => ({ ...syncRule, 'x-sync-back': patterns, ...rest });
@@ -120,4 +120,20 @@ it('needs no rebuild for a lock file that the container made, until that contain
   await box.docker('compose', 'up', '-d', '--force-recreate', '--no-build');
   await expect.poll(() => phases(watcher, 'rebuild')).toContain('done');
   expect(await box.shell('cat /installed')).toBe('two');
+});
+
+it.each([
+  ['moves the target', [{ ...syncRule, target: '/elsewhere' }], ['main.txt', 'migration', 'app.db']],
+  ['leaves no sync rule', [{ action: 'rebuild', path: './code' }], ['main.txt', 'migration', 'app.db']],
+  ['ignores them', [{ ...syncRule, ignore: ['*'] }], ['main.txt', 'app.db']],
+])('keeps what the old container made where the edit that replaces it %s', async (_, rules, names) => {
+  const box = project();
+  const watcher = await box.watch();
+  box.write('code/saved.txt', 'saved');
+  await box.prints('cat /srv/code/saved.txt', 'saved');
+  await box.shell('cd /srv/code; for name in main.txt migration app.db app.log; do printf made >$name; done');
+  define(box, rules, { environment: ['EDITED=1'] });
+  await expect
+    .poll(() => kept(watcher))
+    .toEqual(Object.fromEntries(names.map((name) => [`/srv/code/${name}`, 'made'])));
 });

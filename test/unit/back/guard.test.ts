@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { mayBeSource } from '../../../src/back/generated.ts';
 import { modeOnHost, mostBytesBack, objectionTo } from '../../../src/back/guard.ts';
 import { place } from '../../../src/back/place.ts';
+import { mattersWithoutRule, mayBeSource } from '../../../src/back/worth-keeping.ts';
 import { digestOf } from '../../../src/watch/read.ts';
 import { Folder } from '../../support/folder.ts';
 
@@ -60,4 +60,17 @@ it.each([
   ['server.log', false],
 ])('takes %s for a source: %s', (relative, expected) => {
   expect(mayBeSource(relative, (folder) => folder === 'src/build')).toBe(expected);
+});
+
+it.each([
+  ['/app/once-synced.json', 'ignored', true],
+  ['/app/data/db.sqlite3-wal', 'ignored', true],
+  ['/app/uploads/photo.png', 'ignored', false],
+  ['/app/node_modules/a/index.db', 'ignored', false],
+  ['/app/migrations/0002.py', 'no target', true],
+  ['/app/dist/main.js', 'no target', false],
+  ['/run/app.sock.txt', 'no target', false],
+])('keeps %s, which no rule takes (%s): %s', (real, place, expected) => {
+  const wasSynced = (path) => ['/app', '/app/once-synced.json'].includes(path);
+  expect(mattersWithoutRule(real, place === 'ignored', wasSynced)).toBe(expected);
 });
