@@ -45,6 +45,10 @@ export class Backlog {
     return this.#where(({ kind }) => kind === 'left');
   }
 
+  get postponed(): string[] {
+    return this.#where(({ kind }) => kind === 'postponed');
+  }
+
   get pending(): number {
     return this.#states.size - this.left.length;
   }

@@ -12,6 +12,7 @@ import { CatchUp, type CatchUpScope } from './catch-up.ts';
 import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
 import { Keeper } from './keeper.ts';
+import { isEmptiedByStop } from './mounts.ts';
 import { Places } from './places.ts';
 import { Records } from './records.ts';
 import * as reports from './reports.ts';
@@ -46,7 +47,7 @@ export interface CatchUpOptions {
 }
 
 export interface Delivered {
-  paths: (Origin & { path: string; isOnTmpfs: boolean })[];
+  paths: (Origin & { path: string; isInMemory: boolean })[];
   wasRunning: boolean;
 }
 
@@ -102,6 +103,11 @@ export class Mirror {
 
   get pending(): number {
     return this.#backlog.pending + [...this.#marks.keys()].filter((path) => !this.#backlog.get(path)).length;
+  }
+
+  /** How many of those wait for the container to run. */
+  get postponed(): number {
+    return this.#backlog.postponed.length;
   }
 
   get errors(): Explanation[] {
@@ -217,7 +223,7 @@ export class Mirror {
       for (const { tree, relative } of catchUp?.overtaken ?? []) host.markIn(tree, relative);
       // What arrived before a failure is told with the next success.
       for (const { origin, facts } of catchUp?.done ?? []) {
-        if (origin) this.#untold.push({ ...origin, path: facts.path, isOnTmpfs: facts.mount.type === 'tmpfs' });
+        if (origin) this.#untold.push({ ...origin, path: facts.path, isInMemory: isEmptiedByStop(facts.mount) });
       }
     }
     return { paths: this.#untold.splice(0), wasRunning };

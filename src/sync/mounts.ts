@@ -15,3 +15,7 @@ export function mountAt(mounts: TargetMount[], path: string): TargetMount {
 export function holdsMount(mounts: TargetMount[], path: string): boolean {
   return mounts.some((mount) => mount.path === path || isBeneath(mount.path, path));
 }
+
+export function isEmptiedByStop({ type, volume }: TargetMount): boolean {
+  return type === 'tmpfs' || volume?.isInMemory === true;
+}

@@ -3,8 +3,7 @@ import { type Kind, sameContent } from '../watch/entry.ts';
 import type { AssessScope } from './assess.ts';
 import type { CatchUp, CatchUpScope } from './catch-up.ts';
 import type { Decision } from './decide/plan.ts';
-import { mountAt } from './mounts.ts';
-import type { TargetMount } from './target.ts';
+import { isEmptiedByStop, mountAt } from './mounts.ts';
 import type { Origin } from './wanted.ts';
 
 type SurveyScope = Pick<AssessScope, 'records' | 'places' | 'history' | 'policy'>;
@@ -12,7 +11,6 @@ type SurveyScope = Pick<AssessScope, 'records' | 'places' | 'history' | 'policy'
 /** What has to be read afresh. `memory` is the mounts that a stop empties. */
 export type Survey = 'all' | 'memory';
 
-const isEmptiedByStop = ({ type, volume }: TargetMount): boolean => type === 'tmpfs' || volume?.isInMemory === true;
 const kindOf = ({ ancestor, sending }: PathRecord): Kind => (ancestor ?? sending)?.held.kind ?? 'file';
 const isDependency = ({ tree, relative }: Origin): boolean => tree.isDependency(relative);
 

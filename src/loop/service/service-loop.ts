@@ -284,12 +284,12 @@ export class ServiceLoop {
     if (context.isReadOnly) return;
     this.#notices.stand(errors);
     if (this.host.files.trees.length === 0) return;
-    const { mirrors } = this.containers;
+    const { mirrors, replicas } = this.containers;
     const { failure, isChanging } = this.#permit;
     const status = statusOf(this.runner.state, {
       isPaused: this.#isPausedByUser,
       error: context.isLost() ? 'the engine cannot be reached' : (errors[0] ?? failure)?.message,
-      pending: Math.max(0, ...mirrors.map(({ pending }) => pending)),
+      pending: Math.max(0, ...replicas.map(({ pending }) => pending)),
       awaited: this.#isCatchingUp ? 'catch-up' : isChanging || this.containers.isStarting ? 'start' : undefined,
     });
     const changedInside = new Set(mirrors.flatMap((mirror) => mirror.changedInside)).size || undefined;

@@ -26,6 +26,13 @@ const unreadKey = ({ root }: Rule): string => `unread ${root}`;
 /** The same, for a rebuild rule's files as the container itself has made them. */
 const madeKey = ({ key }: Rule): string => `made ${key}`;
 
+function emptiedByRestart({ target }: Rule): Explanation {
+  return {
+    message: `a restart empties the tmpfs at ${target}, so the process starts before the files of its sync+restart rule are back`,
+    hint: 'use an ordinary volume there, or have the command wait for the files',
+  };
+}
+
 /** What the containers of one service share. */
 export interface ServiceScope {
   service: string;
@@ -92,6 +99,11 @@ export class SyncedContainer {
 
   get isBusy(): boolean {
     return this.#catchUps > 0;
+  }
+
+  /** What waits for a crashed container to run is not on its way, and must not hide the crash. */
+  get pending(): number {
+    return this.mirror.pending - (this.container.ending === 'crashed' ? this.mirror.postponed : 0);
   }
 
   /** Why the last catch-up could not reach it. */
@@ -164,7 +176,7 @@ export class SyncedContainer {
   async runHook(name: keyof ContainerHooks, files: HostFiles): Promise<void> {
     const { context, notices } = this.scope;
     const hook = context.hooks[name];
-    if (!hook || files.wanted.isEmpty) return;
+    if (!hook) return;
     await this.#queue
       .run(() => hook.call(context.hooks, { container: this.container, mirror: this.mirror, files }))
       .catch((error) => notices.once('warning', explanationOf(error)));
@@ -231,7 +243,10 @@ export class SyncedContainer {
     const { id, startedAt } = this.container;
     const rulesOf = (some: Delivered['paths']): Rule[] => [...new Set(some.map(({ tree }) => tree.rule))];
     // A restart would only empty a tmpfs again.
-    const lasting = rulesOf(paths.filter(({ isOnTmpfs }) => !isOnTmpfs));
+    const lasting = rulesOf(paths.filter(({ isInMemory }) => !isInMemory));
+    for (const rule of rulesOf(paths.filter(({ isInMemory }) => isInMemory))) {
+      if (followUpOf(rule) === 'restart') this.scope.notices.once('warning', emptiedByRestart(rule));
+    }
     const restarting = lasting.filter((rule) => followUpOf(rule) === 'restart');
     const owes = new Map<string, FollowUp>();
     for (const rule of rulesOf(paths)) if (followUpOf(rule) === 'exec') owes.set(rule.key, 'exec');
@@ -243,7 +258,7 @@ export class SyncedContainer {
       }
     }
     const cause = { first: shown(this.scope.context.project.dir, paths[0]), count: paths.length };
-    if (owes.size > 0 || !wasRunning)
+    if (owes.size > 0 || (!wasRunning && lasting.length > 0))
       this.scope.tell({ type: 'delivered', id, owes, cause, isFirst: !this.#hasCaughtUp });
   }
 }

@@ -53,6 +53,28 @@ it.each([
   await box.prints('ls -A /srv; cat /srv/code/main.txt', 'code\nsecond');
   await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
   expect(boots(watcher)).toBe(2);
+  expect(notices(watcher)).toContain('a restart empties the tmpfs at /srv/code');
+});
+
+it('restarts once for a save to a volume that a restart empties', async () => {
+  const volumes = { memory: { driver_opts: { type: 'tmpfs', device: 'tmpfs' } } };
+  const rules = [syncRule, restartRule];
+  const box = project(rules, { volumes: ['memory:/srv/settings'] }, { 'settings/a': '1' }, { volumes });
+  const watcher = await box.watch();
+  box.write('settings/a', '2');
+  await expect.poll(() => boots(watcher)).toBe(2);
+  await box.prints('cat /srv/settings/a', '2');
+  await settled(box, watcher);
+  expect(boots(watcher)).toBe(2);
+  expect(notices(watcher)).toContain('a restart empties the tmpfs at /srv/settings');
+});
+
+it('shows a crash, though files wait for its tmpfs', async () => {
+  const box = project([syncRule], { tmpfs: ['/srv/code'], command: ['sh', '-c', 'exit 2'] });
+  const watcher = await box.watch('--keep-going');
+  await expect
+    .poll(() => statusOf(watcher))
+    .toMatchObject({ status: 'failed', reason: expect.stringContaining('code 2') });
 });
 
 it('writes to a volume on a read-only root, and says why the root cannot be written', async () => {
