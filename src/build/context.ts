@@ -3,25 +3,26 @@ import { setImmediate as yieldTurn } from 'node:timers/promises';
 import { codeOf } from '../report/failure.ts';
 import type { PatternList } from '../rules/ignore.ts';
 
-export interface ContextEntry {
+export interface ContextEntry<Stats = fs.Stats> {
   /** From the context, with forward slashes. */
   path: string;
-  stats: fs.Stats;
+  stats: Stats;
 }
 
 /** Saves are synced on the same thread, so a walk gives way this often. */
 const sliceMs = 4;
 
 /**
- * What a build sees of a folder: parents first, and names in byte order, as BuildKit requires. `wanted` can narrow it.
- * The calls are synchronous because that is several times faster than the thread pool.
+ * What a build sees of a folder: parents first, and names in byte order, as BuildKit requires. `wanted` can narrow it,
+ * and `known` spares the look at a regular file. The calls are synchronous because that is several times faster than the thread pool.
  */
-export async function walkContext(
+export async function walkContext<Known = never>(
   root: string,
   ignored: PatternList,
   wanted: (path: string) => boolean = () => true,
-): Promise<ContextEntry[]> {
-  const entries: ContextEntry[] = [];
+  known?: (file: string) => Known | undefined,
+): Promise<ContextEntry<fs.Stats | Known>[]> {
+  const entries: ContextEntry<fs.Stats | Known>[] = [];
   let sliceEnd = performance.now() + sliceMs;
   const walk = async (prefix: string): Promise<void> => {
     for (const name of namesIn(`${root}/${prefix}`, prefix === '')) {
@@ -32,7 +33,9 @@ export async function walkContext(
       const path = prefix + name;
       const leftOut = ignored.matches(path);
       if ((leftOut && ignored.beneath(path) === 'all') || !wanted(path)) continue;
-      const stats = fs.lstatSync(`${root}/${path}`, { throwIfNoEntry: false });
+      const file = leftOut ? undefined : known?.(`${root}/${path}`);
+      if (file) entries.push({ path, stats: file });
+      const stats = file ? undefined : fs.lstatSync(`${root}/${path}`, { throwIfNoEntry: false });
       if (stats?.isDirectory()) {
         const count = entries.push({ path, stats });
         if (ignored.beneath(path) !== 'all') await walk(`${path}/`);

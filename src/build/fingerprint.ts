@@ -10,19 +10,30 @@ import { baseServicesOf, buildSettingsOf, serviceNamed } from './settings.ts';
 
 const entriesPerTurn = 2000;
 
+/** The stat of a regular file that a watcher has already. Looking again would be a fifth of a large project's start. */
+export type KnownFile = (file: string) => Pick<fs.Stats, 'mode' | 'size' | 'mtimeMs' | 'ctimeMs'> | undefined;
+
 /**
  * Stays the same for as long as a build would make the same image from the same base images. Undefined where that
  * cannot be known: for a remote context, `no_cache`, `pull`, or inputs that cannot be read.
  */
-export async function buildFingerprint(project: Project, service: string): Promise<string | undefined> {
-  return isKnowable(project, service) ? localInputsDigest(project, service) : undefined;
+export async function buildFingerprint(
+  project: Project,
+  service: string,
+  known?: KnownFile,
+): Promise<string | undefined> {
+  return isKnowable(project, service) ? localInputsDigest(project, service, known) : undefined;
 }
 
 /** Covers a build's settings, its Dockerfile, and the stat of each local file that it can read. */
-export async function localInputsDigest(project: Project, service: string): Promise<string | undefined> {
+export async function localInputsDigest(
+  project: Project,
+  service: string,
+  known?: KnownFile,
+): Promise<string | undefined> {
   try {
     const hash = createHash('sha256');
-    await addInputs(hash, project, service);
+    await addInputs(hash, project, service, known);
     return hash.digest('hex');
   } catch {
     // The build itself says what is wrong.
@@ -41,28 +52,30 @@ function isKnowable(project: Project, name: string): boolean {
   );
 }
 
-async function addInputs(hash: Hash, project: Project, name: string): Promise<void> {
+async function addInputs(hash: Hash, project: Project, name: string, known?: KnownFile): Promise<void> {
   const settings = buildSettingsOf(project, name);
   const { context, dockerfile, dockerfile_inline } = settings;
   hash.update(JSON.stringify(settings));
   for (const secret of settings.secrets) if ('file' in secret) hash.update(fs.readFileSync(secret.file));
   const file = dockerfileOf(project, name);
   if (file) hash.update(fs.readFileSync(file));
-  await addContext(hash, project, { context, dockerfile, dockerfile_inline });
+  await addContext(hash, project, { context, dockerfile, dockerfile_inline }, known);
   for (const extra of Object.values(settings.additional_contexts ?? {})) {
-    await addContext(hash, project, { context: extra, dockerfile_inline: '' });
+    await addContext(hash, project, { context: extra, dockerfile_inline: '' }, known);
   }
-  for (const base of baseServicesOf(serviceNamed(project, name))) await addInputs(hash, project, base);
+  for (const base of baseServicesOf(serviceNamed(project, name))) await addInputs(hash, project, base, known);
 }
 
-async function addContext(hash: Hash, project: Project, build: Build): Promise<void> {
+async function addContext(hash: Hash, project: Project, build: Build, known?: KnownFile): Promise<void> {
   if (!path.isAbsolute(build.context)) return;
-  const entries = await walkContext(build.context, readDockerignore(build, project.dir).ignored);
+  const entries = await walkContext(build.context, readDockerignore(build, project.dir).ignored, undefined, known);
   for (let at = 0; at < entries.length; at += entriesPerTurn) {
     const some = entries.slice(at, at + entriesPerTurn);
     // A folder's times also move when an ignored file comes or goes.
     const facts = some.flatMap(({ stats }) =>
-      stats.isDirectory() ? [stats.mode, 0, 0, 0] : [stats.mode, stats.size, stats.mtimeMs, stats.ctimeMs],
+      stats instanceof fs.Stats && stats.isDirectory()
+        ? [stats.mode, 0, 0, 0]
+        : [stats.mode, stats.size, stats.mtimeMs, stats.ctimeMs],
     );
     hash.update(some.map((entry) => `${entry.path}\0`).join('')).update(new Float64Array(facts));
     await yieldTurn();

@@ -114,7 +114,10 @@ export class ProjectLoop {
         const service = of(name);
         return service ? service.images.record(build, () => service.host.current()) : build();
       },
-      isImageCurrent: async (name, imageId) => of(name)?.images.isCurrent(imageId) ?? false,
+      async isImageCurrent(name, imageId) {
+        const service = of(name);
+        return service?.images.isCurrent(imageId, () => service.host.current()) ?? false;
+      },
     };
     if (this.options.role === 'builds') return hooks;
     return {

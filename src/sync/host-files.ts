@@ -37,6 +37,7 @@ export class HostFiles {
   readonly #unsaved = new Set<HostTree>();
   readonly #store: Store;
   readonly #projectDir: string;
+  readonly #platform: NodeJS.Platform;
   isScanned = false;
 
   /** After a reload, the trees of `earlier` spare the reading of what has not changed. */
@@ -44,6 +45,7 @@ export class HostFiles {
     const snapshotFor = (rule: Rule): Snapshot =>
       earlier?.trees.find((tree) => tree.rule.key === rule.key)?.snapshot ?? snapshotIn(store.read('host', rule.key));
     this.#store = store;
+    this.#platform = host.platform;
     this.#projectDir = projectDir;
     this.trees = rules.map((rule) => {
       const tree: HostTree = new HostTree(rule, host, snapshotFor(rule), (relative) => {
@@ -77,6 +79,18 @@ export class HostFiles {
     } catch (error) {
       return !isGone(error);
     }
+  };
+
+  /** A regular file's stat as of the last refresh. On Windows the trees do not hold the real mode. */
+  readonly statOf = (file: string): Pick<fs.Stats, 'mode' | 'size' | 'mtimeMs' | 'ctimeMs'> | undefined => {
+    for (const { rule, snapshot } of this.#platform === 'win32' ? [] : this.trees) {
+      const relative = relativeToRoot(rule, file);
+      const entry = relative === undefined ? undefined : snapshot.get(relative);
+      if (entry?.kind !== 'file' || !entry.settled) continue;
+      const { mode, size, mtimeMs, ctimeMs } = entry;
+      return { mode: fs.constants.S_IFREG | mode, size, mtimeMs, ctimeMs };
+    }
+    return undefined;
   };
 
   /** Gives the trees that the path concerns. */

@@ -100,10 +100,11 @@ export class ImageRecords {
   }
 
   /** Whether neither the build's settings nor its context have changed since this image was built. */
-  async isCurrent(imageId: string): Promise<boolean> {
+  async isCurrent(imageId: string, files: () => Promise<HostFiles>): Promise<boolean> {
     const recorded = readBaseline(this.store, imageId)?.fingerprint;
     const isCurrent =
-      recorded !== undefined && recorded === (await buildFingerprint(this.context.project, this.service));
+      recorded !== undefined &&
+      recorded === (await buildFingerprint(this.context.project, this.service, (await files()).statOf));
     if (isCurrent) [this.latest, this.hasFailed] = [imageId, false];
     return isCurrent;
   }

@@ -4,7 +4,10 @@ import { walkContext } from '../../../src/build/context.ts';
 import { buildFingerprint } from '../../../src/build/fingerprint.ts';
 import { offerContext, offerOf } from '../../../src/build/offer.ts';
 import { loadProject } from '../../../src/compose/load.ts';
+import { setupOf } from '../../../src/loop/setup.ts';
 import { PatternList } from '../../../src/rules/ignore.ts';
+import { Store } from '../../../src/state/store.ts';
+import { HostFiles } from '../../../src/sync/host-files.ts';
 import { Folder } from '../../support/folder.ts';
 
 const nothing = new PatternList([]);
@@ -14,6 +17,7 @@ describe('buildFingerprint', () => {
     const services = {
       web: {
         build: { context: 'web', args: ['A'], additional_contexts: { extra: 'extra', base: 'service:base' }, ...build },
+        develop: { watch: [{ action: 'sync', path: 'web/src', target: '/src' }] },
       },
       base: { build: 'base' },
     };
@@ -26,7 +30,7 @@ describe('buildFingerprint', () => {
       'base/Dockerfile': 'FROM scratch',
     });
     const options = { cwd: folder.dir, env: {}, files: [], profiles: [], envFiles: [], services: [] };
-    return { folder, fingerprint: () => buildFingerprint(loadProject(options), 'web') };
+    return { folder, options, fingerprint: (known?) => buildFingerprint(loadProject(options), 'web', known) };
   }
 
   it.each(['web/src/a', 'web/src/new', 'web/Dockerfile', 'extra/f', 'base/Dockerfile', '.env'])(
@@ -44,6 +48,21 @@ describe('buildFingerprint', () => {
     const before = await fingerprint();
     for (const file of ['web/src/new.log', 'README']) folder.write(file, 'x');
     expect(await fingerprint()).toBe(before);
+  });
+
+  it("is the same from a watcher's scan as from the disk", async () => {
+    const { folder, options, fingerprint } = sample();
+    const host = { platform: process.platform };
+    const store = new Store(folder.at('state'));
+    const rules = setupOf(loadProject(options)).rules.get('web');
+    const files = new HostFiles(rules, { host, store, projectDir: folder.dir, onDirty() {} });
+    const scanned = async () => {
+      files.mark(folder.at('web/src/a'));
+      await files.refresh();
+      return files.statOf(folder.at('web/src/a'));
+    };
+    await expect.poll(scanned, { timeout: 10_000 }).toMatchObject({ size: 1 });
+    expect(await fingerprint(files.statOf)).toBe(await fingerprint());
   });
 
   it.each([{ no_cache: true }, { pull: true }, { context: 'https://example.test/app.git' }, { context: 'absent' }])(
