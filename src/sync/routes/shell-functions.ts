@@ -47,8 +47,9 @@ dw_keep_inode() {
 }`;
 
 /**
- * These reloaders are built on chokidar or its like. They hear a rename, and on a busy machine would take any further
- * step for another save. So where only they are at work, a file gets its time first and then one rename.
+ * These reloaders are built on chokidar, watchfiles or their like. They hear a rename, and on a busy machine would take any further
+ * step for another save. So where only they are at work, a file gets its time first and then one rename. A command
+ * line is read with its words run together.
  */
 const renames = `
 dw_look_around() {
@@ -59,6 +60,7 @@ dw_look_around() {
     case $line in
       *--watch*|*notify*) dw_rename_only=; return ;;
       *node*vite*|*node*nodemon*|*node*webpack*|*node*tsx*|*node*nuxt*|*node*astro*) dw_rename_only=1 ;;
+      *uvicorn*--reload*|*/fastapidev*|*watchfiles*) dw_rename_only=1 ;;
     esac
   done
 }`;
