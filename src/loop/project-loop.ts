@@ -116,7 +116,7 @@ export class ProjectLoop {
       },
       async isImageCurrent(name, imageId) {
         const service = of(name);
-        return service?.images.isCurrent(imageId, () => service.host.current()) ?? false;
+        return service?.images.isCurrent(imageId, () => service.host.scanned()) ?? false;
       },
     };
     if (this.options.role === 'builds') return hooks;

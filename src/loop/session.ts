@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../compose/model.ts';
 import type { FilesBackCommand, ServiceCommand } from '../report/commands.ts';
 import type { Emit } from '../report/events.ts';
@@ -13,6 +14,12 @@ import { Reloader } from './reload/reloader.ts';
 import { Returns } from './returns.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
+
+/**
+ * A container takes a tenth of a second to open a shell. The calls that ask for it get this long before the watches and
+ * the scan fill the thread, so that the two run side by side.
+ */
+const headStartMs = 25;
 
 export interface SessionOptions extends Pick<ProjectLoopOptions, 'platform' | 'emit' | 'env' | 'debounceMs'> {
   /** Reads the project's files again. */
@@ -157,7 +164,8 @@ export class Session {
   async #start(): Promise<void> {
     const { platform, keepGoing } = this.options;
     this.#loop.context.emit({ type: 'engine', state: 'connected', address: platform.address });
-    const watching = this.#follow();
+    this.#announce();
+    const watching = sleep(headStartMs).then(() => this.#follow());
     for (const service of this.#loop.services.values()) {
       // Nothing is scanned until the watches stand, so that no change falls between the two.
       void service.host.queue.run(() => watching).catch(() => {});
@@ -173,6 +181,7 @@ export class Session {
   async #reload(): Promise<void> {
     if (this.#abort.signal.aborted) return;
     if (await this.#reloader.read()) {
+      this.#announce();
       await this.#follow();
       // Nothing was heard while the watches were renewed.
       await this.#loop.each(({ host }) => host.rescan());
@@ -229,15 +238,18 @@ export class Session {
     return result;
   }
 
-  /** Announces the project's services, and watches their paths. */
-  #follow(): Promise<void> {
-    const { project, rules, sources, dockerfiles } = this.#setup;
+  #announce(): void {
+    const { project, rules } = this.#setup;
     const services = Object.entries(project.services).map(([name, { build }]) => ({
       name,
       actions: [...new Set(rules.get(name)?.map(({ action }) => action))],
       buildable: build !== undefined,
     }));
     this.#loop.context.emit({ type: 'project', name: project.name, services });
+  }
+
+  #follow(): Promise<void> {
+    const { project, rules, sources, dockerfiles } = this.#setup;
     const files = [...sources.places, ...dockerfiles.values()];
     return this.#watcher.follow(interestOf(localHost.realPath(project.dir), [...rules.values()].flat(), files));
   }

@@ -37,14 +37,13 @@ function builtOf([path, kind, mode, digest, isExact = mode !== 0, source]: Row):
 /** The paths are on a line of their own, and most starts never ask for them. */
 export function readBaseline(store: Store, imageId: string): Baseline | undefined {
   try {
-    const [line] = store.read('image', imageId, 1)?.lines ?? [];
-    const { fingerprint, ran, contents } = line as Line;
+    const { fingerprint, ran, contents } = store.readLine('image', imageId) as Line;
     let paths: Baseline['contents'] | undefined;
     return {
       fingerprint,
       ran: new Map(ran),
       get contents() {
-        paths ??= contentsOf(() => contents ?? (store.read('image', imageId)?.lines[1] as Row[]));
+        paths ??= contentsOf(() => contents ?? (store.readLine('image', imageId, 1) as Row[]));
         return paths;
       },
     };

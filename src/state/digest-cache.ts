@@ -1,6 +1,6 @@
 import type { Kind } from '../watch/entry.ts';
 import { Snapshot } from '../watch/snapshot.ts';
-import type { Store, StoredRecord } from './store.ts';
+import { inLines, type Store, type StoredRecord } from './store.ts';
 
 type Row = [
   path: string,
@@ -17,8 +17,10 @@ type Row = [
 export function snapshotIn(record: StoredRecord | undefined): Snapshot {
   const snapshot = new Snapshot();
   try {
-    for (const [path, kind, mode, digest, size, mtimeMs, ctimeMs, ino] of (record?.lines ?? []).flat() as Row[]) {
-      snapshot.set(path, { kind, mode, digest: digest || undefined, size, mtimeMs, ctimeMs, ino, settled: true });
+    for (const rows of (record?.lines ?? []) as Iterable<Row[]>) {
+      for (const [path, kind, mode, digest, size, mtimeMs, ctimeMs, ino] of rows) {
+        snapshot.set(path, { kind, mode, digest: digest || undefined, size, mtimeMs, ctimeMs, ino, settled: true });
+      }
     }
     return snapshot;
   } catch {
@@ -31,5 +33,5 @@ export function writeSnapshot(store: Store, key: string, snapshot: Snapshot): vo
   for (const [path, { kind, mode, digest, size, mtimeMs, ctimeMs, ino, settled }] of snapshot.entries()) {
     if (settled || kind === 'folder') rows.push([path, kind, mode, digest ?? null, size, mtimeMs, ctimeMs, ino]);
   }
-  store.write('host', key, [rows]);
+  store.write('host', key, inLines(rows));
 }

@@ -1,6 +1,6 @@
 import { SerialQueue } from '../report/serial-queue.ts';
 import { type Content, type Kind, sameContent } from '../watch/entry.ts';
-import type { Store } from './store.ts';
+import { inLines, type Store } from './store.ts';
 
 /** What was at a path when the host and a container last agreed on it, or what the image held. */
 export interface Ancestor {
@@ -76,7 +76,7 @@ function recordOf([, claims, ancestor, sending]: Row): PathRecord {
   return record;
 }
 
-/** The file is written afresh once it has this many more rows than twice its paths. */
+/** The file is written afresh once it has this many more rows than one and a half times its paths. */
 const slackRows = 1000;
 
 /**
@@ -99,7 +99,7 @@ export class FileRecord {
   ) {
     const stored = store.read('files', key);
     try {
-      for (const line of (stored?.lines ?? []) as Line[]) {
+      for (const line of (stored?.lines ?? []) as Iterable<Line>) {
         for (const row of line.set ?? []) this.#paths.set(row[0], recordOf(row));
         for (const path of line.gone ?? []) this.#paths.delete(path);
         for (const service of line.met ?? []) this.#met.add(service);
@@ -150,9 +150,12 @@ export class FileRecord {
   }
 
   #save(line: () => Line): void {
-    const isLean = this.#rowsOnDisk <= 2 * this.#paths.size + slackRows;
+    const isLean = this.#rowsOnDisk <= 1.5 * this.#paths.size + slackRows;
     if (this.#isOpen && isLean && this.store.append('files', this.key, line())) return;
-    this.store.write('files', this.key, [{ set: [...this.#paths].map(rowOf), met: [...this.#met] }]);
+    this.store.write('files', this.key, [
+      ...inLines([...this.#paths].map(rowOf)).map((set) => ({ set })),
+      { met: [...this.#met] },
+    ]);
     this.#rowsOnDisk = this.#paths.size;
     this.#isOpen = true;
   }

@@ -11,7 +11,7 @@ export class Ran {
     private readonly key: string,
   ) {
     try {
-      const line = store.read('ran', key)?.lines[0] as [string, string][] | undefined;
+      const line = store.readLine('ran', key) as [string, string][] | undefined;
       this.#signatures = new Map(line ?? readOldJournal(store, kind, key)?.ran);
     } catch {
       this.#signatures = new Map();

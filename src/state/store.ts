@@ -13,7 +13,8 @@ export type RecordKind = 'files' | 'ran' | 'image' | 'host' | 'container' | 'vol
 
 export interface StoredRecord {
   version: number;
-  lines: unknown[];
+  /** Each is parsed when it is reached, and a damaged one throws then. */
+  lines: Iterable<unknown>;
   /** Whether lines can be added: it is of today's version, and its last line was not cut short. */
   isOpen: boolean;
 }
@@ -29,15 +30,35 @@ export function shortHash(text: string): string {
   return hash('sha256', text).slice(0, 16);
 }
 
-/** Nothing where it is of an unknown version. A last line cut short is dropped, and a damaged one throws. */
-function parseRecord(text: string, mostLines: number | undefined): StoredRecord | undefined {
-  const [first, ...lines] = text.split('\n').slice(0, -1);
-  const version = [1, formatVersion].find((each) => headerOf(each) === first);
+const newline = 0x0a;
+
+/** A line is parsed whole, so a long list is written as many: each one's garbage then goes before the next is made. */
+export function inLines<Row>(rows: Row[]): Row[][] {
+  const rowsPerLine = 500;
+  return Array.from({ length: Math.ceil(rows.length / rowsPerLine) }, (_, line) =>
+    rows.slice(line * rowsPerLine, (line + 1) * rowsPerLine),
+  );
+}
+
+/** Nothing where it is of an unknown version. A last line cut short is dropped. */
+function parseRecord(bytes: Buffer): StoredRecord | undefined {
+  const headerEnd = bytes.indexOf(newline);
+  const version = [1, formatVersion].find((each) => headerOf(each) === bytes.toString('utf8', 0, headerEnd));
   if (!version) return undefined;
+  function* lines(): Generator<unknown> {
+    for (
+      let start = headerEnd + 1, end = bytes.indexOf(newline, start);
+      end >= 0;
+      end = bytes.indexOf(newline, start)
+    ) {
+      yield JSON.parse(bytes.toString('utf8', start, end));
+      start = end + 1;
+    }
+  }
   return {
     version,
-    lines: lines.slice(0, mostLines).map((line) => JSON.parse(line)),
-    isOpen: version === formatVersion && text.endsWith('\n'),
+    lines: { [Symbol.iterator]: lines },
+    isOpen: version === formatVersion && bytes.at(-1) === newline,
   };
 }
 
@@ -49,12 +70,23 @@ export class Store {
     private readonly onError?: (error: Error) => void,
   ) {}
 
-  read(kind: RecordKind, key: string, mostLines?: number): StoredRecord | undefined {
+  read(kind: RecordKind, key: string): StoredRecord | undefined {
     try {
-      return parseRecord(fs.readFileSync(this.#file(kind, key), 'utf8'), mostLines);
+      return parseRecord(fs.readFileSync(this.#file(kind, key)));
     } catch {
       return undefined;
     }
+  }
+
+  /** One line after the header, counted from 0. Nothing where it, or one before it, is missing or damaged. */
+  readLine(kind: RecordKind, key: string, index = 0): unknown {
+    let before = index;
+    try {
+      for (const line of this.read(kind, key)?.lines ?? []) if (before-- === 0) return line;
+    } catch {
+      // As good as missing.
+    }
+    return undefined;
   }
 
   write(kind: RecordKind, key: string, lines: unknown[]): void {

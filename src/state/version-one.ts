@@ -25,7 +25,7 @@ export function readOldJournal(
   if (record?.version !== 1) return undefined;
   const journal: OldJournal = { paths: new Map(), ran: new Map() };
   try {
-    for (const line of record.lines as Line[]) {
+    for (const line of record.lines as Iterable<Line>) {
       for (const how of ['sent', 'found', 'left'] as const) {
         for (const [path, kind] of line[how] ?? []) {
           if (path.startsWith('/')) journal.paths.set(path, { kind, isLeft: how === 'left' });

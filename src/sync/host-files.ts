@@ -38,7 +38,11 @@ export class HostFiles {
   readonly #store: Store;
   readonly #projectDir: string;
   readonly #platform: NodeJS.Platform;
+  #onScanned?: () => void;
   isScanned = false;
+  readonly scanned = new Promise<void>((resolve) => {
+    this.#onScanned = resolve;
+  });
 
   /** After a reload, the trees of `earlier` spare the reading of what has not changed. */
   constructor(rules: Rule[], { host, store, projectDir, onDirty }: HostFilesOptions, earlier?: HostFiles) {
@@ -81,9 +85,10 @@ export class HostFiles {
     }
   };
 
-  /** A regular file's stat as of the last refresh. On Windows the trees do not hold the real mode. */
+  /** A regular file's stat, while no change is waiting for a look. On Windows the trees do not hold the real mode. */
   readonly statOf = (file: string): Pick<fs.Stats, 'mode' | 'size' | 'mtimeMs' | 'ctimeMs'> | undefined => {
-    for (const { rule, snapshot } of this.#platform === 'win32' ? [] : this.trees) {
+    if (this.#platform === 'win32' || this.isDirty || this.isReading) return undefined;
+    for (const { rule, snapshot } of this.trees) {
       const relative = relativeToRoot(rule, file);
       const entry = relative === undefined ? undefined : snapshot.get(relative);
       if (entry?.kind !== 'file' || !entry.settled) continue;
@@ -125,6 +130,7 @@ export class HostFiles {
     }
     if (this.isScanned) return all;
     this.isScanned = true;
+    this.#onScanned?.();
     return [];
   }
 

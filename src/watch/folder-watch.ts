@@ -3,6 +3,7 @@ import path from 'node:path';
 import { Readable } from 'node:stream';
 import { FSWatcher } from 'chokidar';
 import type { Reach } from './interest.ts';
+import { Pace } from './pace.ts';
 
 export interface FolderWatchListeners {
   /** Something may have happened at or beneath this path. */
@@ -28,13 +29,17 @@ function lstat(file: string): Stats | undefined {
  * which is why its version is pinned and a test checks that they still have this effect.
  */
 class FoldersOnlyWatcher extends FSWatcher {
+  readonly #pace = new Pace();
+
   override createScanStream(...[root, options]: Parameters<FSWatcher['createScanStream']>): ScanStream {
     // The recursive backends of macOS and Windows ask for a whole tree at once.
     if (this.closed || (options && 'depth' in options)) return super.createScanStream(root, options);
     const ignored = (folder: string, stats: Stats): boolean => this.isIgnored(folder, stats);
-    function* folders(): Generator<{ path: string; fullPath: string; stats: Stats }> {
+    const pace = this.#pace;
+    async function* folders(): AsyncGenerator<{ path: string; fullPath: string; stats: Stats }> {
       for (const entry of fs.readdirSync(root, { withFileTypes: true })) {
         if (!entry.isDirectory()) continue;
+        if (pace.due) await pace.rest();
         const fullPath = path.join(root, entry.name);
         const stats = lstat(fullPath);
         if (stats && !ignored(fullPath, stats)) yield { path: entry.name, fullPath, stats };

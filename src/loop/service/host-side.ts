@@ -101,6 +101,12 @@ export class HostSide {
     return this.files;
   }
 
+  /** The files once they have been scanned, which may be long before the catch-up that follows leaves the queue. */
+  scanned(): Promise<HostFiles> {
+    const { files } = this;
+    return Promise.race([files.scanned.then(() => files), this.current()]);
+  }
+
   /** Takes the rules of a reloaded project. */
   async configure(rules: Rule[]): Promise<void> {
     await this.look();

@@ -44,7 +44,7 @@ export class StopLesson {
     private readonly store: Store,
     private readonly notices: Notices,
   ) {
-    this.#lesson = store.read('stop', recordKey)?.lines[0] as Lesson | undefined;
+    this.#lesson = store.readLine('stop', recordKey) as Lesson | undefined;
   }
 
   isIgnored(subject: string): boolean {

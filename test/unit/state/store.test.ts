@@ -109,7 +109,7 @@ it('prunes old records, but none that is in use', () => {
   const store = new Store(dir, fail);
   for (let index = 0; index < 20; index++) store.write('image', `${index}`, []);
   store.prune('image', ['0']);
-  expect([fs.readdirSync(dir).length, store.read('image', '0').lines]).toEqual([9, []]);
+  expect([fs.readdirSync(dir).length, [...store.read('image', '0').lines]]).toEqual([9, []]);
 });
 
 it.each([
