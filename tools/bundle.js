@@ -26,9 +26,12 @@ const requireBuiltins = {
     bundler.onResolve({ filter: /^[a-z]/ }, ({ path, kind }) =>
       isBuiltin(path) && kind !== 'require-call' ? { path, namespace: 'builtin' } : undefined,
     );
-    bundler.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
-      contents: `module.exports = require('${path}');`,
-    }));
+    // As a CommonJS module it would be copied, a getter for each export, into every file that imports it.
+    bundler.onLoad({ filter: /./, namespace: 'builtin' }, async ({ path }) => {
+      const names = Object.keys(await import(path)).filter((name) => name !== 'default');
+      const named = names.map((name) => `export const ${name} = /* @__PURE__ */ (() => $module.${name})();`);
+      return { contents: [`const $module = require('${path}');`, 'export default $module;', ...named].join('\n') };
+    });
   },
 };
 
