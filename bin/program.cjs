@@ -15,20 +15,33 @@ function compile(cachedData) {
   return new Script(`(function (exports) {${fs.readFileSync(filename, 'utf8')}})`, { filename, cachedData });
 }
 
+/**
+ * A resizable buffer has pages of its own. An ordinary one of this size, once freed, teaches glibc to keep megabytes of
+ * free memory for the rest of the run.
+ */
+function readCode() {
+  const fd = fs.openSync(codeFile, 'r');
+  const { size } = fs.fstatSync(fd);
+  const code = new Uint8Array(new ArrayBuffer(size, { maxByteLength: size }), 0, size);
+  const read = fs.readSync(fd, code);
+  fs.closeSync(fd);
+  return code.subarray(0, read);
+}
+
 function load() {
   if (!fs.existsSync(codeFile)) {
     enableCompileCache?.();
     return require(filename);
   }
   const bundle = {};
-  compile(fs.readFileSync(codeFile)).runInThisContext()(bundle);
+  compile(readCode()).runInThisContext()(bundle);
   return bundle;
 }
 
 exports.run = () => load().main(require, pathToFileURL(path.join(dist, 'renderer.js')).href);
 
 /** V8 drops code that does not suit it without a word, so a test asks. */
-exports.takesCompiledCode = () => !compile(fs.readFileSync(codeFile)).cachedDataRejected;
+exports.takesCompiledCode = () => !compile(readCode()).cachedDataRejected;
 
 exports.saveCompiledCode = () => {
   const { setFlagsFromString } = require('node:v8');

@@ -40,6 +40,9 @@ export function inLines<Row>(rows: Row[]): Row[][] {
   );
 }
 
+/** Given text, Node would set aside three times its length, and the allocator keeps what it once needed. */
+const bytesOfLine = (line: unknown): Buffer => Buffer.from(`${JSON.stringify(line)}\n`);
+
 /** Nothing where it is of an unknown version. A last line cut short is dropped. */
 function parseRecord(bytes: Buffer): StoredRecord | undefined {
   const headerEnd = bytes.indexOf(newline);
@@ -93,10 +96,8 @@ export class Store {
     this.#change(kind, key, (file) => {
       const draft = `${file}.${process.pid}`;
       fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
-      fs.writeFileSync(
-        draft,
-        `${[headerOf(formatVersion), ...lines.map((line) => JSON.stringify(line))].join('\n')}\n`,
-      );
+      fs.writeFileSync(draft, `${headerOf(formatVersion)}\n`);
+      for (const line of lines) fs.appendFileSync(draft, bytesOfLine(line));
       fs.renameSync(draft, file);
     });
   }
@@ -104,7 +105,7 @@ export class Store {
   /** False where there is no such record to add to. */
   append(kind: RecordKind, key: string, line: unknown): boolean {
     if (!fs.existsSync(this.#file(kind, key))) return false;
-    this.#change(kind, key, (file) => fs.appendFileSync(file, `${JSON.stringify(line)}\n`));
+    this.#change(kind, key, (file) => fs.appendFileSync(file, bytesOfLine(line)));
     return true;
   }
 
