@@ -49,7 +49,7 @@ export interface MoveFacts {
   canCompare: boolean;
 }
 
-export function moveScript({ kind, writes, names }: Move, { root, digestOf, canCompare }: MoveFacts): string {
+function moveScript({ kind, writes, names }: Move, { root, digestOf, canCompare }: MoveFacts): string {
   const [first] = writes;
   if (!first) return '';
   const staged = names.map((name) => quote(root + name)).join(' ');
@@ -63,9 +63,28 @@ export function moveScript({ kind, writes, names }: Move, { root, digestOf, canC
         : `dw_add ${here(first)} ${staged}`;
     return checked(writes, act, canCompare);
   }
-  const files = writes.filter(({ content }) => content.kind === 'file').map(here);
-  const touch = files.length > 0 ? ` && dw_announce ${files.join(' ')}` : '';
-  return checked(writes, `dw_move ${staged}${touch}`, canCompare);
+  const files = writes.filter(({ content }) => content.kind === 'file').map(({ real }) => quote(real));
+  const note = files.length > 0 ? ` && dw_moved="$dw_moved "${quote(files.join(' '))}` : '';
+  return checked(writes, `dw_move ${staged}${note}`, canCompare);
+}
+
+/** A process for each folder would be half the time of a branch switch. More would delay what reloaders hear. */
+const foldersPerAnnouncement = 16;
+
+/** Puts staged files in place. It prints one answer for each move. */
+export function movesScript(moves: Move[], facts: MoveFacts): string {
+  const lines = ['dw_moved='];
+  let waiting: Move[] = [];
+  for (const move of moves) {
+    const count = [...waiting, move].reduce((sum, { writes }) => sum + writes.length, 0);
+    if (waiting.length >= foldersPerAnnouncement || count > wordsPerCommand) {
+      lines.push('dw_announce_moved');
+      waiting = [];
+    }
+    lines.push(moveScript(move, facts));
+    waiting.push(move);
+  }
+  return [...lines, 'dw_announce_moved'].join('\n');
 }
 
 /** With a `staging` name, a lone file is moved there, and checked again before it goes. */

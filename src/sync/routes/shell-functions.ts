@@ -68,10 +68,12 @@ dw_look_around() {
 /**
  * A file that is replaced or removed keeps a second name until its content has been checked again, and is put back if
  * the app wrote it between the first check and the act. A rename alone raises no "modified" event, hence the `touch`.
+ * `dw_moved` holds the quoted paths that still wait for theirs.
  * Python's bytecode cache compares only the size and whole seconds, so a second save within one gets the next.
  */
 const acts = `
 dw_announce() { [ -n "$dw_rename_only" ] || touch -mc "$@" 2>/dev/null; return 0; }
+dw_announce_moved() { [ -z "$dw_moved" ] || eval "dw_announce $dw_moved"; dw_moved=; }
 dw_add() { mv -f "$2" "$1" && dw_announce "$1"; }
 dw_compare() {
   set -- $(stat -c '%h %i %s %Y %Z %a %u:%g' "$1" "$2" 2>/dev/null)

@@ -4,7 +4,7 @@ import { inFolder, slices } from '../paths.ts';
 import { Refusal, type TargetMount } from '../target.ts';
 import { outcomeOfPacking, type Packed } from './pack.ts';
 import type { KnownDigest, Outcome, Outcomes, Route, Seen, Staged, Step, Upload, Write } from './route.ts';
-import { commandsFor, inlineScript, moveScript, outcomesIn, removalScript } from './scripts.ts';
+import { commandsFor, inlineScript, movesScript, outcomesIn, removalScript } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { shellFunctions } from './shell-functions.ts';
 import { askEach, listThroughShell, lookThroughShell, stampsThroughShell } from './shell-look.ts';
@@ -213,7 +213,7 @@ export class ShellRoute implements Route {
     const scripts = [
       `dw_shared=${isShared ? 1 : ''}; dw_look_around`,
       ...commandsFor(torn, (names) => `rm -f ${names} 2>/dev/null`),
-      ...moves.map((move) => moveScript(move, { root, digestOf: digestAt, canCompare: this.#canCompare })),
+      movesScript(moves, { root, digestOf: digestAt, canCompare: this.#canCompare }),
     ];
     const script = `if ${before}; then\n${scripts.join('\n')}\nfi; umask 022; ${this.#clear(mount)}`;
     const { output } = await this.#shell.run(script);

@@ -1,0 +1,35 @@
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { expect, it } from 'vitest';
+import { movesScript, outcomesIn } from '../../../src/sync/routes/scripts.ts';
+import { shellFunctions } from '../../../src/sync/routes/shell-functions.ts';
+import { Folder } from '../../support/folder.ts';
+
+it('touches each file that a batch has moved, whatever its name, and none that it has not', () => {
+  const names = ['plain', `it's "$(touch made)" \`touch made\` $HOME *`, 'two\nlines\\'];
+  const folder = new Folder({ 'to/7/plain': "the app's" });
+  const top = fs.realpathSync(folder.dir);
+  const moves = Array.from({ length: 40 }, (_, index) => {
+    fs.mkdirSync(folder.at(`to/${index}`), { recursive: true });
+    const writes = names.map((name) => {
+      folder.write(`staged/${index}/${name}`, 'new');
+      fs.utimesSync(folder.at(`staged/${index}/${name}`), 1, 1);
+      const path = `${top}/to/${index}/${name}`;
+      return { path, real: path, content: { kind: 'file' } };
+    });
+    return { kind: 'batch', writes, names: names.map((name) => `staged/${index}/${name}`) };
+  });
+  fs.utimesSync(folder.at('to/7/plain'), 1, 1);
+
+  const script = movesScript(moves, { root: `${top}/`, digestOf: () => undefined, canCompare: true });
+  const output = execFileSync('sh', { input: `${shellFunctions}\n${script}`, encoding: 'utf8', cwd: top });
+
+  const outcomes = outcomesIn(
+    output,
+    moves.map(({ writes }) => writes),
+  );
+  const done = outcomes.filter(([, { kind }]) => kind === 'done');
+  expect(done.filter(([{ path }]) => fs.statSync(path).mtimeMs > 1000)).toHaveLength(39 * names.length);
+  expect(fs.statSync(folder.at('to/7/plain')).mtimeMs).toBe(1000);
+  expect(fs.readdirSync(top, { recursive: true }).filter((name) => name.endsWith('/made'))).toEqual([]);
+});
