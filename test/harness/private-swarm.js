@@ -12,10 +12,12 @@ const registryFolder = path.join(path.dirname(debianRoot), 'registry');
 const registryProgram = path.join(registryFolder, 'usr/bin/docker-registry');
 
 // It runs as the first process of its namespaces, so all of the node ends with it: when its input ends, at the latest.
+// Docker drops what it does not forward itself, which on the manager's bridge would be all traffic between workers.
 const nodeScript = `
 hostname "$2"
 ip link set lo up
 until ip link show cluster >/dev/null 2>&1; do sleep 0.05; done
+iptables -A FORWARD -i cluster -o cluster -j ACCEPT
 [ -z "$3" ] || "$3" serve "$1/registry.json" &
 dockerd --config-file "$1/daemon.json" &
 cat`;
