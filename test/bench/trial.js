@@ -105,7 +105,7 @@ export class Trial {
    */
   async observer() {
     const [{ Id }] = await this.engine.containers.list({ 'com.docker.compose.project': this.#name });
-    const shell = await this.engine.containers.exec(Id, { command: ['sh'] });
+    const shell = await this.engine.containers.exec(Id, { command: ['sh'], input: true });
     shell.stderr.resume();
     const answers = readline.createInterface(shell.stdout)[Symbol.asyncIterator]();
     const holds = async (test) => {
