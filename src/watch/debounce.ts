@@ -70,3 +70,17 @@ export class Debounce {
     this.onDue();
   }
 }
+
+/**
+ * A new folder that is sent whole is put in place by one rename, and one that is sent in parts by a command for each
+ * folder in it. So while many files are appearing in new folders, they get this long to be complete.
+ */
+const filling = { leastChanges: 50, quietMs: 30, longestMs: 1000 };
+
+/** How long to wait for more after a look that found these changes. `heldMs` is absent where nothing waits yet. */
+export function fillingPauseMs(changes: { kind: string }[], heldMs: number | undefined): number | undefined {
+  const isFilling =
+    changes.length >= filling.leastChanges &&
+    (heldMs === undefined ? changes.some(({ kind }) => kind === 'folder') : heldMs < filling.longestMs);
+  return isFilling ? filling.quietMs : undefined;
+}

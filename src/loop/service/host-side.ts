@@ -1,7 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { SerialQueue } from '../../report/serial-queue.ts';
 import { hostPathOf, type Rule } from '../../rules/rule.ts';
 import { HostFiles, type TreeChanges } from '../../sync/host-files.ts';
-import { Debounce, followUpTiming, saveTiming } from '../../watch/debounce.ts';
+import { Debounce, fillingPauseMs, followUpTiming, saveTiming } from '../../watch/debounce.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
 
@@ -75,22 +76,34 @@ export class HostSide {
     }
   }
 
-  /** Reads what was marked. False where nothing has changed. Call it in the queue, as `lookFully` and `configure`. */
-  async look(): Promise<boolean> {
+  /** Reads what was marked, and gives what has changed. Call it in the queue, as the next two and `configure`. */
+  async look(): Promise<TreeChanges[]> {
     const at = this.#firstEventAt ?? performance.now();
     this.#firstEventAt = undefined;
     this.#saves.cancel();
     const all = await this.files.refresh();
     for (const changes of all) this.listener.onChanges(changes, at);
-    return all.length > 0;
+    return all;
+  }
+
+  /** The same, and again while new folders are being filled. */
+  async lookPatiently(): Promise<void> {
+    let heldSince: number | undefined;
+    while (true) {
+      const synced = (await this.look()).flatMap(({ tree, changes }) => (tree.rule.target ? changes : []));
+      const pauseMs = fillingPauseMs(synced, heldSince && performance.now() - heldSince);
+      if (pauseMs === undefined) return;
+      heldSince ??= performance.now();
+      await sleep(pauseMs);
+    }
   }
 
   /** The same, without leaving large files for later. */
   async lookFully(): Promise<void> {
-    let hasChanged = await this.look();
+    let hasChanged = (await this.look()).length > 0;
     if (this.files.isReading) {
       await this.files.finishReading();
-      hasChanged = (await this.look()) || hasChanged;
+      hasChanged = (await this.look()).length > 0 || hasChanged;
     }
     if (hasChanged) this.listener.wake();
   }

@@ -251,7 +251,7 @@ export class ServiceLoop {
 
   async #cycle(): Promise<void> {
     if (this.#isClosed) return;
-    if (!this.host.isGathering || this.#flushes > 0) await this.host.look();
+    if (!this.host.isGathering || this.#flushes > 0) await this.host.lookPatiently();
     // What changes meanwhile stays marked, and the platform's return wakes the loop.
     if (!this.context.isLost()) {
       await this.containers.catchUp(this.#round());

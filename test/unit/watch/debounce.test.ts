@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Debounce, saveTiming } from '../../../src/watch/debounce.ts';
+import { Debounce, fillingPauseMs, saveTiming } from '../../../src/watch/debounce.ts';
 
 beforeEach(() => vi.useFakeTimers());
 afterEach(() => vi.useRealTimers());
@@ -32,4 +32,14 @@ it('keeps a batch due when events come before it is taken', () => {
   debounce.cancel();
   debounce.note();
   expect(debounce.holding).toBe(true);
+});
+
+it('waits for new folders that are being filled, but not for ever, and not for edits', () => {
+  const files = Array(60).fill({ kind: 'file' });
+  const folder = { kind: 'folder' };
+  expect(fillingPauseMs([folder, ...files], undefined)).toBe(30);
+  expect(fillingPauseMs(files, 500)).toBe(30);
+  expect(fillingPauseMs([folder, ...files], 1000)).toBeUndefined();
+  expect(fillingPauseMs(files, undefined)).toBeUndefined();
+  expect(fillingPauseMs([folder, ...files.slice(0, 3)], undefined)).toBeUndefined();
 });
