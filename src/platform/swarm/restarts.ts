@@ -12,7 +12,7 @@ import type { Updater } from './updater.ts';
 const mostLate = 5;
 /** A head start must reach every task within some milliseconds. With more tasks, one is bound to miss it. */
 const mostTasksToRace = 5;
-/** A lost race costs a second and a start with old files. After so many in a row, only every few restarts race. */
+/** A lost race costs a second or two and a start with old files. After so many in a row, only every few restarts race. */
 const mostRacesLost = 3;
 const restartsPerRetrial = 5;
 
