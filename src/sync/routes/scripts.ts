@@ -60,7 +60,7 @@ function moveScript({ kind, writes, names }: Move, { root, digestOf, canCompare 
     const act =
       first.expected && canCompare
         ? `dw_replace ${here(first)} ${staged} ${digests}`
-        : `dw_add ${here(first)} ${staged}`;
+        : `${first.expected ? 'dw_add' : 'dw_create'} ${here(first)} ${staged}`;
     return checked(writes, act, canCompare);
   }
   const files = writes.filter(({ content }) => content.kind === 'file').map(({ real }) => quote(real));

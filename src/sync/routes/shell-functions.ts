@@ -68,6 +68,7 @@ dw_look_around() {
 /**
  * A file that is replaced or removed keeps a second name until its content has been checked again, and is put back if
  * the app wrote it between the first check and the act. A rename alone raises no "modified" event, hence the `touch`.
+ * A new file never replaces one that the app has made since the check, where `mv` knows `-n`.
  * `dw_moved` holds the quoted paths that still wait for theirs.
  * Python's bytecode cache compares only the size and whole seconds, so a second save within one gets the next.
  */
@@ -75,6 +76,12 @@ const acts = `
 dw_announce() { [ -n "$dw_rename_only" ] || touch -mc "$@" 2>/dev/null; return 0; }
 dw_announce_moved() { [ -z "$dw_moved" ] || eval "dw_announce $dw_moved"; dw_moved=; }
 dw_add() { mv -f "$2" "$1" && dw_announce "$1"; }
+dw_create() {
+  mv -n "$2" "$1" 2>/dev/null
+  dw_exists "$2" || { dw_announce "$1"; return; }
+  dw_absent "$1" || return ${statuses.unexpected}
+  dw_add "$1" "$2"
+}
 dw_compare() {
   set -- $(stat -c '%h %i %s %Y %Z %a %u:%g' "$1" "$2" 2>/dev/null)
   [ $# = 14 ] || return
@@ -97,7 +104,7 @@ dw_replace() {
     mv -f "$2" "$path"
     return
   fi
-  ln "$path" "$old" 2>/dev/null || { dw_add "$1" "$2"; return; }
+  ln "$path" "$old" 2>/dev/null || { dw_holds "$path" "$3" || return ${statuses.unexpected}; dw_add "$1" "$2"; return; }
   mv -f "$2" "$path" || return
   dw_holds "$old" "$3" || { mv -f "$old" "$path"; return ${statuses.unexpected}; }
   dw_compare "$old" "$path" || return 0

@@ -33,3 +33,22 @@ it('touches each file that a batch has moved, whatever its name, and none that i
   expect(fs.statSync(folder.at('to/7/plain')).mtimeMs).toBe(1000);
   expect(fs.readdirSync(top, { recursive: true }).filter((name) => name.endsWith('/made'))).toEqual([]);
 });
+
+it.each([
+  ['is still free', '', 'done', "the host's"],
+  [
+    'is taken by the app after the check',
+    `mv() { printf "the app's" >./new; command mv "$@"; }`,
+    'unexpected',
+    "the app's",
+  ],
+  ['is free, and mv lacks -n', 'mv() { [ "$1" != -n ] && command mv "$@"; }', 'done', "the host's"],
+])('adds a lone file where its path %s', (_, meddling, outcome, text) => {
+  const folder = new Folder({ staged: "the host's" });
+  const top = fs.realpathSync(folder.dir);
+  const writes = [{ path: `${top}/new`, real: `${top}/new`, content: { kind: 'file' } }];
+  const facts = { root: `${top}/`, digestOf: () => undefined, canCompare: true };
+  const script = movesScript([{ kind: 'careful', writes, names: ['staged'] }], facts);
+  const output = execFileSync('sh', { input: `${shellFunctions}\n${meddling}\n${script}`, encoding: 'utf8' });
+  expect([outcomesIn(output, [writes])[0][1].kind, folder.read('new')]).toEqual([outcome, text]);
+});
