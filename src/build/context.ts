@@ -14,7 +14,8 @@ const sliceMs = 4;
 
 /**
  * What a build sees of a folder: parents first, and names in byte order, as BuildKit requires. `wanted` can narrow it,
- * and `known` spares the look at a regular file. The calls are synchronous because that is several times faster than the thread pool.
+ * and `known` spares the look at a regular file. The calls are synchronous because that is several times faster
+ * than the thread pool.
  */
 export async function walkContext<Known = never>(
   root: string,

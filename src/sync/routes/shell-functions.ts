@@ -47,9 +47,9 @@ dw_keep_inode() {
 }`;
 
 /**
- * These reloaders are built on chokidar, watchfiles or their like. They hear a rename, and on a busy machine would take any further
- * step for another save. So where only they are at work, a file gets its time first and then one rename. A command
- * line is read with its words run together.
+ * These reloaders are built on chokidar, watchfiles or their like. They hear a rename, and on a busy machine would
+ * take any further step for another save. So where only they are at work, a file gets its time first and then one
+ * rename. A command line is read with its words run together.
  */
 const renames = `
 dw_look_around() {
@@ -68,8 +68,8 @@ dw_look_around() {
 /**
  * A file that is replaced or removed keeps a second name until its content has been checked again, and is put back if
  * the app wrote it between the first check and the act. A rename alone raises no "modified" event, hence the `touch`.
- * A new file never replaces one that the app has made since the check, where `mv` knows `-n`.
- * `dw_moved` holds the quoted paths that still wait for theirs.
+ * `dw_moved` holds the quoted paths that still wait for that touch.
+ * Where `mv` knows `-n`, a lone new file does not replace one that the app has made since the check.
  * Python's bytecode cache compares only the size and whole seconds, so a second save within one gets the next.
  */
 const acts = `
