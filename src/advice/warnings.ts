@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import type { AttributePath, Project, Service, WatchRule } from '../compose/model.ts';
-import type { NoticeEvent } from '../report/events.ts';
+import type { NoticeEvent } from '../events/events.ts';
 import { type Stage, stagesBehind } from '../rules/dockerfile.ts';
 import { localHost, shownFrom, within } from '../rules/host.ts';
 import { Recipe } from '../rules/recipe.ts';

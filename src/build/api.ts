@@ -6,7 +6,7 @@ import { buildOnEngine, NoSession } from '../engine/buildkit/build.ts';
 import type { OfferedFile } from '../engine/buildkit/files.ts';
 import type { BuildSources } from '../engine/buildkit/session.ts';
 import type { Engine } from '../engine/engine.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { readDockerignore } from '../rules/dockerignore.ts';
 import type { Backend, BuildJob } from './backend.ts';
 import { howToGetBuildx } from './buildx-setup.ts';

@@ -1,8 +1,8 @@
 import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
 import { isLostEngine } from '../engine/engine.ts';
-import type { Emit } from '../report/events.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
+import type { Emit } from '../events/events.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
 import type { BuildJob } from './backend.ts';
 import { chooseBackend } from './choose-backend.ts';
 import { proxyVariables } from './docker-config.ts';

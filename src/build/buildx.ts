@@ -6,7 +6,7 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Mapping } from '../compose/model.ts';
 import type { BuildStatus } from '../engine/buildkit/build.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import type { Backend, BuildJob } from './backend.ts';
 import { ulimitsOf } from './settings.ts';
 

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
-import type { Emit } from '../report/events.ts';
-import { Failure } from '../report/failure.ts';
+import type { Emit } from '../events/events.ts';
+import { Failure } from '../events/failure.ts';
 import type { Backend, BuildJob } from './backend.ts';
 import { hasChosenBuilder, howToGetBuildx } from './buildx-setup.ts';
 import { findPlugin } from './programs.ts';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { setImmediate as yieldTurn } from 'node:timers/promises';
-import { codeOf } from '../report/failure.ts';
+import { codeOf } from '../events/failure.ts';
 import type { PatternList } from '../rules/ignore.ts';
 
 export interface ContextEntry<Stats = fs.Stats> {

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import type { RegistryAuth } from '../engine/engine.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { authsInEnvironment, readDockerConfig, type StoredAuth } from './docker-config.ts';
 import { commandLineOf, findProgram } from './programs.ts';
 

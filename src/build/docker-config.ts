@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Mapping } from '../compose/model.ts';
-import { codeOf, Failure } from '../report/failure.ts';
+import { codeOf, Failure } from '../events/failure.ts';
 
 export interface StoredAuth {
   auth?: string;

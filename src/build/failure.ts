@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Project } from '../compose/model.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
 import { dockerfileOf } from './inputs.ts';
 import type { Steps } from './steps.ts';
 

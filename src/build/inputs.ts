@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Project } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { dockerfilePathOf, hasLocalContext } from '../rules/dockerignore.ts';
 import { serviceNamed } from './settings.ts';
 

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import type { OfferedFile } from '../engine/buildkit/files.ts';
-import { codeOf } from '../report/failure.ts';
+import { codeOf } from '../events/failure.ts';
 import { PatternList } from '../rules/ignore.ts';
 import { parsePattern } from '../rules/pattern.ts';
 import { type ContextEntry, walkContext } from './context.ts';

@@ -1,5 +1,5 @@
 import type { Build, Mapping, Project, Service, Ulimit } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 
 type BuildSecret = { id: string } & ({ file: string } | { value: string });
 

@@ -1,6 +1,6 @@
 import { StringDecoder } from 'node:string_decoder';
 import type { BuildStatus } from '../engine/buildkit/build.ts';
-import type { BuildLogEvent, BuildStepEvent } from '../report/events.ts';
+import type { BuildLogEvent, BuildStepEvent } from '../events/events.ts';
 
 type StepEvent = Omit<BuildStepEvent, 'service'> | Omit<BuildLogEvent, 'service'>;
 

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { Mirrored } from '../back/bring.ts';
-import type { ListedChange } from '../back/requests.ts';
 import type { Project } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
+import type { Mirrored } from '../sync-back/bring.ts';
+import type { ListedChange } from '../sync-back/requests.ts';
 import type { Load } from './project.ts';
 import { type Run, type RunFlags, runOnce, uiOption } from './run.ts';
 import { servicesToSync } from './synced-services.ts';
@@ -49,7 +49,7 @@ export function registerDiff(program: Command, load: Load): void {
     .addHelpText('after', examples)
     .action(async (named: string[], _options, command: Command) => {
       const flags = command.optsWithGlobals<RunFlags & { patch?: boolean }>();
-      const [project, { listChanges }] = await Promise.all([load(named), import('../back/requests.ts')]);
+      const [project, { listChanges }] = await Promise.all([load(named), import('../sync-back/requests.ts')]);
       const notices = flags.patch ? [] : project.notices;
       await withContainers(flags, { ...project, notices }, named, async (services) => {
         await print(await listChanges(services, flags.patch ?? false), flags);
@@ -69,7 +69,7 @@ export function registerFetch(program: Command, load: Load): void {
     .action(async (paths: string[], _options, command: Command) => {
       const flags = command.optsWithGlobals<RunFlags & { force?: boolean; from?: string }>();
       const named = flags.from === undefined ? [] : [flags.from];
-      const [project, { fetchPaths }] = await Promise.all([load(named), import('../back/requests.ts')]);
+      const [project, { fetchPaths }] = await Promise.all([load(named), import('../sync-back/requests.ts')]);
       await withContainers(flags, project, named, async (services, { emit }) => {
         const request = { paths, cwd: process.cwd(), force: flags.force ?? false, projectSources: project.sources };
         const { fetched, problems } = await fetchPaths(services, request);

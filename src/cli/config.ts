@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
 import type { Format } from '../compose/output/present.ts';
 
-import { explanationOf } from '../report/failure.ts';
+import { explanationOf } from '../events/failure.ts';
 import type { PlatformFlags } from './platform.ts';
 import type { Load } from './project.ts';
 

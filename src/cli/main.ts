@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
-import { explanationOf, Failure } from '../report/failure.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
 import { registerDiff, registerFetch } from './back.ts';
 import { passWordsThrough, registerBeside } from './beside/register.ts';
 import { commandIndex, isLaterCommand, namesServices } from './command-word.ts';

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { proposalText } from '../advice/propose.ts';
 import { hasProjectBinds } from '../advice/unedited/project-binds.ts';
 import type { Project } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { printable } from '../ui/text.ts';
 import type { RuleFlags } from './rule-flags.ts';
 

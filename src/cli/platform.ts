@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { Failure } from '../events/failure.ts';
 import type { Platform } from '../platform/platform.ts';
-import { Failure } from '../report/failure.ts';
 import type { Load } from './project.ts';
 
 /** The flags that say where the project runs. */

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
+import type { Controls } from '../events/commands.ts';
+import type { Emit } from '../events/events.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
 import type { Platform } from '../platform/platform.ts';
-import type { Controls } from '../report/commands.ts';
-import type { Emit } from '../report/events.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
 import type { Ui, UiOptions } from '../ui/ui.ts';
 import { openPlatform, type PlatformFlags } from './platform.ts';
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import { Failure } from '../events/failure.ts';
 import type { Difference } from '../loop/one-shot.ts';
-import { Failure } from '../report/failure.ts';
 import type { Load } from './project.ts';
 import { type RunFlags, runOnce, withOutputFlags } from './run.ts';
 import { servicesToSync } from './synced-services.ts';

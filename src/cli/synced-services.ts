@@ -1,5 +1,5 @@
 import type { Project } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 
 /** A named service brings its dependencies into the project, but only it is synced. */
 export function servicesToSync({ services }: Project, named: string[]): string[] {

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Project } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { defaultPollMs } from '../watch/debounce.ts';
 import type { Load } from './project.ts';
 import { withOutputFlags } from './run.ts';

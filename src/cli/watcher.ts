@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../compose/model.ts';
 import { ControlServer } from '../control/server.ts';
+import type { Command, Controls } from '../events/commands.ts';
+import type { Emit } from '../events/events.ts';
 import type { Session } from '../loop/session.ts';
 import { setupOf } from '../loop/setup.ts';
-import type { Command, Controls } from '../report/commands.ts';
-import type { Emit } from '../report/events.ts';
 import type { Ui } from '../ui/ui.ts';
 import { choiceOf } from './beside/find-watcher.ts';
 import { openPlatform } from './platform.ts';

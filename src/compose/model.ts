@@ -1,5 +1,5 @@
-import type { Action } from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
+import type { Action } from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
 
 /**
  * The loaded project, in the shape of `docker compose config --format json`: long syntax only, defaults filled in, host

@@ -1,4 +1,4 @@
-import { type Explanation, Failure } from '../report/failure.ts';
+import { type Explanation, Failure } from '../events/failure.ts';
 import type { AttributePath } from './model.ts';
 import { type Position, placeOf } from './place.ts';
 

@@ -1,8 +1,8 @@
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../compose/model.ts';
-import type { Emit, Event } from '../report/events.ts';
-import { Failure } from '../report/failure.ts';
+import type { Emit, Event } from '../events/events.ts';
+import { Failure } from '../events/failure.ts';
 import { lockProject } from './claim.ts';
 import {
   folderPrefix,

@@ -1,4 +1,4 @@
-import type { Event } from '../report/events.ts';
+import type { Event } from '../events/events.ts';
 
 export interface TimedEvent {
   event: Event;

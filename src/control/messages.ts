@@ -3,9 +3,9 @@ import fs from 'node:fs';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import type { Project } from '../compose/model.ts';
-import type { Command } from '../report/commands.ts';
-import type { Event } from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
+import type { Command } from '../events/commands.ts';
+import type { Event } from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
 import { shortHash } from '../state/store.ts';
 
 export const version = 1;

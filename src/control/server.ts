@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Project } from '../compose/model.ts';
-import type { Emit, Event } from '../report/events.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
+import type { Emit, Event } from '../events/events.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
 import { type Lock, lockProject } from './claim.ts';
 import { EventHistory, type TimedEvent } from './history.ts';
 import {

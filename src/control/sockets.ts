@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
-import { codeOf, Failure } from '../report/failure.ts';
+import { codeOf, Failure } from '../events/failure.ts';
 import { stateHome } from '../state/store.ts';
 
 /** A process, and where it listens. */

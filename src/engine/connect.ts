@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import os from 'node:os';
-import { codeOf, Failure } from '../report/failure.ts';
+import { codeOf, Failure } from '../events/failure.ts';
 import { clientOf, jsonOf } from './calls/client.ts';
 import { containersOf } from './calls/containers.ts';
 import { imagesOf } from './calls/images.ts';

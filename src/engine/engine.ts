@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import type Docker from 'dockerode';
-import { Failure, type FailureDetails } from '../report/failure.ts';
+import { Failure, type FailureDetails } from '../events/failure.ts';
 
 export type ContainerSpec = Docker.ContainerCreateOptions;
 export type ContainerSummary = Docker.ContainerInfo;

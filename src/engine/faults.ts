@@ -1,4 +1,4 @@
-import { codeOf } from '../report/failure.ts';
+import { codeOf } from '../events/failure.ts';
 import { EngineError } from './engine.ts';
 
 const causes: Record<string, string> = {

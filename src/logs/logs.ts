@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Emit } from '../events/events.ts';
 import type { Container, LogOptions } from '../platform/platform.ts';
-import type { Emit } from '../report/events.ts';
 import { Refusal } from '../sync/target.ts';
 import { LogCursor } from './log-cursor.ts';
 

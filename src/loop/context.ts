@@ -1,15 +1,15 @@
 import type { Project } from '../compose/model.ts';
+import type { Emit } from '../events/events.ts';
 import type { Container, Deployment } from '../platform/platform.ts';
-import type { Emit } from '../report/events.ts';
 import type { ProjectState } from '../state/project-state.ts';
+import type { ContainerSync } from '../sync/container-sync.ts';
 import type { HostFiles } from '../sync/host-files.ts';
-import type { Mirror } from '../sync/mirror.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 
 /** One container beside the host's files. */
 export interface Pair {
   container: Container;
-  mirror: Mirror;
+  mirror: ContainerSync;
   files: HostFiles;
 }
 

@@ -1,5 +1,5 @@
-import type { Emit } from '../report/events.ts';
-import { type Explanation, explanationOf } from '../report/failure.ts';
+import type { Emit } from '../events/events.ts';
+import { type Explanation, explanationOf } from '../events/failure.ts';
 import { staleRules } from './machine/owed.ts';
 import { failureOf } from './machine/status.ts';
 import type { ProjectLoop } from './project-loop.ts';

@@ -1,7 +1,7 @@
-import type { Mirrored } from '../back/bring.ts';
-import type { Emit } from '../report/events.ts';
-import { type Explanation, Failure } from '../report/failure.ts';
+import type { Emit } from '../events/events.ts';
+import { type Explanation, Failure } from '../events/failure.ts';
 import type { FileDifference } from '../sync/reports.ts';
+import type { Mirrored } from '../sync-back/bring.ts';
 import { flush, newsOf, problemsOf, staleImage } from './flush.ts';
 import { owedFollowUps } from './machine/owed.ts';
 import type { FollowUp } from './machine/state.ts';

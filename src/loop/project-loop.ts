@@ -1,7 +1,7 @@
 import fs, { type Stats } from 'node:fs';
+import type { ContainerEvent, Emit } from '../events/events.ts';
 import { Logs } from '../logs/logs.ts';
 import type { Container, DeploymentHooks, DeploymentListener, Platform } from '../platform/platform.ts';
-import type { ContainerEvent, Emit } from '../report/events.ts';
 import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
@@ -169,7 +169,7 @@ export class ProjectLoop {
         this.#isLost = isLost;
         emit({ type: 'engine', state: isLost ? 'lost' : 'connected', address: platform.address });
         for (const service of this.services.values()) {
-          for (const each of service.containers.all) each.resurvey();
+          for (const each of service.containers.all) each.requestFullScan();
           service.wake();
         }
         if (isLost) return;

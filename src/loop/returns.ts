@@ -1,9 +1,9 @@
-import type { Mirrored } from '../back/bring.ts';
-import { FilesBack } from '../back/files-back.ts';
-import { GeneratedSources } from '../back/generated.ts';
-import type { FilesBackCommand, ServiceCommand } from '../report/commands.ts';
-import { explanationOf } from '../report/failure.ts';
-import { Notices } from '../report/notices.ts';
+import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
+import { explanationOf } from '../events/failure.ts';
+import { Notices } from '../events/notices.ts';
+import type { Mirrored } from '../sync-back/bring.ts';
+import { GeneratedSources } from '../sync-back/generated.ts';
+import { SyncBack } from '../sync-back/sync-back.ts';
 import type { ContainerHooks, Pair } from './context.ts';
 import type { ProjectLoop } from './project-loop.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
@@ -14,7 +14,7 @@ export function mirroredOf({ host, containers }: ServiceLoop): Mirrored {
 
 /** The way from a watcher's containers back to the host: `x-sync-back`, the screen's keys, and generated sources. */
 export class Returns implements ContainerHooks {
-  readonly #services = new Map<ServiceLoop, FilesBack>();
+  readonly #services = new Map<ServiceLoop, SyncBack>();
   #generated: GeneratedSources | undefined;
   #isClosed = false;
 
@@ -34,7 +34,7 @@ export class Returns implements ContainerHooks {
   send({ type, service: name }: ServiceCommand | FilesBackCommand): void {
     const { services, context } = this.loop();
     for (const service of services.values()) {
-      if (name === undefined ? service.host.files.wanted.isEmpty : service.name !== name) continue;
+      if (name === undefined ? service.host.files.desired.isEmpty : service.name !== name) continue;
       const back = this.#of(service);
       if (type === 'pause' || type === 'resume') back.setPaused(type === 'pause');
       const asked = type === 'diff' ? back.list() : type === 'fetch' ? back.fetch() : undefined;
@@ -60,11 +60,11 @@ export class Returns implements ContainerHooks {
     for (const back of this.#services.values()) back.close();
   }
 
-  #of(service: ServiceLoop): FilesBack {
+  #of(service: ServiceLoop): SyncBack {
     const { context } = this.loop();
     const back =
       this.#services.get(service) ??
-      new FilesBack({
+      new SyncBack({
         service: service.name,
         emit: context.emit,
         notices: new Notices(context.emit, service.name),

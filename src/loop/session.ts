@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SerialQueue } from '../async/serial-queue.ts';
 import type { Project } from '../compose/model.ts';
-import type { FilesBackCommand, ServiceCommand } from '../report/commands.ts';
-import type { Emit } from '../report/events.ts';
-import { explanationOf } from '../report/failure.ts';
-import { SerialQueue } from '../report/serial-queue.ts';
+import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
+import type { Emit } from '../events/events.ts';
+import { explanationOf } from '../events/failure.ts';
 import { localHost } from '../rules/host.ts';
 import { interestOf } from '../watch/interest.ts';
 import { Watcher } from '../watch/watcher.ts';

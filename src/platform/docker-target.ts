@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import { bindLabel, type CopyOf } from '../binds/labels.ts';
 import { type ContainerDetails, type Engine, EngineError, type VolumeDetails } from '../engine/engine.ts';
 import { type Phase, Refusal, type Target, type TargetMount } from '../sync/target.ts';
+import { bindLabel, type CopyOf } from '../sync-binds/labels.ts';
 
 /** What the platform, and not the engine, knows a container as. */
 export type Identity = Pick<Target, 'service' | 'replica' | 'node'> & { name?: string };

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SerialQueue } from '../async/serial-queue.ts';
 import type { ContainerChange, ContainerDetails, Engine, Labels } from '../engine/engine.ts';
-import { SerialQueue } from '../report/serial-queue.ts';
 
 export interface EngineFeedListener {
   /** Told after every inspect, whether or not anything has changed. */

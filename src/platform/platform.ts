@@ -1,7 +1,7 @@
 import type { Project } from '../compose/model.ts';
 import type { LogLine, LogOptions } from '../engine/engine.ts';
-import type { ContainerEvent, Emit } from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
+import type { ContainerEvent, Emit } from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
 import type { StackHooks } from '../stack/scope.ts';
 import type { FileRecord } from '../state/file-record.ts';
 import type { Target } from '../sync/target.ts';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path, { type PlatformPath } from 'node:path';
-import { codeOf, Failure } from '../report/failure.ts';
+import { codeOf, Failure } from '../events/failure.ts';
 
 /** The little that rules need to know of the machine. */
 export interface Host {

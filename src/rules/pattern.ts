@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import micromatch from 'micromatch';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 
 /** One line of an ignore file, or one item of a rule's `ignore` or `include`. */
 export interface Pattern {

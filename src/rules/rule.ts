@@ -1,6 +1,6 @@
 import path, { type PlatformPath, posix } from 'node:path';
 import type { Hook, SyncedBind } from '../compose/model.ts';
-import type { Action } from '../report/events.ts';
+import type { Action } from '../events/events.ts';
 import { within } from './host.ts';
 import type { Pattern } from './pattern.ts';
 

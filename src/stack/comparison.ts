@@ -6,7 +6,7 @@ import type { Service } from '../compose/model.ts';
 import { serviceHash } from '../compose/output/hash.ts';
 import { releaseHas } from '../compose/release.ts';
 import type { ImageDetails } from '../engine/engine.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { hasOurKindOfHash, label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import { existingBindVolumes, withFormerVolumes } from './resources/bind-layout.ts';

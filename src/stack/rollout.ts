@@ -1,5 +1,5 @@
 import { isLostEngine } from '../engine/engine.ts';
-import { explanationOf, Failure } from '../report/failure.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
 import { compareContainers } from './comparison.ts';
 import type { HookTarget } from './containers/hooks.ts';
 import {

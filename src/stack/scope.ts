@@ -1,7 +1,7 @@
 import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
-import type { Emit } from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
+import type { Emit } from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
 
 /** What is known of processes that ignore their stop signal. A subject names an image and a command. */
 export interface StopLessons {

@@ -1,5 +1,5 @@
 import type { Project, Service } from '../compose/model.ts';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 
 const namespaces = ['network_mode', 'ipc', 'pid'] as const;
 

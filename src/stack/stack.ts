@@ -1,6 +1,6 @@
 import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
-import type { Emit } from '../report/events.ts';
+import type { Emit } from '../events/events.ts';
 import { stopReplica } from './containers/lifecycle.ts';
 import { waitFor } from './containers/readiness.ts';
 import { finishedJobs } from './plan.ts';

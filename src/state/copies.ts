@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 
 const dayMs = 24 * 60 * 60 * 1000;
 const longestKeptMs = 30 * dayMs;

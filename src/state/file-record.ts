@@ -1,4 +1,4 @@
-import { SerialQueue } from '../report/serial-queue.ts';
+import { SerialQueue } from '../async/serial-queue.ts';
 import { type Content, type Kind, sameContent } from '../watch/entry.ts';
 import { inLines, type Store } from './store.ts';
 

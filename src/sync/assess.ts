@@ -18,11 +18,11 @@ import { observe, type Spot } from './observe.ts';
 import { folderOf, isBeneath } from './paths.ts';
 import type { Places } from './places.ts';
 import type { Records } from './records.ts';
-import type { Route, Seen } from './routes/route.ts';
 import type { TargetMount } from './target.ts';
+import type { ContainerEntry, Transport } from './transport/transport.ts';
 
 export interface AssessScope {
-  route: Route;
+  transport: Transport;
   records: Records;
   places: Places;
   history: History;
@@ -42,7 +42,7 @@ const mostAssumed = 64;
 
 /** What the record says is at a path. `absent` has the folders that are taken to be missing. */
 function assumed(path: string, absent: Set<string>, { records, places, policy }: AssessScope): Spot | undefined {
-  const want = policy.wanted.at(path);
+  const want = policy.desired.at(path);
   const folder = folderOf(path);
   if (want === 'unknown' || places.exists(path) || !(places.exists(folder) || absent.has(folder))) return undefined;
   const real = places.realOf(path);
@@ -74,14 +74,14 @@ function assumeAll(paths: string[], scope: AssessScope): Spot[] | undefined {
 }
 
 async function follows(
-  link: Spot & { seen: Seen },
-  { records, history, policy: { wanted } }: AssessScope,
+  link: Spot & { seen: ContainerEntry },
+  { records, history, policy: { desired } }: AssessScope,
 ): Promise<boolean> {
   const { path, real, mount, seen } = link;
-  const want = wanted.at(path);
+  const want = desired.at(path);
   if (want === 'unknown') return true;
   if (want && want.entry.kind !== 'folder') {
-    const isTargetOfOther = wanted.trees.some((tree) => tree !== want.tree && isBeneath(`${tree.rule.target}/`, path));
+    const isTargetOfOther = desired.trees.some((tree) => tree !== want.tree && isBeneath(`${tree.rule.target}/`, path));
     return isTargetOfOther && sameBytes(want.entry, seen);
   }
   const record = records.get(real, mount);
@@ -90,12 +90,12 @@ async function follows(
 }
 
 function look(paths: string[], scope: AssessScope): Promise<Spot[]> {
-  const { route, records, places, isThorough } = scope;
+  const { transport, records, places, isThorough } = scope;
   // The engine takes a link that loops for missing, and shows it only as part of its folder.
   const links = paths.filter((path) => records.get(places.realOf(path))?.ancestor?.held.kind === 'link');
-  const folders = links.map(folderOf).filter((folder) => folder !== '/' && scope.policy.wanted.at(folder));
+  const folders = links.map(folderOf).filter((folder) => folder !== '/' && scope.policy.desired.at(folder));
   return observe(folders.length > 0 ? [...new Set([...paths, ...folders])] : paths, {
-    route,
+    transport,
     places,
     mounts: records.mounts,
     knownDigest(path, stamp) {
@@ -113,7 +113,7 @@ async function factsOf(
 ): Promise<Facts[]> {
   const all: Facts[] = [];
   for (const { path, real, mount, seen, isFollowed } of spots) {
-    const want = policy.wanted.at(path);
+    const want = policy.desired.at(path);
     if (want === 'unknown') continue;
     if (mount.type === 'bind') {
       if (want) skipped.add(mount);
@@ -129,18 +129,21 @@ async function factsOf(
 
 /** Works out what these paths need. With `mayAssume`, the container is looked at only where the record cannot tell. */
 export async function assess(paths: string[], mayAssume: boolean, scope: AssessScope): Promise<Assessment> {
-  const { route, records, policy } = scope;
+  const { transport, records, policy } = scope;
   const spots = (mayAssume && assumeAll(paths, scope)) || (await look(paths, scope));
   const skipped = new Set<TargetMount>();
   let decisions = plan(await factsOf(spots, skipped, scope), policy);
   const givingWay = decisions.filter((decision) => changesKind(decision) && decision.facts.seen?.kind === 'folder');
   for (const top of givingWay.filter(({ facts }) => !holdsMount(records.mounts, facts.real))) {
     const { path } = top.facts;
-    const listed = [...(await route.list(path)).keys()];
+    const listed = [...(await transport.list(path)).keys()];
     const asked = decisions.map(({ facts }) => facts.path).filter((each) => isBeneath(each, path));
     // Nothing in it is written through, so its links are judged as links.
-    const inside = (await route.look(listed)).entries();
-    const seenAt = new Map<string, Seen | undefined>([...asked.map((each) => [each, undefined] as const), ...inside]);
+    const inside = (await transport.look(listed)).entries();
+    const seenAt = new Map<string, ContainerEntry | undefined>([
+      ...asked.map((each) => [each, undefined] as const),
+      ...inside,
+    ]);
     const contents = [...seenAt].map(([each, seen]): Spot => {
       return {
         path: each,
@@ -157,7 +160,7 @@ export async function assess(paths: string[], mayAssume: boolean, scope: AssessS
   }
   for (const database of decisions.filter((decision) => losesDatabase(decision) && !decision.partOf)) {
     const { path, real, mount } = database.facts;
-    const found = [...(await route.look(journalsOf(path)))];
+    const found = [...(await transport.look(journalsOf(path)))];
     const spots = found.map(
       ([each, seen]): Spot => ({ path: each, real: real + each.slice(path.length), mount, seen, isFollowed: false }),
     );

@@ -1,4 +1,4 @@
-import type { Explanation } from '../report/failure.ts';
+import type { Explanation } from '../events/failure.ts';
 
 export type PathState =
   /** The host has changed it. */

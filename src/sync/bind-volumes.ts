@@ -1,16 +1,16 @@
 import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
-import { paxOf, restoreLink } from '../binds/links.ts';
-import type { Explanation } from '../report/failure.ts';
-import { entriesOf } from '../report/tar-entries.ts';
+import type { Explanation } from '../events/failure.ts';
 import type { Rule } from '../rules/rule.ts';
 import type { ProjectState } from '../state/project-state.ts';
+import { paxOf, restoreLink } from '../sync-binds/links.ts';
+import { entriesOf } from '../tar/entries.ts';
 import { mountAt } from './mounts.ts';
 import { isBeneath } from './paths.ts';
 import type { Records } from './records.ts';
-import type { Owner } from './routes/route.ts';
 import type { Archive, Target, TargetMount } from './target.ts';
+import type { Owner } from './transport/transport.ts';
 
 /** How the engine makes a volume: root's, and closed to other users' writes. */
 const newVolume = { uid: 0, mode: 0o755 };

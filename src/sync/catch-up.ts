@@ -4,12 +4,12 @@ import type { Backlog, PathState } from './backlog.ts';
 import { type Circumstances, keepsChanging, obstacleTo, removalsToPostpone } from './decide/obstacles.ts';
 import { type Decision, losesDatabase } from './decide/plan.ts';
 import { Delivery, sizeOf, writeOf } from './delivery.ts';
+import type { Origin } from './desired-state.ts';
 import type { Keeper } from './keeper.ts';
 import { holdsMount } from './mounts.ts';
-import type { Outcome, Owner, Staged } from './routes/route.ts';
 import type { TargetMount } from './target.ts';
 import type { Transfers } from './transfers.ts';
-import type { Origin } from './wanted.ts';
+import type { Outcome, Owner, Staged } from './transport/transport.ts';
 
 export interface Progress {
   add(bytes: number): void;
@@ -103,7 +103,7 @@ export class CatchUp {
 
   /** Gives the paths for another round. */
   async #deliver(ready: Decision[], isRetry: boolean): Promise<string[]> {
-    const { route, records, places, keeper, backlog, progressOf } = this.scope;
+    const { transport, records, places, keeper, backlog, progressOf } = this.scope;
     const owner = await this.scope.owner();
     const staged = new Map<string, Staged>();
     const now: Decision[] = [];
@@ -115,7 +115,7 @@ export class CatchUp {
     }
     const progress = progressOf(now.reduce((sum, each) => sum + (staged.has(each.facts.path) ? 0 : sizeOf(each)), 0));
     const delivery = new Delivery(now, {
-      route,
+      transport,
       records,
       places,
       keeper,
@@ -132,12 +132,12 @@ export class CatchUp {
   }
 
   async #transfer(decision: Decision, owner: Owner): Promise<Staged | 'running' | undefined> {
-    const { transfers, route, progressOf } = this.scope;
+    const { transfers, transport, progressOf } = this.scope;
     const { path, real, mount, want, seen } = decision.facts;
-    const { stage } = route;
+    const { stage } = transport;
     if (!transfers || !stage || seen?.kind === 'folder' || losesDatabase(decision)) return undefined;
     const write = writeOf(decision, { path, real, expected: seen, isAlone: true });
-    return transfers.take(path, `${real} ${write.content.mode} ${want?.entry.digest}`, route, () => {
+    return transfers.take(path, `${real} ${write.content.mode} ${want?.entry.digest}`, transport, () => {
       const progress = progressOf(write.size);
       return stage({ mount, owner, writes: [write], isShared: false, onBytes: progress.add }).finally(progress.end);
     });
@@ -165,6 +165,6 @@ export class CatchUp {
     // The app has done away with a folder, and so with all that was in it.
     const isRemade =
       action.kind === 'write' && facts.record?.ancestor?.held.kind === 'folder' && facts.seen?.kind !== 'folder';
-    return isRemade && origin ? [...policy.wanted.pathsFrom(origin)] : [];
+    return isRemade && origin ? [...policy.desired.pathsFrom(origin)] : [];
   }
 }

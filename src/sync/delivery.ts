@@ -1,18 +1,18 @@
-import { explanationOf } from '../report/failure.ts';
+import { explanationOf } from '../events/failure.ts';
 import { smallFileBytes } from '../watch/read.ts';
 import { fold } from './decide/fold.ts';
 import { withRemedy } from './decide/obstacles.ts';
 import { changesKind, type Decision } from './decide/plan.ts';
+import { hostPathOfOrigin } from './desired-state.ts';
 import type { Keeper } from './keeper.ts';
 import { folderOf, foldersAbove, groupBy } from './paths.ts';
 import type { Places } from './places.ts';
 import type { Records } from './records.ts';
-import type { Outcome, Outcomes, Owner, Route, Staged, Step, Upload, Write } from './routes/route.ts';
 import { Refusal, type TargetMount } from './target.ts';
-import { hostPathOfOrigin } from './wanted.ts';
+import type { Outcome, Outcomes, Owner, Staged, Step, Transport, Upload, Write } from './transport/transport.ts';
 
 export interface DeliveryScope {
-  route: Route;
+  transport: Transport;
   records: Records;
   places: Places;
   keeper: Keeper;
@@ -108,10 +108,10 @@ export class Delivery {
   }
 
   async #keepCopies(): Promise<void> {
-    const { keeper, route } = this.scope;
+    const { keeper, transport } = this.scope;
     for (const [{ action, facts }, step] of this.#steps) {
       if (!('keep' in action) || !action.keep || !facts.seen) continue;
-      const keeping = await keeper.keep(route, facts.real, facts.seen);
+      const keeping = await keeper.keep(transport, facts.real, facts.seen);
       if (keeping.kind === 'kept') Object.assign(step, { expected: keeping.seen, isAlone: true });
       else this.#outcomes.set(facts.path, keeping);
     }
@@ -127,12 +127,12 @@ export class Delivery {
   }
 
   async #remove(): Promise<void> {
-    const { route, places } = this.scope;
+    const { transport, places } = this.scope;
     const removals = this.#open.filter((decision) => decision.action.kind === 'remove' || changesKind(decision));
     const outcomes: Outcomes = new Map();
     for (const [mount, some] of groupBy(removals, ({ facts }) => facts.mount)) {
       const steps = some.map((decision) => this.#steps.get(decision) as Step);
-      for (const [path, outcome] of await route.remove(mount, steps).catch((error) => refusalOf(error, steps))) {
+      for (const [path, outcome] of await transport.remove(mount, steps).catch((error) => refusalOf(error, steps))) {
         outcomes.set(path, outcome);
       }
     }
@@ -179,7 +179,7 @@ export class Delivery {
     if (writes.length === 0) return;
     let outcomes: Outcomes;
     try {
-      outcomes = await this.scope.route.write({ ...upload, writes });
+      outcomes = await this.scope.transport.write({ ...upload, writes });
       this.#failuresInARow = 0;
     } catch (error) {
       outcomes = refusalOf(error, writes);
@@ -192,7 +192,7 @@ export class Delivery {
       const outcome = outcomes.get(path) ?? { kind: 'unexpected' };
       this.#outcomes.set(path, outcome.kind === 'refused' ? { ...outcome, cause: withRemedy(outcome.cause) } : outcome);
       // The engine writes in place, so a write that failed may have damaged what was there.
-      if (outcome.kind === 'done' || (outcome.kind !== 'unexpected' && !this.scope.route.isAtomic))
+      if (outcome.kind === 'done' || (outcome.kind !== 'unexpected' && !this.scope.transport.isAtomic))
         this.#replaced.add(real);
     }
   }

@@ -9,12 +9,12 @@ import type { HostTree } from '../watch/host-tree.ts';
 import { parentOf, type Snapshot } from '../watch/snapshot.ts';
 import { type Evidence, inherit } from './decide/inherit.ts';
 import type { Facts } from './decide/plan.ts';
+import { type DesiredState, hostPathOfOrigin, type Origin } from './desired-state.ts';
 import type { Spot } from './observe.ts';
 import { folderOf } from './paths.ts';
 import type { Records } from './records.ts';
-import type { Seen } from './routes/route.ts';
 import type { Target, TargetMount } from './target.ts';
-import { hostPathOfOrigin, type Origin, type Wanted } from './wanted.ts';
+import type { ContainerEntry } from './transport/transport.ts';
 
 export interface ImageFacts {
   createdMs: number;
@@ -24,7 +24,7 @@ export interface ImageFacts {
 
 export interface HistoryScope {
   target: Target;
-  wanted: Wanted;
+  desired: DesiredState;
   records: Records;
   store: Store;
   image(): Promise<ImageFacts>;
@@ -70,13 +70,13 @@ export class History {
   }
 
   /** Whether a link that has no record came from the host. */
-  async isHostsLink({ path, mount, seen }: Spot & { seen: Seen }): Promise<boolean> {
-    if (this.scope.wanted.originsOf(path).length === 0 || !this.#isFirstMeeting(mount)) return false;
+  async isHostsLink({ path, mount, seen }: Spot & { seen: ContainerEntry }): Promise<boolean> {
+    if (this.scope.desired.originsOf(path).length === 0 || !this.#isFirstMeeting(mount)) return false;
     if (this.#oldJournal(mount)?.paths.get(path)?.kind === 'link') return true;
     const { baseline, view } = await this.#imageFacts();
     const built = baseline?.contents.get(path);
     if (!built || built.isExact) return built !== undefined && sameBytes(built.content, seen);
-    return this.scope.wanted.originsOf(path).some((origin) => view?.copies(hostPathOfOrigin(origin), path));
+    return this.scope.desired.originsOf(path).some((origin) => view?.copies(hostPathOfOrigin(origin), path));
   }
 
   /** Gives a record to each of these for which an ancestor can be shown. */
@@ -86,12 +86,17 @@ export class History {
     const image = await this.#imageFacts();
     const holders = new Set<string>();
     for (const facts of unrecorded.sort((a, b) => (a.path < b.path ? 1 : -1))) {
-      facts.record = await this.#recordFor(facts, facts.seen as Seen, image, holders);
+      facts.record = await this.#recordFor(facts, facts.seen as ContainerEntry, image, holders);
     }
   }
 
-  async #recordFor(facts: Facts, seen: Seen, image: ImageFacts, holders: Set<string>): Promise<PathRecord | undefined> {
-    const { target, wanted } = this.scope;
+  async #recordFor(
+    facts: Facts,
+    seen: ContainerEntry,
+    image: ImageFacts,
+    holders: Set<string>,
+  ): Promise<PathRecord | undefined> {
+    const { target, desired } = this.scope;
     const { path, mount, want } = facts;
     const isFolder = seen.kind === 'folder';
     const built = image.baseline?.contents.get(path);
@@ -123,7 +128,7 @@ export class History {
     if (!inherited) return undefined;
     const { ancestor, isFromHost } = inherited;
     if (!origin || !isFromHost || old?.isLeft) return { claims: [], ancestor };
-    const source = wanted.sourceOf(origin);
+    const source = desired.sourceOf(origin);
     if (!old) holders.add(folderOf(path));
     if (!image.baseline) {
       // An equal file may have been synced by another tool, so it says nothing sure of the content in the image.
@@ -142,17 +147,17 @@ export class History {
     image: ImageFacts,
     isOld: boolean,
   ): Origin | undefined {
-    const { wanted } = this.scope;
-    const lacked = wanted.lackedAt(path, kind);
+    const { desired } = this.scope;
+    const lacked = desired.lackedAt(path, kind);
     const recorded = isOld ? lacked.find((origin) => this.#oldEntry(origin)) : undefined;
     if (recorded || built?.source)
-      return recorded ?? lacked.find((origin) => wanted.sourceOf(origin) === built?.source);
-    if (wanted.originsOf(path).length === 1) return lacked[0];
+      return recorded ?? lacked.find((origin) => desired.sourceOf(origin) === built?.source);
+    if (desired.originsOf(path).length === 1) return lacked[0];
     return lacked.find((origin) => image.view?.copies(hostPathOfOrigin(origin), path, kind === 'folder'));
   }
 
   /** Whether it is provably the image's. Where its content `isPlain` to tell, the engine is spared its list of changes. */
-  async isUntouched({ real, mount }: Spot, { ctimeMs }: Seen, isPlain = false): Promise<boolean> {
+  async isUntouched({ real, mount }: Spot, { ctimeMs }: ContainerEntry, isPlain = false): Promise<boolean> {
     const { target } = this.scope;
     if (mount.type !== 'root') return false;
     // Some tools cut the time to seconds.

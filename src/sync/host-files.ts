@@ -6,7 +6,7 @@ import { snapshotIn, writeSnapshot } from '../state/digest-cache.ts';
 import type { Store } from '../state/store.ts';
 import { type HostChange, type HostOptions, HostTree, isGone } from '../watch/host-tree.ts';
 import type { Snapshot } from '../watch/snapshot.ts';
-import { Wanted } from './wanted.ts';
+import { DesiredState } from './desired-state.ts';
 
 export interface TreeChanges {
   tree: HostTree;
@@ -32,7 +32,7 @@ function isFolder(path: string): boolean {
 /** The host's side of one service: a tree for each rule, and the paths that are worth another look. */
 export class HostFiles {
   readonly trees: HostTree[];
-  readonly wanted: Wanted;
+  readonly desired: DesiredState;
   readonly #dirty = new Map<HostTree, Set<string>>();
   readonly #unsaved = new Set<HostTree>();
   readonly #store: Store;
@@ -58,7 +58,7 @@ export class HostFiles {
       });
       return tree;
     });
-    this.wanted = new Wanted(this.trees, projectDir);
+    this.desired = new DesiredState(this.trees, projectDir);
     for (const tree of this.trees) this.markIn(tree, '');
   }
 

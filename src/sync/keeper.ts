@@ -1,10 +1,10 @@
-import { type Explanation, explanationOf } from '../report/failure.ts';
+import { type Explanation, explanationOf } from '../events/failure.ts';
 import { type CopySet, NoCopy } from '../state/copies.ts';
-import type { Route, Seen } from './routes/route.ts';
+import type { ContainerEntry, Transport } from './transport/transport.ts';
 
 export type Keeping =
   /** `seen` is what was copied, which may be newer than what was looked at. */
-  { kind: 'kept'; seen: Seen } | { kind: 'unexpected' } | { kind: 'refused'; cause: Explanation };
+  { kind: 'kept'; seen: ContainerEntry } | { kind: 'unexpected' } | { kind: 'refused'; cause: Explanation };
 
 /** Keeps copies of one container's files before they are replaced, and says where. */
 export class Keeper {
@@ -18,13 +18,13 @@ export class Keeper {
     private readonly onKept: (folder: string, paths: string[]) => void,
   ) {}
 
-  async keep(route: Route, real: string, seen: Seen): Promise<Keeping> {
+  async keep(transport: Transport, real: string, seen: ContainerEntry): Promise<Keeping> {
     this.#set ??= this.open();
     this.discard(real);
     try {
       let { digest } = seen;
       if (seen.kind === 'link') this.#set.addLink(real, digest ?? '');
-      else digest = await this.#set.addFile(real, seen.size, (write) => route.read(real, write));
+      else digest = await this.#set.addFile(real, seen.size, (write) => transport.read(real, write));
       if (digest === undefined) return { kind: 'unexpected' };
       this.#kept.add(real);
       return { kind: 'kept', seen: digest === seen.digest ? seen : { ...seen, digest, stamp: undefined } };

@@ -1,49 +1,49 @@
 import { mountAt } from './mounts.ts';
 import { folderOf, foldersAbove, foldersOn } from './paths.ts';
 import { Places } from './places.ts';
-import type { KnownDigest, Route, Seen } from './routes/route.ts';
 import type { TargetMount } from './target.ts';
+import type { ContainerEntry, KnownDigest, Transport } from './transport/transport.ts';
 
 /** A path in a container: where it really is, and what is there. */
 export interface Spot {
   path: string;
   real: string;
   mount: TargetMount;
-  seen: Seen | undefined;
+  seen: ContainerEntry | undefined;
   /** It is a link to a folder, and stands for that folder. */
   isFollowed: boolean;
 }
 
 export interface Observer {
-  route: Route;
+  transport: Transport;
   mounts: TargetMount[];
   /** Brought up to date for the folders that are met. */
   places: Places;
   knownDigest: KnownDigest;
   /** Whether a link to a folder is written through. If not, nothing is beneath it. */
-  follows(link: Spot & { seen: Seen }): Promise<boolean>;
+  follows(link: Spot & { seen: ContainerEntry }): Promise<boolean>;
 }
 
 /** A mount is where the image's links lead its path, and a write that ends there may be a write to the host. */
-export async function locateMounts(route: Route, mounts: TargetMount[]): Promise<TargetMount[]> {
+export async function locateMounts(transport: Transport, mounts: TargetMount[]): Promise<TargetMount[]> {
   const declared = mounts.map(({ path }) => path).filter((path) => !['/', '/dev', '/dev/shm'].includes(path));
   const folders = foldersOn(declared, declared);
-  const places = Places.from(folders, folders.length > 0 ? await route.resolve(folders) : new Map());
+  const places = Places.from(folders, folders.length > 0 ? await transport.resolve(folders) : new Map());
   return mounts.map((mount) => ({ ...mount, path: places.realFolder(mount.path) }));
 }
 
 /** Reads these paths, and each folder above them that is missing or is no plain folder. */
 export async function observe(paths: string[], observer: Observer): Promise<Spot[]> {
-  const { route, mounts, places, knownDigest } = observer;
+  const { transport, mounts, places, knownDigest } = observer;
   const isLookedAt = (path: string): boolean => mountAt(mounts, places.realOf(path)).type !== 'bind';
-  const seenAt = await route.look(paths.filter(isLookedAt), knownDigest);
+  const seenAt = await transport.look(paths.filter(isLookedAt), knownDigest);
   const asked = new Set(paths);
   const folders = foldersOn(
     paths,
     paths.filter((path) => ['folder', 'link'].includes(seenAt.get(path)?.kind ?? '')),
   );
   const unsure = folders.filter((folder) => seenAt.get(folder)?.kind !== 'folder');
-  const answers = unsure.length > 0 ? await route.resolve(unsure) : new Map<string, string>();
+  const answers = unsure.length > 0 ? await transport.resolve(unsure) : new Map<string, string>();
   for (const folder of folders) if (seenAt.get(folder)?.kind === 'folder') answers.set(folder, folder);
   const throughAll = Places.from(folders, answers);
   const isPlain = (folder: string): boolean =>
@@ -52,7 +52,7 @@ export async function observe(paths: string[], observer: Observer): Promise<Spot
     (folder) => !isPlain(folder) && throughAll.exists(folderOf(folder)) && !seenAt.has(folder),
   );
   const unread = odd.filter((folder) => !asked.has(folder) || !isLookedAt(folder));
-  for (const [folder, seen] of unread.length > 0 ? await route.look(unread) : []) seenAt.set(folder, seen);
+  for (const [folder, seen] of unread.length > 0 ? await transport.look(unread) : []) seenAt.set(folder, seen);
 
   const found = new Places();
   const spotAt = (path: string): Spot => {

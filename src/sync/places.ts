@@ -42,7 +42,7 @@ export class Places {
     for (const [folder, real] of newer.#real) this.#real.set(folder, real);
   }
 
-  /** Takes the answers of `Route.resolve`, following every link. Each folder comes after its parent. */
+  /** Takes the answers of `Transport.resolve`, following every link. Each folder comes after its parent. */
   static from(folders: string[], answers: Map<string, string>): Places {
     const places = new Places();
     for (const folder of folders) {

@@ -1,14 +1,14 @@
 import path from 'node:path';
-import type { Action, Emit, SyncEvent } from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
-import { andMore, type Notices } from '../report/notices.ts';
+import type { Action, Emit, SyncEvent } from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
+import { andMore, type Notices } from '../events/notices.ts';
 import { shownFrom } from '../rules/host.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import { type Decision, isRewritten } from './decide/plan.ts';
 import { sizeOf } from './delivery.ts';
+import type { Origin } from './desired-state.ts';
 import { groupBy } from './paths.ts';
 import type { TargetMount } from './target.ts';
-import type { Origin } from './wanted.ts';
 
 const mostPathsListed = 100;
 const actionsByWeight: Action[] = ['sync+restart', 'sync+exec'];

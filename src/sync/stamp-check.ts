@@ -1,6 +1,6 @@
 import type { PathRecord } from '../state/file-record.ts';
 import type { Records } from './records.ts';
-import type { Route } from './routes/route.ts';
+import type { Transport } from './transport/transport.ts';
 
 /** The records of the files whose stamp is still the recorded one, by real path. */
 type Unchanged = Map<string, PathRecord>;
@@ -8,25 +8,25 @@ type Unchanged = Map<string, PathRecord>;
 /** An answer that was read ahead serves a survey that follows within this time. */
 const lifeMs = 5000;
 
-async function findUnchanged(route: Route, records: Records): Promise<Unchanged> {
+async function findUnchanged(transport: Transport, records: Records): Promise<Unchanged> {
   const stamped = [...records.entries()].filter(([, { ancestor, sending }]) => ancestor?.stamp && !sending);
-  const stamps = stamped.length > 0 ? await route.stamps?.(stamped.map(([real]) => real)) : [];
+  const stamps = stamped.length > 0 ? await transport.stamps?.(stamped.map(([real]) => real)) : [];
   return new Map(stamped.filter(([, { ancestor }], index) => ancestor?.stamp === stamps?.[index]));
 }
 
 /** Finds the files that a container has not touched. That needs nothing from the host, so it can run beside its scan. */
 export class StampCheck {
-  #ahead: { route: Route; at: number; unchanged: Unchanged } | undefined;
+  #ahead: { transport: Transport; at: number; unchanged: Unchanged } | undefined;
 
-  async readAhead(route: Route, records: Records): Promise<void> {
-    this.#ahead = { route, at: performance.now(), unchanged: await findUnchanged(route, records) };
+  async readAhead(transport: Transport, records: Records): Promise<void> {
+    this.#ahead = { transport, at: performance.now(), unchanged: await findUnchanged(transport, records) };
   }
 
-  async take(route: Route, records: Records): Promise<Unchanged> {
+  async take(transport: Transport, records: Records): Promise<Unchanged> {
     const ahead = this.#ahead;
     this.#ahead = undefined;
-    return ahead?.route === route && performance.now() - ahead.at < lifeMs
+    return ahead?.transport === transport && performance.now() - ahead.at < lifeMs
       ? ahead.unchanged
-      : findUnchanged(route, records);
+      : findUnchanged(transport, records);
   }
 }

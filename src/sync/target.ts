@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { Failure } from '../report/failure.ts';
+import { Failure } from '../events/failure.ts';
 
 /** One file system of a container. */
 export interface TargetMount {

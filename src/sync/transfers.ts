@@ -1,8 +1,8 @@
-import { SerialQueue } from '../report/serial-queue.ts';
-import type { Route, Staged } from './routes/route.ts';
+import { SerialQueue } from '../async/serial-queue.ts';
+import type { Staged, Transport } from './transport/transport.ts';
 
 interface Transfer {
-  route: Route;
+  transport: Transport;
   /** Tells one version of a file, in one place, from another. */
   version: string;
   /** Absent while it runs. Without `staged` it has failed. */
@@ -28,14 +28,14 @@ export class Transfers {
   async take(
     path: string,
     version: string,
-    route: Route,
+    transport: Transport,
     send: () => Promise<Staged | undefined>,
   ): Promise<Staged | 'running' | undefined> {
     const known = this.#byPath.get(path);
     if (known && !known.result) return 'running';
-    if (known?.route === route && known.version === version) return known.result?.staged;
-    await this.#drop(path, route);
-    const transfer: Transfer = { route, version };
+    if (known?.transport === transport && known.version === version) return known.result?.staged;
+    await this.#drop(path, transport);
+    const transfer: Transfer = { transport, version };
     this.#byPath.set(path, transfer);
     void this.#queue.run(async () => {
       transfer.result = { staged: await send().catch(() => undefined) };
@@ -45,14 +45,14 @@ export class Transfers {
   }
 
   /** Clears away those that have ended, unless their path is still to be looked at. */
-  async tidy(route: Route, isPending: (path: string) => boolean): Promise<void> {
-    for (const [path, { result }] of this.#byPath) if (result && !isPending(path)) await this.#drop(path, route);
+  async tidy(transport: Transport, isPending: (path: string) => boolean): Promise<void> {
+    for (const [path, { result }] of this.#byPath) if (result && !isPending(path)) await this.#drop(path, transport);
   }
 
   /** A shell that has ended has cleared away its own. */
-  async #drop(path: string, route: Route): Promise<void> {
+  async #drop(path: string, transport: Transport): Promise<void> {
     const known = this.#byPath.get(path);
     this.#byPath.delete(path);
-    if (known?.route === route && known.result?.staged) await route.unstage?.(known.result.staged);
+    if (known?.transport === transport && known.result?.staged) await transport.unstage?.(known.result.staged);
   }
 }

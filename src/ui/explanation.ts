@@ -1,4 +1,4 @@
-import type { Explanation } from '../report/failure.ts';
+import type { Explanation } from '../events/failure.ts';
 import { cleanLine, printable } from './text.ts';
 
 function linesOf(text: string): string[] {

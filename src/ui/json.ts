@@ -1,4 +1,4 @@
-import type { Event } from '../report/events.ts';
+import type { Event } from '../events/events.ts';
 import { printableJson } from './text.ts';
 
 export function jsonLine(event: Event, time: Date): string {

@@ -1,5 +1,5 @@
-import type { Event } from '../report/events.ts';
-import { Failure } from '../report/failure.ts';
+import type { Event } from '../events/events.ts';
+import { Failure } from '../events/failure.ts';
 import { openPrinter } from './print.ts';
 import type { Ui, UiOptions } from './ui.ts';
 

@@ -6,8 +6,8 @@ import type {
   Event,
   ProgressEvent,
   StatusEvent,
-} from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
+} from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
 import { paint, serviceTone, type Tone } from './colour.ts';
 import { explanationLines } from './explanation.ts';
 import { cleanLine, printable } from './text.ts';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Event } from '../report/events.ts';
+import type { Event } from '../events/events.ts';
 import { allowsColour } from './colour.ts';
 import { jsonLine } from './json.ts';
 import { LineWriter } from './line-writer.ts';

@@ -1,4 +1,4 @@
-import type { ContainerEvent, Event, ProjectEvent, StatusEvent } from '../report/events.ts';
+import type { ContainerEvent, Event, ProjectEvent, StatusEvent } from '../events/events.ts';
 import { printable } from './text.ts';
 import { describeChangedInside } from './wording.ts';
 

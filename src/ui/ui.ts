@@ -1,5 +1,5 @@
-import type { Controls } from '../report/commands.ts';
-import type { Event } from '../report/events.ts';
+import type { Controls } from '../events/commands.ts';
+import type { Event } from '../events/events.ts';
 
 export interface UiOptions {
   mode: 'auto' | 'tui' | 'plain' | 'json';

@@ -5,7 +5,7 @@ import type {
   FetchEvent,
   ProgressEvent,
   SyncEvent,
-} from '../report/events.ts';
+} from '../events/events.ts';
 import { printable } from './text.ts';
 
 export function count(amount: number, noun: string): string {

@@ -1,6 +1,6 @@
 import fs, { type Stats } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf } from '../report/failure.ts';
+import { codeOf } from '../events/failure.ts';
 import { hostPathOf, isInDependencyFolder, type Rule } from '../rules/rule.ts';
 import { type Entry, isSettled, type Kind, kindOf, modeOf, sameContent, sameStat } from './entry.ts';
 import { LargeFiles } from './large-files.ts';

@@ -1,4 +1,4 @@
-import { SerialQueue } from '../report/serial-queue.ts';
+import { SerialQueue } from '../async/serial-queue.ts';
 import type { Entry } from './entry.ts';
 import { digestOfFile } from './read.ts';
 

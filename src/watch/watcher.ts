@@ -1,6 +1,6 @@
 import fs, { type Stats } from 'node:fs';
-import type { Emit } from '../report/events.ts';
-import { codeOf } from '../report/failure.ts';
+import type { Emit } from '../events/events.ts';
+import { codeOf } from '../events/failure.ts';
 import { Debounce, defaultPollMs } from './debounce.ts';
 import { FolderWatch } from './folder-watch.ts';
 import { type Interest, reachesOf } from './interest.ts';

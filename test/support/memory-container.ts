@@ -1,4 +1,4 @@
-// A container's files in memory, behind the interface of the real routes, so that the core can be run many times.
+// A container's files in memory, behind the interface of the real transports, so that the core can be run many times.
 import { posix } from 'node:path';
 
 const isBeneath = (path, folder) => path.startsWith(folder === '/' ? '/' : `${folder}/`);
@@ -6,7 +6,7 @@ const isBeneath = (path, folder) => path.startsWith(folder === '/' ? '/' : `${fo
 /** Nodes are `{ kind, mode, digest }` by absolute path. A file's digest is its text, and a link's its target. */
 export class MemoryContainer {
   own = new Map([['/', { kind: 'folder', mode: 0o755 }]]);
-  /** Called before each call of the route, where the app may get in between, or the watcher be killed. */
+  /** Called before each call of the transport, where the app may get in between, or the watcher be killed. */
   between = () => {};
   readonly isAtomic = true;
 

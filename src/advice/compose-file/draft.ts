@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { loadProject } from '../../compose/load.ts';
 import type { Project, WatchRule } from '../../compose/model.ts';
 import { decodeText } from '../../compose/read/text.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
 import { localHost, shownFrom } from '../../rules/host.ts';
 import type { SuggestedRule, Suggestion } from '../suggest.ts';
 import { editableOf } from './editable.ts';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { codeOf, Failure } from '../../report/failure.ts';
+import { codeOf, Failure } from '../../events/failure.ts';
 import { shownFrom } from '../../rules/host.ts';
 
 /** Replaces files, each in one step and only once all are staged. Links, modes and owners are kept. */

@@ -1,5 +1,5 @@
 import type { Project, WatchRule } from '../../compose/model.ts';
-import type { NoticeEvent } from '../../report/events.ts';
+import type { NoticeEvent } from '../../events/events.ts';
 import { shownFrom } from '../../rules/host.ts';
 
 /** Shows the rules that no file holds: one notice for each service and flag. */

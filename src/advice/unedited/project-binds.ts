@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path, { posix } from 'node:path';
 import type { Project, Service } from '../../compose/model.ts';
-import { codeOf } from '../../report/failure.ts';
+import { codeOf } from '../../events/failure.ts';
 import { isDatabaseTarget, marksDatabaseFolder } from '../../rules/databases.ts';
 import { localHost, within } from '../../rules/host.ts';
 import { isBind } from '../mounts.ts';

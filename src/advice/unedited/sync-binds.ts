@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { posix } from 'node:path';
-import { bindLabel } from '../../binds/labels.ts';
 import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../../compose/model.ts';
 import { mapValues } from '../../compose/resolve/normalise.ts';
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import { within } from '../../rules/host.ts';
+import { bindLabel } from '../../sync-binds/labels.ts';
 import { declaredMountAt, declaredMountsOf, isBind } from '../mounts.ts';
 import { settingsFolder, toolchains } from '../toolchains.ts';
 import { isManifest } from '../treatment.ts';

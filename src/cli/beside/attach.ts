@@ -1,6 +1,6 @@
 import type { Project } from '../../compose/model.ts';
-import type { Controls } from '../../report/commands.ts';
-import { Failure } from '../../report/failure.ts';
+import type { Controls } from '../../events/commands.ts';
+import { Failure } from '../../events/failure.ts';
 import { onInterrupt, type RunFlags, withUi } from '../run.ts';
 import { notAnswering, requireWatcher } from './find-watcher.ts';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Project, Variables } from '../../compose/model.ts';
+import { Failure } from '../../events/failure.ts';
 import type { Container, Platform } from '../../platform/platform.ts';
-import { Failure } from '../../report/failure.ts';
 import type { Target } from '../../sync/target.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
 import { findWatcher } from './find-watcher.ts';

@@ -2,7 +2,7 @@ import type { Project } from '../../compose/model.ts';
 import { lockHolder } from '../../control/claim.ts';
 import { WatcherClient, watchersOf } from '../../control/client.ts';
 import type { PlatformChoice } from '../../control/messages.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
 
 /** A watcher that takes longer to say a word is suspended. */

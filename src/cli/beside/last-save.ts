@@ -1,9 +1,9 @@
 import type { Project } from '../../compose/model.ts';
 import { watchersOf } from '../../control/client.ts';
+import type { Emit, Event } from '../../events/events.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
 import { setupOf } from '../../loop/setup.ts';
 import type { Platform } from '../../platform/platform.ts';
-import type { Emit, Event } from '../../report/events.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
 import { type Run, untilInterrupted, withUi } from '../run.ts';
 import { catchUp } from './catch-up.ts';
 

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import type { Load } from '../project.ts';
 import { uiOption, withOutputFlags, withUi } from '../run.ts';
 import type { StatusFlags } from './status.ts';

@@ -1,8 +1,8 @@
 import { Duplex } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { Project } from '../../compose/model.ts';
-import type { Terminal, TerminalSize } from '../../report/commands.ts';
-import { Failure } from '../../report/failure.ts';
+import type { Terminal, TerminalSize } from '../../events/commands.ts';
+import { Failure } from '../../events/failure.ts';
 import { OneOff } from '../../stack/containers/one-off.ts';
 import type { RunningCommand, Target } from '../../sync/target.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';

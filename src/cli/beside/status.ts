@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../../compose/model.ts';
 import type { WatcherClient } from '../../control/client.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { jsonLine } from '../../ui/json.ts';
 import { StatusReport } from '../../ui/status-report.ts';
 import type { RunFlags } from '../run.ts';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { codeOf, type Explanation } from '../../report/failure.ts';
+import { codeOf, type Explanation } from '../../events/failure.ts';
 import { limits } from '../limits.ts';
 import type { Source } from '../place.ts';
 import { invalid, type Notify } from '../problem.ts';

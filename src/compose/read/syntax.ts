@@ -1,5 +1,5 @@
 import { Composer, CST, type Document, type ErrorCode, Lexer, Parser, type YAMLError } from 'yaml';
-import type { Failure } from '../../report/failure.ts';
+import type { Failure } from '../../events/failure.ts';
 import { limits } from '../limits.ts';
 import type { Source } from '../place.ts';
 import { problem } from '../problem.ts';

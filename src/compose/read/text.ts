@@ -1,4 +1,4 @@
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { placeOf } from '../place.ts';
 
 /**

@@ -1,4 +1,4 @@
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import type { AttributePath } from '../model.ts';
 import { childNode, type Node } from '../node.ts';
 import { placeOf } from '../place.ts';

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { type Explanation, Failure } from '../../report/failure.ts';
+import { type Explanation, Failure } from '../../events/failure.ts';
 import { type HostSystem, resolveHostPaths } from '../combine/host-paths.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../model.ts';
 import { childNode, dataOf, mapChildren, type Node, nearestNode, withEntries } from '../node.ts';

@@ -1,4 +1,4 @@
-import type { Failure } from '../../report/failure.ts';
+import type { Failure } from '../../events/failure.ts';
 import type { AttributePath } from '../model.ts';
 import { mapChildren, type Node, withValue } from '../node.ts';
 import { type Notify, nearMiss, problem } from '../problem.ts';

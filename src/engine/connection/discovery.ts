@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { type Endpoint, parseEndpoint, type TlsMaterial } from './endpoint.ts';
 
 /** What discovery may know about the machine. */

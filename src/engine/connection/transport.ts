@@ -1,6 +1,6 @@
 import http from 'node:http';
 import { type Duplex, Readable } from 'node:stream';
-import { codeOf } from '../../report/failure.ts';
+import { codeOf } from '../../events/failure.ts';
 import { type Call, EngineError, type HttpReply, type RawCalls } from '../engine.ts';
 import { refusal, unreachable } from '../faults.ts';
 import { Deadline } from './deadline.ts';

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { Readable } from 'node:stream';
-import { entriesOf } from '../../report/tar-entries.ts';
+import { entriesOf } from '../../tar/entries.ts';
 import { leadsNowhere, pathStatOf } from '../calls/containers.ts';
 import { type ContainerCalls, EngineError, type HttpReply, type PathStat, type RawCalls } from '../engine.ts';
 import { type EntryToPack, tarOf } from '../tar-of.ts';

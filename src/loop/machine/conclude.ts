@@ -1,4 +1,4 @@
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import {
   type BuildDemand,
   type Debt,

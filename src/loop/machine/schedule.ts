@@ -1,4 +1,4 @@
-import { andMore } from '../../report/notices.ts';
+import { andMore } from '../../events/notices.ts';
 import { isRebuildOwed, payableDebtsOf, rulesWith, staleRules, toRevive } from './owed.ts';
 import { type Cause, type Debt, type Effect, type FollowUp, type Job, neverRan, type ServiceState } from './state.ts';
 

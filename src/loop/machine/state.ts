@@ -1,6 +1,6 @@
+import type { ActionEvent } from '../../events/events.ts';
+import type { Explanation } from '../../events/failure.ts';
 import type { Ending } from '../../platform/platform.ts';
-import type { ActionEvent } from '../../report/events.ts';
-import type { Explanation } from '../../report/failure.ts';
 import type { ImageUse } from '../../stack/resources/lineage.ts';
 import type { Phase } from '../../sync/target.ts';
 

@@ -1,5 +1,5 @@
-import type { StatusEvent } from '../../report/events.ts';
-import type { Explanation } from '../../report/failure.ts';
+import type { StatusEvent } from '../../events/events.ts';
+import type { Explanation } from '../../events/failure.ts';
 import { owedFollowUps, payableDebtsOf } from './owed.ts';
 import type { ServiceState } from './state.ts';
 

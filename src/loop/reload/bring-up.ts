@@ -1,6 +1,6 @@
 import { localInputsDigest } from '../../build/fingerprint.ts';
 import type { Project } from '../../compose/model.ts';
-import { type Explanation, explanationOf } from '../../report/failure.ts';
+import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { allFollowUps } from '../machine/state.ts';
 import type { ProjectLoop } from '../project-loop.ts';
 import type { ServiceLoop } from '../service/service-loop.ts';

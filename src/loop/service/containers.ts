@@ -1,8 +1,8 @@
+import type { Explanation } from '../../events/failure.ts';
 import type { Container } from '../../platform/platform.ts';
-import type { Explanation } from '../../report/failure.ts';
 import { localHost } from '../../rules/host.ts';
 import { Ran } from '../../state/ran.ts';
-import type { Mirror } from '../../sync/mirror.ts';
+import type { ContainerSync } from '../../sync/container-sync.ts';
 import { type Round, type ServiceScope, SyncedContainer } from './synced-container.ts';
 
 /** For how long one container's catch-up may keep the next save from the others. */
@@ -40,7 +40,7 @@ export class Containers {
     return this.all.filter(({ container }) => !container.isOneOff);
   }
 
-  get mirrors(): Mirror[] {
+  get mirrors(): ContainerSync[] {
     return this.replicas.map(({ mirror }) => mirror);
   }
 
@@ -55,7 +55,7 @@ export class Containers {
 
   /** The same, or a replica has yet to be read or reached. */
   get isBehind(): boolean {
-    return this.isReceiving || this.replicas.some(({ outage, mirror }) => outage || mirror.needsSurvey);
+    return this.isReceiving || this.replicas.some(({ outage, mirror }) => outage || mirror.needsFullScan);
   }
 
   /** One for each container that belongs to another checkout. */

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SerialQueue } from '../../report/serial-queue.ts';
+import { SerialQueue } from '../../async/serial-queue.ts';
 import { hostPathOf, type Rule } from '../../rules/rule.ts';
 import { HostFiles, type TreeChanges } from '../../sync/host-files.ts';
 import { Debounce, fillingPauseMs, followUpTiming, saveTiming } from '../../watch/debounce.ts';

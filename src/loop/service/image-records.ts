@@ -1,8 +1,8 @@
 import { buildFingerprint } from '../../build/fingerprint.ts';
 import { imageNameOf } from '../../build/settings.ts';
 import type { Project } from '../../compose/model.ts';
+import { Failure } from '../../events/failure.ts';
 import type { Container } from '../../platform/platform.ts';
-import { Failure } from '../../report/failure.ts';
 import { type ImageView, imageViewOf } from '../../rules/image-view.ts';
 import { destinationOf, hostPathOf } from '../../rules/rule.ts';
 import { type Baseline, readBaseline, writeBaseline } from '../../state/baseline.ts';
@@ -52,16 +52,16 @@ export class ImageRecords {
   /** Runs a build and records it. `files` gives the host's side, brought up to date. */
   async record(build: () => Promise<string>, files: () => Promise<HostFiles>): Promise<string> {
     const { project } = this.context;
-    const [fingerprint, { trees, wanted }] = await Promise.all([buildFingerprint(project, this.service), files()]);
+    const [fingerprint, { trees, desired }] = await Promise.all([buildFingerprint(project, this.service), files()]);
     const baseline: Baseline = { fingerprint, ran: new Map(), contents: new Map() };
     const view = trees.some(({ rule }) => rule.target) ? imageViewOf(project, this.service) : undefined;
     // Where rules overlap, the one that wins comes last.
-    for (const tree of [...trees.filter(({ rule }) => !rule.target), ...wanted.trees.toReversed()]) {
+    for (const tree of [...trees.filter(({ rule }) => !rule.target), ...desired.trees.toReversed()]) {
       if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, tree.signature());
       for (const [relative, entry] of tree.snapshot.entries()) {
         const path = destinationInImage(tree, relative, entry.kind, view);
         if (path)
-          baseline.contents.set(path, { content: entry, isExact: true, source: wanted.sourceOf({ tree, relative }) });
+          baseline.contents.set(path, { content: entry, isExact: true, source: desired.sourceOf({ tree, relative }) });
       }
     }
     const running = { baseline, view };

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import type { Project } from '../../compose/model.ts';
-import type { Notices } from '../../report/notices.ts';
+import type { Notices } from '../../events/notices.ts';
 import { localHost, within } from '../../rules/host.ts';
 import { hostPathOf } from '../../rules/rule.ts';
 import type { TreeChanges } from '../../sync/host-files.ts';

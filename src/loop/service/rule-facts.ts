@@ -1,4 +1,4 @@
-import type { Action } from '../../report/events.ts';
+import type { Action } from '../../events/events.ts';
 import type { Rule } from '../../rules/rule.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { FollowUp, RuleFacts } from '../machine/state.ts';

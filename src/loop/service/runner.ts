@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Explanation, explanationOf } from '../../report/failure.ts';
+import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { runHook } from '../../stack/containers/hooks.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
 import type { Context } from '../context.ts';

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Explanation } from '../../events/failure.ts';
+import { Notices } from '../../events/notices.ts';
 import type { Container } from '../../platform/platform.ts';
-import type { Explanation } from '../../report/failure.ts';
-import { Notices } from '../../report/notices.ts';
 import type { Rule } from '../../rules/rule.ts';
 import { replicaCount } from '../../stack/service.ts';
 import { Ran } from '../../state/ran.ts';
+import type { ContainerSync } from '../../sync/container-sync.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
-import type { Mirror } from '../../sync/mirror.ts';
 import { unreadableIn } from '../../sync/reports.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
@@ -129,7 +129,7 @@ export class ServiceLoop {
   configure(rules: Rule[]): Promise<void> {
     return this.host.queue.run(async () => {
       await this.host.configure(rules);
-      for (const each of this.containers.all) each.resurvey();
+      for (const each of this.containers.all) each.requestFullScan();
       this.tell({ type: 'retry' });
     });
   }
@@ -150,7 +150,7 @@ export class ServiceLoop {
     if (isNewRun && container.phase !== 'created' && !container.isOneOff)
       this.#ownOutput.noteRunning(Date.parse(container.startedAt));
     const fresh = this.containers.set(container, arrival);
-    if (!this.host.files.wanted.isEmpty) void fresh?.mirror.prepare();
+    if (!this.host.files.desired.isEmpty) void fresh?.mirror.prepare();
     this.wake();
   }
 
@@ -179,7 +179,7 @@ export class ServiceLoop {
       await this.host.queue.run(async () => {
         await this.host.lookFully();
         await Promise.all(this.containers.all.map((each) => each.finish()));
-        for (const each of overwrite ? this.containers.all : []) each.resurvey(!each.container.isOneOff);
+        for (const each of overwrite ? this.containers.all : []) each.requestFullScan(!each.container.isOneOff);
         if (overwrite) this.runner.tell({ type: 'retry' });
       });
       await this.settle(['rebuild', 'restart', 'start', 'exec']);
@@ -192,7 +192,7 @@ export class ServiceLoop {
    * Runs a task that brings files from the containers to the host, and gives their absolute paths. They reach the
    * others, and set off nothing in this service.
    */
-  withFiles(task: (files: HostFiles, mirrors: Mirror[]) => Promise<string[]>): Promise<void> {
+  withFiles(task: (files: HostFiles, mirrors: ContainerSync[]) => Promise<string[]>): Promise<void> {
     const { host, containers } = this;
     return host.queue.run(async () => {
       await host.lookFully();

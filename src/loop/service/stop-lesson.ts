@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import type { Notices } from '../../report/notices.ts';
+import type { Notices } from '../../events/notices.ts';
 import { hostPathOf, isInDependencyFolder } from '../../rules/rule.ts';
 import type { Store } from '../../state/store.ts';
 import type { HostTree } from '../../watch/host-tree.ts';

@@ -1,13 +1,13 @@
+import { SerialQueue } from '../../async/serial-queue.ts';
+import { type Explanation, explanationOf } from '../../events/failure.ts';
+import type { Notices } from '../../events/notices.ts';
 import type { Container } from '../../platform/platform.ts';
-import { type Explanation, explanationOf } from '../../report/failure.ts';
-import type { Notices } from '../../report/notices.ts';
-import { SerialQueue } from '../../report/serial-queue.ts';
 import { hostPathOf, type Rule } from '../../rules/rule.ts';
 import { Ran } from '../../state/ran.ts';
+import { ContainerSync, type Delivered } from '../../sync/container-sync.ts';
+import type { Origin } from '../../sync/desired-state.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
-import { type Delivered, Mirror } from '../../sync/mirror.ts';
 import { shown } from '../../sync/reports.ts';
-import type { Origin } from '../../sync/wanted.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { ContainerHooks, Context } from '../context.ts';
 import { ranAtFirst } from '../machine/owed.ts';
@@ -58,7 +58,7 @@ export interface Round {
 
 /** One container of a service: its files, and what they tell the service's machine. */
 export class SyncedContainer {
-  readonly mirror: Mirror;
+  readonly mirror: ContainerSync;
   readonly #ran: Ran;
   readonly #queue = new SerialQueue();
   readonly #knownRules = new Set<string>();
@@ -76,7 +76,7 @@ export class SyncedContainer {
   ) {
     const { context, service, notices, images, wake } = scope;
     this.#ran = new Ran(context.state.storeOf(service), 'container', container.id);
-    this.mirror = new Mirror(container, {
+    this.mirror = new ContainerSync(container, {
       state: context.state,
       emit: context.emit,
       notices,
@@ -126,9 +126,9 @@ export class SyncedContainer {
   }
 
   /** Reads it afresh. With `overwrite`, the next catch-up also replaces what only the container has changed. */
-  resurvey(overwrite = false): void {
+  requestFullScan(overwrite = false): void {
     this.#mustOverwrite ||= overwrite;
-    this.mirror.resurvey();
+    this.mirror.requestFullScan();
     this.mirror.retryFailed();
   }
 

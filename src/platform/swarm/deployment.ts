@@ -1,6 +1,6 @@
+import { SerialQueue } from '../../async/serial-queue.ts';
 import type { Project } from '../../compose/model.ts';
-import type { Explanation } from '../../report/failure.ts';
-import { SerialQueue } from '../../report/serial-queue.ts';
+import type { Explanation } from '../../events/failure.ts';
 import { Images } from '../../stack/resources/images.ts';
 import { together } from '../../stack/together.ts';
 import type {

@@ -3,8 +3,8 @@ import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
 import { jsonLines, jsonOf } from '../../engine/calls/client.ts';
 import type { Engine } from '../../engine/engine.ts';
-import { entriesOf } from '../../report/tar-entries.ts';
 import type { FileRecord, PathRecord } from '../../state/file-record.ts';
+import { entriesOf } from '../../tar/entries.ts';
 
 /** Each path costs a call, and beyond this the slower way is no slower. */
 const limit = { paths: 50, bytes: 4 << 20 };

@@ -1,5 +1,5 @@
 import type { ContainerDetails, Labels } from '../../engine/engine.ts';
-import { explanationOf } from '../../report/failure.ts';
+import { explanationOf } from '../../events/failure.ts';
 import { EngineFeed } from '../engine-feed.ts';
 import { swarmLabel } from './api.ts';
 import type { ReachedNode } from './nodes.ts';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from '../../engine/connect.ts';
 import type { Engine } from '../../engine/engine.ts';
-import { type Explanation, explanationOf, Failure } from '../../report/failure.ts';
+import { type Explanation, explanationOf, Failure } from '../../events/failure.ts';
 import { listNodes, type SwarmNode, swarmInfoOf } from './api.ts';
 
 /** How long anything waits for one node to answer before it goes on with the others. */

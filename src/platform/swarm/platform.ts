@@ -1,5 +1,5 @@
 import type { Engine } from '../../engine/engine.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import type { Platform } from '../platform.ts';
 import { listNodes, StackApi, type SwarmInfo, swarmInfoOf } from './api.ts';
 import { SwarmDeployment } from './deployment.ts';

@@ -1,4 +1,4 @@
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import type { DeploymentHooks, RestartOptions } from '../platform.ts';
 import type { StackApi, SwarmService, Task } from './api.ts';
 import { cameInTime, type HeadStart, headStartFrom, sendHeadStart } from './head-start.ts';

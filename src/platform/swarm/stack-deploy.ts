@@ -7,7 +7,7 @@ import { contentOf } from '../../build/settings.ts';
 import type { FileObject, Project } from '../../compose/model.ts';
 import type { Engine } from '../../engine/engine.ts';
 import { causeOf } from '../../engine/faults.ts';
-import { codeOf, Failure } from '../../report/failure.ts';
+import { codeOf, Failure } from '../../events/failure.ts';
 import { type FileKind, fileKinds, printStack, type Rendering, type StackFile } from './stack-file.ts';
 
 async function read(project: Project, kind: FileKind, key: string, file: string): Promise<Buffer> {

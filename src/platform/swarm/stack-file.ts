@@ -2,7 +2,7 @@ import { stringify } from 'yaml';
 import { imageNameOf } from '../../build/settings.ts';
 import type { AttributePath, FileObject, Network, Project, Service } from '../../compose/model.ts';
 import { formatPath } from '../../compose/problem.ts';
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import { hints, separate } from './attributes.ts';
 import { hostNetwork, type Note, serviceEntry } from './service-entry.ts';
 

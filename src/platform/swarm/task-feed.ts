@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SerialQueue } from '../../report/serial-queue.ts';
+import { SerialQueue } from '../../async/serial-queue.ts';
 import { dockerContainer } from '../docker-container.ts';
 import type { DeploymentOptions } from '../platform.ts';
 import { type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';

@@ -1,4 +1,4 @@
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import { groupBy } from '../../sync/paths.ts';
 import type { ServiceSpec, SwarmService, Task } from './api.ts';
 import { isStopped } from './specs.ts';

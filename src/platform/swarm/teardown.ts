@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isEngineRefusal } from '../../engine/engine.ts';
-import type { Emit } from '../../report/events.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
+import type { Emit } from '../../events/events.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
 import type { StackApi } from './api.ts';
 import { isNodeUp, type Nodes, nodeNameOf, type ReachedNode } from './nodes.ts';
 import { fileKinds } from './stack-file.ts';

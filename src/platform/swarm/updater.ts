@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isEngineRefusal, type RegistryAuth } from '../../engine/engine.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { type ServiceSpec, type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';
 import type { Nodes } from './nodes.ts';
 import { type UpdateGoal, updateProgressOf } from './progress.ts';

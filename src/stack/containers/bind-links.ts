@@ -1,5 +1,5 @@
-import { bindLabel } from '../../binds/labels.ts';
-import type { BindLink, Files } from '../../binds/links.ts';
+import { bindLabel } from '../../sync-binds/labels.ts';
+import type { BindLink, Files } from '../../sync-binds/links.ts';
 import type { Replica } from '../replica.ts';
 import type { StackScope } from '../scope.ts';
 
@@ -10,7 +10,7 @@ export async function storeReplacedLinks({ engine, warn }: StackScope, replica: 
   const listed = labels[bindLabel.links];
   const details = listed && (await containers.inspect(id));
   if (!details || ['created', 'dead', 'removing'].includes(details.State.Status)) return;
-  const { restoreLink } = await import('../../binds/links.ts');
+  const { restoreLink } = await import('../../sync-binds/links.ts');
   const archive: Files = {
     put: (folder, tar) => containers.putArchive(id, folder, tar),
     get: (path) => containers.getArchive(id, path),

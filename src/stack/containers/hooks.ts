@@ -1,7 +1,7 @@
 import type { Hook } from '../../compose/model.ts';
 import type { Exec, ExecOptions } from '../../engine/engine.ts';
-import type { Emit } from '../../report/events.ts';
-import { Failure } from '../../report/failure.ts';
+import type { Emit } from '../../events/events.ts';
+import { Failure } from '../../events/failure.ts';
 import { environmentOf } from '../spec/spec.ts';
 import { HookOutput } from './hook-output.ts';
 

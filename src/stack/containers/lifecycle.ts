@@ -1,7 +1,7 @@
 import { serviceNamed } from '../../build/settings.ts';
 import { type ContainerSpec, EngineError, type Exec, type ExecOptions, isLostEngine } from '../../engine/engine.ts';
-import type { StackEvent } from '../../report/events.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
+import type { StackEvent } from '../../events/events.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
 import { label } from '../labels.ts';
 import { isUp, listReplicas, type Replica } from '../replica.ts';
 import { removeVolumes, volumesToRenew } from '../resources/dependency-volumes.ts';

@@ -4,7 +4,7 @@ import { serviceNamed } from '../../build/settings.ts';
 import type { Mount, Port, Project, Service, Variables } from '../../compose/model.ts';
 import { inputOf, outputOf } from '../../engine/calls/exec.ts';
 import type { ContainerSpec, Engine, Exec } from '../../engine/engine.ts';
-import type { Emit } from '../../report/events.ts';
+import type { Emit } from '../../events/events.ts';
 import { compareContainers } from '../comparison.ts';
 import { label } from '../labels.ts';
 import { carryBindData } from '../resources/bind-data.ts';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { imageNameOf } from '../../build/settings.ts';
 import type { PreStartHook } from '../../compose/model.ts';
 import { type ContainerSpec, isLostEngine } from '../../engine/engine.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
 import { label } from '../labels.ts';
 import type { StackScope } from '../scope.ts';
 import { endpointsOf } from '../spec/endpoints.ts';

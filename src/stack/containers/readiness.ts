@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dependency } from '../../compose/model.ts';
 import type { ContainerDetails } from '../../engine/engine.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { listReplicas, type Replica } from '../replica.ts';
 import type { StackScope } from '../scope.ts';
 import { together } from '../together.ts';

@@ -1,5 +1,5 @@
 import { type ContainerSpec, isEngineRefusal } from '../../engine/engine.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { label, serviceOf } from '../labels.ts';
 import { containerNameOf } from '../replica.ts';
 import type { StackScope } from '../scope.ts';

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
-import { bindLabel, type CopyOf } from '../../binds/labels.ts';
 import { imageNameOf } from '../../build/settings.ts';
 import { isLostEngine } from '../../engine/engine.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
+import { bindLabel, type CopyOf } from '../../sync-binds/labels.ts';
 import { storeReplacedLinks } from '../containers/bind-links.ts';
 import { stopReplica } from '../containers/lifecycle.ts';
 import { label } from '../labels.ts';

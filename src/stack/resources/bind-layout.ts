@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
-import { bindLabel } from '../../binds/labels.ts';
 import type { Mount, Project, Service } from '../../compose/model.ts';
 import type { Labels, VolumeDetails } from '../../engine/engine.ts';
+import { bindLabel } from '../../sync-binds/labels.ts';
 import { label } from '../labels.ts';
 import type { StackScope } from '../scope.ts';
 

@@ -3,7 +3,7 @@ import { credentialsFor, registryOf } from '../../build/credentials.ts';
 import { baseServicesOf, imageNameOf, serviceNamed } from '../../build/settings.ts';
 import type { Service } from '../../compose/model.ts';
 import { EngineError, type ImageDetails } from '../../engine/engine.ts';
-import { explanationOf, Failure } from '../../report/failure.ts';
+import { explanationOf, Failure } from '../../events/failure.ts';
 import { label } from '../labels.ts';
 import type { StackScope } from '../scope.ts';
 import { together } from '../together.ts';

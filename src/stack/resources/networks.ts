@@ -1,7 +1,7 @@
 import type { Network } from '../../compose/model.ts';
 import { networkHash } from '../../compose/output/hash.ts';
 import { isEngineRefusal, type NetworkDetails, type NetworkSpec } from '../../engine/engine.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { label, ownerLabels } from '../labels.ts';
 import { listReplicas } from '../replica.ts';
 import type { StackScope } from '../scope.ts';

@@ -1,7 +1,7 @@
 import type { Service, Volume } from '../../compose/model.ts';
 import { volumeHash } from '../../compose/output/hash.ts';
 import { isEngineRefusal, type Labels, type VolumeSpec } from '../../engine/engine.ts';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { label, ownerLabels } from '../labels.ts';
 import type { StackScope } from '../scope.ts';
 

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { contentOf } from '../../build/settings.ts';
 import type { FileReference, Mount, Project, Service } from '../../compose/model.ts';
-import { codeOf, Failure } from '../../report/failure.ts';
+import { codeOf, Failure } from '../../events/failure.ts';
 import { apiSocketConfig } from '../service.ts';
 
 interface CopiedFile extends FileReference {

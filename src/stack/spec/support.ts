@@ -1,6 +1,6 @@
 import type { AttributePath, Project, Service } from '../../compose/model.ts';
 import type { EngineInfo } from '../../engine/engine.ts';
-import { type Explanation, Failure } from '../../report/failure.ts';
+import { type Explanation, Failure } from '../../events/failure.ts';
 import { networkKeysOf } from './endpoints.ts';
 import { isPlainBind } from './mounts.ts';
 

@@ -1,6 +1,6 @@
 import type { PathRecord } from '../../state/file-record.ts';
 import { sameContent } from '../../watch/entry.ts';
-import type { Outcome } from '../routes/route.ts';
+import type { Outcome } from '../transport/transport.ts';
 import { changesKind, type Decision } from './plan.ts';
 
 /** A path's record once its action has had this outcome. Nothing else turns outcomes into records. */

@@ -1,12 +1,12 @@
 import type { Built } from '../../state/baseline.ts';
 import type { Ancestor } from '../../state/file-record.ts';
 import { type Content, type Entry, type Kind, sameBytes, sameContent } from '../../watch/entry.ts';
-import type { Seen } from '../routes/route.ts';
+import type { ContainerEntry } from '../transport/transport.ts';
 
 /** All that is known of a path that a container has and that has no record. */
 export interface Evidence {
   host: Entry | undefined;
-  seen: Seen;
+  seen: ContainerEntry;
   /** What the host had there when devwatch built the image. */
   built: Built | undefined;
   /** What format version 1 knew: that it came from the host, and perhaps what the host then had. */

@@ -1,4 +1,4 @@
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import { holdsMount } from '../mounts.ts';
 import type { TargetMount } from '../target.ts';
 import { changesKind, type Decision } from './plan.ts';

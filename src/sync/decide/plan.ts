@@ -1,9 +1,9 @@
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import type { Ancestor, Claim, PathRecord } from '../../state/file-record.ts';
 import { type Content, sameBytes, sameContent } from '../../watch/entry.ts';
+import type { DesiredState, Origin, Want } from '../desired-state.ts';
 import type { Spot } from '../observe.ts';
 import { folderOf } from '../paths.ts';
-import type { Origin, Want, Wanted } from '../wanted.ts';
 import { ancestorIn, contentToSend, needsCopy, reconcile, type Verdict } from './reconcile.ts';
 
 /** One path, with what the host and the record say of it. */
@@ -16,7 +16,7 @@ export interface Facts extends Spot {
 
 export interface Policy {
   service: string;
-  wanted: Wanted;
+  desired: DesiredState;
   overwrite: boolean;
   isOnHost(source: string): boolean;
 }
@@ -66,11 +66,11 @@ function revised(
 }
 
 /** The winning rule's source takes the place of the service's other sources for this path. */
-export function claimsWith({ path, record }: Facts, want: Origin, { service, wanted }: Policy): Claim[] {
-  const [source, claims] = [wanted.sourceOf(want), record?.claims ?? []];
+export function claimsWith({ path, record }: Facts, want: Origin, { service, desired }: Policy): Claim[] {
+  const [source, claims] = [desired.sourceOf(want), record?.claims ?? []];
   const isMine = (claim: Claim): boolean => claim.service === service && claim.source === source;
   if (claims.length === 1 && claims.every(isMine)) return claims;
-  const rivals = wanted.originsOf(path).map((origin) => wanted.sourceOf(origin));
+  const rivals = desired.originsOf(path).map((origin) => desired.sourceOf(origin));
   const others = claims.filter((claim) => claim.service !== service || !rivals.includes(claim.source));
   return others.length === claims.length - 1 && claims.some(isMine) ? claims : [...others, { service, source }];
 }
@@ -102,7 +102,7 @@ function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolea
   const claims = claimsWith(facts, want, policy);
   if (verdict.kind === 'send') {
     const isOtherKind = own !== undefined && (own.held.kind === 'folder') !== (host.kind === 'folder');
-    const isRival = ({ source }: Claim): boolean => source !== policy.wanted.sourceOf(want) && policy.isOnHost(source);
+    const isRival = ({ source }: Claim): boolean => source !== policy.desired.sourceOf(want) && policy.isOnHost(source);
     if (isOtherKind && claims.some(isRival)) return unrecorded({ kind: 'refuse', cause: rivalRule });
     const held = contentToSend(ancestor, host, seen);
     const isNews = policy.overwrite || !ancestor?.host || !sameContent(ancestor.host, host);
@@ -118,15 +118,15 @@ function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolea
 }
 
 /** A path goes only when the host has lost the very source that this service's rule put there. */
-function decideUnwanted(facts: Facts, { service, wanted, isOnHost }: Policy): Decision {
+function decideUnwanted(facts: Facts, { service, desired, isOnHost }: Policy): Decision {
   const { path, seen, record } = facts;
   const ancestor = ancestorIn(record, seen);
   const kind = (ancestor ?? record?.sending)?.held.kind;
   const isClaimed = (origin: Origin): boolean =>
-    !!record?.claims.some((claim) => claim.service === service && claim.source === wanted.sourceOf(origin));
-  const origin = kind && wanted.lackedAt(path, kind).find(isClaimed);
+    !!record?.claims.some((claim) => claim.service === service && claim.source === desired.sourceOf(origin));
+  const origin = kind && desired.lackedAt(path, kind).find(isClaimed);
   if (!record || !origin) return { facts, action: none, origin: undefined, record };
-  const others = record.claims.filter(({ source }) => source !== wanted.sourceOf(origin) && isOnHost(source));
+  const others = record.claims.filter(({ source }) => source !== desired.sourceOf(origin) && isOnHost(source));
   if (others.length > 0)
     return { facts, action: { kind: 'release', others }, origin, record: { ...record, claims: others } };
   const verdict = reconcile(ancestor, undefined, seen);
@@ -203,7 +203,7 @@ export function planClearing(top: Decision, contents: Facts[], policy: Policy): 
     want !== undefined ||
     !!record?.claims.some(
       ({ source }) =>
-        !(top.origin && source.startsWith(`${policy.wanted.sourceOf(top.origin)}/`)) && policy.isOnHost(source),
+        !(top.origin && source.startsWith(`${policy.desired.sourceOf(top.origin)}/`)) && policy.isOnHost(source),
     );
   if (contents.some(isWanted)) return [withoutAction(top, { kind: 'refuse', cause: rivalRule })];
   const removals = contents.map((facts): Decision => {

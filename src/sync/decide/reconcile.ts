@@ -1,6 +1,6 @@
 import type { Ancestor, PathRecord } from '../../state/file-record.ts';
 import { type Content, sameBytes, sameContent } from '../../watch/entry.ts';
-import type { Seen } from '../routes/route.ts';
+import type { ContainerEntry } from '../transport/transport.ts';
 
 export type Verdict =
   /** Neither side has changed, or the host never had it. */
@@ -16,12 +16,12 @@ export type Verdict =
   /** `keep` asks for a copy of the container's first. A folder's contents are judged one by one. */
   | { kind: 'send' | 'delete'; keep: boolean };
 
-type Held = Pick<Seen, 'kind' | 'mode' | 'digest'>;
+type Held = Pick<ContainerEntry, 'kind' | 'mode' | 'digest'>;
 
 const executeBits = 0o111;
 
 /** A delivery that was cut short has either arrived or not, and what is there tells which. */
-export function ancestorIn(record: PathRecord | undefined, seen: Seen | undefined): Ancestor | undefined {
+export function ancestorIn(record: PathRecord | undefined, seen: ContainerEntry | undefined): Ancestor | undefined {
   const { ancestor, sending } = record ?? {};
   if (!sending || !seen || !sameBytes(sending.held, seen)) return ancestor;
   if (ancestor && sameBytes(ancestor.held, seen) && sending.held.mode !== seen.mode) return ancestor;

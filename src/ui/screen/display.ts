@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { TerminalSize } from '../../report/commands.ts';
+import type { TerminalSize } from '../../events/commands.ts';
 import type { UiOptions } from '../ui.ts';
 
 /** The second screen, no cursor, no wrapping at the margin, and pastes marked as such. */

@@ -1,5 +1,5 @@
 // ink draws only the panes' frames, which seldom change. Text changes with every line, and is put in without it.
-import type { TerminalSize } from '../../report/commands.ts';
+import type { TerminalSize } from '../../events/commands.ts';
 import type { PaneView, View } from './view/view.ts';
 
 /** All of a view but its text. */

@@ -1,6 +1,6 @@
-import type { Controls, Terminal } from '../../report/commands.ts';
-import type { Event } from '../../report/events.ts';
-import { explanationOf } from '../../report/failure.ts';
+import type { Controls, Terminal } from '../../events/commands.ts';
+import type { Event } from '../../events/events.ts';
+import { explanationOf } from '../../events/failure.ts';
 import { allowsColour } from '../colour.ts';
 import { explanationLines } from '../explanation.ts';
 import { printable } from '../text.ts';

@@ -1,6 +1,6 @@
 import { loadProject } from '../../../src/compose/load.ts';
-import type { Event } from '../../../src/report/events.ts';
-import type { Failure } from '../../../src/report/failure.ts';
+import type { Event } from '../../../src/events/events.ts';
+import type { Failure } from '../../../src/events/failure.ts';
 import { Stack, type StackHooks } from '../../../src/stack/stack.ts';
 import { connected } from '../../support/connected.ts';
 import type { Sandbox } from '../../support/sandbox.ts';

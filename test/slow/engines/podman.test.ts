@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { entriesOf } from '../../../src/report/tar-entries.ts';
+import { entriesOf } from '../../../src/tar/entries.ts';
 import { podman, withRegistry } from '../../harness/daemons.js';
 import { connected, labelsOf, runScript } from '../../support/connected.ts';
 import { lacksOwnEngine, useOwnEngine } from '../../support/own-engine.ts';

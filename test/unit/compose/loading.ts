@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { type LoadOptions, loadProject } from '../../../src/compose/load.ts';
-import { Failure } from '../../../src/report/failure.ts';
+import { Failure } from '../../../src/events/failure.ts';
 import { Folder } from '../../support/folder.ts';
 
 /** Several files, or the text of compose.yaml. */

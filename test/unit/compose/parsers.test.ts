@@ -6,7 +6,7 @@ import { splitCommand } from '../../../src/compose/schema/command-line.ts';
 import { parseMount } from '../../../src/compose/schema/mounts.ts';
 import { parsePorts } from '../../../src/compose/schema/ports.ts';
 import { goDuration, parseByteSize, parseDuration } from '../../../src/compose/units.ts';
-import { Failure } from '../../../src/report/failure.ts';
+import { Failure } from '../../../src/events/failure.ts';
 
 fc.configureGlobal({ seed: 20_240_414, numRuns: 300 });
 

@@ -3,10 +3,10 @@
 import { posix } from 'node:path';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { Notices } from '../../../src/report/notices.ts';
+import { Notices } from '../../../src/events/notices.ts';
 import { FileRecord } from '../../../src/state/file-record.ts';
-import { Mirror } from '../../../src/sync/mirror.ts';
-import { Wanted } from '../../../src/sync/wanted.ts';
+import { ContainerSync } from '../../../src/sync/container-sync.ts';
+import { DesiredState } from '../../../src/sync/desired-state.ts';
 import { Snapshot } from '../../../src/watch/snapshot.ts';
 import { MemoryContainer } from '../../support/memory-container.ts';
 
@@ -114,7 +114,12 @@ class World {
         { path: '/', type: 'root', writable: true },
       ];
       const target = { id: service, name: service, service, phase: 'running', current: async () => target };
-      const access = { route: async () => container, mounts: async () => mounts, owner: async () => ({}), close() {} };
+      const access = {
+        transport: async () => container,
+        mounts: async () => mounts,
+        owner: async () => ({}),
+        close() {},
+      };
       const emit = () => {};
       const options = {
         state,
@@ -124,7 +129,7 @@ class World {
         image: async () => ({ createdMs: 0 }),
         onWork() {},
       };
-      this.services[service] = { mirror: new Mirror(target, options, access), trees: [] };
+      this.services[service] = { mirror: new ContainerSync(target, options, access), trees: [] };
     }
   }
 
@@ -162,9 +167,13 @@ class World {
       mirror.mark({ tree: trees[index], changes: changes.map(([relative, { kind }]) => ({ relative, kind })) }, 0);
     }
     mirror.retryFailed();
-    const host = { wanted: new Wanted(trees, '/project'), markIn() {}, isOnHost: (source) => this.host.has(source) };
+    const host = {
+      desired: new DesiredState(trees, '/project'),
+      markIn() {},
+      isOnHost: (source) => this.host.has(source),
+    };
     await mirror.catchUp(host, { mode, atStart: false, onPending() {} });
-    return host.wanted;
+    return host.desired;
   }
 
   setOnHost(path, node) {
@@ -210,7 +219,7 @@ class World {
     else if (kind === 'restart') this.start();
     else if (kind === 'edit rules') {
       if (!this.ignored.delete(path)) this.ignored.add(path);
-      this.services[path.startsWith('other') ? 'api' : 'web'].mirror.resurvey();
+      this.services[path.startsWith('other') ? 'api' : 'web'].mirror.requestFullScan();
     } else {
       let calls = 0;
       container.between = () => {
@@ -218,7 +227,7 @@ class World {
         if (kind === 'kill') throw new Killed();
         if (kind === 'race') this.actAsApp({ ...step, kind: number % 4 ? 'app write' : 'app link' });
       };
-      if (kind === 'overwrite') this.services[service].mirror.resurvey();
+      if (kind === 'overwrite') this.services[service].mirror.requestFullScan();
       await this.sync(service, kind === 'overwrite' ? 'overwrite' : 'send').catch((error) => {
         if (!(error instanceof Killed)) throw error;
         this.start();
@@ -249,13 +258,13 @@ async function run(seed) {
   ).toEqual([]);
   if (!hasApp) expect([...world.kept], 'ordinary saves keep no copy').toEqual([]);
 
-  const wanted = { web: await world.sync('web'), api: await world.sync('api') };
+  const desired = { web: await world.sync('web'), api: await world.sync('api') };
   const isClean = Object.values(world.services).every(({ mirror }) => mirror.errors.length === 0);
   for (const [service, container] of Object.entries(world.containers)) {
     const { mirror } = world.services[service];
-    for (const tree of wanted[service].trees) {
-      for (const path of wanted[service].pathsFrom({ tree, relative: '' })) {
-        const { entry } = wanted[service].at(path);
+    for (const tree of desired[service].trees) {
+      for (const path of desired[service].pathsFrom({ tree, relative: '' })) {
+        const { entry } = desired[service].at(path);
         const [real, node] = [container.realOf(path), container.at(path)];
         const isContested = path.startsWith(mountPoint[service]) || (real && real !== path);
         if (entry.kind !== 'file' || isContested || mirror.errors.length > 0) continue;
@@ -279,7 +288,7 @@ async function run(seed) {
     .filter(([path, { kind }]) => kind !== 'folder' && path.includes('/'))
     .map(([path]) => path);
   for (const path of ignorable.filter((_, index) => index % 2 === 0)) world.ignored.add(path);
-  for (const { mirror } of Object.values(world.services)) mirror.resurvey();
+  for (const { mirror } of Object.values(world.services)) mirror.requestFullScan();
   await settle();
   const after = new Set(world.paths().map(({ name }) => name));
   if (!hasApp && isClean)

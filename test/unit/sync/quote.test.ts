@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { quote } from '../../../src/sync/routes/shell.ts';
+import { quote } from '../../../src/sync/transport/shell.ts';
 
 it('hands any text to a shell as one word', () => {
   const unit = fc.oneof(

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { movesScript, outcomesIn } from '../../../src/sync/routes/scripts.ts';
-import { shellFunctions } from '../../../src/sync/routes/shell-functions.ts';
+import { movesScript, outcomesIn } from '../../../src/sync/transport/scripts.ts';
+import { shellFunctions } from '../../../src/sync/transport/shell-functions.ts';
 import { Folder } from '../../support/folder.ts';
 
 it('touches each file that a batch has moved, whatever its name, and none that it has not', () => {

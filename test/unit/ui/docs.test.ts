@@ -15,7 +15,7 @@ it('documents the keys as the table has them', () => {
 
 it('documents every event with each of its fields and values', () => {
   const page = read('docs/events.md');
-  const events = [...read('src/report/events.ts').matchAll(/^ {2}type: '(.+)';$([\s\S]*?)^}/gm)];
+  const events = [...read('src/events/events.ts').matchAll(/^ {2}type: '(.+)';$([\s\S]*?)^}/gm)];
   expect(events.length).toBeGreaterThan(10);
   for (const [, type, body] of events) {
     const section = sectionOf(page, `\`${type}\``);

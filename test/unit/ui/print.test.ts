@@ -1,6 +1,6 @@
 import { PassThrough, Writable } from 'node:stream';
 import { describe, expect, it, vi } from 'vitest';
-import type { Event } from '../../../src/report/events.ts';
+import type { Event } from '../../../src/events/events.ts';
 import { openUi } from '../../../src/ui/open.ts';
 import { buildError, container, failedRebuild, log, project, status, sync } from './samples.ts';
 

@@ -1,4 +1,4 @@
-import type { Event } from '../../../src/report/events.ts';
+import type { Event } from '../../../src/events/events.ts';
 import { drawFrame } from '../../../src/ui/screen/components.tsx';
 import { fill, shapeOf } from '../../../src/ui/screen/frame.ts';
 import type { Effect } from '../../../src/ui/screen/keys/bindings.ts';

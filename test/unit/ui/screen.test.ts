@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import stringWidth from 'string-width';
 import { describe, expect, it } from 'vitest';
-import type { Event } from '../../../src/report/events.ts';
+import type { Event } from '../../../src/events/events.ts';
 import { repaint } from '../../../src/ui/screen/display.ts';
 import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
 import { needsClock, screenLimits } from '../../../src/ui/screen/model/state.ts';

@@ -1,4 +1,4 @@
-import type { Command } from '../../../report/commands.ts';
+import type { Command } from '../../../events/commands.ts';
 import { printable } from '../../text.ts';
 import { chosenServices, type ScreenState, type ShownService, withReply } from '../model/state.ts';
 import { clearPanes, focusPane, move, scrollPane, selectService, stepBack } from './navigate.ts';

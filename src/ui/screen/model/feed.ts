@@ -7,7 +7,7 @@ import type {
   LogEvent,
   NoticeEvent,
   SyncEvent,
-} from '../../../report/events.ts';
+} from '../../../events/events.ts';
 import { cleanLine } from '../../text.ts';
 
 export interface FeedEntry {

@@ -6,7 +6,7 @@ import type {
   Event,
   ProjectEvent,
   StatusEvent,
-} from '../../../report/events.ts';
+} from '../../../events/events.ts';
 import { looksStopped } from '../../wording.ts';
 import { append, clear, type FeedEntry, follow } from './feed.ts';
 import {

@@ -1,4 +1,4 @@
-import type { TerminalSize } from '../../../report/commands.ts';
+import type { TerminalSize } from '../../../events/commands.ts';
 import type {
   ActionEvent,
   BuildStepEvent,
@@ -7,8 +7,8 @@ import type {
   StackEvent,
   StatusEvent,
   SyncEvent,
-} from '../../../report/events.ts';
-import type { Explanation } from '../../../report/failure.ts';
+} from '../../../events/events.ts';
+import type { Explanation } from '../../../events/failure.ts';
 import { emptyFeed, type Feed } from './feed.ts';
 
 export const screenLimits = {

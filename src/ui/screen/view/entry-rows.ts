@@ -5,7 +5,7 @@ import type {
   FetchEvent,
   NoticeEvent,
   SyncEvent,
-} from '../../../report/events.ts';
+} from '../../../events/events.ts';
 import { paint, serviceTone, type Tone } from '../../colour.ts';
 import { explanationLines } from '../../explanation.ts';
 import { cleanLine, printable } from '../../text.ts';

@@ -1,4 +1,4 @@
-import type { TerminalSize } from '../../../report/commands.ts';
+import type { TerminalSize } from '../../../events/commands.ts';
 import type { Viewport } from '../model/feed.ts';
 import { choicesOf, type PaneName, type ScreenState } from '../model/state.ts';
 import { logRows, syncRows } from './entry-rows.ts';

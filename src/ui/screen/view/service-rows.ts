@@ -1,4 +1,4 @@
-import type { ContainerEvent } from '../../../report/events.ts';
+import type { ContainerEvent } from '../../../events/events.ts';
 import { paint, serviceTone, type Tone } from '../../colour.ts';
 import { printable } from '../../text.ts';
 import { atNode, count, describePorts, formatDuration } from '../../wording.ts';

@@ -1,4 +1,4 @@
-import type { TerminalSize } from '../../../report/commands.ts';
+import type { TerminalSize } from '../../../events/commands.ts';
 import { paint } from '../../colour.ts';
 import { printable } from '../../text.ts';
 import { filteredFeed } from '../keys/navigate.ts';

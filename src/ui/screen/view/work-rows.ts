@@ -1,6 +1,6 @@
 // The pane that is there only while something is being built or sent, or has failed.
-import type { ProgressEvent } from '../../../report/events.ts';
-import type { Explanation } from '../../../report/failure.ts';
+import type { ProgressEvent } from '../../../events/events.ts';
+import type { Explanation } from '../../../events/failure.ts';
 import { paint } from '../../colour.ts';
 import { explanationLines } from '../../explanation.ts';
 import { cleanLine, printable } from '../../text.ts';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { codeOf, Failure } from '../report/failure.ts';
+import { codeOf, Failure } from '../events/failure.ts';
 import { digestOf } from '../watch/read.ts';
 import { modeOnHost } from './guard.ts';
 

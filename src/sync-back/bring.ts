@@ -1,8 +1,8 @@
-import { type Explanation, explanationOf } from '../report/failure.ts';
+import { type Explanation, explanationOf } from '../events/failure.ts';
 import { localHost } from '../rules/host.ts';
+import type { ContainerSync, HostView } from '../sync/container-sync.ts';
 import { claimsWith } from '../sync/decide/plan.ts';
-import type { HostView, Mirror } from '../sync/mirror.ts';
-import { hostPathOfOrigin } from '../sync/wanted.ts';
+import { hostPathOfOrigin } from '../sync/desired-state.ts';
 import { type Content, modeOf } from '../watch/entry.ts';
 import { digestOf } from '../watch/read.ts';
 import { type ContainerChange, changesAmong, listTargets, type Offer, offersIn, type Selection } from './changes.ts';
@@ -12,13 +12,13 @@ import { HostChanged, place } from './place.ts';
 /** A service's side of the host, and its containers. */
 export interface Mirrored {
   files: HostView;
-  mirrors: Mirror[];
+  mirrors: ContainerSync[];
 }
 
 export interface FoundChange {
   change: ContainerChange;
   files: HostView;
-  mirror: Mirror;
+  mirror: ContainerSync;
 }
 
 export type Bringing =
@@ -45,10 +45,10 @@ export function readFromContainer({
   files,
   mirror,
 }: FoundChange): Promise<Buffer | undefined> {
-  return mirror.visit(files, async ({ route }) => {
+  return mirror.visit(files, async ({ transport }) => {
     const chunks: Buffer[] = [];
     let size = 0;
-    const isRead = await route.read(facts.real, (bytes) => {
+    const isRead = await transport.read(facts.real, (bytes) => {
       size += bytes.length;
       if (size <= mostBytesBack) chunks.push(bytes);
     });

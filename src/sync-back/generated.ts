@@ -1,26 +1,26 @@
-import type { Emit } from '../report/events.ts';
-import { andMore } from '../report/notices.ts';
+import type { Emit } from '../events/events.ts';
+import { andMore } from '../events/notices.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { AssessScope } from '../sync/assess.ts';
+import type { ContainerSync, HostView } from '../sync/container-sync.ts';
 import { Keeper } from '../sync/keeper.ts';
-import type { HostView, Mirror } from '../sync/mirror.ts';
 import { mountAt } from '../sync/mounts.ts';
 import { folderOf } from '../sync/paths.ts';
-import type { Seen } from '../sync/routes/route.ts';
+import type { ContainerEntry } from '../sync/transport/transport.ts';
 import { changeStateOf, changesAmong, originOf } from './changes.ts';
 import { mattersWithoutRule, mayBeSource } from './worth-keeping.ts';
 
 /** Of the paths that differ from the image, the files that the container itself made, by real path. */
-async function generatedAmong(changed: Set<string>, scope: AssessScope): Promise<Map<string, Seen>> {
-  const { route, records, places, policy } = scope;
-  const { wanted } = policy;
-  const tops = wanted.targets.map((top) => [top, places.realFolder(top)] as const);
+async function generatedAmong(changed: Set<string>, scope: AssessScope): Promise<Map<string, ContainerEntry>> {
+  const { transport, records, places, policy } = scope;
+  const { desired } = policy;
+  const tops = desired.targets.map((top) => [top, places.realFolder(top)] as const);
   const asWritten = (real: string): string[] =>
     tops.flatMap(([top, realTop]) =>
       `${real}/`.startsWith(realTop.replace(/\/?$/, '/')) ? [top + real.slice(realTop.length)] : [],
     );
   const isSource = (path: string): boolean => {
-    const { tree, relative = '' } = originOf(wanted, path) ?? {};
+    const { tree, relative = '' } = originOf(desired, path) ?? {};
     return !!tree && (!!tree.snapshot.get(relative) || mayBeSource(relative, (folder) => !!tree.snapshot.get(folder)));
   };
   const wasSynced = (real: string): boolean => records.get(real)?.ancestor?.host !== undefined;
@@ -29,12 +29,12 @@ async function generatedAmong(changed: Set<string>, scope: AssessScope): Promise
   for (const real of changed) {
     if (folders.has(real)) continue;
     const written = asWritten(real);
-    if (written.some((path) => originOf(wanted, path))) for (const path of written.filter(isSource)) ruled.add(path);
+    if (written.some((path) => originOf(desired, path))) for (const path of written.filter(isSource)) ruled.add(path);
     else if (mattersWithoutRule(real, written.length > 0, wasSynced)) unruled.push(real);
   }
 
   const found = new Map((await changesAmong([...ruled], scope)).map(({ facts, seen }) => [facts.real, seen]));
-  for (const [real, seen] of unruled.length > 0 ? await route.look(unruled) : []) {
+  for (const [real, seen] of unruled.length > 0 ? await transport.look(unruled) : []) {
     if (changeStateOf({ record: records.get(real) }, seen)) found.set(real, seen);
   }
   // Volumes outlive the container.
@@ -51,10 +51,10 @@ export class GeneratedSources {
     private readonly emit: Emit,
   ) {}
 
-  async keep(mirror: Mirror, files: HostView): Promise<void> {
+  async keep(mirror: ContainerSync, files: HostView): Promise<void> {
     const { service, id } = mirror.target;
     // The edit that replaces a container may also have taken away the rules that filled it.
-    if (files.wanted.isEmpty && this.state.containerRecord(service, id).isEmpty) return;
+    if (files.desired.isEmpty && this.state.containerRecord(service, id).isEmpty) return;
     const target = await mirror.target.current();
     if (!target?.archive) return;
     mirror.update(target);
@@ -72,7 +72,7 @@ export class GeneratedSources {
       for (const [real, seen] of generated) {
         const key = `${seen.digest} ${real}`;
         if (this.#kept.has(key)) continue;
-        const keeping = await keeper.keep(scope.route, real, seen);
+        const keeping = await keeper.keep(scope.transport, real, seen);
         if (keeping.kind === 'kept') this.#kept.add(key);
         if (keeping.kind !== 'refused') continue;
         const message = `${real} goes with the old container: ${keeping.cause.message}`;

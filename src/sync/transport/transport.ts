@@ -1,4 +1,4 @@
-import type { Explanation } from '../../report/failure.ts';
+import type { Explanation } from '../../events/failure.ts';
 import type { Content, Kind } from '../../watch/entry.ts';
 import type { TargetMount } from '../target.ts';
 
@@ -8,7 +8,7 @@ export interface Owner {
 }
 
 /** A path as it was found in a container. Some tools cut its times to seconds. */
-export interface Seen {
+export interface ContainerEntry {
   /** `special` is a pipe, a socket or a device. */
   kind: Kind | 'special';
   mode: number;
@@ -27,7 +27,7 @@ export interface Step {
   path: string;
   /** The same with every linked folder resolved. */
   real: string;
-  expected: Seen | undefined;
+  expected: ContainerEntry | undefined;
   /** It shares its check with no other step, so that its outcome is its own. */
   isAlone: boolean;
 }
@@ -78,16 +78,16 @@ export type Outcomes = Map<string, Outcome>;
 export type KnownDigest = (path: string, stamp: string) => string | undefined;
 
 /** A way into a container. */
-export interface Route {
+export interface Transport {
   /** Whether a write that fails leaves the old file whole. */
   readonly isAtomic: boolean;
   /** Paths that do not exist are left out. */
-  look(paths: string[], knownDigest?: KnownDigest): Promise<Map<string, Seen>>;
+  look(paths: string[], knownDigest?: KnownDigest): Promise<Map<string, ContainerEntry>>;
   /** Where each of these leads, if to a folder. A plain folder may be given as itself. Each comes after its parent. */
   resolve(folders: string[]): Promise<Map<string, string>>;
   /** Every path beneath a folder, and whether it is a folder. Links are not followed, nor folders that `enters` turns down. */
   list(folder: string, enters?: (folder: string) => boolean): Promise<Map<string, boolean>>;
-  /** The stamp of each path, in order, or other text where that is not known. Only a route that can tell cheaply has it. */
+  /** The stamp of each path, in order, or other text where that is not known. Only a transport that can tell cheaply has it. */
   stamps?(paths: string[]): Promise<string[]>;
   /** Passes on a regular file's bytes. False where there is none to read. */
   read(path: string, write: (bytes: Buffer) => void): Promise<boolean>;

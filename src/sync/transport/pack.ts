@@ -6,7 +6,7 @@ import tar, { type Pack } from 'tar-stream';
 import { isGone } from '../../watch/host-tree.ts';
 import { Pace } from '../../watch/pace.ts';
 import { digestOf, openLargeFile, readSmallFile, smallFileBytes } from '../../watch/read.ts';
-import type { Outcome, Outcomes, Owner, Upload, Write } from './route.ts';
+import type { Outcome, Outcomes, Owner, Upload, Write } from './transport.ts';
 
 /** One entry of an archive. */
 export interface Item extends Pick<Write, 'content' | 'size' | 'hostPath'> {

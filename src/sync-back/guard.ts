@@ -1,4 +1,4 @@
-import type { Explanation } from '../report/failure.ts';
+import type { Explanation } from '../events/failure.ts';
 import { nameOf } from '../watch/snapshot.ts';
 
 /** The largest file that comes back to the host. It is held in memory on the way. */

@@ -31,7 +31,7 @@ function concerns({ tree: { rule }, relative }: Origin, kind: Kind): boolean {
 }
 
 /** What a service's containers should hold. Where rules overlap, the longer target wins, and then the later rule. */
-export class Wanted {
+export class DesiredState {
   readonly trees: HostTree[];
   readonly #roots: Map<HostTree, string>;
 

@@ -3,17 +3,17 @@ import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { inFolder } from '../paths.ts';
 import { Refusal, type Target, type TargetMount } from '../target.ts';
-import type { ArchiveRoute } from './archive-route.ts';
+import type { ArchiveTransport } from './archive-transport.ts';
 import { type Item, largestPlainId, type Packed, sendPacked } from './pack.ts';
-import type { Upload } from './route.ts';
 import { firstLine } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
+import type { Upload } from './transport.ts';
 
 export interface ShellScope {
   shell: Shell;
   target: Target;
   /** Absent on a platform without archive calls. */
-  archive: ArchiveRoute | undefined;
+  archive: ArchiveTransport | undefined;
   mounts: TargetMount[];
   /** The staging folder at the root of each mount. Containers that share a volume have different ones. */
   stagingName: string;

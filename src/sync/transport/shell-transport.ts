@@ -3,13 +3,23 @@ import { nameOf } from '../../watch/snapshot.ts';
 import { inFolder, slices } from '../paths.ts';
 import { Refusal, type TargetMount } from '../target.ts';
 import { outcomeOfPacking, type Packed } from './pack.ts';
-import type { KnownDigest, Outcome, Outcomes, Route, Seen, Staged, Step, Upload, Write } from './route.ts';
 import { commandsFor, inlineScript, movesScript, outcomesIn, removalScript } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { shellFunctions } from './shell-functions.ts';
 import { askEach, listThroughShell, lookThroughShell, stampsThroughShell } from './shell-look.ts';
 import { type ShellScope, ShellUpload } from './shell-upload.ts';
 import { batchesOf, holder, type Move, type Staging, stage } from './staging.ts';
+import type {
+  ContainerEntry,
+  KnownDigest,
+  Outcome,
+  Outcomes,
+  Staged,
+  Step,
+  Transport,
+  Upload,
+  Write,
+} from './transport.ts';
 
 /** A file that is handled on its own costs several processes, so only this many are. */
 const mostCareful = { added: 8, removed: 8, replaced: 64, watched: 1000 };
@@ -17,10 +27,10 @@ const mostCareful = { added: 8, removed: 8, replaced: 64, watched: 1000 };
 const mostInlineBytes = 30_000;
 
 /** Stages files on the file system where they belong and renames them, so that no reader sees half of one. */
-export class ShellRoute implements Route {
+export class ShellTransport implements Transport {
   readonly isAtomic = true;
-  readonly stage: Route['stage'];
-  readonly stamps: Route['stamps'];
+  readonly stage: Transport['stage'];
+  readonly stamps: Transport['stamps'];
   readonly #shell: Shell;
   readonly #upload: ShellUpload;
   /** Files that the shell may not read, and so cannot check. */
@@ -52,7 +62,7 @@ export class ShellRoute implements Route {
     await this.#shell.run(`${shellFunctions}\n${tidy}; dw_tidy; trap dw_tidy EXIT; trap '' PIPE`);
   }
 
-  async look(paths: string[], known?: KnownDigest): Promise<Map<string, Seen>> {
+  async look(paths: string[], known?: KnownDigest): Promise<Map<string, ContainerEntry>> {
     const { archive } = this.scope;
     if (!this.#canCompare && archive) return archive.look(paths);
     if (!this.#canCompare) throw new Refusal('the image lacks stat, sha1sum or readlink', { hint: 'add them to it' });

@@ -1,7 +1,7 @@
-import type { Emit } from '../report/events.ts';
-import type { Explanation } from '../report/failure.ts';
-import type { Notices } from '../report/notices.ts';
-import { SerialQueue } from '../report/serial-queue.ts';
+import { SerialQueue } from '../async/serial-queue.ts';
+import type { Emit } from '../events/events.ts';
+import type { Explanation } from '../events/failure.ts';
+import type { Notices } from '../events/notices.ts';
 import { destinationOf } from '../rules/rule.ts';
 import { writeBaseline } from '../state/baseline.ts';
 import type { ProjectState } from '../state/project-state.ts';
@@ -9,6 +9,8 @@ import type { AssessScope } from './assess.ts';
 import { Backlog } from './backlog.ts';
 import { inheritBindRecords, linkBoundFiles, prepareBindVolumes } from './bind-volumes.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
+import type { Origin } from './desired-state.ts';
+import { catchUpAll, catchUpSome, type Survey } from './full-scan.ts';
 import { History, type ImageFacts } from './history.ts';
 import type { HostFiles, TreeChanges } from './host-files.ts';
 import { Keeper } from './keeper.ts';
@@ -16,14 +18,12 @@ import { isEmptiedByStop } from './mounts.ts';
 import { Places } from './places.ts';
 import { Records } from './records.ts';
 import * as reports from './reports.ts';
-import { type Access, BestAccess } from './routes/access.ts';
 import { StampCheck } from './stamp-check.ts';
-import { catchUpAll, catchUpSome, type Survey } from './survey.ts';
 import type { Target } from './target.ts';
 import { Transfers } from './transfers.ts';
-import type { Origin } from './wanted.ts';
+import { type Access, BestAccess } from './transport/access.ts';
 
-export interface MirrorOptions {
+export interface ContainerSyncOptions {
   state: Pick<ProjectState, 'storeOf' | 'containerRecord' | 'volumeRecord'> & {
     copies: Pick<ProjectState['copies'], 'open'>;
   };
@@ -51,10 +51,10 @@ export interface Delivered {
   wasRunning: boolean;
 }
 
-export type HostView = Pick<HostFiles, 'wanted' | 'markIn' | 'isOnHost'>;
+export type HostView = Pick<HostFiles, 'desired' | 'markIn' | 'isOnHost'>;
 
 /** One container's copy of the host. All that is known of its files is here, and in the records of its file systems. */
-export class Mirror {
+export class ContainerSync {
   readonly #backlog = new Backlog();
   readonly #places = new Places();
   /** One shell serves one call at a time. */
@@ -76,7 +76,7 @@ export class Mirror {
 
   constructor(
     public target: Target,
-    private readonly options: MirrorOptions,
+    private readonly options: ContainerSyncOptions,
     readonly access: Access = new BestAccess(target, options.isReadOnly),
   ) {
     const { state, emit, onWork } = options;
@@ -97,7 +97,7 @@ export class Mirror {
     });
   }
 
-  get needsSurvey(): boolean {
+  get needsFullScan(): boolean {
     return this.#survey !== undefined;
   }
 
@@ -154,10 +154,10 @@ export class Mirror {
   /** Reads what it can while the host is being scanned. The first catch-up then finds out what went wrong. */
   async prepare(): Promise<void> {
     const read = async (): Promise<void> => {
-      const [route, records] = [await this.access.route(), await this.#openRecords()];
-      if (this.#survey === 'all' && !this.options.isReadOnly) await this.#stamps.readAhead(route, records);
+      const [transport, records] = [await this.access.transport(), await this.#openRecords()];
+      if (this.#survey === 'all' && !this.options.isReadOnly) await this.#stamps.readAhead(transport, records);
     };
-    await (this.target.phase === 'running' ? this.#queue.run(read) : this.access.route()).catch(() => {});
+    await (this.target.phase === 'running' ? this.#queue.run(read) : this.access.transport()).catch(() => {});
   }
 
   mark({ tree, changes }: TreeChanges, at: number): void {
@@ -169,7 +169,7 @@ export class Mirror {
     }
   }
 
-  resurvey(): void {
+  requestFullScan(): void {
     this.#survey = 'all';
   }
 
@@ -200,16 +200,16 @@ export class Mirror {
     [this.#survey, this.#firstSaveAt] = [undefined, undefined];
     this.#takeMarks(host);
     if (survey) this.#backlog.retry('postponed');
-    if (host.wanted.isEmpty)
+    if (host.desired.isEmpty)
       for (const path of [...this.#backlog.due, ...this.#backlog.left]) this.#backlog.set(path, undefined);
-    if (host.wanted.isEmpty || (!survey && this.#backlog.due.length === 0)) return { paths: [], wasRunning };
+    if (host.desired.isEmpty || (!survey && this.#backlog.due.length === 0)) return { paths: [], wasRunning };
     let catchUp: CatchUp | undefined;
     try {
       const scope = await this.#scopeOf(host, how, survey === 'all');
       const running = new CatchUp(scope);
       catchUp = running;
       await this.#inTurn(scope, () => this.#run(running, scope, survey));
-      await this.#transfers.tidy(scope.route, (path) => this.#marks.has(path) || scope.isDry);
+      await this.#transfers.tidy(scope.transport, (path) => this.#marks.has(path) || scope.isDry);
       // A container that is being removed refuses everything, and that is no fault.
       const { failed } = this.#backlog;
       if (failed.size > 0 && !(await this.target.current()))
@@ -243,10 +243,10 @@ export class Mirror {
     this.options.onWork();
   };
 
-  #takeMarks({ wanted }: HostView): void {
+  #takeMarks({ desired }: HostView): void {
     for (const [path, kind] of this.#marks) this.#backlog.mark(path, kind);
     for (const source of this.#recalled) {
-      for (const [path, { tree, relative }] of wanted.destinationsOf(source, 'file')) {
+      for (const [path, { tree, relative }] of desired.destinationsOf(source, 'file')) {
         if (tree.snapshot.get(relative)) this.#backlog.mark(path, 'unsure');
       }
     }
@@ -255,27 +255,27 @@ export class Mirror {
   }
 
   async #scopeOf(
-    { wanted, isOnHost }: HostView,
+    { desired, isOnHost }: HostView,
     { mode, atStart, onPending }: CatchUpOptions,
     isFull: boolean,
   ): Promise<CatchUpScope> {
     const { target, access } = this;
     const { state, emit, image, isReadOnly } = this.options;
     const { service, name } = target;
-    const route = await access.route();
-    const rules = wanted.trees.map(({ rule }) => rule);
+    const transport = await access.transport();
+    const rules = desired.trees.map(({ rule }) => rule);
     if (!this.#areVolumesReady && !isReadOnly) await prepareBindVolumes(target, rules, () => access.owner());
     this.#areVolumesReady = true;
     const records = await this.#openRecords();
     return {
-      route,
+      transport,
       records,
       places: this.#places,
       backlog: this.#backlog,
       keeper: this.#keeper,
       transfers: mode === 'send' && !isFull ? this.#transfers : undefined,
-      history: new History({ target, wanted, records, store: state.storeOf(service), image }),
-      policy: { service, wanted, isOnHost, overwrite: mode === 'overwrite' || isReadOnly },
+      history: new History({ target, desired, records, store: state.storeOf(service), image }),
+      policy: { service, desired, isOnHost, overwrite: mode === 'overwrite' || isReadOnly },
       mounts: records.mounts,
       isRunning: target.phase === 'running',
       lacksShell: access.lacksShell,
@@ -298,7 +298,7 @@ export class Mirror {
 
   #inTurn<Result>({ records, places, policy }: CatchUpScope, task: () => Promise<Result>): Promise<Result> {
     return records.inTurn(
-      policy.wanted.targets.map((target) => places.realFolder(target)),
+      policy.desired.targets.map((target) => places.realFolder(target)),
       task,
     );
   }
@@ -307,7 +307,7 @@ export class Mirror {
     const { state, isReadOnly, projectDir } = this.options;
     if (!scope.isDry) await this.#linkBoundFiles(scope, survey);
     if (survey !== 'all') return catchUpSome(catchUp, scope, survey);
-    const unchanged = isReadOnly ? new Map() : await this.#stamps.take(scope.route, scope.records);
+    const unchanged = isReadOnly ? new Map() : await this.#stamps.take(scope.transport, scope.records);
     const decisions = await catchUpAll(catchUp, scope, unchanged);
     if (isReadOnly) {
       this.#differences = reports.differencesIn(projectDir, decisions);
@@ -322,7 +322,7 @@ export class Mirror {
   }
 
   async #linkBoundFiles({ policy, mounts, owner }: CatchUpScope, survey: Survey | undefined): Promise<void> {
-    const rules = policy.wanted.trees.map(({ rule }) => rule);
+    const rules = policy.desired.trees.map(({ rule }) => rule);
     const isDue = (path: string): boolean => survey === 'all' || this.#backlog.due.includes(path);
     for (const warning of await linkBoundFiles(this.target, rules, { mounts, owner, isDue })) {
       this.options.emit({ type: 'notice', level: 'warning', service: this.target.service, ...warning });

@@ -1,30 +1,30 @@
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import { locateMounts } from '../observe.ts';
 import type { Target, TargetMount } from '../target.ts';
-import { ArchiveRoute } from './archive-route.ts';
+import { ArchiveTransport } from './archive-transport.ts';
 import { readOwner } from './owner.ts';
-import type { Owner, Route } from './route.ts';
 import { Shell } from './shell.ts';
-import { ShellRoute } from './shell-route.ts';
+import { ShellTransport } from './shell-transport.ts';
+import type { Owner, Transport } from './transport.ts';
 
 /** The way into one container. */
 export interface Access {
   /** Known once it has been seen running. */
   readonly lacksShell: boolean;
   update(target: Target): void;
-  route(): Promise<Route>;
+  transport(): Promise<Transport>;
   /** Where its mounts really are. */
   mounts(): Promise<TargetMount[]>;
   owner(): Promise<Owner>;
   close(): void;
 }
 
-/** Chooses the best route for a container as it is now. */
+/** Chooses the best transport for a container as it is now. */
 export class BestAccess implements Access {
   lacksShell = false;
   #declared: Promise<TargetMount[]> | undefined;
   #shell: Shell | undefined;
-  #route: Promise<Route> | undefined;
+  #transport: Promise<Transport> | undefined;
   #owner: Owner | undefined;
 
   constructor(
@@ -38,29 +38,29 @@ export class BestAccess implements Access {
     if (!isSameRun) this.close();
   }
 
-  route(): Promise<Route> {
+  transport(): Promise<Transport> {
     if (this.#shell?.closed) this.close();
-    if (!this.#route) {
-      const opening: Promise<Route> = this.#open(() => this.#route === opening);
-      this.#route = opening;
-      opening.catch(() => this.#route === opening && this.close());
+    if (!this.#transport) {
+      const opening: Promise<Transport> = this.#open(() => this.#transport === opening);
+      this.#transport = opening;
+      opening.catch(() => this.#transport === opening && this.close());
     }
-    return this.#route;
+    return this.#transport;
   }
 
   async mounts(): Promise<TargetMount[]> {
-    return locateMounts(await this.route(), await this.#declaredMounts());
+    return locateMounts(await this.transport(), await this.#declaredMounts());
   }
 
   async owner(): Promise<Owner> {
-    this.#owner ??= await readOwner(await this.route(), this.target.user);
+    this.#owner ??= await readOwner(await this.transport(), this.target.user);
     return this.#owner;
   }
 
   close(): void {
     this.#shell?.close();
     this.#shell = undefined;
-    this.#route = undefined;
+    this.#transport = undefined;
   }
 
   #declaredMounts(): Promise<TargetMount[]> {
@@ -71,13 +71,13 @@ export class BestAccess implements Access {
     return this.#declared;
   }
 
-  async #open(isWanted: () => boolean): Promise<Route> {
+  async #open(isWanted: () => boolean): Promise<Transport> {
     const { target } = this;
     const mayHaveShell = target.phase === 'running' && !this.lacksShell;
     const mounts = await this.#declaredMounts();
     const shell = mayHaveShell ? await Shell.open(target, target.privilegedUser) : undefined;
-    const archive = target.archive && new ArchiveRoute(target.archive, target.isRemote, mounts);
-    if (!shell || !ShellRoute.suits(shell)) {
+    const archive = target.archive && new ArchiveTransport(target.archive, target.isRemote, mounts);
+    if (!shell || !ShellTransport.suits(shell)) {
       shell?.close();
       this.lacksShell ||= mayHaveShell;
       if (!archive) throw new Failure(mayHaveShell ? 'its image has no shell' : 'it is not running');
@@ -86,8 +86,8 @@ export class BestAccess implements Access {
     if (isWanted()) this.#shell = shell;
     else shell.close();
     const stagingName = `.devwatch-${target.service}-${target.replica}`;
-    const route = new ShellRoute({ shell, target, archive, mounts, stagingName });
-    if (!this.isReadOnly) await route.prepare();
-    return route;
+    const transport = new ShellTransport({ shell, target, archive, mounts, stagingName });
+    if (!this.isReadOnly) await transport.prepare();
+    return transport;
   }
 }

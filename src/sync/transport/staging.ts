@@ -2,7 +2,7 @@ import { smallFileBytes } from '../../watch/read.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { folderOf } from '../paths.ts';
 import type { Item } from './pack.ts';
-import type { Step, Write } from './route.ts';
+import type { Step, Write } from './transport.ts';
 
 /** With names of up to 4,096 bytes, this many stay under the kernel's limit for one command. */
 export const wordsPerCommand = 200;

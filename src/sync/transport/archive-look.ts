@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
-import { entriesOf, type TarEntry } from '../../report/tar-entries.ts';
+import { entriesOf, type TarEntry } from '../../tar/entries.ts';
 import { folderOf, foldersAbove, groupBy, isBeneath } from '../paths.ts';
 import type { Archive } from '../target.ts';
-import type { Seen } from './route.ts';
+import type { ContainerEntry } from './transport.ts';
 
 /** A download is given up for smaller ones once it has brought this much that nobody asked for. */
 const wasteLimitBytes = 4 << 20;
@@ -12,7 +12,7 @@ const entryCostBytes = 8192;
 /** For more paths than this in one folder, the folder is downloaded. */
 const mostAskedSingly = 8;
 
-async function seenIn({ header, body }: TarEntry): Promise<Seen> {
+async function seenIn({ header, body }: TarEntry): Promise<ContainerEntry> {
   const { type, mode = 0, size = 0, mtime, linkname } = header;
   const seen = { mode: mode & 0o7777, size, mtimeMs: mtime?.getTime() ?? 0 };
   if (type === 'directory') return { ...seen, kind: 'folder' };
@@ -27,11 +27,11 @@ async function seenIn({ header, body }: TarEntry): Promise<Seen> {
  * Reads paths by downloading the folders that hold them, which needs nothing in the container and works on a
  * stopped one. A folder that is mostly something else, such as `node_modules`, is asked for child by child.
  */
-export async function lookThroughArchive(archive: Archive, paths: string[]): Promise<Map<string, Seen>> {
+export async function lookThroughArchive(archive: Archive, paths: string[]): Promise<Map<string, ContainerEntry>> {
   const asked = new Set(paths);
   const needed = new Set([...foldersAbove(paths), ...paths]);
   const children = groupBy(needed, folderOf);
-  const seen = new Map<string, Seen>();
+  const seen = new Map<string, ContainerEntry>();
 
   async function readChildren(folder: string): Promise<void> {
     for (const child of children.get(folder) ?? []) await read(child);

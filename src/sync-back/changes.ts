@@ -2,10 +2,10 @@ import { destinationOf, isInDependencyFolder } from '../rules/rule.ts';
 import { type AssessScope, assess } from '../sync/assess.ts';
 import type { Facts } from '../sync/decide/plan.ts';
 import { ancestorIn } from '../sync/decide/reconcile.ts';
+import type { DesiredState, Origin } from '../sync/desired-state.ts';
 import { mountAt } from '../sync/mounts.ts';
 import { groupBy } from '../sync/paths.ts';
-import type { Seen } from '../sync/routes/route.ts';
-import type { Origin, Wanted } from '../sync/wanted.ts';
+import type { ContainerEntry } from '../sync/transport/transport.ts';
 import { sameBytes } from '../watch/entry.ts';
 
 /** A regular file that a container has added or changed under a rule's target. */
@@ -16,7 +16,7 @@ export interface ContainerChange {
   source: string;
   origin: Origin;
   facts: Facts;
-  seen: Seen;
+  seen: ContainerEntry;
 }
 
 /** Which host paths are of interest. For a folder: whether one could lie beneath it. */
@@ -27,7 +27,7 @@ export const outsideDependencies: Selection = ({ relative }) => !isInDependencyF
 /** Nothing where the container's file is the host's, or is as it was left there. */
 export function changeStateOf(
   { want, record, former }: Partial<Facts>,
-  seen: Seen,
+  seen: ContainerEntry,
 ): ContainerChange['state'] | undefined {
   if (seen.kind !== 'file' || (want && sameBytes(want.entry, seen))) return undefined;
   const ancestor = ancestorIn(record, seen) ?? former;
@@ -37,10 +37,10 @@ export function changeStateOf(
 }
 
 /** The rule that would sync a file from the host to this path. */
-export function originOf(wanted: Wanted, path: string): Origin | undefined {
-  const want = wanted.at(path);
+export function originOf(desired: DesiredState, path: string): Origin | undefined {
+  const want = desired.at(path);
   if (want) return want === 'unknown' ? undefined : want;
-  return wanted.originsOf(path).find(({ tree, relative }) => tree.rule.takes(relative, false));
+  return desired.originsOf(path).find(({ tree, relative }) => tree.rule.takes(relative, false));
 }
 
 const kernelFolder = /^\/(proc|sys|dev)$/;
@@ -50,12 +50,12 @@ export async function listTargets(
   scope: AssessScope,
   select: Selection,
 ): Promise<{ files: string[]; folders: string[] }> {
-  const { route, records, places, policy } = scope;
-  const { wanted } = policy;
+  const { transport, records, places, policy } = scope;
+  const { desired } = policy;
   const isOwn = (path: string): boolean =>
     !kernelFolder.test(path) && mountAt(records.mounts, places.realOf(path)).type !== 'bind';
   const [files, folders] = [new Set<string>(), new Set<string>()];
-  for (const tree of wanted.trees) {
+  for (const tree of desired.trees) {
     const isFolder = (tree.snapshot.get('')?.kind ?? 'folder') === 'folder';
     const top = destinationOf(tree.rule, '', isFolder);
     if (!isFolder) files.add(top);
@@ -65,13 +65,13 @@ export async function listTargets(
     const enters = (path: string): boolean =>
       isOwn(path) && tree.rule.enters(relativeOf(path)) && select({ tree, relative: relativeOf(path) }, true);
     folders.add(top);
-    for (const [path, isAlsoFolder] of await route.list(real, enters)) {
+    for (const [path, isAlsoFolder] of await transport.list(real, enters)) {
       if (!isAlsoFolder || enters(path))
         (isAlsoFolder ? folders : files).add(destinationOf(tree.rule, relativeOf(path), isAlsoFolder));
     }
   }
   const isSelected = (path: string): boolean => {
-    const origin = originOf(wanted, path);
+    const origin = originOf(desired, path);
     return origin !== undefined && select(origin, false);
   };
   return { files: [...files].filter(isSelected), folders: [...folders] };
@@ -84,9 +84,9 @@ export async function changesAmong(paths: string[], scope: AssessScope): Promise
   const asked = new Set(paths);
   for (const { facts } of paths.length > 0 ? (await assess(paths, false, scope)).decisions : []) {
     const { path, seen } = facts;
-    const [state, origin] = [seen && changeStateOf(facts, seen), originOf(policy.wanted, path)];
+    const [state, origin] = [seen && changeStateOf(facts, seen), originOf(policy.desired, path)];
     if (!seen || !state || !origin || !asked.has(path) || (await history.isUntouched(facts, seen))) continue;
-    changes.push({ state, source: policy.wanted.sourceOf(origin), origin, facts, seen });
+    changes.push({ state, source: policy.desired.sourceOf(origin), origin, facts, seen });
   }
   return changes;
 }

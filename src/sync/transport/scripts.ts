@@ -1,9 +1,9 @@
 import { nameOf } from '../../watch/snapshot.ts';
 import { folderOf, slices } from '../paths.ts';
-import type { Outcome, Owner, Step } from './route.ts';
 import { quote } from './shell.ts';
 import { statuses } from './shell-functions.ts';
 import { isSmallFile, type Move, wordsPerCommand } from './staging.ts';
+import type { Outcome, Owner, Step } from './transport.ts';
 
 /** One command for each slice of `words`, which stands where `make` puts it. */
 export function commandsFor(words: string[], make: (quoted: string) => string): string[] {

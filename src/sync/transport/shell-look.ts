@@ -1,9 +1,9 @@
 import { slices } from '../paths.ts';
-import type { KnownDigest, Seen } from './route.ts';
 import { commandsFor } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { stampFormat } from './shell-functions.ts';
 import { isAwkward, wordsPerCommand } from './staging.ts';
+import type { ContainerEntry, KnownDigest } from './transport.ts';
 
 /** Few enough for one answer to stay small. */
 const pathsPerScript = 10_000;
@@ -16,8 +16,8 @@ const statRecord = /^([0-9a-f]+) (-?\d+) (-?\d+) ((\d+) (\d+) \S+ [\d:]+(\.\d+)?
 const tickMsOf = (ctimeMs: number): number => (ctimeMs % 1000 === 0 ? 2000 : 30);
 
 /** The output starts with a line that holds the container's time in seconds, or nothing. */
-export function parseStats(output: string): Map<string, Seen> {
-  const seen = new Map<string, Seen>();
+export function parseStats(output: string): Map<string, ContainerEntry> {
+  const seen = new Map<string, ContainerEntry>();
   const start = output.indexOf('\n') + 1;
   const nowMs = Number(output.slice(0, start)) * 1000;
   for (const record of output.slice(start).split('//\n')) {
@@ -52,8 +52,12 @@ export async function askEach(shell: Shell, paths: string[], command: (quoted: s
 }
 
 /** Stats and hashes inside the container, so that no content travels. A file that cannot be read has no digest. */
-export async function lookThroughShell(shell: Shell, paths: string[], known?: KnownDigest): Promise<Map<string, Seen>> {
-  const all = new Map<string, Seen>();
+export async function lookThroughShell(
+  shell: Shell,
+  paths: string[],
+  known?: KnownDigest,
+): Promise<Map<string, ContainerEntry>> {
+  const all = new Map<string, ContainerEntry>();
   const over = (names: string[], command: string): string =>
     commandsFor(names, (quoted) => `${command} ${quoted} 2>/dev/null`).join('\n');
   for (const slice of slices(paths, pathsPerScript)) {

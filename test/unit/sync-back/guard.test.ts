@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { modeOnHost, mostBytesBack, objectionTo } from '../../../src/back/guard.ts';
-import { place } from '../../../src/back/place.ts';
-import { mattersWithoutRule, mayBeSource } from '../../../src/back/worth-keeping.ts';
+import { modeOnHost, mostBytesBack, objectionTo } from '../../../src/sync-back/guard.ts';
+import { place } from '../../../src/sync-back/place.ts';
+import { mattersWithoutRule, mayBeSource } from '../../../src/sync-back/worth-keeping.ts';
 import { digestOf } from '../../../src/watch/read.ts';
 import { Folder } from '../../support/folder.ts';
 

@@ -1,11 +1,11 @@
-import type { Emit } from '../report/events.ts';
-import type { Notices } from '../report/notices.ts';
-import { SerialQueue } from '../report/serial-queue.ts';
-import type { HostView, Mirror } from '../sync/mirror.ts';
+import { SerialQueue } from '../async/serial-queue.ts';
+import type { Emit } from '../events/events.ts';
+import type { Notices } from '../events/notices.ts';
+import type { ContainerSync, HostView } from '../sync/container-sync.ts';
 import { bring, type FoundChange, findOffers, type Mirrored } from './bring.ts';
 import { changesAmong, listTargets, type Offer, outsideDependencies, type Selection } from './changes.ts';
 
-export interface FilesBackScope {
+export interface SyncBackScope {
   service: string;
   emit: Emit;
   notices: Notices;
@@ -14,7 +14,7 @@ export interface FilesBackScope {
   /** Runs a task after a look at the host. The host paths that the task gives set off nothing in this service. */
   withFiles(task: (mirrored: Mirrored) => Promise<string[]>): Promise<void>;
   /** What a one-off container made is a save to the replicas, which do not run it yet. */
-  isReplica(mirror: Mirror): boolean;
+  isReplica(mirror: ContainerSync): boolean;
   /** The Compose and env files that the project was loaded from. */
   projectSources(): string[];
 }
@@ -38,25 +38,25 @@ const syncsBack: Selection = ({ tree, relative }, isFolder) =>
   tree.rule.hasSyncBack && tree.rule.syncsBack(relative, isFolder);
 
 /** Brings one service's files back to the host: by itself under `x-sync-back`, and the rest when asked. */
-export class FilesBack {
-  readonly #listings = new WeakMap<Mirror, Listing>();
+export class SyncBack {
+  readonly #listings = new WeakMap<ContainerSync, Listing>();
   readonly #queue = new SerialQueue();
   #timer: NodeJS.Timeout | undefined;
   #isPaused = false;
   #isClosed = false;
 
-  constructor(private readonly scope: FilesBackScope) {}
+  constructor(private readonly scope: SyncBackScope) {}
 
   /** Looks for files now, and from then on for as long as a rule has `x-sync-back`. Never rejects. */
   poll(): Promise<void> {
     return this.#queue.run(async () => {
       clearTimeout(this.#timer);
       const { files, mirrors } = this.scope.current();
-      if (this.#isClosed || this.#isPaused || !files.wanted.trees.some(({ rule }) => rule.hasSyncBack)) return;
+      if (this.#isClosed || this.#isPaused || !files.desired.trees.some(({ rule }) => rule.hasSyncBack)) return;
       const start = performance.now();
       // A container that cannot be reached is reported by the sync, and asked again here.
-      const ask = (mirror: Mirror): Promise<boolean> | false =>
-        (!mirror.needsSurvey || mirror.target.phase === 'exited') && this.#hasNews(mirror, files).catch(() => false);
+      const ask = (mirror: ContainerSync): Promise<boolean> | false =>
+        (!mirror.needsFullScan || mirror.target.phase === 'exited') && this.#hasNews(mirror, files).catch(() => false);
       const hasNews = (await Promise.all(mirrors.map(ask))).includes(true);
       const rest = Math.max(pollMs.least, (performance.now() - start) * restFactor);
       if (hasNews)
@@ -92,18 +92,18 @@ export class FilesBack {
     clearTimeout(this.#timer);
   }
 
-  #hasNews(mirror: Mirror, files: HostView): Promise<boolean> {
+  #hasNews(mirror: ContainerSync, files: HostView): Promise<boolean> {
     const known = this.#listings.get(mirror);
     const { phase, startedAt } = mirror.target;
     const run = `${phase} ${startedAt}`;
     const isSame = known?.isSettled && known.files === files && known.run === run;
     if (isSame && phase !== 'running') return Promise.resolve(false);
     return mirror.visit(files, async (scope) => {
-      const { route } = scope;
-      if (isSame && route.stamps && (await route.stamps(known.paths)).join() === known.stamps) return false;
+      const { transport } = scope;
+      if (isSame && transport.stamps && (await transport.stamps(known.paths)).join() === known.stamps) return false;
       const listed = await listTargets(scope, syncsBack);
       const paths = [...listed.folders, ...listed.files];
-      const stamps = (await route.stamps?.(paths))?.join();
+      const stamps = (await transport.stamps?.(paths))?.join();
       const changes = await changesAmong(listed.files, scope);
       this.#listings.set(mirror, {
         files,

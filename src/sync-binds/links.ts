@@ -3,8 +3,8 @@ import { posix } from 'node:path';
 import { pipeline, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
-import type { Explanation } from '../report/failure.ts';
-import { entriesOf } from '../report/tar-entries.ts';
+import type { Explanation } from '../events/failure.ts';
+import { entriesOf } from '../tar/entries.ts';
 
 /** The link that stands for the bind mount of one file, and the place in a volume that it leads to. */
 export interface BindLink {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Failure } from '../../report/failure.ts';
+import { Failure } from '../../events/failure.ts';
 import type { RunningCommand, Target } from '../target.ts';
 
 /** Text as one word of a shell command, whatever it holds. */

@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { pipeline, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGzip, gzip } from 'node:zlib';
-import { entriesOf } from '../../report/tar-entries.ts';
+import { entriesOf } from '../../tar/entries.ts';
 import { sameBytes } from '../../watch/entry.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { mountAt } from '../mounts.ts';
@@ -11,18 +11,18 @@ import { Places } from '../places.ts';
 import { type Archive, Refusal, type TargetMount } from '../target.ts';
 import { lookThroughArchive } from './archive-look.ts';
 import { brokenLink, type Item, outcomeOfPacking, sendPacked } from './pack.ts';
-import type { Outcome, Outcomes, Route, Seen, Step, Upload, Write } from './route.ts';
+import type { ContainerEntry, Outcome, Outcomes, Step, Transport, Upload, Write } from './transport.ts';
 
 /** Below this, an upload fits the first packets of a connection anyway. */
 const worthCompressingBytes = 16_384;
 
-function isAsExpected(expected: Seen | undefined, seen: Seen | undefined): boolean {
+function isAsExpected(expected: ContainerEntry | undefined, seen: ContainerEntry | undefined): boolean {
   if (!expected || !seen) return expected === seen;
   return sameBytes(expected, seen) || (expected.kind === 'special' && seen.kind === 'special');
 }
 
 /** The engine's archive calls. They need nothing in the container and work on a stopped one, but write in place. */
-export class ArchiveRoute implements Route {
+export class ArchiveTransport implements Transport {
   readonly isAtomic = false;
   #canRemove = false;
 
@@ -41,7 +41,7 @@ export class ArchiveRoute implements Route {
     await this.archive.put(folder, body, options);
   }
 
-  look(paths: string[]): Promise<Map<string, Seen>> {
+  look(paths: string[]): Promise<Map<string, ContainerEntry>> {
     // The engine reads beneath a tmpfs, where the image's files are hidden from the app.
     const visible = paths.filter((path) => mountAt(this.mounts, path).type !== 'tmpfs');
     return lookThroughArchive(this.archive, visible);

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import type { Explanation } from '../report/failure.ts';
+import type { Explanation } from '../events/failure.ts';
 import { localHost, within } from '../rules/host.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
-import { hostPathOfOrigin } from '../sync/wanted.ts';
+import { hostPathOfOrigin } from '../sync/desired-state.ts';
 import { bring, type FoundChange, findOffers, type Mirrored, readFromContainer } from './bring.ts';
 import { type ContainerChange, type Offer, outsideDependencies, type Selection } from './changes.ts';
 import { patchOf } from './patch.ts';

@@ -1,0 +1,79 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { describe, expect, it } from 'vitest';
+
+const src = path.resolve('src');
+
+/** What each folder of `src` may import. It may also import whatever those folders may. */
+const mayImport = {
+  async: [],
+
+  tar: [],
+
+  host: [],
+
+  events: ['async', 'tar', 'host'],
+
+  compose: ['events'],
+
+  rules: ['compose'],
+
+  engine: ['compose'],
+
+  'sync-binds': ['compose'],
+
+  advice: ['rules', 'sync-binds'],
+
+  watch: ['rules'],
+
+  state: ['watch'],
+
+  sync: ['state', 'sync-binds'],
+
+  'sync-back': ['sync'],
+
+  build: ['rules', 'engine'],
+
+  stack: ['build', 'sync-binds'],
+
+  platform: ['stack', 'sync'],
+
+  logs: ['platform'],
+
+  control: ['state'],
+
+  loop: ['advice', 'sync-back', 'logs', 'control'],
+
+  ui: ['events'],
+
+  cli: ['loop', 'ui'],
+};
+
+const allowedFor = (folder) => [folder, ...(mayImport[folder] ?? []).flatMap(allowedFor)];
+const folderOf = (file) => path.relative(src, file).split(path.sep)[0];
+
+const imports = fs
+  .readdirSync(src, { recursive: true })
+  .filter((name) => /\.tsx?$/.test(name))
+  .flatMap((name) => {
+    const file = path.join(src, name);
+    const matches = fs.readFileSync(file, 'utf8').matchAll(/(?:from |import\()'([^']+)'/g);
+    return [...matches].map(([, specifier]) => ({ file, specifier }));
+  });
+
+describe('the folders of src', () => {
+  it('import one another in one direction only', () => {
+    const wrong = imports.filter(
+      ({ file, specifier }) =>
+        /^\..*\.tsx?$/.test(specifier) &&
+        !allowedFor(folderOf(file)).includes(folderOf(path.resolve(path.dirname(file), specifier))),
+    );
+    expect(wrong).toEqual([]);
+  });
+
+  it('leave dockerode to the engine folder', () => {
+    expect(imports.filter(({ file, specifier }) => specifier === 'dockerode' && folderOf(file) !== 'engine')).toEqual(
+      [],
+    );
+  });
+});
