@@ -1,11 +1,11 @@
 import path, { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import { localHost, shownFrom, within } from '../rules/host.ts';
+import { declaredMountAt, isBind, isReadOnly } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, type Exclusion, isInDependencyFolder, type Rule, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
-import { declaredMountAt, isBind, isReadOnly } from './mounts.ts';
 
 /** The path in question. */
 interface Asked {

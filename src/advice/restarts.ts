@@ -1,13 +1,13 @@
 import path, { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import { within } from '../rules/host.ts';
+import { projectBindsOf } from '../rules/project-binds.ts';
 import { listOf } from './gitignore.ts';
 import { habitOf, type Runtime, runsSourcesOf, unheardFolders } from './runtime/runtime.ts';
 import { boundSource, type CopiedSource, fileNamesOf } from './sources.ts';
 import type { SuggestedRule } from './suggest.ts';
 import { settingsFolder } from './toolchains.ts';
 import { languageOf } from './treatment.ts';
-import { projectBindsOf } from './unedited/project-binds.ts';
 import { literal, usualIgnores } from './usual-ignores.ts';
 
 const paper = /^(README|CHANGELOG|CONTRIBUTING|LICEN[CS]E)(\.(md|rst|txt|adoc))?$/i;

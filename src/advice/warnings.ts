@@ -3,11 +3,11 @@ import type { AttributePath, Project, Service, WatchRule } from '../compose/mode
 import type { NoticeEvent } from '../events/events.ts';
 import { type Stage, stagesBehind } from '../rules/dockerfile.ts';
 import { localHost, shownFrom, within } from '../rules/host.ts';
+import { declaredMountAt } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, hostPathOf, type Rule, relativeOf, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
-import { declaredMountAt } from './mounts.ts';
 import { isAwaitedJob } from './restarts.ts';
 import { habitOf, runsSourcesOf, runtimeOf } from './runtime/runtime.ts';
 import { startCommandOf } from './runtime/start-command.ts';

@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
 import { proposalText } from '../advice/propose.ts';
-import { hasProjectBinds } from '../advice/unedited/project-binds.ts';
 import type { Project } from '../compose/model.ts';
 import { Failure } from '../events/failure.ts';
+import { hasProjectBinds } from '../rules/project-binds.ts';
 import { printable } from '../ui/text.ts';
 import type { RuleFlags } from './rule-flags.ts';
 

@@ -38,7 +38,7 @@ export async function withAddedRules(
   if (notes.some(({ auto }) => auto)) project = (await import('../advice/unedited/auto.ts')).withProposedRules(project);
   // On another engine, the containers still have their mounts.
   if (notes.some((note) => note.syncBinds && (note.engine === engine || command === 'explain'))) {
-    project = (await import('../advice/unedited/sync-binds.ts')).withSyncedBinds(project);
+    project = (await import('../sync-binds/project.ts')).withSyncedBinds(project);
   }
   return project;
 }

@@ -9,7 +9,6 @@ import type { ImageDetails } from '../engine/engine.ts';
 import { Failure } from '../events/failure.ts';
 import { hasOurKindOfHash, label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
-import { existingBindVolumes, withFormerVolumes } from './resources/bind-layout.ts';
 import { volumeKeysOf } from './resources/volumes.ts';
 import type { StackScope } from './scope.ts';
 import { appliedService, referencedServices } from './service.ts';
@@ -33,7 +32,7 @@ export async function compareContainers(
   networkIds: Map<string, string>,
 ): Promise<Comparison> {
   const { engine } = scope;
-  const project = withFormerVolumes(scope.project, name, await existingBindVolumes(scope));
+  const project = (await scope.hooks.binds?.projectFor(scope, name)) ?? scope.project;
   const imageName = imageNameOf(project, name);
   const referenced = referencedServices(project.services[name] ?? {});
   const [existing, image, ...others] = await Promise.all([

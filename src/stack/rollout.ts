@@ -15,7 +15,6 @@ import { type PreStart, preStartOf } from './containers/pre-start.ts';
 import { type Condition, waitFor } from './containers/readiness.ts';
 import { planReplicas } from './plan.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
-import { carryBindData } from './resources/bind-data.ts';
 import type { Images } from './resources/images.ts';
 import { ensureNetwork } from './resources/networks.ts';
 import { ensureVolume, volumeKeysOf } from './resources/volumes.ts';
@@ -68,7 +67,7 @@ export class Rollout {
     const targets = this.targets.map((name) => services[name] ?? {});
     const networkKeys = new Set(targets.flatMap(networkKeysOf));
     const volumeKeys = new Set(targets.flatMap(volumeKeysOf));
-    await this.inTurn('bind volumes', () => carryBindData(scope, this.targets));
+    await this.inTurn('bind volumes', async () => scope.hooks.binds?.beforeCreate(scope, this.targets, this.targets));
     const tasks = [
       ...Object.entries(networks)
         .filter(([key]) => networkKeys.has(key))

@@ -2,12 +2,25 @@ import type { Project } from '../compose/model.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
+import type { Replica } from './replica.ts';
 
 /** What is known of processes that ignore their stop signal. A subject names an image and a command. */
 export interface StopLessons {
   isIgnored(service: string, subject: string): boolean;
   learn(service: string, subject: string): void;
   forget(service: string): void;
+}
+
+/** How `--sync-binds` takes part in a stack's life. Its volumes outlast the bind mounts that they replace. */
+export interface BindHooks {
+  /** These services' volumes are about to be created. The caller starts the `restarted` ones if this stops them. */
+  beforeCreate(scope: StackScope, services: string[], restarted: string[]): Promise<void>;
+  /** The project that a service's containers are created from, given the volumes that the engine has. */
+  projectFor(scope: StackScope, service: string): Promise<Project>;
+  /** A container has stopped, and is about to be replaced or removed. */
+  afterStop(scope: StackScope, replica: Replica): Promise<void>;
+  /** The names of volumes that `down --volumes` removes although the project no longer declares them. */
+  undeclaredVolumes(scope: StackScope): Promise<string[]>;
 }
 
 export interface StackHooks {
@@ -22,6 +35,7 @@ export interface StackHooks {
   /** Whether only the user may start or replace it: it was stopped on purpose, or is another checkout's. */
   isLeftAlone?(service: string, containerId: string): boolean;
   stops?: StopLessons;
+  binds?: BindHooks;
 }
 
 /** What every step on a project's stack works with. */

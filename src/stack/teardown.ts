@@ -4,7 +4,6 @@ import { removeReplica } from './containers/lifecycle.ts';
 import { removeStepContainers } from './containers/pre-start.ts';
 import { label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
-import { existingBindVolumes } from './resources/bind-layout.ts';
 import type { StackScope } from './scope.ts';
 import { isAnonymous } from './spec/mounts.ts';
 import { together } from './together.ts';
@@ -81,8 +80,8 @@ export async function takeDown(scope: StackScope, withVolumes: boolean): Promise
       .map((key) => project.networks[key]?.name),
     volume: all.flatMap(({ service, mounts }) => (staying.has(service) ? mounts.map(({ Name }) => Name) : [])),
   };
-  const bound = withVolumes ? await existingBindVolumes(scope) : [];
-  const declared = new Set([...Object.values(project.volumes), ...bound].map(({ name }) => name));
+  const bound = (withVolumes && (await scope.hooks.binds?.undeclaredVolumes(scope))) || [];
+  const declared = new Set([...Object.values(project.volumes).map(({ name }) => name), ...bound]);
   const [networks, volumes] = await Promise.all([
     engine.networks.list(ours),
     withVolumes ? engine.volumes.list(ours) : [],

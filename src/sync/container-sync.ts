@@ -2,12 +2,11 @@ import { SerialQueue } from '../async/serial-queue.ts';
 import type { Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import type { Notices } from '../events/notices.ts';
-import { destinationOf } from '../rules/rule.ts';
+import { destinationOf, type Rule } from '../rules/rule.ts';
 import { writeBaseline } from '../state/baseline.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { AssessScope } from './assess.ts';
 import { Backlog } from './backlog.ts';
-import { inheritBindRecords, linkBoundFiles, prepareBindVolumes } from './bind-volumes.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
 import type { Origin } from './desired-state.ts';
 import { catchUpAll, catchUpSome, type Survey } from './full-scan.ts';
@@ -19,9 +18,10 @@ import { Places } from './places.ts';
 import { Records } from './records.ts';
 import * as reports from './reports.ts';
 import { StampCheck } from './stamp-check.ts';
-import type { Target } from './target.ts';
+import type { Target, TargetMount } from './target.ts';
 import { Transfers } from './transfers.ts';
 import { type Access, BestAccess } from './transport/access.ts';
+import type { Owner } from './transport/transport.ts';
 
 export interface ContainerSyncOptions {
   state: Pick<ProjectState, 'storeOf' | 'containerRecord' | 'volumeRecord'> & {
@@ -35,6 +35,20 @@ export interface ContainerSyncOptions {
   isReadOnly: boolean;
   /** It has something to do that no change on the host has announced. */
   onWork(): void;
+  /** Runs before each catch-up that may write, and gives what the user has to be told. */
+  beforeCatchUp?(step: UpcomingCatchUp): Promise<Explanation[]>;
+}
+
+export interface UpcomingCatchUp {
+  target: Target;
+  rules: Rule[];
+  mounts: TargetMount[];
+  /** Every path is about to be compared, as at the first catch-up. */
+  isFull: boolean;
+  /** The container paths that are about to be compared otherwise. */
+  due(): string[];
+  /** The container's user. */
+  user(): Promise<Owner>;
 }
 
 export interface CatchUpOptions {
@@ -69,7 +83,6 @@ export class ContainerSync {
   readonly #recalled = new Set<string>();
   #records: Records | undefined;
   #survey: Survey | undefined = 'all';
-  #areVolumesReady = false;
   #isOurStart = false;
   #firstSaveAt: number | undefined;
   #differences: reports.FileDifference[] = [];
@@ -263,9 +276,6 @@ export class ContainerSync {
     const { state, emit, image, isReadOnly } = this.options;
     const { service, name } = target;
     const transport = await access.transport();
-    const rules = desired.trees.map(({ rule }) => rule);
-    if (!this.#areVolumesReady && !isReadOnly) await prepareBindVolumes(target, rules, () => access.owner());
-    this.#areVolumesReady = true;
     const records = await this.#openRecords();
     return {
       transport,
@@ -291,7 +301,6 @@ export class ContainerSync {
   async #openRecords(): Promise<Records> {
     if (this.#records) return this.#records;
     this.#records = new Records(this.options.state, this.target, await this.access.mounts());
-    inheritBindRecords(this.#records, this.options.state);
     for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
     return this.#records;
   }
@@ -305,7 +314,7 @@ export class ContainerSync {
 
   async #run(catchUp: CatchUp, scope: CatchUpScope, survey: Survey | undefined): Promise<void> {
     const { state, isReadOnly, projectDir } = this.options;
-    if (!scope.isDry) await this.#linkBoundFiles(scope, survey);
+    if (!scope.isDry) await this.#callHook(scope, survey);
     if (survey !== 'all') return catchUpSome(catchUp, scope, survey);
     const unchanged = isReadOnly ? new Map() : await this.#stamps.take(scope.transport, scope.records);
     const decisions = await catchUpAll(catchUp, scope, unchanged);
@@ -321,10 +330,16 @@ export class ContainerSync {
     await scope.owner();
   }
 
-  async #linkBoundFiles({ policy, mounts, owner }: CatchUpScope, survey: Survey | undefined): Promise<void> {
-    const rules = policy.desired.trees.map(({ rule }) => rule);
-    const isDue = (path: string): boolean => survey === 'all' || this.#backlog.due.includes(path);
-    for (const warning of await linkBoundFiles(this.target, rules, { mounts, owner, isDue })) {
+  async #callHook({ policy, mounts, owner }: CatchUpScope, survey: Survey | undefined): Promise<void> {
+    const warnings = await this.options.beforeCatchUp?.({
+      target: this.target,
+      rules: policy.desired.trees.map(({ rule }) => rule),
+      mounts,
+      isFull: survey === 'all',
+      due: () => this.#backlog.due,
+      user: owner,
+    });
+    for (const warning of warnings ?? []) {
       this.options.emit({ type: 'notice', level: 'warning', service: this.target.service, ...warning });
     }
   }

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import type { FileRecord, PathRecord } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import { mountAt } from './mounts.ts';
@@ -16,6 +17,9 @@ export class Records {
   ) {
     this.#own = state.containerRecord(service, id);
     for (const mount of mounts) if (mount.volume) this.#volumes.set(mount, state.volumeRecord(mount.volume.id));
+    for (const [{ volume }, record] of this.#volumes) {
+      if (volume?.copyOf) inherit(record, state.volumeRecord(volume.copyOf.id), volume.copyOf);
+    }
   }
 
   get volumes(): [TargetMount, FileRecord][] {
@@ -58,6 +62,19 @@ export class Records {
       }
     }
   }
+}
+
+/** A volume that began as a copy takes over what was known of its files, so that the app's changes stay the app's. */
+function inherit(record: FileRecord, original: FileRecord, { from, to }: { from: string; to: string }): void {
+  if (!record.entries()[Symbol.iterator]().next().done) return;
+  record.update(
+    [...original.entries()]
+      .filter(([path]) => path === from || isBeneath(path, from))
+      .map(([path, { ancestor, ...rest }]) => [
+        posix.join(to, path.slice(from.length)),
+        { ...rest, ancestor: ancestor && { ...ancestor, stamp: undefined } },
+      ]),
+  );
 }
 
 /** A volume's paths count from its own root, since each service may mount it elsewhere. */

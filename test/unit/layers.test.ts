@@ -20,23 +20,23 @@ const mayImport = {
 
   engine: ['compose'],
 
-  'sync-binds': ['compose'],
-
-  advice: ['rules', 'sync-binds'],
+  advice: ['rules'],
 
   watch: ['rules'],
 
   state: ['watch'],
 
-  sync: ['state', 'sync-binds'],
+  sync: ['state'],
 
   'sync-back': ['sync'],
 
   build: ['rules', 'engine'],
 
-  stack: ['build', 'sync-binds'],
+  stack: ['build'],
 
-  platform: ['stack', 'sync'],
+  'sync-binds': ['advice', 'stack', 'sync'],
+
+  platform: ['sync-binds'],
 
   logs: ['platform'],
 

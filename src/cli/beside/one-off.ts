@@ -15,6 +15,7 @@ import { setupOf } from '../../loop/setup.ts';
 import { composePlatform } from '../../platform/compose/platform.ts';
 import { OneOff, type OneOffOptions } from '../../stack/containers/one-off.ts';
 import { splitOnce } from '../../stack/spec/mounts.ts';
+import { bindHooks } from '../../sync-binds/hooks.ts';
 import type { PlatformFlags } from '../platform.ts';
 import { type CommandFlags, platformOfWatcher, runningContainers, variablesOf } from './exec.ts';
 import { connectionOf, inForeground } from './foreground.ts';
@@ -86,7 +87,7 @@ async function prepareOneOff(
   { engine, emit, signal, deps, sync, build = false }: Preparation,
 ): Promise<OneOff> {
   const run = { platform: composePlatform(engine), emit, env: process.env, signal };
-  const oneOff = new OneOff({ engine, project, emit }, service, options);
+  const oneOff = new OneOff({ engine, project, emit, hooks: { binds: bindHooks } }, service, options);
   // The last save may call for a new image, which a watcher builds.
   if (sync && (await watchersOf(project)).length > 0) await deliverLastSave(project, service, run);
   const others = Object.keys(project.services).filter((name) => name !== service);

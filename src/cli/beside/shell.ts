@@ -5,6 +5,7 @@ import type { Terminal, TerminalSize } from '../../events/commands.ts';
 import { Failure } from '../../events/failure.ts';
 import { OneOff } from '../../stack/containers/one-off.ts';
 import type { RunningCommand, Target } from '../../sync/target.ts';
+import { bindHooks } from '../../sync-binds/hooks.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
 import { runningContainers } from './exec.ts';
 import { connectForOneOff } from './one-off.ts';
@@ -42,7 +43,7 @@ async function oneOffShell(project: Project, service: string, { flags, size, flu
   const engine = await connectForOneOff(flags);
   // The entrypoint may be what fails.
   const options = { entrypoint: bestShell, command: [], environment: { TERM: term() }, tty: true, input: true };
-  const oneOff = new OneOff({ engine, project, emit: ignore }, service, options);
+  const oneOff = new OneOff({ engine, project, emit: ignore, hooks: { binds: bindHooks } }, service, options);
   const cleanUp = (): Promise<void> => oneOff.remove().finally(engine.close);
   try {
     await oneOff.create({ build: false, signal: new AbortController().signal });

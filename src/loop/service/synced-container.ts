@@ -8,6 +8,7 @@ import { ContainerSync, type Delivered } from '../../sync/container-sync.ts';
 import type { Origin } from '../../sync/desired-state.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
+import { prepareBinds } from '../../sync-binds/prepare.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { ContainerHooks, Context } from '../context.ts';
 import { ranAtFirst } from '../machine/owed.ts';
@@ -84,6 +85,7 @@ export class SyncedContainer {
       image: async () => images.learn(container).then(() => images.factsOf(container.imageId)),
       isReadOnly: context.isReadOnly,
       onWork: wake,
+      beforeCatchUp: prepareBinds,
     });
   }
 

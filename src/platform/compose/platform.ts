@@ -2,6 +2,7 @@ import type { Project } from '../../compose/model.ts';
 import type { Engine } from '../../engine/engine.ts';
 import { isUp } from '../../stack/replica.ts';
 import { Stack, type StackHooks } from '../../stack/stack.ts';
+import { bindHooks } from '../../sync-binds/hooks.ts';
 import type { Deployment, DeploymentOptions, Platform } from '../platform.ts';
 import { ComposeContainers } from './containers.ts';
 
@@ -9,6 +10,7 @@ function open(engine: Engine, project: Project, { emit, hooks = {}, listener }: 
   const containers = new ComposeContainers(engine, project.name, listener);
   const stackHooks: StackHooks = {
     ...hooks,
+    binds: bindHooks,
     async beforeStart(service, id) {
       if (!hooks.beforeStart) return;
       await containers.meet(id);

@@ -11,7 +11,6 @@ import { archiveOf } from '../spec/service-files.ts';
 import { type Blueprint, containerSpec } from '../spec/spec.ts';
 import { apiLevelOf } from '../spec/support.ts';
 import { together } from '../together.ts';
-import { storeReplacedLinks } from './bind-links.ts';
 import { type HookTarget, runHook } from './hooks.ts';
 import type { PreStart } from './pre-start.ts';
 import { explainRefusal } from './refusal.ts';
@@ -60,7 +59,7 @@ export async function stopReplica(scope: StackScope, container: Replica): Promis
 
 export async function removeReplica(scope: StackScope, container: Replica, volumes = false): Promise<void> {
   await stopReplica(scope, container);
-  await storeReplacedLinks(scope, container);
+  await scope.hooks.binds?.afterStop(scope, container);
   await scope.hooks.beforeRemove?.(container.service, container.id);
   await scope.engine.containers.remove(container.id, { force: true, volumes });
   report(scope, container, 'removed');
@@ -98,7 +97,7 @@ export async function replaceReplica(
     stopOld();
     // Files put into a volume could be overwritten by the old process as it shuts down.
     if (handedOn.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
-    await storeReplacedLinks(scope, old);
+    await scope.hooks.binds?.afterStop(scope, old);
     await prepare(scope, blueprint, fresh);
     await stopOld();
     await preStart(fresh);

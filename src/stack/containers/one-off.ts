@@ -3,11 +3,9 @@ import { json } from 'node:stream/consumers';
 import { serviceNamed } from '../../build/settings.ts';
 import type { Mount, Port, Project, Service, Variables } from '../../compose/model.ts';
 import { inputOf, outputOf } from '../../engine/calls/exec.ts';
-import type { ContainerSpec, Engine, Exec } from '../../engine/engine.ts';
-import type { Emit } from '../../events/events.ts';
+import type { ContainerSpec, Exec } from '../../engine/engine.ts';
 import { compareContainers } from '../comparison.ts';
 import { label } from '../labels.ts';
-import { carryBindData } from '../resources/bind-data.ts';
 import { Images } from '../resources/images.ts';
 import { ensureNetwork } from '../resources/networks.ts';
 import { ensureVolume, volumeKeysOf } from '../resources/volumes.ts';
@@ -91,13 +89,13 @@ export class OneOff {
   #id = '';
 
   constructor(
-    { engine, project, emit }: { engine: Engine; project: Project; emit: Emit },
+    { engine, project, emit, hooks }: Omit<StackScope, 'warn'>,
     private readonly service: string,
     private readonly options: OneOffOptions,
   ) {
     const warn: StackScope['warn'] = (explanation) =>
       emit({ type: 'notice', level: 'warning', service, ...explanation });
-    this.#scope = { engine, project: withOneOff(project, service, options), emit, hooks: {}, warn };
+    this.#scope = { engine, project: withOneOff(project, service, options), emit, hooks, warn };
   }
 
   get id(): string {
@@ -127,7 +125,7 @@ export class OneOff {
       const network = project.networks[key];
       if (network) await ensureNetwork(scope, key, network);
     }
-    await carryBindData(scope, [this.service], []);
+    await scope.hooks.binds?.beforeCreate(scope, [this.service], []);
     for (const key of volumeKeysOf(service)) {
       const volume = project.volumes[key];
       if (volume) await ensureVolume(scope, key, volume);

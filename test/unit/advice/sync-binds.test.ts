@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { withSyncedBinds } from '../../../src/advice/unedited/sync-binds.ts';
 import { resolveRules } from '../../../src/rules/resolve.ts';
+import { withSyncedBinds } from '../../../src/sync-binds/project.ts';
 import { Folder } from '../../support/folder.ts';
 import { load } from '../rules/project.ts';
 

@@ -1,16 +1,16 @@
 import { posix } from 'node:path';
-import { imageNameOf } from '../../build/settings.ts';
-import { isLostEngine } from '../../engine/engine.ts';
-import { explanationOf, Failure } from '../../events/failure.ts';
-import { bindLabel, type CopyOf } from '../../sync-binds/labels.ts';
-import { storeReplacedLinks } from '../containers/bind-links.ts';
-import { stopReplica } from '../containers/lifecycle.ts';
-import { label } from '../labels.ts';
-import { isUp, listReplicas, type Replica } from '../replica.ts';
-import type { StackScope } from '../scope.ts';
-import { inReverseOrder } from '../teardown.ts';
-import { type BindVolume, declaredBindVolumes, existingBindVolumes, volumeAround } from './bind-layout.ts';
-import { ensureVolume, volumeKeysOf } from './volumes.ts';
+import { imageNameOf } from '../build/settings.ts';
+import { isLostEngine } from '../engine/engine.ts';
+import { explanationOf, Failure } from '../events/failure.ts';
+import { stopReplica } from '../stack/containers/lifecycle.ts';
+import { label } from '../stack/labels.ts';
+import { isUp, listReplicas, type Replica } from '../stack/replica.ts';
+import { ensureVolume, volumeKeysOf } from '../stack/resources/volumes.ts';
+import type { StackScope } from '../stack/scope.ts';
+import { inReverseOrder } from '../stack/teardown.ts';
+import { bindLabel, type CopyOf } from './labels.ts';
+import { storeReplacedLinks } from './replaced-links.ts';
+import { type BindVolume, declaredBindVolumes, existingBindVolumes, volumeAround } from './volumes.ts';
 
 const [from, to] = ['/.devwatch-from', '/.devwatch-to'];
 

@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
-import type { Mount, Project, Service } from '../../compose/model.ts';
-import type { Labels, VolumeDetails } from '../../engine/engine.ts';
-import { bindLabel } from '../../sync-binds/labels.ts';
-import { label } from '../labels.ts';
-import type { StackScope } from '../scope.ts';
+import type { Mount, Project, Service } from '../compose/model.ts';
+import type { Labels, VolumeDetails } from '../engine/engine.ts';
+import { label } from '../stack/labels.ts';
+import type { StackScope } from '../stack/scope.ts';
+import { bindLabel } from './labels.ts';
 
 /** A volume that stands for a bind mount, under `--sync-binds`. */
 export interface BindVolume {

@@ -3,14 +3,12 @@ import { buffer } from 'node:stream/consumers';
 import tar, { type Header } from 'tar-stream';
 import type { Explanation } from '../events/failure.ts';
 import type { Rule } from '../rules/rule.ts';
-import type { ProjectState } from '../state/project-state.ts';
-import { paxOf, restoreLink } from '../sync-binds/links.ts';
+import type { UpcomingCatchUp } from '../sync/container-sync.ts';
+import { mountAt } from '../sync/mounts.ts';
+import type { Archive, Target, TargetMount } from '../sync/target.ts';
+import type { Owner } from '../sync/transport/transport.ts';
 import { entriesOf } from '../tar/entries.ts';
-import { mountAt } from './mounts.ts';
-import { isBeneath } from './paths.ts';
-import type { Records } from './records.ts';
-import type { Archive, Target, TargetMount } from './target.ts';
-import type { Owner } from './transport/transport.ts';
+import { paxOf, restoreLink } from './links.ts';
 
 /** How the engine makes a volume: root's, and closed to other users' writes. */
 const newVolume = { uid: 0, mode: 0o755 };
@@ -19,7 +17,7 @@ const newVolume = { uid: 0, mode: 0o755 };
  * Makes the volumes that stand for bind mounts usable as the mounts were. A new one goes to the container's user with
  * the host folder's mode. What the app has since made of it stays.
  */
-export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf: () => Promise<Owner>): Promise<void> {
+async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf: () => Promise<Owner>): Promise<void> {
   const { archive } = target;
   const bound = rules.filter(({ bind }) => bind?.volumes.length);
   if (!archive || bound.length === 0) return;
@@ -38,24 +36,21 @@ export async function prepareBindVolumes(target: Target, rules: Rule[], ownerOf:
   }
 }
 
-/** A volume that began as a copy takes over what was known of its files, so that the app's changes stay the app's. */
-export function inheritBindRecords({ volumes }: Records, state: Pick<ProjectState, 'volumeRecord'>): void {
-  for (const [{ volume }, record] of volumes) {
-    if (!volume?.copyOf || !record.entries()[Symbol.iterator]().next().done) continue;
-    const { id, from, to } = volume.copyOf;
-    record.update(
-      [...state.volumeRecord(id).entries()]
-        .filter(([path]) => path === from || isBeneath(path, from))
-        .map(([path, { ancestor, ...rest }]) => [
-          posix.join(to, path.slice(from.length)),
-          { ...rest, ancestor: ancestor && { ...ancestor, stamp: undefined } },
-        ]),
-    );
-  }
+/** Readies a container for the rules that replace its bind mounts. Gives what the user has to be told. */
+export async function prepareBinds({
+  target,
+  rules,
+  mounts,
+  isFull,
+  due,
+  user,
+}: UpcomingCatchUp): Promise<Explanation[]> {
+  if (isFull) await prepareBindVolumes(target, rules, user);
+  return linkBoundFiles(target, rules, { mounts, owner: user, isDue: (path) => isFull || due().includes(path) });
 }
 
 /** Links the single files that `isDue` takes, by their places in the volumes. Gives what the user has to be told. */
-export async function linkBoundFiles(
+async function linkBoundFiles(
   target: Target,
   rules: Rule[],
   { mounts, owner, isDue }: { mounts: TargetMount[]; owner(): Promise<Owner>; isDue(stored: string): boolean },

@@ -1,7 +1,7 @@
-import { bindLabel } from '../../sync-binds/labels.ts';
-import type { BindLink, Files } from '../../sync-binds/links.ts';
-import type { Replica } from '../replica.ts';
-import type { StackScope } from '../scope.ts';
+import type { Replica } from '../stack/replica.ts';
+import type { StackScope } from '../stack/scope.ts';
+import { bindLabel } from './labels.ts';
+import type { BindLink, Files } from './links.ts';
 
 /** Moves into their volumes the files that a stopped container has saved over the links of `--sync-binds`. */
 export async function storeReplacedLinks({ engine, warn }: StackScope, replica: Replica): Promise<void> {
@@ -10,7 +10,7 @@ export async function storeReplacedLinks({ engine, warn }: StackScope, replica: 
   const listed = labels[bindLabel.links];
   const details = listed && (await containers.inspect(id));
   if (!details || ['created', 'dead', 'removing'].includes(details.State.Status)) return;
-  const { restoreLink } = await import('../../sync-binds/links.ts');
+  const { restoreLink } = await import('./links.ts');
   const archive: Files = {
     put: (folder, tar) => containers.putArchive(id, folder, tar),
     get: (path) => containers.getArchive(id, path),

@@ -1,15 +1,15 @@
 import { hash } from 'node:crypto';
 import { posix } from 'node:path';
-import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../../compose/model.ts';
-import { mapValues } from '../../compose/resolve/normalise.ts';
-import type { Explanation } from '../../events/failure.ts';
-import { within } from '../../rules/host.ts';
-import { bindLabel } from '../../sync-binds/labels.ts';
-import { declaredMountAt, declaredMountsOf, isBind } from '../mounts.ts';
-import { settingsFolder, toolchains } from '../toolchains.ts';
-import { isManifest } from '../treatment.ts';
-import { literal } from '../usual-ignores.ts';
-import { type ProjectBind, projectBindsOf } from './project-binds.ts';
+import { settingsFolder, toolchains } from '../advice/toolchains.ts';
+import { isManifest } from '../advice/treatment.ts';
+import { literal } from '../advice/usual-ignores.ts';
+import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../compose/model.ts';
+import { mapValues } from '../compose/resolve/normalise.ts';
+import type { Explanation } from '../events/failure.ts';
+import { within } from '../rules/host.ts';
+import { declaredMountAt, declaredMountsOf, isBind } from '../rules/mounts.ts';
+import { type ProjectBind, projectBindsOf } from '../rules/project-binds.ts';
+import { bindLabel } from './labels.ts';
 
 /** Where volumes are mounted that the app is not meant to use directly. */
 const hiddenFolder = '/.devwatch-binds';
