@@ -1,25 +1,18 @@
+import type { Clock } from '../async/clock.ts';
 import type { Project } from '../compose/model.ts';
 import type { Emit } from '../events/events.ts';
-import type { Container, Deployment } from '../platform/platform.ts';
+import type { Deployment } from '../platform/platform.ts';
 import type { ProjectState } from '../state/project-state.ts';
-import type { ContainerSync } from '../sync/container-sync.ts';
-import type { HostFiles } from '../sync/host-files.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 
-/** One container beside the host's files. */
-export interface Pair {
-  container: Container;
-  mirror: ContainerSync;
-  files: HostFiles;
-}
-
-/** Moments at which a container may hold files of its own. No catch-up of it runs meanwhile, and a rejection is a warning. */
-export interface ContainerHooks {
-  /** It has stopped, and is about to be removed. Its successor, if any, is running already. */
-  beforeRemove?(pair: Pair): Promise<void>;
-  /** A rule's command has ended in it, well or not. */
-  afterExec?(pair: Pair): Promise<void>;
-}
+/**
+ * - `builds` leaves containers alone until one is about to be removed, and records what is built.
+ * - `read` compares containers with the host, and writes nothing anywhere.
+ * - `fetch` compares them too, and may write to the host and to the stored state.
+ * - `write` syncs them once.
+ * - `watch` keeps them in sync.
+ */
+export type Role = 'builds' | 'read' | 'fetch' | 'write' | 'watch';
 
 export interface NewImage {
   id: string | undefined;
@@ -37,7 +30,8 @@ export interface Context {
   readonly emit: Emit;
   readonly state: ProjectState;
   readonly host: HostOptions;
-  readonly hooks: ContainerHooks;
+  readonly clock: Clock;
+  readonly role: Role;
   readonly debounceMs: number | undefined;
   readonly prune: boolean;
   /** For a check: containers are read and nothing is changed. */

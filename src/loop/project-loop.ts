@@ -1,11 +1,12 @@
 import fs, { type Stats } from 'node:fs';
+import { type Clock, systemClock } from '../async/clock.ts';
 import type { ContainerEvent, Emit } from '../events/events.ts';
 import { Logs } from '../logs/logs.ts';
 import type { Container, DeploymentHooks, DeploymentListener, Platform } from '../platform/platform.ts';
 import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
-import type { ContainerHooks, Context, NewImage } from './context.ts';
+import type { Context, NewImage, Role } from './context.ts';
 import type { Arrival } from './service/containers.ts';
 import { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
@@ -15,11 +16,10 @@ export interface ProjectLoopOptions {
   emit: Emit;
   env: NodeJS.ProcessEnv;
   signal: AbortSignal;
-  /** `builds` only records what is built, `read` compares containers, `write` catches them up, and `watch` goes on. */
-  role: 'builds' | 'read' | 'write' | 'watch';
+  role: Role;
+  clock?: Clock;
   debounceMs?: number;
   prune?: boolean;
-  hooks?: ContainerHooks;
   onFolder?: HostOptions['onFolder'];
   onReconnected?(): void;
 }
@@ -54,7 +54,8 @@ export class ProjectLoop {
       signal,
       state: stateOf(project.name, options),
       host: { platform: process.platform, onFolder: options.onFolder, isOwnOutput: ownOutputTest() },
-      hooks: options.hooks ?? {},
+      clock: options.clock ?? systemClock,
+      role,
       debounceMs: options.debounceMs,
       prune: options.prune ?? true,
       isReadOnly: role === 'read',
@@ -98,6 +99,18 @@ export class ProjectLoop {
     );
   }
 
+  /** Keeps copies of what only this container holds. Its service may have left the project. */
+  async beforeRemove(name: string, id: string): Promise<void> {
+    if (!this.#containers.has(id)) await this.context.deployment.refresh();
+    const container = this.#containers.get(id);
+    if (!container) return;
+    const known = this.services.get(name);
+    const service = known ?? new ServiceLoop(name, [], this.context);
+    if (!known) service.setContainer(container, 'old');
+    await service.beforeRemove(id);
+    if (!known) service.close();
+  }
+
   each<T>(task: (service: ServiceLoop) => T, names?: string[]): Promise<Awaited<T>[]> {
     const chosen = [...this.services.values()].filter(({ name }) => names?.includes(name) ?? true);
     return Promise.all(chosen.map(task));
@@ -110,6 +123,7 @@ export class ProjectLoop {
   #hooks(): DeploymentHooks {
     const of = (name: string): ServiceLoop | undefined => this.services.get(name);
     const hooks: DeploymentHooks = {
+      beforeRemove: (name, id) => this.beforeRemove(name, id),
       aroundBuild(name, build) {
         const service = of(name);
         return service ? service.images.record(build, () => service.host.current()) : build();
@@ -123,10 +137,6 @@ export class ProjectLoop {
     return {
       ...hooks,
       beforeStart: async (name, id) => of(name)?.beforeStart(id),
-      async beforeRemove(name, id) {
-        const service = of(name);
-        await service?.containers.get(id)?.runHook('beforeRemove', service.host.files);
-      },
       isLeftAlone: (name, id) => of(name)?.containers.isLeftAlone(id) ?? false,
       recordOf: (name, id) => this.context.state.containerRecord(name, id),
       stops: {

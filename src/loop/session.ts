@@ -5,13 +5,13 @@ import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
 import type { Emit } from '../events/events.ts';
 import { explanationOf } from '../events/failure.ts';
 import { localHost } from '../rules/host.ts';
+import type { SyncBack } from '../sync-back/sync-back.ts';
 import { interestOf } from '../watch/interest.ts';
 import { Watcher } from '../watch/watcher.ts';
 import { type FlushResult, flush, newsOf } from './flush.ts';
 import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
 import { BringUp } from './reload/bring-up.ts';
 import { Reloader } from './reload/reloader.ts';
-import { Returns } from './returns.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
 
@@ -41,7 +41,6 @@ export class Session {
   readonly #watcher: Watcher;
   readonly #reloader: Reloader;
   readonly #bringUp: BringUp;
-  readonly #returns = new Returns(() => this.#loop);
   readonly #listeners = new Set<Emit>();
   /** The start and the reloads take turns. */
   readonly #queue = new SerialQueue();
@@ -75,7 +74,6 @@ export class Session {
       emit,
       signal: this.#abort.signal,
       role: 'watch',
-      hooks: this.#returns,
       onFolder: (folder, stats) => this.#watcher.sawFolder(folder, stats),
       onReconnected: retry,
     });
@@ -97,9 +95,11 @@ export class Session {
   }
 
   send(command: ServiceCommand | FilesBackCommand): void {
-    this.#returns.send(command);
     const { type, service: name } = command;
-    if (type === 'diff' || type === 'fetch') return;
+    if (type === 'diff' || type === 'fetch') {
+      this.#syncBack(type, name);
+      return;
+    }
     const { emit, project } = this.#loop.context;
     for (const service of this.#loop.services.values()) {
       if (name !== undefined && service.name !== name) continue;
@@ -126,10 +126,22 @@ export class Session {
     return this.#flush(services, emit, false);
   }
 
+  /** Runs a task on the `SyncBack` of each of these services that the session has. */
+  async withSyncBacks<T>(services: string[], task: (syncBacks: SyncBack[]) => Promise<T>): Promise<T> {
+    await this.#queue.run(() => this.#reload());
+    await this.#loop.context.deployment.refresh();
+    return task(await this.#loop.each(({ syncBack }) => syncBack, services));
+  }
+
+  /** Keeps copies of what only this container holds, before another process removes it. */
+  beforeRemove(service: string, containerId: string): Promise<void> {
+    return this.#loop.beforeRemove(service, containerId);
+  }
+
   /** Stops watching. Resolves when whatever was replacing a container has finished. */
   async stop(): Promise<void> {
     this.#abort.abort();
-    for (const part of [this.#returns, this.#reloader, this.#bringUp, this.#loop, this.#watcher]) void part.close();
+    for (const part of [this.#reloader, this.#bringUp, this.#loop, this.#watcher]) void part.close();
     await Promise.all([
       this.#queue.run(async () => {}),
       this.#loop.each(({ runner }) => runner.finish(['rebuild', 'restart', 'start', 'stop'])),
@@ -146,6 +158,15 @@ export class Session {
 
   get #setup(): Setup {
     return this.#reloader.setup;
+  }
+
+  #syncBack(type: 'diff' | 'fetch', name: string | undefined): void {
+    for (const service of this.#loop.services.values()) {
+      if (name === undefined ? service.host.files.desired.isEmpty : service.name !== name) continue;
+      (type === 'diff' ? service.syncBack.list() : service.syncBack.fetch()).catch((error) =>
+        this.#loop.context.emit({ type: 'notice', level: 'error', service: service.name, ...explanationOf(error) }),
+      );
+    }
   }
 
   #onPath(path: string): void {
@@ -205,7 +226,7 @@ export class Session {
       const hints = this.#isReady ? [hint] : [hint, 'still watching: the start goes on when a save mends this'];
       emit({ type: 'notice', level: 'error', ...explanation, hint: hints.filter(Boolean).join('\n') || undefined });
     }
-    void this.#returns.poll();
+    void this.#loop.each(({ syncBack }) => syncBack.poll());
   }
 
   async #becomeReady(): Promise<void> {
@@ -233,7 +254,7 @@ export class Session {
     const result = await flush(this.#loop, services, { emit, overwrite }).finally(() =>
       this.#listeners.delete(listener),
     );
-    await this.#returns.poll(services);
+    await this.#loop.each(({ syncBack }) => syncBack.poll(), services);
     signal.throwIfAborted();
     return result;
   }

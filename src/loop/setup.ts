@@ -38,3 +38,17 @@ export function setupOf(project: Project): Setup {
     ),
   };
 }
+
+/** Includes the services of inactive profiles. A service whose rules are invalid gets none, so that it can be removed. */
+export function setupForRemoval(project: Project): Setup {
+  const all = { ...project, services: { ...project.disabledServices, ...project.services } };
+  const rulesOf = (name: string): Rule[] => {
+    try {
+      return resolveRules(all, name).rules;
+    } catch {
+      return [];
+    }
+  };
+  const rules = new Map(Object.keys(all.services).map((name) => [name, rulesOf(name)]));
+  return { ...setupOf({ ...project, services: {} }), project, rules };
+}

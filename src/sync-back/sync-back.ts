@@ -1,6 +1,8 @@
+import type { Clock } from '../async/clock.ts';
 import { SerialQueue } from '../async/serial-queue.ts';
 import type { Emit } from '../events/events.ts';
 import type { Notices } from '../events/notices.ts';
+import type { ProjectState } from '../state/project-state.ts';
 import type { ContainerSync, HostView } from '../sync/container-sync.ts';
 import { bring, type FoundChange, findOffers, type Mirrored } from './bring.ts';
 import { changesAmong, listTargets, type Offer, outsideDependencies, type Selection } from './changes.ts';
@@ -9,6 +11,11 @@ export interface SyncBackScope {
   service: string;
   emit: Emit;
   notices: Notices;
+  clock: Clock;
+  state: ProjectState;
+  projectDir: string;
+  /** Publishes the service's status again. Call it when the number of pending files or the errors have changed. */
+  onChange(): void;
   /** The service as it is, without a look at the host. */
   current(): Mirrored;
   /** Runs a task after a look at the host. The host paths that the task gives set off nothing in this service. */

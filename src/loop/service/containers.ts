@@ -79,7 +79,7 @@ export class Containers {
   set(container: Container, arrival: Arrival): SyncedContainer | undefined {
     const { id, isOneOff, startedAt: run, phase, ending, exitCode, imageId } = container;
     const known = this.#synced.get(id);
-    if (!known && ((isOneOff && phase === 'exited') || !this.#isOurs(container, arrival))) return undefined;
+    if (!known && !this.#isOurs(container, arrival)) return undefined;
     const synced = known ?? new SyncedContainer(this.scope, container, arrival !== 'new');
     known?.update(container);
     this.#synced.set(id, synced);
@@ -122,7 +122,7 @@ export class Containers {
   }
 
   #isOurs({ id, name, projectFolder, isOneOff }: Container, arrival: Arrival): boolean {
-    if (projectFolder === undefined) return true;
+    if (projectFolder === undefined || this.scope.context.role === 'builds') return true;
     const { context, service, notices } = this.scope;
     const { dir } = context.project;
     const record = new Ran(context.state.storeOf(service), 'container', id);

@@ -25,6 +25,7 @@ export interface RunnerScope {
   files(): HostFiles;
   container(id: string): SyncedContainer | undefined;
   onExec(): void;
+  afterExec(): void;
   onEnded(): void;
 }
 
@@ -152,7 +153,7 @@ export class Runner {
           };
           errors.push({ ...debt, error });
         });
-        if (!signal.aborted) await synced.runHook('afterExec', files());
+        if (!signal.aborted) this.scope.afterExec();
       };
       await Promise.all(debts.filter((debt) => debt.rule === rule.key).map(run));
     }

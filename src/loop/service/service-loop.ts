@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Explanation } from '../../events/failure.ts';
+import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { Notices } from '../../events/notices.ts';
 import type { Container } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
@@ -8,6 +8,8 @@ import { Ran } from '../../state/ran.ts';
 import type { ContainerSync } from '../../sync/container-sync.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
 import { unreadableIn } from '../../sync/reports.ts';
+import { GeneratedSources } from '../../sync-back/generated.ts';
+import { SyncBack } from '../../sync-back/sync-back.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
 import { owedFollowUps } from '../machine/owed.ts';
@@ -46,6 +48,8 @@ export class ServiceLoop {
   readonly runner: Runner;
   readonly images: ImageRecords;
   readonly stopLesson: StopLesson;
+  readonly syncBack: SyncBack;
+  readonly #generated: GeneratedSources;
   readonly #notices: Notices;
   readonly #ownOutput: OwnOutput;
   readonly #intake: Intake;
@@ -84,12 +88,28 @@ export class ServiceLoop {
       files: () => this.host.files,
       container: (id) => this.containers.get(id),
       onExec: () => this.#ownOutput.noteStart('command'),
+      afterExec: () => void (context.role === 'watch' && this.syncBack.poll()),
       onEnded: wake,
     });
     const tell = (event: LoopEvent): void => this.runner.tell(event);
     const scope = { ...shared, images: this.images, notices, execs: new Ran(store, 'service', 'execs'), tell, wake };
     this.containers = new Containers(scope);
     this.#intake = new Intake(scope, this.#ownOutput);
+    this.#generated = new GeneratedSources(context.state, context.emit);
+    this.syncBack = new SyncBack({
+      service: name,
+      emit: context.emit,
+      notices: new Notices(context.emit, name),
+      clock: context.clock,
+      state: context.state,
+      projectDir: context.project.dir,
+      onChange: () => this.#publish(),
+      // What a one-off container makes comes back too, as a migration does from `devwatch run`.
+      current: () => ({ files: this.host.files, mirrors: this.containers.all.map(({ mirror }) => mirror) }),
+      withFiles: (task) => this.withFiles((files, mirrors) => task({ files, mirrors })),
+      isReplica: (mirror) => this.containers.mirrors.includes(mirror),
+      projectSources: () => context.project.sources,
+    });
   }
 
   get permit(): Permit {
@@ -141,6 +161,7 @@ export class ServiceLoop {
 
   setPaused(isPaused: boolean): void {
     this.#isPausedByUser = isPaused;
+    this.syncBack.setPaused(isPaused);
     this.#publish();
     this.wake();
   }
@@ -150,7 +171,7 @@ export class ServiceLoop {
     if (isNewRun && container.phase !== 'created' && !container.isOneOff)
       this.#ownOutput.noteRunning(Date.parse(container.startedAt));
     const fresh = this.containers.set(container, arrival);
-    if (!this.host.files.desired.isEmpty) void fresh?.mirror.prepare();
+    if (!this.host.files.desired.isEmpty && this.context.role !== 'builds') void fresh?.mirror.prepare();
     this.wake();
   }
 
@@ -169,6 +190,16 @@ export class ServiceLoop {
       const signatures = new Map(trees.map((tree) => [tree.rule.key, tree.signature()]));
       this.runner.tell({ type: 'starting', id, signatures, at: performance.now() });
     });
+  }
+
+  /** Keeps copies of what only this container holds. A failure is a warning, and the removal goes on. */
+  async beforeRemove(id: string): Promise<void> {
+    const synced = this.containers.get(id);
+    if (!synced) return;
+    const files = await this.host.scanned();
+    await synced
+      .exclusively(() => this.#generated.keep(synced.mirror, files))
+      .catch((error) => this.#notices.once('warning', explanationOf(error)));
   }
 
   /** Delivers what the host holds now, even while paused, and waits for the follow-ups. */
@@ -232,12 +263,13 @@ export class ServiceLoop {
   close(): void {
     this.#isClosed = true;
     this.runner.tell({ type: 'build outdated' });
+    this.syncBack.close();
     this.containers.close();
     this.host.close();
   }
 
   get #isPaused(): boolean {
-    return this.context.isReadOnly || (this.#isPausedByUser && this.#flushes === 0);
+    return this.context.isReadOnly || this.context.role === 'fetch' || (this.#isPausedByUser && this.#flushes === 0);
   }
 
   get #isCatchingUp(): boolean {
@@ -250,7 +282,7 @@ export class ServiceLoop {
   }
 
   async #cycle(): Promise<void> {
-    if (this.#isClosed) return;
+    if (this.#isClosed || this.context.role === 'builds') return;
     if (!this.host.isGathering || this.#flushes > 0) await this.host.lookPatiently();
     // What changes meanwhile stays marked, and the platform's return wakes the loop.
     if (!this.context.isLost()) {

@@ -10,7 +10,7 @@ import type { HostFiles } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import { prepareBinds } from '../../sync-binds/prepare.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
-import type { ContainerHooks, Context } from '../context.ts';
+import type { Context } from '../context.ts';
 import { ranAtFirst } from '../machine/owed.ts';
 import { type FollowUp, type LoopEvent, neverRan } from '../machine/state.ts';
 import type { ImageRecords } from './image-records.ts';
@@ -175,13 +175,9 @@ export class SyncedContainer {
     return wasBusy;
   }
 
-  async runHook(name: keyof ContainerHooks, files: HostFiles): Promise<void> {
-    const { context, notices } = this.scope;
-    const hook = context.hooks[name];
-    if (!hook) return;
-    await this.#queue
-      .run(() => hook.call(context.hooks, { container: this.container, mirror: this.mirror, files }))
-      .catch((error) => notices.once('warning', explanationOf(error)));
+  /** Runs a task while no sync of this container does. */
+  exclusively(task: () => Promise<void>): Promise<void> {
+    return this.#queue.run(task);
   }
 
   async #catchUp({ files, isPaused, atStart, fetched, onPending }: Round): Promise<void> {
