@@ -1,7 +1,9 @@
 // Debian stable's Docker and sshd, unpacked in a folder of their own so that the machine gains no service.
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
+import { promisify } from 'node:util';
 import { announce } from './script.js';
 
 const release = 'trixie';
@@ -51,7 +53,8 @@ export function ensurePodmanRoot() {
   ensureRoot(podmanRoot, podmanPackages, 'Podman and a registry');
 }
 
-function ensureRoot(root, names, what) {
+/** Installs the release with these packages in `root`, unless that exists. */
+export function ensureRoot(root, names, what) {
   if (fs.existsSync(root)) return;
   announce(`Installing ${what} from Debian ${release}'s packages in ${root} (a minute or two, once).`);
   installCommands({ debootstrap: 'debootstrap' });
@@ -85,4 +88,13 @@ export function amongDebian(script, root = debianRoot) {
     script,
   ];
   return ['--mount', 'sh', '-ec', lines.join('\n'), 'sh'];
+}
+
+/** Gives the selected engine an image of a root, under a new name. `remove` takes it off the engine. */
+export async function importRoot(root, { repository, env = process.env, excluded = [] }) {
+  const name = `${repository}:${randomBytes(4).toString('hex')}`;
+  const exec = (command, ...args) => promisify(execFile)(command, args, { env });
+  const script = 'tar -c "$@" . | docker import --change "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin" - "$0"';
+  await exec('bash', '-o', 'pipefail', '-c', script, name, '-C', root, ...excluded.map((glob) => `--exclude=${glob}`));
+  return { name, remove: () => exec('docker', 'rmi', '--force', name) };
 }

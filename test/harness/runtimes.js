@@ -1,10 +1,8 @@
 // Real runtimes and reloaders from Debian's and npm's packages, as an image for an engine that reaches no registry.
-import { execFile } from 'node:child_process';
-import { hash, randomBytes } from 'node:crypto';
+import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { promisify } from 'node:util';
-import { cache, installCommands, isRootOnDebian, mirrors, run } from './debian.js';
+import { cache, importRoot, installCommands, isRootOnDebian, mirrors, run } from './debian.js';
 import { announce } from './script.js';
 
 const release = 'trixie';
@@ -61,9 +59,5 @@ function install() {
  */
 export async function runtimesImage(env = process.env) {
   if (!fs.existsSync(root)) install();
-  const name = `devwatch-test-runtimes:${randomBytes(4).toString('hex')}`;
-  const exec = (command, ...args) => promisify(execFile)(command, args, { env });
-  const script = 'tar -c -C "$1" . | docker import --change "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin" - "$2"';
-  await exec('bash', '-o', 'pipefail', '-c', script, 'bash', root, name);
-  return { name, remove: () => exec('docker', 'rmi', '--force', name) };
+  return importRoot(root, { repository: 'devwatch-test-runtimes', env });
 }
