@@ -7,5 +7,5 @@ describe.skipIf(lacksOwnEngine)('on the containerd store', async () => {
   useOwnEngine(withRegistry(docker(containerdStore)));
   everydayLoop();
   await import('../../engine/engine/calls.test.ts');
-  await import('../../engine/stack/recreate.test.ts');
+  await import('../stack/recreate.test.ts');
 });

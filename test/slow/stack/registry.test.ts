@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
+import { failureOf, idle, offline, stackOf, up } from '../../engine/stack/stack-of.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { failureOf, idle, offline, stackOf, up } from './stack-of.ts';
 
 const basic = (login: string) => Buffer.from(login).toString('base64');
 const digestOf = (bytes: string | Buffer) => `sha256:${createHash('sha256').update(bytes).digest('hex')}`;

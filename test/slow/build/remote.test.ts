@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { expect, it } from 'vitest';
+import { failureOf, stackOf } from '../../engine/stack/stack-of.ts';
 import { certificates, lacksSshd, linkTo, sshHost, tlsLink } from '../../support/remote.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { failureOf, stackOf } from '../stack/stack-of.ts';
 
 const routes = {
   async tls() {

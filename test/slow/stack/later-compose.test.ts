@@ -3,8 +3,8 @@ import { expect, it, vi } from 'vitest';
 import { findPlugin } from '../../../src/build/programs.ts';
 import { serviceHash } from '../../../src/compose/output/hash.ts';
 import { EngineError } from '../../../src/engine/engine.ts';
+import { failureOf, offline, stackOf, up } from '../../engine/stack/stack-of.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { failureOf, offline, stackOf, up } from './stack-of.ts';
 
 const sh = (script: string) => ({ command: ['sh', '-c', script] });
 

@@ -11,7 +11,7 @@ import {
   settled,
   statusOf,
   syncRule,
-} from './project.ts';
+} from '../../engine/loop/project.ts';
 
 const script = (text: string) => ({ command: ['sh', '-c', text] });
 const stateOf = (watcher, service = 'web') => watcher.events('container').findLast((x) => x.service === service)?.state;

@@ -2,8 +2,8 @@ import { generateKeyPairSync } from 'node:crypto';
 import fs from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { findPlugin } from '../../../src/build/programs.ts';
+import { failureOf, offline, stackOf, up } from '../../engine/stack/stack-of.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { failureOf, offline, stackOf, up } from '../stack/stack-of.ts';
 
 const hasBuildx = findPlugin('buildx', process.env) !== undefined;
 

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
+import { failureOf, idle, offline, stackOf, up } from '../../engine/stack/stack-of.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { failureOf, idle, offline, stackOf, up } from './stack-of.ts';
 
 const startOf = async (sandbox: Sandbox, service = 'web') => (await sandbox.inspect(service)).State.StartedAt;
 

@@ -2,7 +2,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { shortHash } from '../../../src/state/store.ts';
-import { define, kept, notices, project, settled, shellLess, shellLessService, statusOf, syncRule } from './project.ts';
+import {
+  define,
+  kept,
+  notices,
+  project,
+  settled,
+  shellLess,
+  shellLessService,
+  statusOf,
+  syncRule,
+} from '../../engine/loop/project.ts';
 
 const volumes = { volumes: { data: {} } };
 const bare = { build: undefined, image: 'busybox' };

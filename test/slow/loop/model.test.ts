@@ -3,8 +3,15 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import {
+  containerListing,
+  hostListing,
+  project,
+  shellLess,
+  shellLessService,
+  syncRule,
+} from '../../engine/loop/project.ts';
 import { Folder } from '../../support/folder.ts';
-import { containerListing, hostListing, project, shellLess, shellLessService, syncRule } from './project.ts';
 
 // MODEL_SEEDS=1-200 runs a longer search.
 const [first, last = first] = (process.env.MODEL_SEEDS ?? '1-6').split('-').map(Number);

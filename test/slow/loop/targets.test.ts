@@ -11,7 +11,7 @@ import {
   shellLessService,
   statusOf,
   syncRule,
-} from './project.ts';
+} from '../../engine/loop/project.ts';
 
 const accounts = 'RUN echo app:x:501:502::/:/bin/sh >>/etc/passwd && echo staff:x:503: >>/etc/group\n';
 

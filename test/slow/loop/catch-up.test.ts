@@ -1,6 +1,5 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { lacksOwnEngine, ownEngine } from '../../support/own-engine.ts';
 import {
   boots,
   define,
@@ -13,7 +12,8 @@ import {
   settled,
   statusOf,
   syncRule,
-} from './project.ts';
+} from '../../engine/loop/project.ts';
+import { lacksOwnEngine, ownEngine } from '../../support/own-engine.ts';
 
 it('sends and deletes what changed while it was off, sends again what the app deleted, and leaves what it changed', async () => {
   const box = project([syncRule], {}, { 'code/from-image': '', 'code/tampered': 'host', 'code/lost': 'host' });

@@ -5,9 +5,9 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { hostListing, keptCopies } from '../../engine/loop/project.ts';
 import { Folder } from '../../support/folder.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { hostListing, keptCopies } from './project.ts';
 
 // MODEL_SEEDS=1-200 runs a longer search.
 const [first, last = first] = (process.env.MODEL_SEEDS ?? '1-3').split('-').map(Number);

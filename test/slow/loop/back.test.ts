@@ -1,6 +1,16 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { boots, define, kept, notices, phases, project, rebuildRule, settled, syncRule } from './project.ts';
+import {
+  boots,
+  define,
+  kept,
+  notices,
+  phases,
+  project,
+  rebuildRule,
+  settled,
+  syncRule,
+} from '../../engine/loop/project.ts';
 
 const bare = { build: undefined, image: 'busybox' };
 const backRule = (patterns, rest = {}) => ({ ...syncRule, 'x-sync-back': patterns, ...rest });

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, it } from 'vitest';
+import { idle, offline, stackOf, up } from '../../engine/stack/stack-of.ts';
 import { Sandbox } from '../../support/sandbox.ts';
-import { idle, offline, stackOf, up } from './stack-of.ts';
 
 function installedCompose() {
   try {
