@@ -200,6 +200,8 @@ export interface WatchRule {
   initial_sync?: boolean;
   /** An extension, kept as written: patterns for the files that come back from the container. */
   'x-sync-back'?: string | string[] | null;
+  /** An extension, kept as written: a command that runs in the container before a restart. A string is for `sh -c`. */
+  'x-before-restart'?: string | string[] | null;
   /** No file holds this rule: `--auto` added it. */
   isProposed?: true;
   /** No file holds this rule: `--sync-binds` added it. */

@@ -1,6 +1,7 @@
+import type { Action } from './actions.ts';
 import type { Explanation } from './failure.ts';
 
-export type Action = 'sync' | 'sync+restart' | 'sync+exec' | 'restart' | 'rebuild';
+export type { Action };
 
 /** The services in play. Sent at start and after each reload. */
 export interface ProjectEvent {

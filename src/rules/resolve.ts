@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import type { Project, WatchRule } from '../compose/model.ts';
+import { actions } from '../events/actions.ts';
 import { isInGit, isTemporary } from './clutter.ts';
 import { isDatabaseFile } from './databases.ts';
 import { hasLocalContext, readDockerignore } from './dockerignore.ts';
@@ -85,13 +86,15 @@ function settingsOf({
   target,
   initial_sync,
   exec,
-}: WatchRule): Pick<Rule, 'action' | 'target' | 'initialSync' | 'exec'> {
-  const syncs = action.startsWith('sync') && target !== undefined;
+  'x-before-restart': before,
+}: WatchRule): Pick<Rule, 'action' | 'target' | 'initialSync' | 'exec' | 'beforeRestart'> {
+  const syncs = actions[action].syncs && target !== undefined;
   return {
     action,
     target: syncs ? posix.join('/', target.replace(/(^|\/)\.$/, '/')) : undefined,
     initialSync: initial_sync,
     exec,
+    beforeRestart: before ? { command: Array.isArray(before) ? before : ['sh', '-c', before] } : undefined,
   };
 }
 

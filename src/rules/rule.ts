@@ -20,6 +20,8 @@ export interface Rule {
   target?: string;
   initialSync?: boolean;
   exec?: Hook;
+  /** From `x-before-restart`: runs in the container after the sync, and has to succeed for the restart to happen. */
+  beforeRestart?: Hook;
   /** For a folder: whether the folder itself is mirrored, even when it is empty. */
   takes(relative: string, isFolder: boolean): boolean;
   /** False where nothing beneath can be taken. A folder may be taken and yet not entered, as with `logs/*`. */

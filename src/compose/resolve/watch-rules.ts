@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { actions } from '../../events/actions.ts';
 import { type Explanation, Failure } from '../../events/failure.ts';
 import { type HostSystem, resolveHostPaths } from '../combine/host-paths.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../model.ts';
@@ -84,7 +85,7 @@ export function* watchFaults(service: Service): Iterable<Fault> {
   for (const [index, { path, action, target }] of (service.develop?.watch ?? []).entries()) {
     const at = ['develop', 'watch', index];
     if (path === '') yield [[...at, 'path'], 'is empty', 'give the file or folder to watch, for example  path: ./src'];
-    if (action.startsWith('sync') && !target) {
+    if (actions[action].syncs && !target) {
       yield [at, `"${action}" needs a target`, 'add the folder in the container, for example  target: /app/src'];
     }
   }
@@ -95,13 +96,28 @@ function* syncBackFaults({ action, 'x-sync-back': written }: WatchRule): Iterabl
   if (written === undefined) return;
   const key = 'x-sync-back';
   const example = `for example  ${key}: [migrations/, package-lock.json]`;
-  if (!action.startsWith('sync')) {
+  if (!actions[action].syncs) {
     yield [[key], `a "${action}" rule has no target to bring files back from`, 'move it to a rule that syncs'];
   } else if (Array.isArray(written)) {
     const index = written.findIndex((pattern) => typeof pattern !== 'string');
     if (index >= 0) yield [[key, index], 'must be a pattern', `put it in quotes, ${example}`];
   } else if (typeof written !== 'string') {
     yield [[key], 'must be a list of patterns', `name the files to bring back, ${example}`];
+  }
+}
+
+function* beforeRestartFaults({ action, 'x-before-restart': written }: WatchRule): Iterable<Fault> {
+  if (written === undefined) return;
+  const key = 'x-before-restart';
+  const words = [written].flat();
+  if (actions[action].followUp !== 'restart') {
+    yield [[key], `a "${action}" rule does not restart anything`, 'use the action "sync+restart" or "restart"'];
+  } else if (words.some((word) => typeof word !== 'string') || !words[0]?.trim()) {
+    yield [
+      [key],
+      'must be a command, as a string or a list of strings',
+      `for example  ${key}: go build -o /app/server .`,
+    ];
   }
 }
 
@@ -125,7 +141,8 @@ export function refuseUnusableRules(project: Project, faults: Map<string, Failur
     for (const [index, rule] of (service.develop?.watch ?? []).entries()) {
       const { action, exec } = rule;
       const at = ['services', name, 'develop', 'watch', index];
-      for (const [path, message, hint] of syncBackFaults(rule)) throw unusable([...at, ...path], message, hint);
+      for (const [path, message, hint] of [...syncBackFaults(rule), ...beforeRestartFaults(rule)])
+        throw unusable([...at, ...path], message, hint);
       if (action === 'rebuild' && !service.build) {
         throw unusable(
           at,

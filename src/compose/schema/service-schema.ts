@@ -1,3 +1,4 @@
+import { actions } from '../../events/actions.ts';
 import {
   address,
   boolean,
@@ -92,7 +93,7 @@ const build = struct({
 const watchRule = struct(
   {
     path: string,
-    action: oneOf('sync', 'sync+restart', 'sync+exec', 'restart', 'rebuild'),
+    action: oneOf(...Object.keys(actions)),
     target: string,
     exec: hook,
     include: strings,

@@ -1,0 +1,22 @@
+/** What a rule does after, or in place of, a sync. Each is also the name of the job that does it (src/loop/jobs). */
+export type FollowUp = 'rebuild' | 'restart' | 'exec';
+
+interface ActionRow {
+  /** Whether the rule copies its files to a `target` in the container. */
+  syncs: boolean;
+  followUp?: FollowUp;
+}
+
+const rows = {
+  sync: { syncs: true },
+  'sync+restart': { syncs: true, followUp: 'restart' },
+  'sync+exec': { syncs: true, followUp: 'exec' },
+  restart: { syncs: false, followUp: 'restart' },
+  rebuild: { syncs: false, followUp: 'rebuild' },
+} satisfies Record<string, ActionRow>;
+
+/** The `action` of a watch rule. */
+export type Action = keyof typeof rows;
+
+/** Every action of a watch rule. The Compose schema, the rules, the sync and the loop all read this table. */
+export const actions: Record<Action, ActionRow> = rows;
