@@ -1,5 +1,5 @@
 import path, { posix } from 'node:path';
-import { localHost } from '../rules/host.ts';
+import { localHost } from '../host/paths.ts';
 import { isWorkspaceRoot } from './runtime/packages.ts';
 import type { CopiedSource } from './sources.ts';
 import { generators, lockFiles, toolchains } from './toolchains.ts';

@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
-import { localHost, shownFrom, within } from '../rules/host.ts';
+import { localHost, shownFrom, within } from '../host/paths.ts';
 import { declaredMountAt, isBind, isReadOnly } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';

@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import micromatch from 'micromatch';
-import { localHost, within } from '../rules/host.ts';
+import { localHost, within } from '../host/paths.ts';
 import { PatternList } from '../rules/ignore.ts';
 import { parsePattern } from '../rules/pattern.ts';
 import { readTextOrEmpty } from './runtime/start-command.ts';

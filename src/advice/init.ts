@@ -1,5 +1,5 @@
 import type { Project } from '../compose/model.ts';
-import { shownFrom } from '../rules/host.ts';
+import { shownFrom } from '../host/paths.ts';
 import { draftRules } from './compose-file/draft.ts';
 import { replaceFiles } from './compose-file/write.ts';
 import { notesOf, proposalLines, suggestionsFor } from './propose.ts';

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import type { Project } from '../compose/model.ts';
-import { shownFrom } from '../rules/host.ts';
+import { shownFrom } from '../host/paths.ts';
 import { blockLines, indented } from './rule-text.ts';
 import { type Suggestion, suggestRules } from './suggest.ts';
 

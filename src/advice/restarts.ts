@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
-import { within } from '../rules/host.ts';
+import { within } from '../host/paths.ts';
 import { projectBindsOf } from '../rules/project-binds.ts';
 import { listOf } from './gitignore.ts';
 import { habitOf, type Runtime, runsSourcesOf, unheardFolders } from './runtime/runtime.ts';

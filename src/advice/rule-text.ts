@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import { shownFrom } from '../rules/host.ts';
+import { shownFrom } from '../host/paths.ts';
 import type { SuggestedRule } from './suggest.ts';
 
 /** How a file indents: by how much, and whether the dashes of a list stand in from its key. */

@@ -1,6 +1,6 @@
 import path from 'node:path';
+import { localHost, within } from '../host/paths.ts';
 import { inputsOf, type Stage, stagesBehind } from '../rules/dockerfile.ts';
-import { localHost, within } from '../rules/host.ts';
 import type { Recipe } from '../rules/recipe.ts';
 import { type SurveyedPath, survey } from './survey.ts';
 

@@ -1,9 +1,9 @@
 import path, { posix } from 'node:path';
 import type { Project, Service, WatchRule } from '../compose/model.ts';
+import { localHost, shownFrom, within } from '../host/paths.ts';
 import { isDatabaseTarget } from '../rules/databases.ts';
 import type { Stage } from '../rules/dockerfile.ts';
 import { dockerfilePathOf } from '../rules/dockerignore.ts';
-import { localHost, shownFrom, within } from '../rules/host.ts';
 import { declaredMountAt, isBind, isReadOnly } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';

@@ -1,8 +1,8 @@
 import path, { posix } from 'node:path';
 import type { AttributePath, Project, Service, WatchRule } from '../compose/model.ts';
 import type { NoticeEvent } from '../events/events.ts';
+import { localHost, shownFrom, within } from '../host/paths.ts';
 import { type Stage, stagesBehind } from '../rules/dockerfile.ts';
-import { localHost, shownFrom, within } from '../rules/host.ts';
 import { declaredMountAt } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';

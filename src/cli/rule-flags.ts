@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Project } from '../compose/model.ts';
-import { localHost } from '../rules/host.ts';
+import { localHost } from '../host/paths.ts';
 import { shortHash, stateHome } from '../state/store.ts';
 
 /** The flags that add rules which no file holds. */

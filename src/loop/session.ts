@@ -4,7 +4,7 @@ import type { Project } from '../compose/model.ts';
 import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
 import type { Emit } from '../events/events.ts';
 import { explanationOf } from '../events/failure.ts';
-import { localHost } from '../rules/host.ts';
+import { localHost } from '../host/paths.ts';
 import type { SyncBack } from '../sync-back/sync-back.ts';
 import { interestOf } from '../watch/interest.ts';
 import { Watcher } from '../watch/watcher.ts';

@@ -1,6 +1,6 @@
 import type { Project } from '../compose/model.ts';
+import { localHost } from '../host/paths.ts';
 import { dockerfilePathOf, hasLocalContext } from '../rules/dockerignore.ts';
-import { localHost } from '../rules/host.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import type { Rule } from '../rules/rule.ts';
 import { fileStateOf, Sources } from './reload/sources.ts';

@@ -1,6 +1,6 @@
 import type { Build } from '../compose/model.ts';
 import { decodeText } from '../compose/read/text.ts';
-import { type Host, localHost, shownFrom } from './host.ts';
+import { type Host, localHost, shownFrom } from '../host/paths.ts';
 import { PatternList } from './ignore.ts';
 import { parsePattern } from './pattern.ts';
 

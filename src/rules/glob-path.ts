@@ -1,5 +1,5 @@
 import micromatch from 'micromatch';
-import type { Host } from './host.ts';
+import type { Host } from '../host/paths.ts';
 import { PatternList } from './ignore.ts';
 import { parsePattern } from './pattern.ts';
 

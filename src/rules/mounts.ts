@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { Mount, Service } from '../compose/model.ts';
-import { within } from './host.ts';
+import { within } from '../host/paths.ts';
 
 export type Bind = Mount & { source: string };
 

@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import path, { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import { codeOf } from '../events/failure.ts';
+import { localHost, within } from '../host/paths.ts';
 import { isDatabaseTarget, marksDatabaseFolder } from './databases.ts';
-import { localHost, within } from './host.ts';
 import { isBind } from './mounts.ts';
 
 /** A bind mount of a file or folder inside the project. */

@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
 import type { Build, Project } from '../compose/model.ts';
 import { Failure } from '../events/failure.ts';
+import { type Host, localHost, shownFrom, within } from '../host/paths.ts';
 import { type CopyStep, type DockerfileStep, type Input, parseDockerfile, type Stage } from './dockerfile.ts';
 import { dockerfilePathOf, hasLocalContext, readDockerignore } from './dockerignore.ts';
-import { type Host, localHost, shownFrom, within } from './host.ts';
 import { PatternList } from './ignore.ts';
 import { parsePattern } from './pattern.ts';
 import { unknown } from './shell-words.ts';

@@ -1,11 +1,11 @@
 import { posix } from 'node:path';
 import type { Project, WatchRule } from '../compose/model.ts';
 import { actions } from '../events/actions.ts';
+import { type Host, localHost, shownFrom, within } from '../host/paths.ts';
 import { isInGit, isTemporary } from './clutter.ts';
 import { isDatabaseFile } from './databases.ts';
 import { hasLocalContext, readDockerignore } from './dockerignore.ts';
 import { splitGlob } from './glob-path.ts';
-import { type Host, localHost, shownFrom, within } from './host.ts';
 import { PatternList } from './ignore.ts';
 import { type Pattern, parsePattern } from './pattern.ts';
 import type { Exclusion, Rule } from './rule.ts';

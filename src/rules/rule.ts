@@ -1,7 +1,7 @@
 import path, { type PlatformPath, posix } from 'node:path';
 import type { Hook, SyncedBind } from '../compose/model.ts';
 import type { Action } from '../events/events.ts';
-import { within } from './host.ts';
+import { within } from '../host/paths.ts';
 import type { Pattern } from './pattern.ts';
 
 /** A watch rule, ready to be asked about paths. Those are POSIX and relative to `root`, and '' is the root itself. */

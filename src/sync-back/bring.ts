@@ -1,5 +1,5 @@
 import { type Explanation, explanationOf } from '../events/failure.ts';
-import { localHost } from '../rules/host.ts';
+import { localHost } from '../host/paths.ts';
 import type { ContainerSync, HostView } from '../sync/container-sync.ts';
 import { claimsWith } from '../sync/decide/plan.ts';
 import { hostPathOfOrigin } from '../sync/desired-state.ts';

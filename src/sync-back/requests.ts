@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Explanation } from '../events/failure.ts';
-import { localHost, within } from '../rules/host.ts';
+import { localHost, within } from '../host/paths.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 import { hostPathOfOrigin } from '../sync/desired-state.ts';
 import { bring, type FoundChange, findOffers, type Mirrored, readFromContainer } from './bring.ts';

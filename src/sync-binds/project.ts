@@ -6,7 +6,7 @@ import { literal } from '../advice/usual-ignores.ts';
 import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../compose/model.ts';
 import { mapValues } from '../compose/resolve/normalise.ts';
 import type { Explanation } from '../events/failure.ts';
-import { within } from '../rules/host.ts';
+import { within } from '../host/paths.ts';
 import { declaredMountAt, declaredMountsOf, isBind } from '../rules/mounts.ts';
 import { type ProjectBind, projectBindsOf } from '../rules/project-binds.ts';
 import { bindLabel } from './labels.ts';

@@ -1,4 +1,4 @@
-import { shownFrom } from '../rules/host.ts';
+import { shownFrom } from '../host/paths.ts';
 import { destinationOf, hostPathOf, relativeOf } from '../rules/rule.ts';
 import type { Entry, Kind } from '../watch/entry.ts';
 import type { HostTree } from '../watch/host-tree.ts';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
-import { within } from '../rules/host.ts';
+import { within } from '../host/paths.ts';
 import { type Rule, relativeToRoot } from '../rules/rule.ts';
 import { snapshotIn, writeSnapshot } from '../state/digest-cache.ts';
 import type { Store } from '../state/store.ts';

@@ -2,7 +2,7 @@ import path from 'node:path';
 import type { Action, Emit, SyncEvent } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { andMore, type Notices } from '../events/notices.ts';
-import { shownFrom } from '../rules/host.ts';
+import { shownFrom } from '../host/paths.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import { type Decision, isRewritten } from './decide/plan.ts';
 import { sizeOf } from './delivery.ts';

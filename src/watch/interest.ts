@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { within } from '../rules/host.ts';
+import { within } from '../host/paths.ts';
 import { type Rule, relativeToRoot } from '../rules/rule.ts';
 
 /** Where to watch. */

@@ -10,11 +10,11 @@ const mayImport = {
 
   tar: [],
 
-  host: [],
+  events: ['async', 'tar'],
 
-  events: ['async', 'tar', 'host'],
+  host: ['events'],
 
-  compose: ['events'],
+  compose: ['host'],
 
   rules: ['compose'],
 
@@ -44,7 +44,7 @@ const mayImport = {
 
   loop: ['advice', 'sync-back', 'logs', 'control'],
 
-  ui: ['events'],
+  ui: ['host'],
 
   cli: ['loop', 'ui'],
 };

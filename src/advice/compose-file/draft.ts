@@ -3,7 +3,7 @@ import { loadProject } from '../../compose/load.ts';
 import type { Project, WatchRule } from '../../compose/model.ts';
 import { decodeText } from '../../compose/read/text.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
-import { localHost, shownFrom } from '../../rules/host.ts';
+import { localHost, shownFrom } from '../../host/paths.ts';
 import type { SuggestedRule, Suggestion } from '../suggest.ts';
 import { editableOf } from './editable.ts';
 import { type Addition, definitionIn, splicesFor } from './yaml-edit.ts';

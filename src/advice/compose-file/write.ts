@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { codeOf, Failure } from '../../events/failure.ts';
-import { shownFrom } from '../../rules/host.ts';
+import { shownFrom } from '../../host/paths.ts';
 
 /** Replaces files, each in one step and only once all are staged. Links, modes and owners are kept. */
 export function replaceFiles(files: Map<string, Buffer>): void {

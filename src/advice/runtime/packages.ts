@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import micromatch from 'micromatch';
-import { localHost } from '../../rules/host.ts';
+import { localHost } from '../../host/paths.ts';
 import { survey } from '../survey.ts';
 
 export interface PackageFile {

@@ -1,7 +1,7 @@
 import path, { posix } from 'node:path';
 import type { Service } from '../../compose/model.ts';
+import { localHost, within } from '../../host/paths.ts';
 import type { Stage } from '../../rules/dockerfile.ts';
-import { localHost, within } from '../../rules/host.ts';
 import { declaredMountAt, isBind } from '../../rules/mounts.ts';
 import { node, type Toolchain, toolchains } from '../toolchains.ts';
 import { Workspace } from './packages.ts';

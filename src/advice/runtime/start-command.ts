@@ -1,7 +1,7 @@
 import path, { posix } from 'node:path';
 import type { Service } from '../../compose/model.ts';
+import { localHost } from '../../host/paths.ts';
 import type { Stage } from '../../rules/dockerfile.ts';
-import { localHost } from '../../rules/host.ts';
 import { isRunner, type Script, scriptsOf } from './package-scripts.ts';
 
 /** The host's file or folder that a container has at a path, if any. It need not exist. */

@@ -2,7 +2,7 @@ import type { Project } from '../../compose/model.ts';
 import type { Emit } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
 import { andMore } from '../../events/notices.ts';
-import { shownFrom } from '../../rules/host.ts';
+import { shownFrom } from '../../host/paths.ts';
 import { Debounce } from '../../watch/debounce.ts';
 import { type Setup, setupOf } from '../setup.ts';
 

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { localHost, within } from '../../rules/host.ts';
+import { localHost, within } from '../../host/paths.ts';
 import { digestOf } from '../../watch/read.ts';
 
 /** Where a path's name is, and where it leads. They differ for a link, and a change to either counts. */

@@ -1,6 +1,6 @@
 import type { Explanation } from '../../events/failure.ts';
+import { localHost } from '../../host/paths.ts';
 import type { Container } from '../../platform/platform.ts';
-import { localHost } from '../../rules/host.ts';
 import { Ran } from '../../state/ran.ts';
 import type { ContainerSync } from '../../sync/container-sync.ts';
 import { type Round, type ServiceScope, SyncedContainer } from './synced-container.ts';

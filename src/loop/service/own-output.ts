@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import type { Project } from '../../compose/model.ts';
 import type { Notices } from '../../events/notices.ts';
-import { localHost, within } from '../../rules/host.ts';
+import { localHost, within } from '../../host/paths.ts';
 import { hostPathOf } from '../../rules/rule.ts';
 import type { TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';

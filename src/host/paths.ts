@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import path, { type PlatformPath } from 'node:path';
 import { codeOf, Failure } from '../events/failure.ts';
+import { type System, thisSystem } from './system.ts';
 
-/** The little that rules need to know of the machine. */
+/** Read-only access to the host's files. Tests pass their own, for example one with Windows paths. */
 export interface Host {
   path: PlatformPath;
   kindOf(file: string): 'file' | 'folder' | undefined;
@@ -21,7 +22,7 @@ export const localHost: Host = {
     const stats = attempt(() => fs.statSync(file));
     return stats && (stats.isDirectory() ? 'folder' : 'file');
   },
-  realPath: (file) => realPath(file, 0),
+  realPath,
   namesIn: (folder) => attempt(() => fs.readdirSync(folder).sort()) ?? [],
   read(file) {
     try {
@@ -50,14 +51,28 @@ export function shownFrom(folder: string, file: string, paths: PlatformPath = pa
   return paths.relative(folder, file).replaceAll(paths.sep, '/') || '.';
 }
 
-function realPath(file: string, links: number): string {
+/**
+ * The one spelling of a path: links are resolved as far as it exists, and names have the case that they have on disk.
+ * Use it in place of `fs.realpathSync`, which on Windows and macOS keeps the case that it was given.
+ */
+export function realPath(file: string): string {
+  return resolveLinks(file, 0);
+}
+
+/** Whether two paths name the same place, which need not exist. */
+export function samePath(a: string, b: string, system: System = thisSystem): boolean {
+  const [first, second] = [realPath(a), realPath(b)];
+  return system === 'windows' ? first.toLowerCase() === second.toLowerCase() : first === second;
+}
+
+function resolveLinks(file: string, links: number): string {
   const real = attempt(() => fs.realpathSync.native(file));
   if (real !== undefined || path.dirname(file) === file) return real ?? file;
-  const folder = realPath(path.dirname(file), links);
+  const folder = resolveLinks(path.dirname(file), links);
   const entry = path.join(folder, path.basename(file));
   // A link to something that is not there yet still says where it will be.
   const target = links < mostLinks ? attempt(() => fs.readlinkSync(entry)) : undefined;
-  return target === undefined ? entry : realPath(path.resolve(folder, target), links + 1);
+  return target === undefined ? entry : resolveLinks(path.resolve(folder, target), links + 1);
 }
 
 function attempt<T>(look: () => T): T | undefined {

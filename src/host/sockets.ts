@@ -1,0 +1,9 @@
+import { type System, thisSystem } from './system.ts';
+
+/**
+ * Whether a local socket can be closed for writing while it is still read. On Windows it is a named pipe, where
+ * Node's `end()` tells the other side nothing and closes the whole pipe after 50 ms of silence.
+ */
+export function hasHalfClose(system: System = thisSystem): boolean {
+  return system !== 'windows';
+}
