@@ -3,17 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../compose/model.ts';
 import type { Emit, Event } from '../events/events.ts';
 import { Failure } from '../events/failure.ts';
-import { lockProject } from './claim.ts';
-import {
-  folderPrefix,
-  linesOf,
-  projectFolderOf,
-  type Reply,
-  type Request,
-  type Requests,
-  type RequestType,
-  version,
-} from './messages.ts';
+import { lockProject } from './lock.ts';
+import { folderPrefix, linesOf, projectFolderOf, type Reply, type Request, version } from './messages.ts';
+import type { Requests, RequestType } from './requests.ts';
 import { type Holder, holdersOf } from './sockets.ts';
 
 type Place = Pick<Project, 'name' | 'dir'>;
@@ -84,13 +76,13 @@ export async function watchersOf(project: Place): Promise<WatcherClient[]> {
 
 interface Work<Result> {
   /** Runs under the project's lock. */
-  here(): Promise<Result>;
+  locally(): Promise<Result>;
   /** Undefined where the holder did not answer. */
-  there(watcher: WatcherClient): Promise<Result | undefined>;
+  inWatcher(watcher: WatcherClient): Promise<Result | undefined>;
 }
 
-/** Has the project's watcher do some work, so that its records stay true, or does it here where there is none. */
-export async function hereOrThere<Result>(
+/** Has the project's watcher do some work, so that its records stay true, or does it in this process if no watcher runs. */
+export async function runLocallyOrInWatcher<Result>(
   platformId: string,
   project: Place,
   { emit, signal }: { emit: Emit; signal: AbortSignal },
@@ -98,11 +90,11 @@ export async function hereOrThere<Result>(
 ): Promise<Result> {
   while (true) {
     const lock = await lockProject(platformId, project.name);
-    if ('release' in lock) return work.here().finally(lock.release);
+    if ('release' in lock) return work.locally().finally(lock.release);
     const slow = setTimeout(() => {
       emit({ type: 'notice', level: 'info', message: `waiting for the watcher, process ${lock.pid}` });
     }, slowMs);
-    const result = await work.there(new WatcherClient(lock, project)).finally(() => clearTimeout(slow));
+    const result = await work.inWatcher(new WatcherClient(lock, project)).finally(() => clearTimeout(slow));
     if (result !== undefined) return result;
     await sleep(retryMs, undefined, { signal });
   }

@@ -3,43 +3,12 @@ import fs from 'node:fs';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import type { Project } from '../compose/model.ts';
-import type { Command } from '../events/commands.ts';
 import type { Event } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { shortHash } from '../state/store.ts';
+import type { RequestType } from './requests.ts';
 
 export const version = 1;
-
-/** How a catch-up ended. */
-export interface SyncResult {
-  /** Those of the services asked for that the watcher has, whether or not they went well. */
-  services: string[];
-  failed: string[];
-}
-
-/** How a watcher chose its platform, so that a command beside it can choose the same. */
-export interface PlatformChoice {
-  context?: string;
-  /** What the environment named. */
-  engine: string;
-  swarm?: boolean;
-  node?: [string, string][];
-}
-
-/** What can be asked of a watcher, and what it answers. */
-export interface Requests {
-  describe: { input: null; output: PlatformChoice };
-  /** Makes the containers equal to the host, over what only they have changed. */
-  sync: { input: string[]; output: SyncResult };
-  /** Delivers the last save now, and waits for what that sets off. */
-  flush: { input: string[]; output: SyncResult };
-  /** Answered at once, but for `quit`, which is answered when the watcher has let go of the project. */
-  command: { input: Command; output: null };
-  /** Tells how things stand. With `follow` it goes on, and is answered when the watcher ends. */
-  events: { input: { history: boolean; follow: boolean }; output: null };
-}
-
-export type RequestType = keyof Requests;
 
 interface Envelope {
   version: number;

@@ -1,0 +1,86 @@
+import { randomUUID } from 'node:crypto';
+import { InvalidArgumentError } from 'commander';
+import type { Project } from '../../compose/model.ts';
+import { Failure } from '../../events/failure.ts';
+import type { Container } from '../../platform/platform.ts';
+import type { Target } from '../../sync/target.ts';
+import type { CommandDefinition } from '../command.ts';
+import { runningContainers } from '../containers.ts';
+import { connectionOf, inForeground } from '../in-container/foreground.ts';
+import { addCommandOptions, type CommandFlags, variablesOf, withoutSeparator } from '../in-container/options.ts';
+import { bringFilesBack, syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
+import { openPlatform } from '../platform.ts';
+import { platformOfWatcher } from '../watcher/find.ts';
+
+interface ExecFlags extends CommandFlags {
+  index?: number;
+  privileged?: boolean;
+}
+
+function replicaNumber(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError("Give a replica's number, from 1.");
+  return Number(text);
+}
+
+function choose(running: Container[], service: string, index: number | undefined): Container {
+  const chosen = running.find(({ replica }) => index === undefined || replica === index);
+  if (chosen) return chosen;
+  if (running.length > 0) {
+    const hint = `those that run are ${running.map(({ replica }) => replica).join(', ')}`;
+    throw new Failure(`${service} has no running replica ${index}`, { hint });
+  }
+  const hint = `start it with  devwatch up ${service} , or use a new one with  devwatch run --rm ${service} COMMAND`;
+  throw new Failure(`${service} has no running container`, { hint });
+}
+
+/** An engine cannot signal a command that it runs, so the command and its children are found by a variable. */
+const killScript =
+  'for p in /proc/[0-9]*; do grep -qs "$1" "$p/environ" && kill -s "$2" "${p#/proc/}" && s=0; done; exit ${s:-1}';
+
+async function kill(target: Target, user: string | undefined, mark: string, signal: NodeJS.Signals): Promise<void> {
+  const killing = await target.exec({ command: ['sh', '-c', killScript, 'sh', mark, signal.replace('SIG', '')], user });
+  killing.stdout.resume();
+  killing.stderr.resume();
+  if ((await killing.exitCode()) !== 0) throw new Failure('the command could not be signalled');
+}
+
+/** Runs a command in a service's container once that has the last save, and gives its exit code. */
+async function exec(project: Project, service: string, command: string[], flags: ExecFlags): Promise<number> {
+  const platform = await openPlatform(await platformOfWatcher(project, flags));
+  const container = await withProgressOnStderr({}, async (emit, signal) => {
+    if (flags.sync) await syncBeforeCommand(project, service, { platform, emit, env: process.env, signal });
+    return choose(await runningContainers(platform, project, service), service, flags.index);
+  });
+  const connection = connectionOf(flags);
+  const { user, privileged, workdir: workingDir } = flags;
+  const mark = `DEVWATCH_EXEC=${randomUUID()}`;
+  const variables = Object.entries(variablesOf(flags.env ?? [], project)).map(([name, value]) => `${name}=${value}`);
+  const environment = [...variables, mark];
+  const running = await container.exec({ command, user, privileged, workingDir, environment, ...connection });
+  const code = flags.detach
+    ? 0
+    : await inForeground(running, connection, (signal) => kill(container, user, mark, signal));
+  if (flags.sync && !flags.detach) await bringFilesBack(project, service, platform);
+  platform.close();
+  return code;
+}
+
+export const definition: CommandDefinition = {
+  description: "run a command in a service's container, once your saves have arrived",
+  examples: [['devwatch exec web npm test', 'test what you saved']],
+  followsWatcher: true,
+  passesWordsThrough: true,
+  define(command, load) {
+    addCommandOptions(command)
+      .usage('[options] <service> <command...>')
+      .argument('<service>')
+      .argument('<command...>')
+      .option('--index <number>', 'the replica to run it in', replicaNumber)
+      .option('--privileged', 'give it extended privileges')
+      .action(async (service: string, words: string[]) => {
+        if (withoutSeparator(words).length === 0) command.error("error: missing required argument 'command'");
+        const project = await load([service]);
+        process.exitCode = await exec(project, service, withoutSeparator(words), command.optsWithGlobals());
+      });
+  },
+};

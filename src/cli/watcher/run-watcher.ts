@@ -1,0 +1,106 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Project } from '../../compose/model.ts';
+import type { FlagValues } from '../../control/requests.ts';
+import { ControlServer } from '../../control/server.ts';
+import type { Command, Controls } from '../../events/commands.ts';
+import type { Emit } from '../../events/events.ts';
+import type { Session } from '../../loop/session.ts';
+import { setupOf } from '../../loop/setup.ts';
+import type { Ui } from '../../ui/ui.ts';
+import type { Load } from '../command.ts';
+import type { RunFlags } from '../options.ts';
+import { openPlatform } from '../platform.ts';
+import { withUi } from '../run-once.ts';
+import { graceMs, onInterrupt } from '../signals.ts';
+import { choiceOf } from './find.ts';
+import { requestHandlers } from './handlers.ts';
+
+export interface WatchFlags extends RunFlags {
+  up: boolean;
+  prune: boolean;
+  down?: boolean;
+  detach?: boolean;
+  keepGoing?: boolean;
+  debounce?: number;
+  pollMs?: number;
+  /** The project flags on the command line, which other commands inherit. */
+  projectFlags: FlagValues;
+}
+
+/** Ends the output that `devwatch -d` is showing, and lets that process return. */
+async function releaseParent(ui: Ui): Promise<void> {
+  await ui.close();
+  process.send?.('ready', () => {});
+}
+
+/** Holds the project, and joins its session to the UI and the socket until someone asks it to quit. */
+export async function runWatcher(project: Project, flags: WatchFlags, load: Load): Promise<void> {
+  const setup = setupOf(project);
+  const [platform, loop] = await Promise.all([openPlatform(flags), import('../../loop/session.ts')]);
+
+  let quit: (down: boolean) => void;
+  const nextQuit = (): Promise<boolean> =>
+    new Promise((resolve) => {
+      quit = resolve;
+    });
+  const quitting = nextQuit();
+  onInterrupt(() => quit(false));
+
+  let session: Session | undefined;
+  let isDetached = false;
+  const send = (command: Command): void => {
+    if (command.type === 'quit') quit(command.down);
+    else session?.send(command);
+  };
+  const controls: Controls = {
+    // Once detached, the loss of the output's reader is no reason to quit.
+    send: (command) => void (isDetached || send(command)),
+    async openShell(service, size) {
+      const { openShell } = await import('../in-container/shell.ts');
+      const flush = async (): Promise<unknown> => session?.flush([service], () => {});
+      return openShell(await load([service]), service, { flags, size, flush });
+    },
+  };
+
+  await withUi(flags, { controls }, async (ui) => {
+    const emit: Emit = (event) => {
+      ui.emit(event);
+      server.emit(event);
+      if (event.type !== 'ready' || !flags.detach) return;
+      isDetached = true;
+      void releaseParent(ui);
+    };
+    const { up, prune, debounce: debounceMs, pollMs } = flags;
+    const keepGoing = flags.keepGoing || ui.isScreen === true;
+    const options = { platform, emit, env: process.env, load: () => load(), up, prune, debounceMs, pollMs, keepGoing };
+    const running = new loop.Session(setup, options);
+    let ended: Promise<void> | undefined;
+    const handlers = requestHandlers({
+      session: running,
+      description: { ...choiceOf(flags), flags: flags.projectFlags },
+      async send(command) {
+        send(command);
+        if (command.type === 'quit') await ended;
+      },
+    });
+    const server = new ControlServer(project, handlers);
+
+    const watch = async (): Promise<void> => {
+      await server.open(platform.id);
+      session = running;
+      let down = flags.down ?? false;
+      try {
+        down = (await Promise.race([running.start().then(() => quitting), quitting])) || down;
+      } finally {
+        const stopped = running.stop();
+        // A second Ctrl-C gives up on taking the stack down.
+        await Promise.race(down ? [stopped.then(() => running.down()), nextQuit()] : [stopped, sleep(graceMs)]);
+      }
+    };
+    ended = watch().finally(() => {
+      server.close();
+      platform.close();
+    });
+    await ended;
+  });
+}
