@@ -99,6 +99,17 @@ function composeOnly(name: string, words: string[]): Failure {
   return new Failure(`devwatch has no ${name} command`, { hint, exitCode: 2 });
 }
 
+/** A word that is not a command is taken for a service, so a mistyped command fails as an unknown service. */
+async function suggestCommand(error: unknown, word: string): Promise<never> {
+  const [{ UnknownService }, { nearMiss }] = await Promise.all([
+    import('../compose/resolve/select.ts'),
+    import('../compose/problem.ts'),
+  ]);
+  if (!(error instanceof UnknownService) || error.service !== word) throw error;
+  const hints = [nearMiss(word, commandNames) ?? error.hint, `the commands are ${commandNames.join(', ')}`];
+  throw new Failure(`no command and ${error.message}`, { hint: hints.join('\n'), exitCode: 2 });
+}
+
 /** Finds the command that the words name, and runs it. Words that name no command are for `watch`. */
 export async function runProgram(words: string[]): Promise<void> {
   const index = commandIndex(baseProgram(), words);
@@ -108,7 +119,7 @@ export async function runProgram(words: string[]): Promise<void> {
   };
   if (![...commandNames, ...composeOnlyCommands].includes(word)) {
     const wantsHelp = word === 'help' || words.includes('--help') || words.includes('-h');
-    return parse(wantsHelp ? commandNames : ['watch']);
+    return parse(wantsHelp ? commandNames : ['watch']).catch((error) => suggestCommand(error, word));
   }
   if (!reservedNames.includes(word) && (await namesServices(words))) {
     return parse(['watch'], words.toSpliced(index, 0, 'watch'));

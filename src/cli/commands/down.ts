@@ -1,3 +1,4 @@
+import { down } from '../../loop/one-shot.ts';
 import type { CommandDefinition } from '../command.ts';
 import { addOutputOptions, type RunFlags } from '../options.ts';
 import { runOnce } from '../run-once.ts';
@@ -13,9 +14,7 @@ export const definition: CommandDefinition = {
       .action(async () => {
         const project = await load();
         const flags = command.optsWithGlobals<RunFlags & { volumes?: boolean }>();
-        await runOnce(flags, project, ({ platform, emit }) =>
-          platform.open(project, { emit }).down({ volumes: flags.volumes ?? false }),
-        );
+        await runOnce(flags, project, (run) => down(project, run, { volumes: flags.volumes ?? false }));
       });
   },
 };

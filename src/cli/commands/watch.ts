@@ -1,9 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Project } from '../../compose/model.ts';
-import { Failure } from '../../events/failure.ts';
 import { defaultPollMs } from '../../watch/debounce.ts';
 import type { CommandDefinition } from '../command.ts';
-import { commandNames } from '../command-list.ts';
 import { addOutputOptions, readsStandardInput } from '../options.ts';
 import { givenProjectFlags } from '../project-flags.ts';
 import { detach } from '../watcher/detach.ts';
@@ -21,13 +19,6 @@ async function projectToWatch(load: () => Promise<Project>, command: Command): P
   if (Object.values(project.services).some(({ develop }) => develop?.watch?.length)) return project;
   await (await import('../watcher/no-rules.ts')).offerRules(project, command);
   return load();
-}
-
-/** A word that is no command is taken for a service, so a mistyped command fails as an unknown service. */
-function suggestCommands(error: unknown, word: string | undefined): never {
-  if (!(error instanceof Failure) || word === undefined || !error.message.endsWith(`"${word}"`)) throw error;
-  const hint = `${error.hint}\nthe commands are ${commandNames.join(', ')}`;
-  throw new Failure(`no command and ${error.message}`, { hint, exitCode: error.exitCode });
 }
 
 export function addWatchOptions(command: Command): Command {
@@ -65,9 +56,7 @@ export const definition: CommandDefinition = {
         // In `--poll web`, the word is a service.
         const named = poll === undefined || isNumber(poll) ? services : [poll, ...services];
         const pollMs = poll === undefined ? undefined : isNumber(poll) ? Math.max(10, Number(poll)) : defaultPollMs;
-        const project = await projectToWatch(() => load(named), command).catch((error) =>
-          suggestCommands(error, named[0]),
-        );
+        const project = await projectToWatch(() => load(named), command);
         const { runWatcher } = await import('../watcher/run-watcher.ts');
         await runWatcher(project, { ...flags, pollMs, projectFlags: givenProjectFlags(command) }, (only = named) =>
           load(only),

@@ -1,10 +1,10 @@
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 import type { Project } from '../../compose/model.ts';
 import type { FlagValues } from '../../control/requests.ts';
-import { localHost } from '../../rules/host.ts';
-import { shortHash, stateHome } from '../../state/store.ts';
+import { realPath } from '../../host/paths.ts';
+import { stateFolder } from '../../host/variables.ts';
+import { shortHash } from '../../state/store.ts';
 import type { LoadPolicy } from '../command.ts';
 import type { PlatformFlags } from '../platform.ts';
 import { projectFlags } from '../project-flags.ts';
@@ -12,9 +12,9 @@ import { choiceOf, describeWatchers, intendedWatcher, notAnswering, onSameEngine
 
 /** A watcher of version 0.1 writes its flags to a file, and does not report them. */
 function flagsOfOldWatcher({ name, dir }: Project, pid: number): FlagValues {
-  const file = `${shortHash(`${name} ${localHost.realPath(dir)}`)}-${pid}`;
+  const file = `${shortHash(`${name} ${realPath(dir)}`)}-${pid}`;
   try {
-    const folder = path.join(stateHome(process.env, process.platform, os.homedir()), 'watchers');
+    const folder = path.join(stateFolder(process.env), 'watchers');
     const { auto, syncBinds } = JSON.parse(fs.readFileSync(path.join(folder, file), 'utf8'));
     return { ...(auto && { auto }), ...(syncBinds && { 'sync-binds': syncBinds }) };
   } catch {

@@ -1,7 +1,18 @@
+import { Failure } from '../../events/failure.ts';
 import type { Project, Service } from '../model.ts';
-import { invalid, nearMiss } from '../problem.ts';
+import { nearMiss } from '../problem.ts';
 
 type Services = Record<string, Service>;
+
+export class UnknownService extends Failure {
+  constructor(
+    readonly service: string,
+    known: string[],
+  ) {
+    const hint = nearMiss(service, known) ?? `the project has ${known.join(', ')}`;
+    super(`no service "${service}"`, { hint, exitCode: 2 });
+  }
+}
 
 /**
  * The services that the active profiles enable. Naming a service activates its profiles. `borrowed` are those that
@@ -20,10 +31,7 @@ export function enabledServices(
   const wanted = named.map((name) => {
     const service = services.get(name);
     if (service) return service;
-    throw invalid(
-      `no service "${name}"`,
-      nearMiss(name, services.keys()) ?? `the project has ${[...services.keys()].join(', ')}`,
-    );
+    throw new UnknownService(name, [...services.keys()]);
   });
   for (const profile of wanted.filter((service) => !isEnabled(service)).flatMap((service) => service.profiles ?? [])) {
     active.add(profile);
