@@ -277,7 +277,7 @@ export class Session {
 
   async #warn(): Promise<void> {
     const { project } = this.#setup;
-    const { ruleWarnings } = await import('../advice/warnings.ts');
+    const { ruleWarnings } = await import('../diagnostics/warnings.ts');
     const notices = project.notices.map((notice) => ({ type: 'notice', level: 'warning', ...notice }) as const);
     for (const notice of [...notices, ...ruleWarnings(project)]) {
       if (!this.#warned.has(notice.message)) this.#loop.context.emit(notice);

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import { posix } from 'node:path';
-import { settingsFolder, toolchains } from '../advice/toolchains.ts';
-import { isManifest } from '../advice/treatment.ts';
-import { literal } from '../advice/usual-ignores.ts';
+import { literal } from '../auto/ignores/generated.ts';
+import { settingsFolder, toolchains } from '../auto/toolchains.ts';
+import { isManifest } from '../auto/treatment.ts';
 import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../compose/model.ts';
 import { mapValues } from '../compose/resolve/normalise.ts';
 import type { Explanation } from '../events/failure.ts';

@@ -20,7 +20,9 @@ const mayImport = {
 
   engine: ['compose'],
 
-  advice: ['rules'],
+  auto: ['rules'],
+
+  diagnostics: ['auto'],
 
   watch: ['rules'],
 
@@ -34,7 +36,7 @@ const mayImport = {
 
   stack: ['build'],
 
-  'sync-binds': ['advice', 'stack', 'sync'],
+  'sync-binds': ['diagnostics', 'stack', 'sync'],
 
   platform: ['sync-binds'],
 
@@ -42,7 +44,7 @@ const mayImport = {
 
   control: ['state'],
 
-  loop: ['advice', 'sync-back', 'logs', 'control'],
+  loop: ['diagnostics', 'sync-back', 'logs', 'control'],
 
   ui: ['host'],
 

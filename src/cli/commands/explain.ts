@@ -1,4 +1,4 @@
-import { explainPath } from '../../advice/explain.ts';
+import { explainPath } from '../../diagnostics/explain.ts';
 import { formatExplanation } from '../../ui/explanation.ts';
 import { printable } from '../../ui/text.ts';
 import type { CommandDefinition } from '../command.ts';

@@ -1,4 +1,4 @@
-import { init } from '../../advice/init.ts';
+import { init } from '../../auto/init/init.ts';
 import { printable } from '../../ui/text.ts';
 import type { CommandDefinition } from '../command.ts';
 

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
-import { proposalText } from '../../advice/propose.ts';
+import { proposalText } from '../../auto/init/proposal.ts';
 import type { Project } from '../../compose/model.ts';
 import { Failure } from '../../events/failure.ts';
 import { hasProjectBinds } from '../../rules/project-binds.ts';

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { explainPath } from '../../../src/advice/explain.ts';
 import { serviceHash } from '../../../src/compose/output/hash.ts';
+import { explainPath } from '../../../src/diagnostics/explain.ts';
 import { resolveRules } from '../../../src/rules/resolve.ts';
 import { load, sync, watching, webProject } from './project.ts';
 

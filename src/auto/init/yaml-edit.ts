@@ -10,8 +10,8 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import { blockLines, indented, writtenRule, type YamlStyle } from '../rule-text.ts';
-import type { SuggestedRule } from '../suggest.ts';
+import type { SuggestedRule } from '../infer.ts';
+import { blockLines, indented, writtenRule, type YamlStyle } from './rule-text.ts';
 
 export interface Addition {
   service: string;

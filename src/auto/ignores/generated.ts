@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
-import { isDatabaseFile, marksDatabaseFolder } from '../rules/databases.ts';
-import { isInDependencyFolder } from '../rules/rule.ts';
+import { isDatabaseFile, marksDatabaseFolder } from '../../rules/databases.ts';
+import { isInDependencyFolder } from '../../rules/rule.ts';
+import { mentions } from '../runtime/start-command.ts';
+import { type CopiedSource, fileNamesOf } from '../sources.ts';
+import { bundlerOutput, node, toolchains } from '../toolchains.ts';
 import { gitignoredIn, listOf } from './gitignore.ts';
-import { mentions } from './runtime/start-command.ts';
-import { type CopiedSource, fileNamesOf } from './sources.ts';
-import { bundlerOutput, node, toolchains } from './toolchains.ts';
 
 const editorFolder = /(^|\/)\.(idea|vscode|vs|zed|fleet|history|cursor|settings)$/;
 

@@ -1,8 +1,8 @@
 import path from 'node:path';
-import type { Project } from '../compose/model.ts';
-import { shownFrom } from '../host/paths.ts';
+import type { Project } from '../../compose/model.ts';
+import { shownFrom } from '../../host/paths.ts';
+import { type Suggestion, suggestRules } from '../infer.ts';
 import { blockLines, indented } from './rule-text.ts';
-import { type Suggestion, suggestRules } from './suggest.ts';
 
 export function suggestionsFor(project: Project, services = Object.keys(project.services)): Suggestion[] {
   return services.map((service) => suggestRules(project, service));

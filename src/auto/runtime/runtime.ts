@@ -3,8 +3,8 @@ import type { Service } from '../../compose/model.ts';
 import { localHost, within } from '../../host/paths.ts';
 import type { Stage } from '../../rules/dockerfile.ts';
 import { declaredMountAt, isBind } from '../../rules/mounts.ts';
+import { Workspace } from '../commands/workspace.ts';
 import { node, type Toolchain, toolchains } from '../toolchains.ts';
-import { Workspace } from './packages.ts';
 import { type Locate, readTextOrEmpty, type SpeltOut, spellOut, startCommandOf } from './start-command.ts';
 
 /** What is known of the running container. */

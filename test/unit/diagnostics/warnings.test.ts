@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { ruleWarnings } from '../../../src/advice/warnings.ts';
+import { ruleWarnings } from '../../../src/diagnostics/warnings.ts';
 import { load, sync, watching, webProject } from '../rules/project.ts';
 
 const plain = 'FROM busybox\nWORKDIR /app\nCOPY src src\nCMD ["nodemon", "/app/src/a.js"]\n';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { init } from '../../../src/advice/init.ts';
-import { proposalText } from '../../../src/advice/propose.ts';
+import { init } from '../../../src/auto/init/init.ts';
+import { proposalText } from '../../../src/auto/init/proposal.ts';
 import { Folder } from '../../support/folder.ts';
 import { load } from '../rules/project.ts';
 

@@ -8,14 +8,14 @@ import { declaredMountAt, isBind, isReadOnly } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { isInDependencyFolder } from '../rules/rule.ts';
 import { filesNamedIn, generatorInputsIn, manifestsIn, missingLockOf } from './build-inputs.ts';
-import { gitignoresOf, listOf } from './gitignore.ts';
+import { literal, usualIgnores } from './ignores/generated.ts';
+import { gitignoresOf, listOf } from './ignores/gitignore.ts';
 import { isAwaitedJob, restartsForBinds, sparingPapers, unheardIn } from './restarts.ts';
 import { habitOf, type Runtime, runtimeOf } from './runtime/runtime.ts';
 import { spellOut } from './runtime/start-command.ts';
 import { type CopiedSource, copiedTo, namedSources, sourceAt } from './sources.ts';
 import { buildOutput, settingsFolder, toolchains } from './toolchains.ts';
 import { isManifest, type Treatment, treatmentOf } from './treatment.ts';
-import { literal, usualIgnores } from './usual-ignores.ts';
 
 export type SuggestedRule = Pick<WatchRule, 'action' | 'path' | 'target' | 'ignore' | 'include'> & { note?: string };
 

@@ -1,4 +1,9 @@
 import path, { posix } from 'node:path';
+import { isAwaitedJob } from '../auto/restarts.ts';
+import { habitOf, runsSourcesOf, runtimeOf } from '../auto/runtime/runtime.ts';
+import { startCommandOf } from '../auto/runtime/start-command.ts';
+import { type SurveyedPath, survey } from '../auto/survey.ts';
+import { toolchains } from '../auto/toolchains.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../compose/model.ts';
 import type { NoticeEvent } from '../events/events.ts';
 import { localHost, shownFrom, within } from '../host/paths.ts';
@@ -8,12 +13,7 @@ import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, hostPathOf, type Rule, relativeOf, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
-import { isAwaitedJob } from './restarts.ts';
-import { habitOf, runsSourcesOf, runtimeOf } from './runtime/runtime.ts';
-import { startCommandOf } from './runtime/start-command.ts';
-import { type SurveyedPath, survey } from './survey.ts';
-import { toolchains } from './toolchains.ts';
-import { addedRuleNotices } from './unedited/notices.ts';
+import { addedRuleNotices } from './added-rules.ts';
 
 interface Subject {
   rule: Rule;

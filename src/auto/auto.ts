@@ -1,6 +1,6 @@
-import type { Project, Service, WatchRule } from '../../compose/model.ts';
-import { mapValues } from '../../compose/resolve/normalise.ts';
-import { suggestRules } from '../suggest.ts';
+import type { Project, Service, WatchRule } from '../compose/model.ts';
+import { mapValues } from '../compose/resolve/normalise.ts';
+import { suggestRules } from './infer.ts';
 
 /** The project with the rules that `init` would propose. The files that they follow from become its sources. */
 export function withProposedRules(project: Project): Project {

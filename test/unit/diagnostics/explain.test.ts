@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
-import { explainPath } from '../../../src/advice/explain.ts';
+import { explainPath } from '../../../src/diagnostics/explain.ts';
 import { Folder } from '../../support/folder.ts';
 import { load } from '../rules/project.ts';
 

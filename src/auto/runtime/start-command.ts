@@ -2,7 +2,7 @@ import path, { posix } from 'node:path';
 import type { Service } from '../../compose/model.ts';
 import { localHost } from '../../host/paths.ts';
 import type { Stage } from '../../rules/dockerfile.ts';
-import { isRunner, type Script, scriptsOf } from './package-scripts.ts';
+import { isRunner, type Script, scriptsOf } from '../commands/package-scripts.ts';
 
 /** The host's file or folder that a container has at a path, if any. It need not exist. */
 export type Locate = (containerPath: string) => string | undefined;

@@ -1,10 +1,10 @@
 import path, { posix } from 'node:path';
 import micromatch from 'micromatch';
-import { localHost, within } from '../host/paths.ts';
-import { PatternList } from '../rules/ignore.ts';
-import { parsePattern } from '../rules/pattern.ts';
-import { readTextOrEmpty } from './runtime/start-command.ts';
-import type { SurveyedPath } from './survey.ts';
+import { localHost, within } from '../../host/paths.ts';
+import { PatternList } from '../../rules/ignore.ts';
+import { parsePattern } from '../../rules/pattern.ts';
+import { readTextOrEmpty } from '../runtime/start-command.ts';
+import type { SurveyedPath } from '../survey.ts';
 
 /** A longer list is a template, most of which is for tools that the project does not use. */
 const mostPatterns = 15;

@@ -2,13 +2,13 @@ import path, { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import { within } from '../host/paths.ts';
 import { projectBindsOf } from '../rules/project-binds.ts';
-import { listOf } from './gitignore.ts';
+import { literal, usualIgnores } from './ignores/generated.ts';
+import { listOf } from './ignores/gitignore.ts';
+import type { SuggestedRule } from './infer.ts';
 import { habitOf, type Runtime, runsSourcesOf, unheardFolders } from './runtime/runtime.ts';
 import { boundSource, type CopiedSource, fileNamesOf } from './sources.ts';
-import type { SuggestedRule } from './suggest.ts';
 import { settingsFolder } from './toolchains.ts';
 import { languageOf } from './treatment.ts';
-import { literal, usualIgnores } from './usual-ignores.ts';
 
 const paper = /^(README|CHANGELOG|CONTRIBUTING|LICEN[CS]E)(\.(md|rst|txt|adoc))?$/i;
 const testFolder = /^(tests?|__tests__|spec|e2e|cypress)$/;

@@ -1,6 +1,6 @@
-import type { Project, WatchRule } from '../../compose/model.ts';
-import type { NoticeEvent } from '../../events/events.ts';
-import { shownFrom } from '../../host/paths.ts';
+import type { Project, WatchRule } from '../compose/model.ts';
+import type { NoticeEvent } from '../events/events.ts';
+import { shownFrom } from '../host/paths.ts';
 
 /** Shows the rules that no file holds: one notice for each service and flag. */
 export function addedRuleNotices(project: Project): NoticeEvent[] {

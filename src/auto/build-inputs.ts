@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import { localHost } from '../host/paths.ts';
-import { isWorkspaceRoot } from './runtime/packages.ts';
+import { isWorkspaceRoot } from './commands/workspace.ts';
 import type { CopiedSource } from './sources.ts';
 import { generators, lockFiles, toolchains } from './toolchains.ts';
 import { isManifest, withoutHarmlessSteps } from './treatment.ts';

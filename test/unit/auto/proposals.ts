@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { expect } from 'vitest';
-import { explainPath } from '../../../src/advice/explain.ts';
-import { init } from '../../../src/advice/init.ts';
-import { suggestRules } from '../../../src/advice/suggest.ts';
-import { ruleWarnings } from '../../../src/advice/warnings.ts';
+import { suggestRules } from '../../../src/auto/infer.ts';
+import { init } from '../../../src/auto/init/init.ts';
+import { explainPath } from '../../../src/diagnostics/explain.ts';
+import { ruleWarnings } from '../../../src/diagnostics/warnings.ts';
 import { load, webProject } from '../rules/project.ts';
 
 /** Every rule for a whole context has these, so the tests leave them unsaid. */

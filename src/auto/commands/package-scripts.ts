@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { packageFileIn, Workspace } from './packages.ts';
+import { packageFileIn, Workspace } from './workspace.ts';
 
 /** A command that a package manager runs, and the package's folder. */
 export interface Script {

@@ -4,7 +4,7 @@ import type { Project, WatchRule } from '../../compose/model.ts';
 import { decodeText } from '../../compose/read/text.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
 import { localHost, shownFrom } from '../../host/paths.ts';
-import type { SuggestedRule, Suggestion } from '../suggest.ts';
+import type { SuggestedRule, Suggestion } from '../infer.ts';
 import { editableOf } from './editable.ts';
 import { type Addition, definitionIn, splicesFor } from './yaml-edit.ts';
 

@@ -1,6 +1,6 @@
 import { stringify } from 'yaml';
-import { shownFrom } from '../host/paths.ts';
-import type { SuggestedRule } from './suggest.ts';
+import { shownFrom } from '../../host/paths.ts';
+import type { SuggestedRule } from '../infer.ts';
 
 /** How a file indents: by how much, and whether the dashes of a list stand in from its key. */
 export interface YamlStyle {

@@ -1,8 +1,8 @@
-import type { Project } from '../compose/model.ts';
-import { shownFrom } from '../host/paths.ts';
-import { draftRules } from './compose-file/draft.ts';
-import { replaceFiles } from './compose-file/write.ts';
-import { notesOf, proposalLines, suggestionsFor } from './propose.ts';
+import type { Project } from '../../compose/model.ts';
+import { shownFrom } from '../../host/paths.ts';
+import { draftRules } from './draft.ts';
+import { notesOf, proposalLines, suggestionsFor } from './proposal.ts';
+import { replaceFiles } from './write.ts';
 
 /** Proposes rules for the named services, or for all, and adds them if told to. Gives the lines to print. */
 export function init(project: Project, services: string[], write: boolean): string[] {
