@@ -46,6 +46,9 @@ export type Mapping = Record<string, string>;
 /** `null` is a name that was given without a value and is not set in the project's environment. */
 export type Variables = Record<string, string | null>;
 
+/** Whether a restart replaces only the app's process, or stops and starts its container. */
+export type RestartMode = 'process' | 'container';
+
 export interface Service {
   annotations?: Mapping;
   attach?: boolean;
@@ -148,6 +151,8 @@ export interface Service {
   volumes?: Mount[];
   volumes_from?: string[];
   working_dir?: string;
+  /** An extension. `--restart` and `--auto` set it too. */
+  'x-restart'?: RestartMode;
   /** As Compose prints and hashes them: with an empty context left empty, and without `x-` rules or env files. */
   declared?: Pick<Service, 'build' | 'develop' | 'environment'>;
 }

@@ -46,7 +46,15 @@ export interface StatusEvent {
   reason?: string;
   /** Synced files that only a container has changed, and that were left so. Absent where there is none. */
   changedInside?: number;
+  /** Whether the app itself is up. With several replicas, this is the state of the one that is worst off. */
+  app?: AppState;
+  /** Why the app is down. */
+  appReason?: string;
+  /** With `app: 'ready'`: the time from the last save until the app was ready again. Absent if no save restarted it. */
+  readyMs?: number;
 }
+
+export type AppState = 'starting' | 'ready' | 'down';
 
 /** A batch has reached one container. */
 export interface SyncEvent {

@@ -28,6 +28,12 @@ export function dockerContainer(engine: Engine, details: ContainerDetails, ident
     health: (target.phase === 'running' && (State.Health?.Status as Container['health'])) || undefined,
     ports: portsOf(details),
     imageCreatedMs: async () => Date.parse((await engine.images.inspect(details.Image))?.Created ?? '') || 0,
+    async imageConfig() {
+      const config = (await engine.images.inspect(details.Image))?.Config;
+      if (!config) return undefined;
+      const entrypoint = [config.Entrypoint ?? []].flat();
+      return { entrypoint, command: config.Cmd ?? [], workdir: config.WorkingDir ?? '', env: config.Env ?? [] };
+    },
     async *logs(options) {
       try {
         yield* engine.containers.logs(details.Id, options);

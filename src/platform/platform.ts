@@ -16,6 +16,18 @@ export interface Container extends Target {
   /** `stopped` counts from the moment of asking. Absent where the platform itself replaces what has ended. */
   readonly ending?: Ending;
   readonly exitCode?: number;
+  /**
+   * When the app last started. It differs from `startedAt` once this deployment has restarted the process alone, or has
+   * released a held start. Absent means `startedAt`.
+   */
+  readonly appStartedAt?: string;
+  /** The supervisor runs its app, so a restart leaves no tmpfs empty. */
+  readonly isSupervised?: boolean;
+  /**
+   * The container runs, but the supervisor is holding the app back until `beforeStart` has resolved. Files that arrive
+   * now call for no restart, just as in a container that is only created.
+   */
+  readonly isHeld?: boolean;
   /** When its process last ended, as the platform prints it. */
   readonly finishedAt: string;
   readonly health?: ContainerEvent['health'];
@@ -26,6 +38,8 @@ export interface Container extends Target {
   readonly projectFolder?: string;
   /** When its image was built, by the clock of the builder, or 0 where that is not known. */
   imageCreatedMs(): Promise<number>;
+  /** What its image runs by default, before the service overrides it. */
+  imageConfig?(): Promise<{ entrypoint: string[]; command: string[]; workdir: string; env: string[] } | undefined>;
   /** Fails with a `Refusal` where its logs are not kept. */
   logs(options: LogOptions): AsyncIterable<LogLine[]>;
 }

@@ -28,8 +28,13 @@ export interface StackHooks {
   aroundBuild?(service: string, build: () => Promise<string>): Promise<string>;
   /** With `build: 'stale'`, asked where the image exists; true skips the build. */
   isImageCurrent?(service: string, imageId: string): Promise<boolean>;
-  /** A created or stopped container is about to be started, or a running one restarted. */
-  beforeStart?(service: string, containerId: string): Promise<void>;
+  /**
+   * A created or stopped container is about to be started, or a running one restarted. With `isProcessOnly`, the
+   * container keeps running, and only its app starts: again, or for the first time after a hold.
+   */
+  beforeStart?(service: string, containerId: string, options?: { isProcessOnly?: boolean }): Promise<void>;
+  /** The app has started after a `beforeStart` with `isProcessOnly`. */
+  afterProcessRestart?(service: string, containerId: string): void;
   /** A container has stopped, and is removed once this resolves. Its successor, if any, does not wait. */
   beforeRemove?(service: string, containerId: string): Promise<void>;
   /** Whether only the user may start or replace it: it was stopped on purpose, or is another checkout's. */

@@ -20,6 +20,8 @@ const mayImport = {
 
   engine: ['compose'],
 
+  supervisor: ['engine'],
+
   auto: ['rules'],
 
   diagnostics: ['auto'],
@@ -34,7 +36,7 @@ const mayImport = {
 
   build: ['rules', 'engine'],
 
-  stack: ['build'],
+  stack: ['supervisor', 'build'],
 
   'sync-binds': ['diagnostics', 'stack', 'sync'],
 

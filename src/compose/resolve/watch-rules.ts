@@ -138,6 +138,10 @@ export function refuseUnusableRules(project: Project, faults: Map<string, Failur
   for (const [name, service] of Object.entries(project.services)) {
     const fault = faults.get(name);
     if (fault) throw new UnusableRule(project, fault);
+    if (![undefined, 'process', 'container'].includes(service['x-restart'])) {
+      const hint = 'for example  x-restart: process';
+      throw unusable(['services', name, 'x-restart'], 'must be "process" or "container"', hint);
+    }
     for (const [index, rule] of (service.develop?.watch ?? []).entries()) {
       const { action, exec } = rule;
       const at = ['services', name, 'develop', 'watch', index];
