@@ -2,6 +2,7 @@ import { explanationOf } from '../events/failure.ts';
 import { smallFileBytes } from '../watch/read.ts';
 import { fold } from './decide/fold.ts';
 import { withRemedy } from './decide/obstacles.ts';
+import { OwnerEvidence, staysRoots } from './decide/ownership.ts';
 import { changesKind, type Decision } from './decide/plan.ts';
 import { hostPathOfOrigin } from './desired-state.ts';
 import type { Keeper } from './keeper.ts';
@@ -9,6 +10,7 @@ import { folderOf, foldersAbove, groupBy } from './paths.ts';
 import type { Places } from './places.ts';
 import type { Records } from './records.ts';
 import { Refusal, type TargetMount } from './target.ts';
+import { rootOwner } from './transport/owner.ts';
 import type { Outcome, Outcomes, Owner, Staged, Step, Transport, Upload, Write } from './transport/transport.ts';
 
 export interface DeliveryScope {
@@ -36,7 +38,8 @@ export function writeOf(decision: Decision, step: Step): Write {
   const { action, origin } = decision;
   if (action.kind !== 'write') throw new Error(`${step.path} is not to be written`);
   const hostPath = origin && action.held.kind === 'file' ? hostPathOfOrigin(origin) : undefined;
-  return { ...step, content: action.held, size: sizeOf(decision), hostPath };
+  const write = { ...step, content: action.held, size: sizeOf(decision), hostPath };
+  return staysRoots(write, origin) ? { ...write, owner: rootOwner } : write;
 }
 
 /** Splits writes into parts that are staged together, each folder before its contents. A large file goes alone, and last. */
@@ -155,13 +158,15 @@ export class Delivery {
   }
 
   async #write(): Promise<void> {
-    const { records, owner, onBytes, staged } = this.scope;
+    const { records, owner, onBytes, staged, places } = this.scope;
+    const added = new Set([...this.#steps.values()].flatMap(({ path, expected }) => (expected ? [] : path)));
+    const evidence = new OwnerEvidence(places, (path) => added.has(path));
     const byMount = groupBy(this.#open, ({ facts }) => facts.mount);
     // A mount's own folders may lie in the mount above it.
     for (const mount of [...byMount.keys()].sort((a: TargetMount, b: TargetMount) => a.path.length - b.path.length)) {
       const writes = (byMount.get(mount) ?? []).map((decision) => {
         const write = writeOf(decision, this.#steps.get(decision) as Step);
-        return staged.has(write.path) ? { ...write, staged: staged.get(write.path) } : write;
+        return { ...write, staged: staged.get(write.path), ownerLike: evidence.pathsFor(write, decision.origin) };
       });
       const isShared = records.of(mount).sharers.size > 1;
       for (const part of partsOf(writes)) await this.#upload({ mount, owner, isShared, onBytes, writes: part });

@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import { entriesOf, type TarEntry } from '../../tar/entries.ts';
 import { folderOf, foldersAbove, groupBy, isBeneath } from '../paths.ts';
 import type { Archive } from '../target.ts';
+import { ownerInHeader } from './owner.ts';
 import type { ContainerEntry } from './transport.ts';
 
 /** A download is given up for smaller ones once it has brought this much that nobody asked for. */
@@ -14,7 +15,7 @@ const mostAskedSingly = 8;
 
 async function seenIn({ header, body }: TarEntry): Promise<ContainerEntry> {
   const { type, mode = 0, size = 0, mtime, linkname } = header;
-  const seen = { mode: mode & 0o7777, size, mtimeMs: mtime?.getTime() ?? 0 };
+  const seen = { mode: mode & 0o7777, size, mtimeMs: mtime?.getTime() ?? 0, owner: ownerInHeader(header) };
   if (type === 'directory') return { ...seen, kind: 'folder' };
   if (type === 'symlink') return { ...seen, kind: 'link', mode: 0o777, digest: linkname ?? '' };
   if (type !== 'file') return { ...seen, kind: 'special' };

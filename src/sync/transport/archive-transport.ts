@@ -10,8 +10,9 @@ import { folderOf, foldersAbove } from '../paths.ts';
 import { Places } from '../places.ts';
 import { type Archive, Refusal, type TargetMount } from '../target.ts';
 import { lookThroughArchive } from './archive-look.ts';
+import { headerAt, ownerInHeader, resolveOwners } from './owner.ts';
 import { brokenLink, type Item, outcomeOfPacking, sendPacked } from './pack.ts';
-import type { ContainerEntry, Outcome, Outcomes, Step, Transport, Upload, Write } from './transport.ts';
+import type { ContainerEntry, Outcome, Outcomes, Owner, Step, Transport, Upload, Write } from './transport.ts';
 
 /** Below this, an upload fits the first packets of a connection anyway. */
 const worthCompressingBytes = 16_384;
@@ -82,6 +83,22 @@ export class ArchiveTransport implements Transport {
 
   /** The steps that no longer find what they expect. The engine follows links, also into a bind mount. */
   async check(steps: Step[]): Promise<Outcomes> {
+    return (await this.#check(steps)).outcomes;
+  }
+
+  /** The owner of each of these paths that exists. Those in `seen` are not read again. */
+  async owners(paths: string[], seen = new Map<string, ContainerEntry>()): Promise<Map<string, Owner>> {
+    const owners = new Map<string, Owner>();
+    for (const path of paths) {
+      const known = seen.get(path)?.owner;
+      const header = known ? undefined : await headerAt(this.archive, path);
+      const owner = header ? ownerInHeader(header) : known;
+      if (owner) owners.set(path, owner);
+    }
+    return owners;
+  }
+
+  async #check(steps: Step[]): Promise<{ outcomes: Outcomes; seen: Map<string, ContainerEntry> }> {
     const paths = steps.map(({ path }) => path);
     // The engine takes a link that loops for missing, and shows it only as part of its folder.
     const aboveLinks = steps.flatMap(({ path, expected }) => (expected?.kind === 'link' ? [folderOf(path)] : []));
@@ -97,18 +114,19 @@ export class ArchiveTransport implements Transport {
       if (!holds) outcomes.set(path, { kind: 'unexpected' });
       else if (!expected) toBeMade.add(path);
     }
-    return outcomes;
+    return { outcomes, seen };
   }
 
   async write(upload: Upload): Promise<Outcomes> {
     const { mount } = upload;
-    const outcomes = await this.check(upload.writes);
+    const { outcomes, seen } = await this.#check(upload.writes);
     const writes = upload.writes.filter(({ path }) => !outcomes.has(path));
+    const ownerOf = await resolveOwners(writes, (paths) => this.owners(paths, seen));
     const items = writes.map((write: Write): Item => {
       const name = posix.relative(mount.path, write.real) || '.';
       // Python's bytecode cache compares whole seconds, and the container's clock may be ahead of the host's.
       const afterOld = (Math.floor((write.expected?.mtimeMs ?? 0) / 1000) + 1) * 1000;
-      return { ...write, name, mtimeMs: Math.max(Date.now(), afterOld) };
+      return { ...write, name, owner: ownerOf(write), mtimeMs: Math.max(Date.now(), afterOld) };
     });
     if (items.length === 0) return outcomes;
     const packed = await sendPacked(items, upload, (tar) => this.put(mount.path, tar, { keepKinds: true }));

@@ -9,7 +9,7 @@ import { digestOf, openLargeFile, readSmallFile, smallFileBytes } from '../../wa
 import type { Outcome, Outcomes, Owner, Upload, Write } from './transport.ts';
 
 /** One entry of an archive. */
-export interface Item extends Pick<Write, 'content' | 'size' | 'hostPath'> {
+export interface Item extends Pick<Write, 'content' | 'size' | 'hostPath' | 'owner' | 'ownerLike'> {
   name: string;
   /** Its path in the container. Absent for a folder that only holds others. */
   path?: string;
@@ -29,7 +29,8 @@ type Header = Parameters<Pack['entry']>[0];
 /** Larger ids do not fit tar-stream's headers, and go in PAX fields. */
 export const largestPlainId = 0o777777;
 
-function headerOf({ name, content, mtimeMs = Date.now() }: Item, owner: Owner, size = 0): Header {
+function headerOf(item: Item, defaultOwner: Owner, size = 0): Header {
+  const { name, content, mtimeMs = Date.now(), owner = defaultOwner } = item;
   const { kind, mode, digest = '' } = content;
   const pax: Record<string, string> = {};
   // Reloaders miss an edit whose time is cut to the second of the one before it.

@@ -1,9 +1,10 @@
 import { nameOf } from '../../watch/snapshot.ts';
 import { folderOf, slices } from '../paths.ts';
+import { ownerText } from './owner.ts';
 import { quote } from './shell.ts';
 import { statuses } from './shell-functions.ts';
-import { isSmallFile, type Move, wordsPerCommand } from './staging.ts';
-import type { Outcome, Owner, Step } from './transport.ts';
+import { adoptsOwner, isSmallFile, type Move, wordsPerCommand } from './staging.ts';
+import type { Outcome, Owner, Step, Write } from './transport.ts';
 
 /** One command for each slice of `words`, which stands where `make` puts it. */
 export function commandsFor(words: string[], make: (quoted: string) => string): string[] {
@@ -47,12 +48,23 @@ export interface MoveFacts {
   digestOf(path: string): string | undefined;
   /** Whether the shell has the tools to tell what a file holds. */
   canCompare: boolean;
+  /** The container's user. */
+  user: Owner;
 }
 
-function moveScript({ kind, writes, names }: Move, { root, digestOf, canCompare }: MoveFacts): string {
+/** Gives a staged file its owner. `dw_replace` does that by itself. */
+function adoption({ ownerLike = [], owner, content }: Write, staged: string, user: Owner): string {
+  if (ownerLike.length === 0) return '';
+  const owners = `$(dw_owners ${ownerLike.map(quote).join(' ')})`;
+  return `dw_adopt ${staged} ${ownerText(owner ?? user)} ${content.mode.toString(8)} ${owners}; `;
+}
+
+function moveScript(move: Move, { root, digestOf, canCompare, user }: MoveFacts): string {
+  const { kind, writes, names } = move;
   const [first] = writes;
   if (!first) return '';
   const staged = names.map((name) => quote(root + name)).join(' ');
+  const adopt = canCompare && adoptsOwner(move) ? adoption(first, staged, user) : '';
   // Five digits make chmod clear a folder's set-id bits too.
   if (kind === 'mode') return checked(writes, `chmod ${octal(first.content.mode)} ${here(first)}`, canCompare);
   if (kind === 'careful') {
@@ -60,12 +72,12 @@ function moveScript({ kind, writes, names }: Move, { root, digestOf, canCompare 
     const act =
       first.expected && canCompare
         ? `dw_replace ${here(first)} ${staged} ${digests}`
-        : `${first.expected ? 'dw_add' : 'dw_create'} ${here(first)} ${staged}`;
+        : `${adopt}${first.expected ? 'dw_add' : 'dw_create'} ${here(first)} ${staged}`;
     return checked(writes, act, canCompare);
   }
   const files = writes.filter(({ content }) => content.kind === 'file').map(({ real }) => quote(real));
   const note = files.length > 0 ? ` && dw_moved="$dw_moved "${quote(files.join(' '))}` : '';
-  return checked(writes, `dw_move ${staged}${note}`, canCompare);
+  return checked(writes, `${adopt}dw_move ${staged}${note}`, canCompare);
 }
 
 /** A process for each folder would be half the time of a branch switch. More would delay what reloaders hear. */
@@ -106,7 +118,7 @@ export function inlineScript(path: string, bytes: Buffer, mode: number, owner: O
     // Some shells expand the escapes first, and would then read a conversion.
     .replaceAll('\\045', '%%');
   const commands = [`umask ${(~mode & 0o777).toString(8).padStart(3, '0')}`, `printf '${format}' >${quote(path)}`];
-  if (owner) commands.push(`chown ${owner.uid}:${owner.gid} ${quote(path)}`);
+  if (owner) commands.push(`chown ${ownerText(owner)} ${quote(path)}`);
   if (mode & ~0o666) commands.push(`chmod ${octal(mode)} ${quote(path)}`);
   return commands.join(' && ');
 }

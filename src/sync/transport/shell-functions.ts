@@ -66,6 +66,20 @@ dw_look_around() {
 }`;
 
 /**
+ * `dw_adopt FILE OWNER MODE OWNERS...` passes a staged file from its OWNER to the one that `commonOwner` picks among
+ * the OWNERS. A change of owner clears the set-id bits. Where the shell may not change owners, the file is sent anyway.
+ */
+const owners = `
+dw_adopt() {
+  owner=$4
+  [ -z "$6" ] || [ "$5" != "$6" ] || owner=$5
+  case $owner in ''|0:0|"$2") owner=$2; return 0 ;; esac
+  chown "$owner" "$1" 2>/dev/null && case $3 in [1-7]???) chmod "$3" "$1" ;; esac
+  return 0
+}
+dw_owners() { stat -c %u:%g "$@" 2>/dev/null; }`;
+
+/**
  * A file that is replaced or removed keeps a second name until its content has been checked again, and is put back if
  * the app wrote it between the first check and the act. A rename alone raises no "modified" event, hence the `touch`.
  * `dw_moved` holds the quoted paths that still wait for that touch.
@@ -85,7 +99,7 @@ dw_create() {
 dw_compare() {
   set -- $(stat -c '%h %i %s %Y %Z %a %u:%g' "$1" "$2" 2>/dev/null)
   [ $# = 14 ] || return
-  links=$1 inode=$2 old_size=$3 was=$4 old_rights="$6 $7"
+  links=$1 inode=$2 old_size=$3 was=$4 old_rights="$6 $7" old_owner=$7
   shift 7
   size=$3 now=$5 mode=$6 owner=$7
 }
@@ -97,9 +111,10 @@ dw_date() {
   return 0
 }
 dw_replace() {
-  path=$1 old=$2- digest=$4
+  path=$1 old=$2- digest=$4 is_compared=
+  dw_compare "$path" "$2" && is_compared=1 && dw_adopt "$2" "$owner" "$mode" "$old_owner"
   if [ -n "$dw_rename_only" ]; then
-    dw_compare "$path" "$2" && dw_date "$2"
+    [ -z "$is_compared" ] || dw_date "$2"
     dw_holds "$path" "$3" || return ${statuses.unexpected}
     mv -f "$2" "$path"
     return
@@ -107,7 +122,7 @@ dw_replace() {
   ln "$path" "$old" 2>/dev/null || { dw_holds "$path" "$3" || return ${statuses.unexpected}; dw_add "$1" "$2"; return; }
   mv -f "$2" "$path" || return
   dw_holds "$old" "$3" || { mv -f "$old" "$path"; return ${statuses.unexpected}; }
-  dw_compare "$old" "$path" || return 0
+  [ -n "$is_compared" ] || return 0
   dw_keep_inode 2>/dev/null
   dw_date "$path"
 }
@@ -132,4 +147,4 @@ dw_rmdir() {
 }`;
 
 /** Defined once in each shell, for the scripts of `scripts.ts`. */
-export const shellFunctions: string = checks + inodes + renames + acts;
+export const shellFunctions: string = checks + inodes + renames + owners + acts;

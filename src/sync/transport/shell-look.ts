@@ -3,7 +3,7 @@ import { commandsFor } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { stampFormat } from './shell-functions.ts';
 import { isAwkward, wordsPerCommand } from './staging.ts';
-import type { ContainerEntry, KnownDigest } from './transport.ts';
+import type { ContainerEntry, KnownDigest, Owner } from './transport.ts';
 
 /** Few enough for one answer to stay small. */
 const pathsPerScript = 10_000;
@@ -84,6 +84,19 @@ export async function lookThroughShell(
     }
   }
   return all;
+}
+
+/** The owner of each of these paths that exists. */
+export async function ownersThroughShell(shell: Shell, paths: string[]): Promise<Map<string, Owner>> {
+  const owners = new Map<string, Owner>();
+  for (const slice of slices(paths, pathsPerScript)) {
+    const script = commandsFor(slice, (quoted) => `stat -c '%u %g %n//' ${quoted} 2>/dev/null`).join('\n');
+    for (const record of (await shell.run(script)).output.split('//\n')) {
+      const [, uid, gid, path] = /^(\d+) (\d+) (\/.*)$/s.exec(record) ?? [];
+      if (path) owners.set(path, { uid: Number(uid), gid: Number(gid) });
+    }
+  }
+  return owners;
 }
 
 /** Level by level, so that what is not entered costs nothing. */

@@ -2,18 +2,20 @@ import { digestOf, largeFileBytes, readSmallFile } from '../../watch/read.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { inFolder, slices } from '../paths.ts';
 import { Refusal, type TargetMount } from '../target.ts';
+import { resolveOwners } from './owner.ts';
 import { outcomeOfPacking, type Packed } from './pack.ts';
 import { commandsFor, inlineScript, movesScript, outcomesIn, removalScript } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { shellFunctions } from './shell-functions.ts';
-import { askEach, listThroughShell, lookThroughShell, stampsThroughShell } from './shell-look.ts';
+import { askEach, listThroughShell, lookThroughShell, ownersThroughShell, stampsThroughShell } from './shell-look.ts';
 import { type ShellScope, ShellUpload } from './shell-upload.ts';
-import { batchesOf, holder, type Move, type Staging, stage } from './staging.ts';
+import { adoptsOwner, batchesOf, holder, type Move, type Staging, stage } from './staging.ts';
 import type {
   ContainerEntry,
   KnownDigest,
   Outcome,
   Outcomes,
+  Owner,
   Staged,
   Step,
   Transport,
@@ -141,7 +143,9 @@ export class ShellTransport implements Transport {
   }
 
   async #write(upload: Upload): Promise<Outcomes> {
-    const staging = stage(upload.writes, this.scope.stagingName, await this.#carefulTest(upload.writes));
+    const staging = await this.#withOwners(
+      stage(upload.writes, this.scope.stagingName, await this.#carefulTest(upload.writes)),
+    );
     const inline = this.#inline(staging, upload);
     const quick = inline && (await this.#commit(inline.staging, upload, inline.packed, inline.script));
     if (quick) return quick;
@@ -153,6 +157,21 @@ export class ShellTransport implements Transport {
           throw error;
         });
     return (await this.#commit(staging, upload, packed, ':')) as Outcomes;
+  }
+
+  /** Looks up the owners that the moves' scripts do not find out by themselves. */
+  async #withOwners(staging: Staging): Promise<Staging> {
+    const adopting = this.#canCompare ? staging.moves.filter(adoptsOwner) : [];
+    const left = new Set(adopting.flatMap(({ names }) => names));
+    const ownerOf = await resolveOwners(
+      staging.items.filter(({ name }) => !left.has(name)),
+      async (paths) =>
+        this.#canCompare
+          ? ownersThroughShell(this.#shell, paths)
+          : ((await this.scope.archive?.owners(paths)) ?? new Map()),
+    );
+    const items = staging.items.map((item) => (left.has(item.name) ? item : { ...item, owner: ownerOf(item) }));
+    return { ...staging, items };
   }
 
   /** Which files get the steps that make every reloader hear them. In a large batch, those whose inode is watched. */
@@ -175,17 +194,17 @@ export class ShellTransport implements Transport {
   /** The script that stages an everyday save by itself, where it is one. */
   #inline(
     staging: Staging,
-    { mount, owner, onBytes }: Upload,
+    { mount, owner: user, onBytes }: Upload,
   ): { staging: Staging; script: string; packed: Packed } | undefined {
     const flat = (name: string): string => this.#flatPrefix + nameOf(name);
     const files = staging.items.slice(1).map((item) => ({ ...item, name: flat(item.name) }));
     const isSmall = files.reduce((sum, { size }) => sum + size, 0) <= mostInlineBytes;
     if (!isSmall || staging.moves.some(({ kind }) => kind !== 'careful')) return undefined;
     const moves = staging.moves.map((move) => ({ ...move, names: move.names.map(flat) }));
-    const isShellsOwn = this.scope.target.privilegedUser !== '0' || (owner.uid === 0 && owner.gid === 0);
+    const isShellsOwn = ({ uid, gid }: Owner): boolean => this.scope.target.privilegedUser !== '0' || uid + gid === 0;
     const commands: string[] = [];
     const packed: Packed = new Map();
-    for (const { name, path = '', hostPath = '', content, size } of files) {
+    for (const { name, path = '', hostPath = '', content, size, owner = user } of files) {
       let bytes: Buffer | undefined;
       try {
         bytes = readSmallFile(hostPath)?.content;
@@ -193,7 +212,9 @@ export class ShellTransport implements Transport {
         // The usual way says what is wrong with it.
       }
       if (bytes?.length !== size) return undefined;
-      commands.push(inlineScript(inFolder(mount.path, name), bytes, content.mode, isShellsOwn ? undefined : owner));
+      commands.push(
+        inlineScript(inFolder(mount.path, name), bytes, content.mode, isShellsOwn(owner) ? undefined : owner),
+      );
       packed.set(path, { kind: 'done', digest: digestOf(bytes) });
       onBytes(size);
     }
@@ -223,7 +244,7 @@ export class ShellTransport implements Transport {
     const scripts = [
       `dw_shared=${isShared ? 1 : ''}; dw_look_around`,
       ...commandsFor(torn, (names) => `rm -f ${names} 2>/dev/null`),
-      movesScript(moves, { root, digestOf: digestAt, canCompare: this.#canCompare }),
+      movesScript(moves, { root, digestOf: digestAt, canCompare: this.#canCompare, user: upload.owner }),
     ];
     const script = `if ${before}; then\n${scripts.join('\n')}\nfi; umask 022; ${this.#clear(mount)}`;
     const { output } = await this.#shell.run(script);

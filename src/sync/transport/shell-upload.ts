@@ -4,10 +4,11 @@ import { pipeline } from 'node:stream/promises';
 import { inFolder } from '../paths.ts';
 import { Refusal, type Target, type TargetMount } from '../target.ts';
 import type { ArchiveTransport } from './archive-transport.ts';
+import { ownerText } from './owner.ts';
 import { type Item, largestPlainId, type Packed, sendPacked } from './pack.ts';
 import { firstLine } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
-import type { Upload } from './transport.ts';
+import type { Owner, Upload } from './transport.ts';
 
 export interface ShellScope {
   shell: Shell;
@@ -21,6 +22,14 @@ export interface ShellScope {
 
 /** From this many items, starting the container's own `tar` costs less than the engine's slower unpacking. */
 const bulkItems = 400;
+
+/** BusyBox's tar does not read the fields that hold large ids. */
+function ownerWithLargeId(items: Item[], upload: Upload): Owner | undefined {
+  return items
+    .filter(({ path }) => path !== undefined)
+    .map(({ owner = upload.owner }) => owner)
+    .find(({ uid, gid }) => Math.max(uid, gid) > largestPlainId);
+}
 
 /** Gets tar archives into a container that has a shell: through the engine, or through the container's own `tar`. */
 export class ShellUpload {
@@ -52,7 +61,7 @@ export class ShellUpload {
   async #unpack(tar: Buffer | Readable, items: Item[], upload: Upload, byTar: boolean): Promise<void> {
     const { shell, target, archive, mounts } = this.scope;
     const { mount } = upload;
-    const isBulk = items.length >= bulkItems && !target.isRemote;
+    const isBulk = items.length >= bulkItems && !target.isRemote && !ownerWithLargeId(items, upload);
     // The engine writes beneath a tmpfs and still reports success.
     const prefersTar = isBulk || byTar || mount.type === 'tmpfs' || !archive;
     if (prefersTar && shell.has('tar')) return this.#untar(tar, items, upload);
@@ -67,10 +76,11 @@ export class ShellUpload {
     if (status !== 0) throw new Refusal(firstLine(output));
   }
 
-  async #untar(tar: Buffer | Readable, [top]: Item[], { mount, owner }: Upload): Promise<void> {
+  async #untar(tar: Buffer | Readable, items: Item[], upload: Upload): Promise<void> {
     const { target } = this.scope;
-    // BusyBox's tar does not read the fields that hold large ids.
-    const chown = Math.max(owner.uid, owner.gid) > largestPlainId ? ` && chown -hR ${owner.uid}:${owner.gid} "$1"` : '';
+    const [{ mount }, [top]] = [upload, items];
+    const large = ownerWithLargeId(items, upload);
+    const chown = large ? ` && chown -hR ${ownerText(large)} "$1"` : '';
     const script = `PATH=$PATH:/usr/bin:/bin; tar -xpf - -C "$0"${chown}`;
     const command = await target.exec({
       command: ['sh', '-c', script, mount.path, inFolder(mount.path, top?.name ?? '')],

@@ -39,6 +39,11 @@ export interface Move {
   names: string[];
 }
 
+/** Whether a move's own script looks up the owner, which spares an everyday save a round trip. */
+export function adoptsOwner({ kind, writes }: Move): boolean {
+  return kind === 'careful' || writes[0]?.staged !== undefined;
+}
+
 export interface Staging {
   /** What to pack, folders first. */
   items: Item[];

@@ -20,6 +20,8 @@ export interface ContainerEntry {
   inode?: number;
   /** Size, inode and change time. Absent where it changed so lately that another write could leave them the same. */
   stamp?: string;
+  /** Known only where it was read from an archive. */
+  owner?: Owner;
 }
 
 /** One thing to do at a path, but only if that still holds what is expected. */
@@ -48,11 +50,16 @@ export interface Write extends Step {
   /** Only for a file. */
   hostPath?: string;
   staged?: Staged;
+  /** The real paths in the container whose owner it takes, as `commonOwner` picks it. */
+  ownerLike?: string[];
+  /** Its owner where those paths are root's or missing. The default is the upload's. */
+  owner?: Owner;
 }
 
 /** Writes to one mount. A new folder comes before what is in it. */
 export interface Upload {
   mount: TargetMount;
+  /** The container's user. */
   owner: Owner;
   writes: Write[];
   /** Other containers mount it too. */
