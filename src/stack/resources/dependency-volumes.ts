@@ -21,7 +21,7 @@ async function holdsAnything(archive: Readable | undefined): Promise<boolean> {
   return false;
 }
 
-/** The mounts beneath which the image has files. Only a container can show that, and this one is never started. */
+/** Returns the mounts at whose paths the image has files. It reads them from a container that is never started. */
 async function filledIn(
   { engine }: StackScope,
   { image, service }: Blueprint,
@@ -46,8 +46,8 @@ async function filledIn(
 }
 
 /**
- * The anonymous volumes of `old` that would hide the packages of a new image. One that the image has nothing beneath
- * was filled by the app, and stays. So does a named one, with a warning.
+ * The anonymous volumes of `old` that would hide the packages of a new image. If the image has no files at a volume's
+ * path, the app filled that volume, so it is kept. A named volume is kept too, with a warning.
  */
 export async function volumesToRenew(scope: StackScope, blueprint: Blueprint, old: Replica): Promise<HeldMount[]> {
   const candidates = old.mounts.filter(
@@ -64,7 +64,7 @@ export async function volumesToRenew(scope: StackScope, blueprint: Blueprint, ol
   return hiding.filter(isAnonymous);
 }
 
-/** One that another container shares stays. */
+/** Removes renewed dependency volumes, except those that another container still uses. */
 export async function removeVolumes({ engine, emit }: StackScope, service: string, mounts: HeldMount[]): Promise<void> {
   for (const { Name = '' } of mounts) {
     try {

@@ -37,7 +37,7 @@ function directBasesOf(project: Project, service: string): string[] {
   return [...new Set([...baseServicesOf(serviceNamed(project, service)), ...byName])];
 }
 
-/** The services whose images this one is built on. Of images that name each other, neither is the other's base. */
+/** The services whose images this service's image is built on. Images that name each other in a cycle are left out. */
 export function basesOf(project: Project, service: string): string[] {
   return directBasesOf(project, service).filter((base) => {
     const behind = new Set([base]);
@@ -49,7 +49,7 @@ export function basesOf(project: Project, service: string): string[] {
 /** How a service gets another's new image: it `runs` it by name, has the `same build`, or is `built on` it. */
 export type ImageUse = 'runs' | 'same build' | 'built on';
 
-/** The other services that a new image of this one concerns. */
+/** The other services that are affected when this service gets a new image. */
 export function usersOf(project: Project, service: string): Map<string, ImageUse> {
   const twins = project.services[service]?.build ? twinsOf(project, service) : [];
   const useBy = (other: string): ImageUse | undefined => {

@@ -101,12 +101,12 @@ async function replace(
 ): Promise<{ id: string; moved: string[] }> {
   const { networks, containers } = scope.engine;
   const members = (await listReplicas(scope)).filter((replica) => old.Name in replica.networks);
-  const strangers = Object.entries(old.Containers ?? {}).filter(([id]) => !members.some((x) => x.id === id));
-  if (strangers.length > 0) {
-    const names = strangers.map(([, { Name }]) => Name).join(', ');
+  const outsiders = Object.entries(old.Containers ?? {}).filter(([id]) => !members.some((x) => x.id === id));
+  if (outsiders.length > 0) {
+    const names = outsiders.map(([, { Name }]) => Name).join(', ');
     throw new Failure(`networks.${key}: ${old.Name} has changed, and cannot be replaced while ${names} uses it`, {
       place: scope.project.placeOf(['networks', key]),
-      hint: `disconnect it with  docker network disconnect ${old.Name} ${strangers[0]?.[1].Name}`,
+      hint: `disconnect it with  docker network disconnect ${old.Name} ${outsiders[0]?.[1].Name}`,
     });
   }
   const details = await Promise.all(members.map(({ id }) => containers.inspect(id)));
@@ -120,7 +120,7 @@ async function replace(
     await networks.create({ Name, Driver, Options, Internal, Attachable, EnableIPv6, Labels, IPAM }).catch(() => {});
     throw error;
   } finally {
-    // One whose fixed address no longer fits stays off the network, and is recreated for lacking it.
+    // A container whose fixed address no longer fits stays disconnected, and the rollout then recreates it.
     await Promise.allSettled(
       members.map(({ id }, index) => {
         const { Aliases, Links, IPAMConfig } = details[index]?.NetworkSettings.Networks[old.Name] ?? {};

@@ -19,12 +19,12 @@ export function volumeSpec(projectName: string, key: string, volume: Volume): Vo
   };
 }
 
-/** Creates a missing volume, with `notes` as further labels. One that differs from its declaration holds data, so it stays. */
+/** Creates a volume if it is missing. A volume that differs from its declaration is kept, because it holds data. */
 export async function ensureVolume(
   { engine, project, emit, warn }: StackScope,
   key: string,
   volume: Volume,
-  notes: Labels = {},
+  extraLabels: Labels = {},
 ): Promise<void> {
   const { name } = volume;
   const place = project.placeOf(['volumes', key]);
@@ -37,7 +37,7 @@ export async function ensureVolume(
   }
   if (!found) {
     const spec = volumeSpec(project.name, key, volume);
-    await engine.volumes.create({ ...spec, Labels: { ...spec.Labels, ...notes } }).catch((error) => {
+    await engine.volumes.create({ ...spec, Labels: { ...spec.Labels, ...extraLabels } }).catch((error) => {
       if (!isEngineRefusal(error)) throw error;
       throw new Failure(`volumes.${key}: ${name} cannot be created: ${error.message}`, { place });
     });
