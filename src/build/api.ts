@@ -7,12 +7,12 @@ import type { OfferedFile } from '../engine/buildkit/files.ts';
 import type { BuildSources } from '../engine/buildkit/session.ts';
 import type { Engine } from '../engine/engine.ts';
 import { Failure } from '../events/failure.ts';
+import { dockerHints } from '../host/docker.ts';
 import { readDockerignore } from '../rules/dockerignore.ts';
 import type { Backend, BuildJob } from './backend.ts';
-import { howToGetBuildx } from './buildx-setup.ts';
 import { credentialsFor } from './credentials.ts';
 import { offerContext, offerText } from './offer.ts';
-import { findPlugin } from './programs.ts';
+import { findPlugin } from './plugins.ts';
 import { ulimitsOf } from './settings.ts';
 
 /** Builds through the engine's API, and serves the context from this process. Where it cannot, buildx does. */
@@ -25,7 +25,7 @@ export function apiBackend({ raw, info }: Engine): Backend {
       if (!(error instanceof NoSession)) throw error;
       const buildx = findPlugin('buildx', env);
       if (!buildx)
-        throw new Failure("this engine builds only through Docker's buildx plugin", { hint: howToGetBuildx() });
+        throw new Failure("this engine builds only through Docker's buildx plugin", { hint: dockerHints().getBuildx });
       await (await import('./buildx.ts')).buildxBackend(buildx, env, false)(job, onStatus, signal);
     }
   };

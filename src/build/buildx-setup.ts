@@ -1,16 +1,11 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { dockerConfigDir } from './docker-config.ts';
-
-export function howToGetBuildx(platform: NodeJS.Platform = process.platform): string {
-  if (platform === 'linux') return 'install it, for example with  apt install docker-buildx';
-  return `it comes with Docker Desktop${platform === 'darwin' ? ', or with  brew install docker-buildx' : ''}`;
-}
+import { dockerConfigFolder } from '../host/docker.ts';
 
 /** Whether the user has chosen a builder that is not an engine's own. If so, buildx decides where it applies. */
 export function hasChosenBuilder(env: NodeJS.ProcessEnv): boolean {
   if (env.BUILDX_BUILDER) return env.BUILDX_BUILDER !== 'default';
-  const store = env.BUILDX_CONFIG || path.join(dockerConfigDir(env), 'buildx');
+  const store = env.BUILDX_CONFIG || path.join(dockerConfigFolder(env), 'buildx');
   const orNothing = <Value>(read: () => Value): Value | undefined => {
     try {
       return read();

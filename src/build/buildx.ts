@@ -1,4 +1,3 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs/promises';
 import os from 'node:os';
@@ -7,6 +6,7 @@ import { createInterface } from 'node:readline';
 import type { Mapping } from '../compose/model.ts';
 import type { BuildStatus } from '../engine/buildkit/build.ts';
 import { Failure } from '../events/failure.ts';
+import { spawn } from '../host/processes.ts';
 import type { Backend, BuildJob } from './backend.ts';
 import { ulimitsOf } from './settings.ts';
 

@@ -2,9 +2,10 @@ import path from 'node:path';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../events/events.ts';
 import { Failure } from '../events/failure.ts';
+import { dockerHints } from '../host/docker.ts';
 import type { Backend, BuildJob } from './backend.ts';
-import { hasChosenBuilder, howToGetBuildx } from './buildx-setup.ts';
-import { findPlugin } from './programs.ts';
+import { hasChosenBuilder } from './buildx-setup.ts';
+import { findPlugin } from './plugins.ts';
 
 /** The attributes that the engine's build call has no parameter for. */
 const beyondApi: Record<string, (job: BuildJob) => unknown> = {
@@ -29,7 +30,7 @@ export async function chooseBackend(engine: Engine, job: BuildJob, bases: string
   const buildx = chosen || needs.length > 0 || !path.isAbsolute(job.context) ? findPlugin('buildx', env) : undefined;
   if (!buildx && needs.length > 0) {
     throw new Failure(`build.${needs[0]} needs Docker's buildx plugin`, {
-      hint: howToGetBuildx(),
+      hint: dockerHints().getBuildx,
     });
   }
   const ownBuilder = (reason: string): void =>

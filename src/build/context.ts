@@ -9,13 +9,13 @@ export interface ContextEntry<Stats = fs.Stats> {
   stats: Stats;
 }
 
-/** Saves are synced on the same thread, so a walk gives way this often. */
+/** Saves are synced on the same thread, so a walk yields to the event loop this often. */
 const sliceMs = 4;
 
 /**
- * What a build sees of a folder: parents first, and names in byte order, as BuildKit requires. `wanted` can narrow it,
- * and `known` spares the look at a regular file. The calls are synchronous because that is several times faster
- * than the thread pool.
+ * Lists a build context, with parents first and names in byte order, as BuildKit requires. `wanted` filters the paths,
+ * and `known` can supply a regular file's stats from a cache. The file calls are synchronous because that is several
+ * times faster than the thread pool.
  */
 export async function walkContext<Known = never>(
   root: string,
@@ -25,25 +25,31 @@ export async function walkContext<Known = never>(
 ): Promise<ContextEntry<fs.Stats | Known>[]> {
   const entries: ContextEntry<fs.Stats | Known>[] = [];
   let sliceEnd = performance.now() + sliceMs;
+  const addFolder = async (path: string, stats: fs.Stats, isIgnored: boolean): Promise<void> => {
+    const count = entries.push({ path, stats });
+    if (ignored.beneath(path) !== 'all') await walk(`${path}/`);
+    // An ignored folder is listed only if an exception brought back something inside it.
+    if (isIgnored && entries.length === count) entries.pop();
+  };
+  /** Gives a promise only for a folder, because awaiting each file would slow the walk down. */
+  const add = (path: string): Promise<void> | undefined => {
+    const isIgnored = ignored.matches(path);
+    if ((isIgnored && ignored.beneath(path) === 'all') || !wanted(path)) return undefined;
+    const cached = isIgnored ? undefined : known?.(`${root}/${path}`);
+    if (cached) return void entries.push({ path, stats: cached });
+    const stats = fs.lstatSync(`${root}/${path}`, { throwIfNoEntry: false });
+    if (stats?.isDirectory()) return addFolder(path, stats, isIgnored);
+    if (!isIgnored && (stats?.isFile() || stats?.isSymbolicLink())) entries.push({ path, stats });
+    return undefined;
+  };
   const walk = async (prefix: string): Promise<void> => {
     for (const name of namesIn(`${root}/${prefix}`, prefix === '')) {
       if (performance.now() > sliceEnd) {
         await yieldTurn();
         sliceEnd = performance.now() + sliceMs;
       }
-      const path = prefix + name;
-      const leftOut = ignored.matches(path);
-      if ((leftOut && ignored.beneath(path) === 'all') || !wanted(path)) continue;
-      const file = leftOut ? undefined : known?.(`${root}/${path}`);
-      if (file) entries.push({ path, stats: file });
-      const stats = file ? undefined : fs.lstatSync(`${root}/${path}`, { throwIfNoEntry: false });
-      if (stats?.isDirectory()) {
-        const count = entries.push({ path, stats });
-        if (ignored.beneath(path) !== 'all') await walk(`${path}/`);
-        if (leftOut && entries.length === count) entries.pop();
-      } else if (!leftOut && (stats?.isFile() || stats?.isSymbolicLink())) {
-        entries.push({ path, stats });
-      }
+      const walking = add(prefix + name);
+      if (walking) await walking;
     }
   };
   await walk('');

@@ -1,8 +1,8 @@
-import { execFile } from 'node:child_process';
 import type { RegistryAuth } from '../engine/engine.ts';
 import { Failure } from '../events/failure.ts';
+import { runProgram } from '../host/processes.ts';
+import { commandLineOf, findProgram } from '../host/programs.ts';
 import { authsInEnvironment, readDockerConfig, type StoredAuth } from './docker-config.ts';
-import { commandLineOf, findProgram } from './programs.ts';
 
 const hub = 'docker.io';
 /** The name under which `docker login` keeps Docker Hub's credentials. */
@@ -67,35 +67,27 @@ async function fromHelper(env: NodeJS.ProcessEnv, helper: string, server: string
   return Username === '<token>' ? { identitytoken: Secret } : { username: Username, password: Secret };
 }
 
-function askHelper(
+async function askHelper(
   env: NodeJS.ProcessEnv,
   helper: string,
   verb: string,
   input: string,
 ): Promise<Record<string, string>> {
   const program = `docker-credential-${helper}`;
-  return new Promise((resolve, reject) => {
-    const fail = (cause: string): void =>
-      reject(new Failure(`${program} ${cause}`, { hint: "mend it, or take it out of Docker's config.json" }));
-    const found = findProgram(program, env);
-    if (!found) return fail('is not on the PATH');
-    const { file, args, windowsVerbatimArguments } = commandLineOf(found, verb, env);
-    const child = execFile(
-      file,
-      args,
-      { env, timeout: helperTimeoutMs, windowsVerbatimArguments },
-      (error, stdout, stderr) => {
-        if (error && /credentials not found/i.test(stdout + stderr)) return resolve({});
-        // A helper reports its errors on standard output, unless that holds the start of an answer.
-        if (error)
-          return fail(`failed: ${(stderr || stdout.replace(/{.*/s, '')).trim().split('\n')[0] || 'no answer'}`);
-        try {
-          resolve(JSON.parse(stdout) ?? {});
-        } catch {
-          fail('gave an answer that is not JSON');
-        }
-      },
-    );
-    child.stdin?.on('error', () => {}).end(input);
-  });
+  const failure = (cause: string): Failure =>
+    new Failure(`${program} ${cause}`, { hint: "fix it, or take it out of Docker's config.json" });
+  const found = findProgram(program, env);
+  if (!found) throw failure('is not on the PATH');
+  const { file, args, windowsVerbatimArguments } = commandLineOf(found, verb, env);
+  const options = { env, input, timeout: helperTimeoutMs, windowsVerbatimArguments };
+  const { error, stdout, stderr } = await runProgram(file, args, options);
+  // The helpers' protocol has no other way to say that there is no login.
+  if (error && /credentials not found/i.test(stdout + stderr)) return {};
+  // A helper reports its errors on standard output. Anything from a brace on may be a password, and is left out.
+  if (error) throw failure(`failed: ${(stderr || stdout.replace(/{.*/s, '')).trim().split('\n')[0] || 'no answer'}`);
+  try {
+    return JSON.parse(stdout) ?? {};
+  } catch {
+    throw failure('gave an answer that is not JSON');
+  }
 }

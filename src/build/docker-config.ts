@@ -1,8 +1,8 @@
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 import type { Mapping } from '../compose/model.ts';
 import { codeOf, Failure } from '../events/failure.ts';
+import { dockerConfigFolder } from '../host/docker.ts';
 
 export interface StoredAuth {
   auth?: string;
@@ -20,19 +20,15 @@ interface DockerConfig {
   cliPluginsExtraDirs?: string[];
 }
 
-export function dockerConfigDir(env: NodeJS.ProcessEnv): string {
-  return env.DOCKER_CONFIG || path.join(env.HOME || os.homedir(), '.docker');
-}
-
 export function readDockerConfig(env: NodeJS.ProcessEnv): DockerConfig {
-  const file = path.join(dockerConfigDir(env), 'config.json');
+  const file = path.join(dockerConfigFolder(env), 'config.json');
   try {
     return JSON.parse(fs.readFileSync(file, 'utf8').trim() || '{}') ?? {};
   } catch (error) {
     // The `docker` command also goes on without a file that it may not read.
     if (codeOf(error)) return {};
     // The parser's own message quotes the text, which may hold passwords.
-    throw new Failure("Docker's configuration is not valid JSON", { place: file, hint: 'mend it, or remove it' });
+    throw new Failure("Docker's configuration is not valid JSON", { place: file, hint: 'fix it, or remove it' });
   }
 }
 

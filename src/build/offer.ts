@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import type { OfferedFile } from '../engine/buildkit/files.ts';
 import { codeOf } from '../events/failure.ts';
+import { linkTargetInContainer, modeInContainer } from '../host/files.ts';
+import { type System, thisSystem } from '../host/system.ts';
 import { PatternList } from '../rules/ignore.ts';
 import { parsePattern } from '../rules/pattern.ts';
 import { type ContextEntry, walkContext } from './context.ts';
@@ -20,7 +22,7 @@ export async function offerContext(
   return entries.flatMap((entry) => {
     const { mtimeMs, ctimeMs } = entry.stats;
     const backdated = lastBuilt !== undefined && mtimeMs < lastBuilt && lastBuilt < ctimeMs;
-    return offerOf(root, entry, backdated ? mtimeMs + nudgeMs : mtimeMs, process.platform) ?? [];
+    return offerOf(root, entry, backdated ? mtimeMs + nudgeMs : mtimeMs) ?? [];
   });
 }
 
@@ -54,18 +56,16 @@ export function offerOf(
   root: string,
   { path, stats }: ContextEntry,
   mtimeMs: number,
-  platform: NodeJS.Platform,
+  system: System = thisSystem,
 ): OfferedFile | undefined {
   const file = `${root}/${path}`;
-  const windows = platform === 'win32';
-  // Windows has no execute bit, so Docker sets it on everything.
-  const mode = windows ? (stats.mode & 0o755) | 0o111 : stats.mode & 0o7777;
   const kind = stats.isDirectory() ? 'folder' : stats.isFile() ? 'file' : 'link';
+  const mode = modeInContainer(kind, stats.mode, system);
   const size = kind === 'folder' ? 0 : stats.size;
   const offered: OfferedFile = { path, kind, mode, size, mtimeMs, content: () => chunksOf(file, size) };
   if (kind !== 'link') return offered;
   const target = unlessGone(() => fs.readlinkSync(file));
-  return target === undefined ? undefined : { ...offered, linkTarget: windows ? target.replaceAll('\\', '/') : target };
+  return target === undefined ? undefined : { ...offered, linkTarget: linkTargetInContainer(target, system) };
 }
 
 /** A file that has gone since the walk is sent empty. The next build sees that it is gone. */

@@ -1,5 +1,6 @@
 import type { Build, Mapping, Project, Service, Ulimit } from '../compose/model.ts';
 import { Failure } from '../events/failure.ts';
+import { variable } from '../host/variables.ts';
 
 type BuildSecret = { id: string } & ({ file: string } | { value: string });
 
@@ -42,7 +43,7 @@ export function buildSettingsOf(project: Project, name: string): BuildSettings {
   }
   const values = Object.entries({ SOURCE_DATE_EPOCH: null, ...args }).map(([key, value]) => [
     key,
-    value ?? project.environment[key],
+    value ?? variable(project.environment, key),
   ]);
   return {
     ...rest,
@@ -59,12 +60,12 @@ export function buildSettingsOf(project: Project, name: string): BuildSettings {
 
 /** The value of a secret or config that is not a file. */
 export function contentOf(project: Project, kind: 'secrets' | 'configs', key: string, whenUnset?: string): string {
-  const { content, environment: variable } = project[kind][key] ?? {};
-  const value = content ?? (variable ? whenUnset : undefined);
+  const { content, environment: name } = project[kind][key] ?? {};
+  const value = content ?? (name ? whenUnset : undefined);
   if (value !== undefined) return value;
-  throw new Failure(`${kind}.${key}: ${variable ? `the variable ${variable} is not set` : 'it has no value here'}`, {
+  throw new Failure(`${kind}.${key}: ${name ? `the variable ${name} is not set` : 'it has no value here'}`, {
     place: project.placeOf([kind, key, 'environment']),
-    hint: variable ? 'set it in the shell or in .env' : 'give it a  file:  or an  environment:',
+    hint: name ? 'set it in the shell or in .env' : 'give it a  file:  or an  environment:',
     exitCode: 2,
   });
 }

@@ -1,5 +1,5 @@
-import os from 'node:os';
 import path from 'node:path';
+import { homeFolder } from '../host/variables.ts';
 import { Assembler } from './combine/assemble.ts';
 import { convertWindowsPaths } from './combine/host-paths.ts';
 import type { Project, Service } from './model.ts';
@@ -31,7 +31,7 @@ export interface LoadOptions extends DiscoverOptions {
 /** Loads a project as Compose does. Whatever is wrong with it is thrown as a `Failure` with exit code 2. */
 export function loadProject(options: LoadOptions): Project {
   const cwd = logicalDirectory(options.cwd, options.env.PWD);
-  const host = { path, home: options.env.HOME || os.homedir() };
+  const host = { path, home: homeFolder(options.env) };
   const reader = new Reader(cwd, new Map([['-', options.stdin ?? Buffer.alloc(0)], ...(options.drafts ?? [])]));
   const assembler = new Assembler(reader, host, options.allowsLaterAttributes ?? false);
 

@@ -1,10 +1,10 @@
 // One JSON object a line. A connection carries one request, then any number of events, then one answer.
-import fs from 'node:fs';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import type { Project } from '../compose/model.ts';
 import type { Event } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
+import { realPath } from '../host/paths.ts';
 import { shortHash } from '../state/store.ts';
 import type { RequestType } from './requests.ts';
 
@@ -29,7 +29,7 @@ export type Reply =
   | (Envelope & { type: 'refusal'; error: Explanation });
 
 export function projectFolderOf({ dir }: Pick<Project, 'dir'>): string {
-  return fs.existsSync(dir) ? fs.realpathSync(dir) : dir;
+  return realPath(dir);
 }
 
 /** A watcher also listens under this name, which can be found without an engine. */

@@ -1,10 +1,9 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
-import os from 'node:os';
 import path from 'node:path';
 import { codeOf, Failure } from '../events/failure.ts';
-import { stateHome } from '../state/store.ts';
+import { stateFolder } from '../host/variables.ts';
 
 /** A process, and where it listens. */
 export interface Holder {
@@ -36,7 +35,7 @@ export function socketFolders(): string[] {
   if (uid === undefined) return ['\\\\.\\pipe\\'];
   const folders = [privateFolder(`/tmp/devwatch-${uid}`)];
   try {
-    folders.push(privateFolder(path.join(stateHome(process.env, process.platform, os.homedir()), 'sockets')));
+    folders.push(privateFolder(path.join(stateFolder(process.env), 'sockets')));
   } catch {
     // The state cache says so itself where its folder cannot be written.
   }

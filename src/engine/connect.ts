@@ -1,6 +1,7 @@
 import fs from 'node:fs';
-import os from 'node:os';
 import { codeOf, Failure } from '../events/failure.ts';
+import { hasHalfClose } from '../host/sockets.ts';
+import { type System, thisSystem } from '../host/system.ts';
 import { clientOf, jsonOf } from './calls/client.ts';
 import { containersOf } from './calls/containers.ts';
 import { imagesOf } from './calls/images.ts';
@@ -8,7 +9,7 @@ import { networksOf, volumesOf } from './calls/resources.ts';
 import { negotiate } from './connection/api-version.ts';
 import { dialerOf } from './connection/dialer.ts';
 import { candidatesOf, type EngineCandidate } from './connection/discovery.ts';
-import { type Attempt, noEngine } from './connection/no-engine.ts';
+import { type FailedAttempt, noEngine } from './connection/no-engine.ts';
 import { Transport } from './connection/transport.ts';
 import type { Engine } from './engine.ts';
 import { causeOf } from './faults.ts';
@@ -17,7 +18,7 @@ export interface ConnectOptions {
   env: NodeJS.ProcessEnv;
   /** The `--context` flag. */
   context?: string;
-  platform?: NodeJS.Platform;
+  system?: System;
 }
 
 /** A network can lose a connection without a word. A local socket closes, unless the engine itself hangs. */
@@ -32,23 +33,22 @@ interface Greeting {
 }
 
 /** Finds the engine as the `docker` command would, and agrees on an API version. */
-export async function connect({ env, context, platform = process.platform }: ConnectOptions): Promise<Engine> {
-  const home = (platform === 'win32' ? env.USERPROFILE : env.HOME) || os.homedir();
-  const attempts: Attempt[] = [];
-  for (const candidate of candidatesOf({ env, platform, home, uid: process.getuid?.(), read }, context)) {
+export async function connect({ env, context, system = thisSystem }: ConnectOptions): Promise<Engine> {
+  const attempts: FailedAttempt[] = [];
+  for (const candidate of candidatesOf({ env, system, uid: process.getuid?.(), read }, context)) {
     let transport: Transport | undefined;
     let greeting: Greeting;
     try {
-      transport = new Transport(candidate.endpoint, await dialerOf(candidate.endpoint, env, platform));
+      transport = new Transport(candidate.endpoint, await dialerOf(candidate.endpoint, env, system));
       greeting = await greet(transport);
     } catch (error) {
       transport?.close();
-      attempts.push({ candidate, cause: causeOf(error instanceof Failure ? (error.cause ?? error) : error) });
+      attempts.push({ candidate, error });
       continue;
     }
-    return engineOf(transport, candidate, greeting);
+    return engineOf(transport, candidate, greeting, system);
   }
-  throw noEngine(attempts, platform);
+  throw noEngine(attempts, system);
 }
 
 function read(file: string): string | undefined {
@@ -76,6 +76,7 @@ async function engineOf(
   transport: Transport,
   { endpoint, cliEnvironment }: EngineCandidate,
   greeting: Greeting,
+  system: System,
 ): Promise<Engine> {
   const { address } = endpoint;
   const apiVersion = negotiate(greeting.apiVersion, address);
@@ -84,10 +85,10 @@ async function engineOf(
   const ping = (): Promise<void> => transport.ping();
   const remote = endpoint.kind !== 'socket';
   const { id, version, hasLibpod } = greeting;
-  const plain = containersOf(client, {
+  const plain = containersOf(client, transport, {
     ping,
     heartbeatMs: heartbeatMs[remote ? 'remote' : 'local'],
-    isPipe: address.startsWith('npipe:'),
+    isPipe: !remote && !hasHalfClose(system),
   });
   const builder = hasLibpod ? 'podman' : 'buildkit';
   return {

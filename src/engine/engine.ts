@@ -65,10 +65,21 @@ export interface ExecOptions {
   tty?: boolean;
   /** Without it the command's input is empty, and `stdin` leads nowhere. */
   input?: boolean;
+  /**
+   * Set this if the command's output matters after its input has ended. On a Windows named pipe that output is
+   * otherwise lost, and keeping it costs a shell around the command.
+   */
+  outputOutlivesInput?: boolean;
+}
+
+/** These must match how the container was created. */
+export interface AttachOptions {
+  tty: boolean;
+  input: boolean;
 }
 
 export interface Exec {
-  /** Ending it gives the process an end of input. On a named pipe, later output may then be lost. */
+  /** Ending it ends the process's input. */
   stdin: Writable;
   stdout: Readable;
   /** Empty with `tty`. */
@@ -127,6 +138,8 @@ export interface ContainerCalls {
   rename(id: string, name: string): Promise<void>;
   remove(id: string, options?: { volumes?: boolean; force?: boolean }): Promise<void>;
   exec(id: string, options: ExecOptions): Promise<Exec>;
+  /** Connects to the input and output of its main process. Call this before `start`, so that no output is missed. */
+  attach(id: string, options: AttachOptions): Promise<Exec>;
   /** Whole lines, in the groups in which they arrived. */
   logs(id: string, options: LogOptions): AsyncIterable<LogLine[]>;
   /** Resolves once subscribed. The iteration throws when the engine goes away, and ends on `signal`. */

@@ -1,4 +1,4 @@
-import { codeOf } from '../events/failure.ts';
+import { codeOf, Failure } from '../events/failure.ts';
 import { EngineError } from './engine.ts';
 
 const causes: Record<string, string> = {
@@ -24,6 +24,25 @@ export function causeOf(error: unknown): string {
   if (code.startsWith('HPE_')) return 'its reply is not HTTP';
   const { reason, message } = error as Error & { reason?: string };
   return causes[code] ?? reason ?? message;
+}
+
+export interface ConnectionFault {
+  kind: 'denied' | 'tls' | 'other';
+  /** A few words for the user. */
+  cause: string;
+}
+
+/** The codes of OpenSSL and Node. A TLS listener that rejects a client may also just close the connection. */
+const tlsCode = /CERT|SSL|TLS|SIGNATURE|^(EPROTO|ECONNRESET|EPIPE)$/;
+
+/** Classifies the error of a first call to an engine. */
+export function connectionFaultOf(thrown: unknown): ConnectionFault {
+  const error = thrown instanceof Failure ? (thrown.cause ?? thrown) : thrown;
+  const [code = '', cause] = [codeOf(error), causeOf(error)];
+  if (code === 'EACCES' || code === 'EPERM') return { kind: 'denied', cause };
+  // Go's TLS servers answer a plain HTTP request with status 400.
+  const isTls = tlsCode.test(code) || (error instanceof EngineError && error.status === 400);
+  return { kind: isTls ? 'tls' : 'other', cause };
 }
 
 export function unreachable(address: string, cause: unknown): EngineError {

@@ -6,7 +6,9 @@ import { type System, thisSystem } from './system.ts';
  * inode numbers. Both kinds of stats give the same result: on Windows, chokidar reports BigInt stats.
  */
 export function fileIdentity(stats: Stats | BigIntStats): string {
-  return `${Number(stats.ino)}:${birthtimeMsOf(stats)}`;
+  // Node's BigInt stats are signed, and a file id on NTFS can have its top bit set.
+  const ino = typeof stats.ino === 'bigint' ? Number(BigInt.asUintN(64, stats.ino)) : stats.ino;
+  return `${ino}:${birthtimeMsOf(stats)}`;
 }
 
 /** Computed the way Node computes `birthtimeMs` for ordinary stats, so that both round alike. */

@@ -82,3 +82,8 @@ function substituteFor(name: string): string {
   const stem = name.slice(0, name.length - extension.length).replace(/[^\p{L}\p{N}_-]/gu, '_');
   return `${[...stem].slice(0, 50).join('')}~${hash('sha256', name).slice(0, 8)}${extension}`;
 }
+
+/** Whether the system's usual file system opens a file by its name in any case. */
+export function usuallyIgnoresCase(system: System = thisSystem): boolean {
+  return system !== 'linux';
+}

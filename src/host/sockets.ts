@@ -7,3 +7,8 @@ import { type System, thisSystem } from './system.ts';
 export function hasHalfClose(system: System = thisSystem): boolean {
   return system !== 'windows';
 }
+
+/** Whether local sockets are files. On Windows they are named pipes, and its ssh cannot share a login through one. */
+export function hasUnixSockets(system: System = thisSystem): boolean {
+  return system !== 'windows';
+}

@@ -53,7 +53,7 @@ export class ProjectLoop {
       emit,
       signal,
       state: stateOf(project.name, options),
-      host: { platform: process.platform, onFolder: options.onFolder, isOwnOutput: ownOutputTest() },
+      host: { onFolder: options.onFolder, isOwnOutput: ownOutputTest() },
       clock: options.clock ?? systemClock,
       role,
       debounceMs: options.debounceMs,

@@ -1,8 +1,8 @@
-import os from 'node:os';
 import path from 'node:path';
+import { stateFolder } from '../host/variables.ts';
 import { Copies } from './copies.ts';
 import { FileRecord } from './file-record.ts';
-import { Store, shortHash, stateHome } from './store.ts';
+import { Store, shortHash } from './store.ts';
 
 /** A volume outlives its containers, and without its record the app's changes in it pass for unknown ones. */
 const spareVolumeRecords = 200;
@@ -21,7 +21,7 @@ export class ProjectState {
     platformId: string,
     private readonly onError: ((error: Error) => void) | undefined,
   ) {
-    this.folder = path.join(stateHome(env, process.platform, os.homedir()), `${projectName}-${shortHash(platformId)}`);
+    this.folder = path.join(stateFolder(env), `${projectName}-${shortHash(platformId)}`);
     this.copies = new Copies(path.join(this.folder, 'kept'), env);
     this.#volumeStore = new Store(path.join(this.folder, 'volumes'), onError);
   }

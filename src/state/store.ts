@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import fs from 'node:fs';
-import path, { type PlatformPath } from 'node:path';
+import path from 'node:path';
+import { renameWithRetrySync } from '../host/rename.ts';
 
 const formatVersion = 2;
 const headerOf = (version: number): string => JSON.stringify({ version });
@@ -17,13 +18,6 @@ export interface StoredRecord {
   lines: Iterable<unknown>;
   /** Whether lines can be added: it is of today's version, and its last line was not cut short. */
   isOpen: boolean;
-}
-
-export function stateHome(env: NodeJS.ProcessEnv, platform: NodeJS.Platform, home: string): string {
-  const paths: PlatformPath = platform === 'win32' ? path.win32 : path.posix;
-  if (env.XDG_STATE_HOME && paths.isAbsolute(env.XDG_STATE_HOME)) return paths.join(env.XDG_STATE_HOME, 'devwatch');
-  if (platform === 'win32') return paths.join(env.LOCALAPPDATA ?? paths.join(home, 'AppData', 'Local'), 'devwatch');
-  return paths.join(home, '.local', 'state', 'devwatch');
 }
 
 export function shortHash(text: string): string {
@@ -98,7 +92,7 @@ export class Store {
       fs.mkdirSync(this.folder, { recursive: true, mode: 0o700 });
       fs.writeFileSync(draft, `${headerOf(formatVersion)}\n`);
       for (const line of lines) fs.appendFileSync(draft, bytesOfLine(line));
-      fs.renameSync(draft, file);
+      renameWithRetrySync(draft, file);
     });
   }
 

@@ -1,9 +1,10 @@
 import { type Explanation, explanationOf } from '../events/failure.ts';
+import { modeInContainer } from '../host/files.ts';
 import { localHost } from '../host/paths.ts';
 import type { ContainerSync, HostView } from '../sync/container-sync.ts';
 import { claimsWith } from '../sync/decide/plan.ts';
 import { hostPathOfOrigin } from '../sync/desired-state.ts';
-import { type Content, modeOf } from '../watch/entry.ts';
+import type { Content } from '../watch/entry.ts';
 import { digestOf } from '../watch/read.ts';
 import { type ContainerChange, changesAmong, listTargets, type Offer, offersIn, type Selection } from './changes.ts';
 import { mostBytesBack, objectionTo } from './guard.ts';
@@ -72,7 +73,6 @@ function obstacleTo({ agree, all }: Offer<FoundChange>, projectSources: string[]
     hostPath,
     size: seen.size,
     isProjectSource,
-    platform: process.platform,
   });
 }
 
@@ -99,7 +99,7 @@ export async function bring(offer: Offer<FoundChange>, projectSources: string[])
   } catch (error) {
     return error instanceof HostChanged ? { kind: 'overtaken' } : { kind: 'refused', cause: explanationOf(error) };
   }
-  const host: Content = { kind: 'file', mode: modeOf('file', mode, process.platform), digest: seen.digest };
+  const host: Content = { kind: 'file', mode: modeInContainer('file', mode), digest: seen.digest };
   await Promise.all(offer.all.map((found) => noteAgreed(found, host)));
   return { kind: 'brought', hostPath: hostPathOfOrigin(origin) };
 }

@@ -1,4 +1,6 @@
 import type { Explanation } from '../events/failure.ts';
+import { illegalNameReason } from '../host/names.ts';
+import type { System } from '../host/system.ts';
 import { nameOf } from '../watch/snapshot.ts';
 
 /** The largest file that comes back to the host. It is held in memory on the way. */
@@ -18,7 +20,7 @@ export interface IncomingFile {
   size: number;
   /** Whether the project was loaded from it, whatever its name. */
   isProjectSource: boolean;
-  platform: NodeJS.Platform;
+  system?: System;
 }
 
 /** Why a container's file may not be written to the host, if it may not. A container is not trusted. */
@@ -27,13 +29,12 @@ export function objectionTo({
   hostPath,
   size,
   isProjectSource,
-  platform,
+  system,
 }: IncomingFile): Explanation | undefined {
   const names = relative === '' ? [] : relative.replace(ignoredByMacOs, '').split('/');
   const hint = 'if you trust it, copy it with  docker compose cp';
-  const isForeign = (name: string): boolean =>
-    ['', '.', '..'].includes(name) || name.includes('\uFFFD') || (platform === 'win32' && /[\\:]|[. ]$/.test(name));
-  if (names.some(isForeign)) return { message: 'its name is not valid on the host' };
+  const illegal = illegalNameReason(names.join('/'), system);
+  if (illegal) return { message: illegal };
   if (names.some((name) => gitFolder.test(name))) return { message: 'nothing comes back into .git' };
   if (isProjectSource || projectFile.test(names.at(-1) ?? nameOf(hostPath.replaceAll('\\', '/')))) {
     return { message: 'nothing comes back as a Compose or env file', hint };

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
+import { hasFileModes } from '../host/files.ts';
 import { within } from '../host/paths.ts';
 import { type Rule, relativeToRoot } from '../rules/rule.ts';
 import { snapshotIn, writeSnapshot } from '../state/digest-cache.ts';
@@ -37,7 +38,6 @@ export class HostFiles {
   readonly #unsaved = new Set<HostTree>();
   readonly #store: Store;
   readonly #projectDir: string;
-  readonly #platform: NodeJS.Platform;
   #onScanned?: () => void;
   isScanned = false;
   readonly scanned = new Promise<void>((resolve) => {
@@ -49,7 +49,6 @@ export class HostFiles {
     const snapshotFor = (rule: Rule): Snapshot =>
       earlier?.trees.find((tree) => tree.rule.key === rule.key)?.snapshot ?? snapshotIn(store.read('host', rule.key));
     this.#store = store;
-    this.#platform = host.platform;
     this.#projectDir = projectDir;
     this.trees = rules.map((rule) => {
       const tree: HostTree = new HostTree(rule, host, snapshotFor(rule), (relative) => {
@@ -87,7 +86,7 @@ export class HostFiles {
 
   /** A regular file's stat, while no change is waiting for a look. On Windows the trees do not hold the real mode. */
   readonly statOf = (file: string): Pick<fs.Stats, 'mode' | 'size' | 'mtimeMs' | 'ctimeMs'> | undefined => {
-    if (this.#platform === 'win32' || this.isDirty || this.isReading) return undefined;
+    if (!hasFileModes() || this.isDirty || this.isReading) return undefined;
     for (const { rule, snapshot } of this.trees) {
       const relative = relativeToRoot(rule, file);
       const entry = relative === undefined ? undefined : snapshot.get(relative);

@@ -34,6 +34,8 @@ export interface CommandOptions {
   tty?: boolean;
   /** Without it the command's input is empty, and `stdin` leads nowhere. */
   input?: boolean;
+  /** Set this if the command's output matters after its input has ended. On Windows that needs extra work. */
+  outputOutlivesInput?: boolean;
 }
 
 /** A command that runs in a container. */

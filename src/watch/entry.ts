@@ -36,13 +36,6 @@ export function kindOf(stats: Stats): Kind | undefined {
   return stats.isSymbolicLink() ? 'link' : undefined;
 }
 
-/** Windows has no execute bit, so there everything gets one, as in a `docker build`. */
-export function modeOf(kind: Kind, hostMode: number, platform: NodeJS.Platform): number {
-  if (kind === 'link') return 0o777;
-  if (platform !== 'win32') return hostMode & 0o7777;
-  return kind === 'folder' ? 0o755 : (hostMode & 0o755) | 0o111;
-}
-
 /** The change time is part of the stat because, unlike the modification time, no program can set it back. */
 export function sameStat(entry: Entry, stats: Stats): boolean {
   return (

@@ -2,6 +2,8 @@ import fs, { type Stats } from 'node:fs';
 import path from 'node:path';
 import { Readable } from 'node:stream';
 import { FSWatcher } from 'chokidar';
+import { hasRecursiveWatches } from '../host/file-events.ts';
+import { fileIdentity } from '../host/files.ts';
 import type { Reach } from './interest.ts';
 import { Pace } from './pace.ts';
 
@@ -49,11 +51,6 @@ class FoldersOnlyWatcher extends FSWatcher {
   }
 }
 
-/** A file system may give a new folder the inode number of the one just removed. */
-function identityOf(stats: Stats): string {
-  return `${stats.ino}:${stats.birthtimeMs}`;
-}
-
 /**
  * A chokidar watcher for each reach, which keeps a watch on each folder that `enters` accepts.
  * Files are heard of through `raw` events: the others are throttled, and some are dropped.
@@ -80,7 +77,7 @@ export class FolderWatch {
       followSymlinks: false,
       ignorePermissionErrors: true,
       // By default chokidar watches by folder on Linux, and by tree on macOS and Windows.
-      ...(isByFolder && process.platform !== 'linux' && { backend: 'native' }),
+      ...(isByFolder && hasRecursiveWatches() && { backend: 'native' }),
       ignored: (given, stats) => {
         const file = path.normalize(given);
         return !own.has(file) && !((stats ?? lstat(file))?.isDirectory() && enters(file));
@@ -99,7 +96,7 @@ export class FolderWatch {
     watcher.on('addDir', (given, stats) => {
       const folder = path.normalize(given);
       own.add(folder);
-      if (stats) this.#watched.set(folder, identityOf(stats));
+      if (stats) this.#watched.set(folder, fileIdentity(stats));
       // What was written there before the watch began made no event.
       if (started) listeners.onPath(folder);
     });
@@ -120,7 +117,7 @@ export class FolderWatch {
 
   /** Whether the watch is on this very folder, and not on one that had its name before. */
   covers(folder: string, stats: Stats | undefined = lstat(folder)): boolean {
-    return !stats?.isDirectory() || this.#watched.get(folder) === identityOf(stats);
+    return !stats?.isDirectory() || this.#watched.get(folder) === fileIdentity(stats);
   }
 
   /** Whether a folder that was there from the start has no watch all the same. */

@@ -1,8 +1,11 @@
 import fs, { type Stats } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../events/failure.ts';
+import { linkTargetInContainer, modeInContainer } from '../host/files.ts';
+import { usuallyIgnoresCase } from '../host/names.ts';
+import type { System } from '../host/system.ts';
 import { hostPathOf, isInDependencyFolder, type Rule } from '../rules/rule.ts';
-import { type Entry, isSettled, type Kind, kindOf, modeOf, sameContent, sameStat } from './entry.ts';
+import { type Entry, isSettled, type Kind, kindOf, sameContent, sameStat } from './entry.ts';
 import { LargeFiles } from './large-files.ts';
 import { Pace } from './pace.ts';
 import { digestOf, digestOfFile, largeFileBytes } from './read.ts';
@@ -14,7 +17,7 @@ export interface Disk {
 }
 
 export interface HostOptions {
-  platform: NodeJS.Platform;
+  system?: System;
   disk?: Disk;
   /** Syncing the file that devwatch prints to would never end. */
   isOwnOutput?(stats: Stats): boolean;
@@ -165,7 +168,7 @@ export class HostTree {
         else if (!stats || !entry) continue;
         else if (kind !== 'folder') {
           if (!sameStat(entry, stats)) found.push(relative);
-        } else if (entry.mode !== modeOf(kind, stats.mode, this.options.platform)) found.push(relative);
+        } else if (entry.mode !== modeInContainer(kind, stats.mode, this.options.system)) found.push(relative);
         else {
           const names = this.#list(relative, stats);
           for (const name of this.snapshot.listing(relative)?.keys() ?? []) {
@@ -197,7 +200,7 @@ export class HostTree {
   /** Where names ignore case, the old name of a case-only rename still opens the file. The listing does not lie. */
   #isSpelledRight(relative: string, listed: Map<string, Set<string>>): boolean {
     const parent = parentOf(relative);
-    if (parent === undefined || this.options.platform === 'linux') return true;
+    if (parent === undefined || !usuallyIgnoresCase(this.options.system)) return true;
     const names = listed.get(parent) ?? new Set(this.#disk.list(hostPathOf(this.rule, parent)));
     listed.set(parent, names);
     return names.has(nameOf(relative));
@@ -243,7 +246,7 @@ export class HostTree {
       (['ino', 'size', 'mtimeMs'] as const).every((key) => before[key] === entry[key]);
     if (kind === 'link') {
       const target = fs.readlinkSync(path);
-      entry.digest = this.options.platform === 'win32' ? target.replaceAll('\\', '/') : target;
+      entry.digest = linkTargetInContainer(target, this.options.system);
     } else if (!this.isDependency(relative) || (!isOnlyLinked && (this.#scanned || !entry.settled))) {
       // What a dependency folder holds at start is never sent, so it is not worth reading. Nor is it after a
       // package manager has added a hard link to it.
@@ -259,7 +262,7 @@ export class HostTree {
 
   #entryOf(kind: Kind, stats: Stats): Entry {
     const { size, mtimeMs, ctimeMs, ino } = stats;
-    const mode = modeOf(kind, stats.mode, this.options.platform);
+    const mode = modeInContainer(kind, stats.mode, this.options.system);
     return { kind, mode, digest: undefined, size, mtimeMs, ctimeMs, ino, settled: isSettled(stats, Date.now()) };
   }
 

@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { hasRecursiveWatches } from '../host/file-events.ts';
 import { within } from '../host/paths.ts';
+import { type System, thisSystem } from '../host/system.ts';
 import { type Rule, relativeToRoot } from '../rules/rule.ts';
 
 /** Where to watch. */
@@ -32,8 +34,8 @@ function outermost(folders: Iterable<string>): string[] {
  * On macOS and Windows a watch takes in everything beneath it, so that naming `~/.env` would have all of `~` report.
  * There only the trees get such a watch, and the folders on the way to them or to single files get one each.
  */
-export function reachesOf({ bases, trees, enters }: Interest, platform: NodeJS.Platform): Reach[] {
-  if (platform !== 'darwin' && platform !== 'win32') return [{ bases, enters, isByFolder: true }];
+export function reachesOf({ bases, trees, enters }: Interest, system: System = thisSystem): Reach[] {
+  if (!hasRecursiveWatches(system)) return [{ bases, enters, isByFolder: true }];
   const whole = trees.filter((tree) => fs.statSync(tree, { throwIfNoEntry: false })?.isDirectory());
   const isOutside = (folder: string): boolean => whole.every((tree) => within(tree, folder, path) === undefined);
   return [

@@ -1,6 +1,7 @@
 import fs, { type Stats } from 'node:fs';
 import type { Emit } from '../events/events.ts';
 import { codeOf } from '../events/failure.ts';
+import { watchLimitOf } from '../host/file-events.ts';
 import { Debounce, defaultPollMs } from './debounce.ts';
 import { FolderWatch } from './folder-watch.ts';
 import { type Interest, reachesOf } from './interest.ts';
@@ -20,24 +21,6 @@ const safetyScanMs = 30_000;
 
 /** The pause after a scan, in scans: safety scans take a thousandth of a core at most, and polling a third. */
 const restFactor = { safety: 1000, polling: 2 };
-
-const tooManyOpenFiles = 'the limit of open files is reached';
-const limits: Partial<Record<NodeJS.Platform, Record<string, [cause: string, hint: string]>>> = {
-  linux: {
-    ENOSPC: [
-      'the limit fs.inotify.max_user_watches is reached',
-      'raise it:  sudo sysctl fs.inotify.max_user_watches=524288',
-    ],
-    EMFILE: [
-      'the limit fs.inotify.max_user_instances is reached',
-      'raise it:  sudo sysctl fs.inotify.max_user_instances=1024',
-    ],
-  },
-  darwin: {
-    EMFILE: [tooManyOpenFiles, 'raise it:  ulimit -n 65536'],
-    ENFILE: [tooManyOpenFiles, 'raise it:  sudo sysctl kern.maxfiles=262144'],
-  },
-};
 
 /** An overflow of the kernel's queue is silent, but a full queue is read in one turn of the event loop. */
 function suspiciousEventCount(): number {
@@ -95,7 +78,7 @@ export class Watcher {
       this.#watch = undefined;
       await old?.close();
       if (this.#closed || this.#pollMs !== undefined || !this.#interest?.bases.length) return;
-      this.#watch = new FolderWatch(reachesOf(this.#interest, process.platform), {
+      this.#watch = new FolderWatch(reachesOf(this.#interest), {
         onPath: (path) => this.#onPath(path),
         onFolderEvent: (folder) => {
           this.#touched.add(folder);
@@ -136,7 +119,7 @@ export class Watcher {
   }
 
   #onError(error: unknown): void {
-    const [cause, hint] = limits[process.platform]?.[codeOf(error) ?? ''] ?? [];
+    const { cause, hint } = watchLimitOf(codeOf(error)) ?? {};
     this.#fallBack(cause ?? `file events failed (${(error as Error).message})`, hint);
   }
 

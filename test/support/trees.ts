@@ -7,7 +7,7 @@ import type { Folder } from './folder.ts';
 export async function treesOf(folder: Folder, watch: object[], options = {}) {
   folder.write('compose.yaml', JSON.stringify({ services: { web: { build: '.', develop: { watch } } } }));
   const project = loadProject({ cwd: folder.dir, env: {}, files: [], profiles: [], envFiles: [], services: [] });
-  const trees = resolveRules(project, 'web').rules.map((rule) => new HostTree(rule, { platform: 'linux', ...options }));
+  const trees = resolveRules(project, 'web').rules.map((rule) => new HostTree(rule, { system: 'linux', ...options }));
   for (const tree of trees) await tree.refresh(['']);
   return trees;
 }

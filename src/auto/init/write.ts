@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { codeOf, Failure } from '../../events/failure.ts';
-import { shownFrom } from '../../host/paths.ts';
+import { codeOf, explanationOf, Failure } from '../../events/failure.ts';
+import { realPath, shownFrom } from '../../host/paths.ts';
+import { renameWithRetrySync } from '../../host/rename.ts';
 
 /** Replaces files, each in one step and only once all are staged. Links, modes and owners are kept. */
 export function replaceFiles(files: Map<string, Buffer>): void {
@@ -10,7 +11,7 @@ export function replaceFiles(files: Map<string, Buffer>): void {
   try {
     for (const [file, bytes] of files) {
       current = file;
-      const real = fs.realpathSync(file);
+      const real = realPath(file);
       fs.accessSync(real, fs.constants.W_OK);
       const { mode, uid, gid } = fs.statSync(real);
       const copy = path.join(path.dirname(real), `.${path.basename(real)}.${process.pid}~`);
@@ -21,13 +22,16 @@ export function replaceFiles(files: Map<string, Buffer>): void {
     }
     for (const [copy, real] of staged) {
       current = real;
-      fs.renameSync(copy, real);
+      renameWithRetrySync(copy, real);
     }
   } catch (cause) {
     for (const copy of staged.keys()) fs.rmSync(copy, { force: true });
-    throw new Failure(`cannot write ${shownFrom(process.cwd(), current)} (${codeOf(cause)})`, {
-      hint: 'check the permissions of the file and its folder, or run "devwatch init" and add the rules by hand',
-      cause,
-    });
+    throw new Failure(
+      `cannot write ${shownFrom(process.cwd(), current)} (${codeOf(cause) ?? explanationOf(cause).message})`,
+      {
+        hint: 'check the permissions of the file and its folder, or run "devwatch init" and add the rules by hand',
+        cause,
+      },
+    );
   }
 }

@@ -6,7 +6,7 @@ import type { Container } from '../../platform/platform.ts';
 import type { Target } from '../../sync/target.ts';
 import type { CommandDefinition } from '../command.ts';
 import { runningContainers } from '../containers.ts';
-import { connectionOf, inForeground } from '../in-container/foreground.ts';
+import { connectionOf, inForeground, isInputEmpty } from '../in-container/foreground.ts';
 import { addCommandOptions, type CommandFlags, variablesOf, withoutSeparator } from '../in-container/options.ts';
 import { bringFilesBack, syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
 import { openPlatform } from '../platform.ts';
@@ -51,7 +51,8 @@ async function exec(project: Project, service: string, command: string[], flags:
     if (flags.sync) await syncBeforeCommand(project, service, { platform, emit, env: process.env, signal });
     return choose(await runningContainers(platform, project, service), service, flags.index);
   });
-  const connection = connectionOf(flags);
+  const wanted = connectionOf(flags);
+  const connection = { ...wanted, input: wanted.input && !(await isInputEmpty()), outputOutlivesInput: true };
   const { user, privileged, workdir: workingDir } = flags;
   const mark = `DEVWATCH_EXEC=${randomUUID()}`;
   const variables = Object.entries(variablesOf(flags.env ?? [], project)).map(([name, value]) => `${name}=${value}`);

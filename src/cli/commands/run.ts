@@ -1,4 +1,3 @@
-import os from 'node:os';
 import path from 'node:path';
 import { Option } from 'commander';
 import { resolveHostPath } from '../../compose/combine/host-paths.ts';
@@ -10,6 +9,7 @@ import { watchersOf } from '../../control/client.ts';
 import type { Engine } from '../../engine/engine.ts';
 import type { Emit } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
+import { homeFolder } from '../../host/variables.ts';
 import { up } from '../../loop/one-shot.ts';
 import { setupOf } from '../../loop/setup.ts';
 import { composePlatform } from '../../platform/compose/platform.ts';
@@ -51,7 +51,10 @@ function parsed<Value>(flag: string, text: string, parse: (text: string) => Valu
 function mountOf(text: string): Mount {
   const mount = parseMount(text);
   if (mount.type !== 'bind') return mount;
-  return { ...mount, source: resolveHostPath(mount.source ?? '', process.cwd(), { path, home: os.homedir() }) };
+  return {
+    ...mount,
+    source: resolveHostPath(mount.source ?? '', process.cwd(), { path, home: homeFolder(process.env) }),
+  };
 }
 
 function optionsOf(project: Project, command: string[], flags: OneOffFlags): OneOffOptions {

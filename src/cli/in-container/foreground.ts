@@ -1,5 +1,8 @@
+import { once } from 'node:events';
 import { constants } from 'node:os';
 import { finished } from 'node:stream/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { hasUnixSignals } from '../../host/processes.ts';
 import type { RunningCommand } from '../../sync/target.ts';
 import { onInterrupt } from '../signals.ts';
 
@@ -8,10 +11,33 @@ export interface Connection {
   input: boolean;
 }
 
+/** An input that has neither data nor an end by then is an open pipe. */
+const inputWaitMs = 20;
+
 /** A command gets a terminal where the user has one, both ways. */
 export function connectionOf(flags: { tty?: boolean; interactive?: boolean; detach?: boolean }): Connection {
   const input = !flags.detach && flags.interactive !== false;
   return { input, tty: input && flags.tty !== false && process.stdin.isTTY === true && process.stdout.isTTY === true };
+}
+
+/**
+ * Whether standard input has already ended without a byte, as under most scripts and task runners. A command then
+ * needs no input attached, which is the one way to end its input that works on every kind of connection.
+ */
+export async function isInputEmpty(): Promise<boolean> {
+  const { stdin } = process;
+  if (stdin.isTTY) return false;
+  const waiting = new AbortController();
+  const isEmpty = await Promise.race([
+    // The event also comes at the end of the stream.
+    once(stdin, 'readable', { signal: waiting.signal }).then(
+      () => stdin.readableLength === 0,
+      () => true,
+    ),
+    sleep(inputWaitMs).then(() => nextTurn(false)),
+  ]);
+  waiting.abort();
+  return isEmpty;
 }
 
 /** A command that outlives this many signals is killed. */
@@ -43,7 +69,7 @@ export async function inForeground(
     const pass = (signal: NodeJS.Signals): void =>
       void kill(++heard > politeSignals ? 'SIGKILL' : signal).catch(() => resolve(128 + constants.signals[signal]));
     stopListening = onInterrupt(pass);
-    if (process.platform !== 'win32') process.on('SIGQUIT', pass);
+    if (hasUnixSignals()) process.on('SIGQUIT', pass);
     // The reader has gone, as `head` does.
     stdout.once('error', () => {
       command.stdout.resume();

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { Project, Variables } from '../../compose/model.ts';
+import { variable } from '../../host/variables.ts';
 import { collect, type GlobalFlags } from '../options.ts';
 
 /** The flags that `exec` and `run` share. */
@@ -35,7 +36,7 @@ export const withoutSeparator = (words: string[]): string[] => (words[0] === '--
 export function variablesOf(given: string[], { environment }: Project): Variables {
   const pairs = given.map((text) => {
     const at = text.indexOf('=');
-    return at < 0 ? [text, environment[text]] : [text.slice(0, at), text.slice(at + 1)];
+    return at < 0 ? [text, variable(environment, text)] : [text.slice(0, at), text.slice(at + 1)];
   });
   return Object.fromEntries(pairs.filter(([, value]) => value !== undefined));
 }

@@ -1,6 +1,6 @@
 // The watcher is a second process from the start, in a session of its own. The first shows its output until it is ready.
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { spawn } from '../../host/processes.ts';
 import { onInterrupt } from '../signals.ts';
 
 /** Set for the second process. */
@@ -23,7 +23,6 @@ export async function detach(options: DetachOptions): Promise<boolean> {
 async function startSecond({ readsInput, isJson }: DetachOptions): Promise<number> {
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
     detached: true,
-    windowsHide: true,
     env: { ...process.env, [detachedVariable]: '1' },
     stdio: ['pipe', 'pipe', 'pipe', 'ipc'],
   });

@@ -3,6 +3,7 @@ import { WatcherClient, watchersOf } from '../../control/client.ts';
 import { lockHolder } from '../../control/lock.ts';
 import type { PlatformChoice, WatcherDescription } from '../../control/requests.ts';
 import { Failure } from '../../events/failure.ts';
+import { killCommand } from '../../host/processes.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
 
 /** A watcher that takes longer to say a word is suspended. */
@@ -81,6 +82,6 @@ function noWatcher({ name }: Project): Failure {
 
 export function notAnswering({ pid }: WatcherClient): Failure {
   return new Failure(`the watcher, process ${pid}, does not answer`, {
-    hint: `if it was suspended with Ctrl-Z, bring it back with  fg ; or end it with  kill -9 ${pid}`,
+    hint: `if it was suspended with Ctrl-Z, bring it back with  fg ; or end it with  ${killCommand(pid)}`,
   });
 }

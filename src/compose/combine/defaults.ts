@@ -1,3 +1,4 @@
+import { variable } from '../../host/variables.ts';
 import { childNode, entriesOf, mapChildren, type Node, nodeOf, stringOf, withEntries, withValue } from '../node.ts';
 import type { Environment } from '../read/interpolate.ts';
 import { rewrite } from '../schema/schema.ts';
@@ -19,10 +20,10 @@ export function withDefaults(tree: Node, environment: Environment): Node {
   // Compose leaves a mapping's names for the environment of the whole project, in an included file too.
   const inherit = (variables: Node): Node =>
     mapChildren(variables, (value, name) =>
-      variables.listed && value.value === null ? withValue(value, environment.get(String(name)) ?? null) : value,
+      variables.listed && value.value === null ? withValue(value, variable(environment, String(name)) ?? null) : value,
     );
   const withContent = (object: Node): Node => {
-    const content = environment.get(stringOf(childNode(object, 'environment')) ?? '');
+    const content = variable(environment, stringOf(childNode(object, 'environment')) ?? '');
     return content === undefined ? object : withEntries(object, { [variableContent]: nodeOf(content, object) });
   };
 

@@ -28,7 +28,9 @@ const overrideNames = [
 /** The working directory as the shell names it. Like Compose, devwatch keeps the links in that name. */
 export function logicalDirectory(cwd: string, pwd: string | undefined): string {
   try {
-    return pwd && path.isAbsolute(pwd) && fs.realpathSync(pwd) === fs.realpathSync(cwd) ? path.resolve(pwd) : cwd;
+    return pwd && path.isAbsolute(pwd) && fs.realpathSync.native(pwd) === fs.realpathSync.native(cwd)
+      ? path.resolve(pwd)
+      : cwd;
   } catch {
     return cwd;
   }

@@ -1,3 +1,4 @@
+import { variable } from '../../host/variables.ts';
 import { limits } from '../limits.ts';
 import type { AttributePath } from '../model.ts';
 import { mapChildren, type Node, withValue } from '../node.ts';
@@ -22,7 +23,7 @@ export function interpolate(root: Node, rootPath: AttributePath, environment: En
     }
     if (typeof value !== 'string' || !value.includes('$')) return node;
     const warn = (message: string, hint: string): void => notify({ message, hint, place: placeOf(node) });
-    const text = locate(node, path, () => substitute(value, { lookup: (name) => environment.get(name), warn }));
+    const text = locate(node, path, () => substitute(value, { lookup: (name) => variable(environment, name), warn }));
     added += text.length - value.length;
     if (added > limits.expandedFileLength) {
       const limit = `${limits.expandedFileLength / 2 ** 20} MB`;

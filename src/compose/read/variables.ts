@@ -1,3 +1,4 @@
+import { variable } from '../../host/variables.ts';
 import type { AttributePath, Service } from '../model.ts';
 import { type Node, nearestNode } from '../node.ts';
 import { locate } from '../problem.ts';
@@ -10,7 +11,7 @@ export function withEnvFiles(environment: Environment, files: string[], reader: 
   const values = new Map<string, string>();
   for (const file of files) {
     const source = reader.read(file, 'create this env file, or correct its path');
-    parseDotenv(source, values, (name) => environment.get(name), reader.notify);
+    parseDotenv(source, values, (name) => variable(environment, name), reader.notify);
   }
   const isNew = [...values.keys()].some((name) => !environment.has(name));
   return isNew ? new Map([...values, ...environment]) : environment;
@@ -30,7 +31,7 @@ export function readServiceFiles(
   };
 
   const own = new Map(Object.entries(service.environment ?? {}));
-  const outer = (variable: string): string | undefined => environment.get(variable) ?? own.get(variable) ?? undefined;
+  const outer = (key: string): string | undefined => variable(environment, key) ?? own.get(key) ?? undefined;
   const variables = new Map<string, string>();
   service.env_file?.forEach(({ path, required, format }, index) => {
     if (!required && !reader.has(path)) return;

@@ -1,3 +1,4 @@
+import { variable } from '../../host/variables.ts';
 import { variableContent } from '../combine/defaults.ts';
 import type { AttributePath, Build, Dependency, FileObject, Project, Service, Variables } from '../model.ts';
 import { dataOf, type Node } from '../node.ts';
@@ -74,7 +75,7 @@ function normaliseBuild(written: Build, environment: Environment): Build {
 }
 
 function inherit(variables: Variables, environment: Environment): Variables {
-  return mapValues(variables, (value, name) => value ?? environment.get(name) ?? null);
+  return mapValues(variables, (value, name) => value ?? variable(environment, name) ?? null);
 }
 
 /** The other services that a service needs without saying so in `depends_on`, and where it names them. */

@@ -73,7 +73,7 @@ function resolveFirstLink(file: string): string {
   try {
     for (const { index } of `${file}/`.matchAll(/(?<=.)[\\/]/g)) {
       const parent = file.slice(0, index);
-      if (fs.lstatSync(parent).isSymbolicLink()) return fs.realpathSync(parent) + file.slice(index);
+      if (fs.lstatSync(parent).isSymbolicLink()) return fs.realpathSync.native(parent) + file.slice(index);
     }
   } catch {
     // A path need not exist yet.

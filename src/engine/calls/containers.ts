@@ -7,8 +7,10 @@ import {
   type LogLine,
   type LogOptions,
   type PathStat,
+  type RawCalls,
 } from '../engine.ts';
 import { unlessMissing } from '../faults.ts';
+import { attach } from './attach.ts';
 import { type Link, subscribe } from './changes.ts';
 import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 import { startExec } from './exec.ts';
@@ -17,7 +19,7 @@ import { logLines, unixTimeOf } from './log-lines.ts';
 /** For calls in which the engine says nothing while it copies or deletes files, such as a new volume's. */
 const diskWork = { patienceSeconds: 300 };
 
-export function containersOf(client: Client, link: Link): ContainerCalls {
+export function containersOf(client: Client, raw: RawCalls, link: Link): ContainerCalls {
   /** A negative stop timeout means that the engine waits for ever. */
   const stopping = (graceSeconds = 10) =>
     client({ patienceSeconds: graceSeconds < 0 ? Number.POSITIVE_INFINITY : graceSeconds + 60 });
@@ -41,6 +43,7 @@ export function containersOf(client: Client, link: Link): ContainerCalls {
       await unlessMissing(client(diskWork).getContainer(id).remove({ v: volumes, force }));
     },
     exec: (id, options) => startExec(client, id, options, link.isPipe),
+    attach: (id, options) => attach(raw, id, options, link.isPipe),
     logs: (id, options) => logsOf(client, id, options),
     changes: (labels, signal) => subscribe(client, link, labels, signal),
     async putArchive(id, folder, tar, { keepKinds, signal } = {}) {

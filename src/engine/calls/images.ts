@@ -1,3 +1,4 @@
+import { clientImagePlatform } from '../../host/docker.ts';
 import { EngineError, type ImageCalls, type ImageDetails, type PullOptions, type RawCalls } from '../engine.ts';
 import { unlessMissing } from '../faults.ts';
 import { type ImagePlatform, parsePlatform, runsOn } from '../image-platform.ts';
@@ -35,10 +36,8 @@ export function imagesOf(client: Client, raw: RawCalls): ImageCalls {
     async manifestOf(name, platform) {
       const image = await inspectWith<{ Manifests?: Manifest[] }>(name, { manifests: true });
       const held = image?.Manifests?.filter(({ Kind, Available }) => Kind === 'image' && Available) ?? [];
-      const own = `${process.platform === 'win32' ? 'windows' : 'linux'}/${process.arch}`;
-      const match = held.find(
-        ({ ImageData }) => ImageData && runsOn(ImageData.Platform, parsePlatform(platform || own)),
-      );
+      const wanted = parsePlatform(platform || clientImagePlatform());
+      const match = held.find(({ ImageData }) => ImageData && runsOn(ImageData.Platform, wanted));
       return (match ?? (held.length === 1 ? held[0] : undefined))?.ID;
     },
     pull: (name, options) => pull(client, name, options),

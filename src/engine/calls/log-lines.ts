@@ -1,5 +1,5 @@
 import { EngineError, type LogLine } from '../engine.ts';
-import { channels, FrameReader } from './frames.ts';
+import { channels, FrameReader, type Piece } from './frames.ts';
 
 /** What a line has beyond this is dropped, so that a process that never prints a newline cannot fill our memory. */
 export const longestLineBytes = 64 * 1024;
@@ -61,34 +61,53 @@ function sortable(stamp: string): string {
   return `${seconds}.${(/\.(\d+)/.exec(stamp)?.[1] ?? '').padEnd(9, '0')}Z`;
 }
 
-/** The lines in the body of a logs call that asked for stamps. */
-export async function* logLines(body: AsyncIterable<Buffer>): AsyncGenerator<LogLine[]> {
-  const frames = new FrameReader();
-  const stdout = new LineBuffer('stdout');
-  const stderr = new LineBuffer('stderr');
-  let framed: boolean | undefined;
-  let complaint = '';
-  for await (const chunk of body) {
+/** Splits the body of a logs call into lines, whether it is multiplexed or a terminal's. */
+class LogDecoder {
+  readonly #frames = new FrameReader();
+  readonly #stdout = new LineBuffer('stdout');
+  readonly #stderr = new LineBuffer('stderr');
+  #isFramed: boolean | undefined;
+  /** What the engine sent on its own error channel. */
+  engineError = '';
+
+  read(chunk: Buffer): LogLine[] {
     const lines: LogLine[] = [];
-    // A terminal's log starts with a digit of its first stamp, and any other with a channel's number.
-    framed ??= chunk.readUInt8(0) <= channels.engineError;
-    if (!framed) stdout.add(chunk, lines);
-    for (const { channel, bytes, first } of framed ? frames.read(chunk) : []) {
-      if (channel === channels.engineError) {
-        complaint += bytes;
-        continue;
-      }
-      const buffer = channel === channels.stderr ? stderr : stdout;
-      if (first) buffer.startFrame();
-      buffer.add(bytes, lines);
+    // A terminal's log starts with a digit of its first timestamp, and any other with a channel's number.
+    this.#isFramed ??= chunk.readUInt8(0) <= channels.engineError;
+    if (!this.#isFramed) this.#stdout.add(chunk, lines);
+    else for (const piece of this.#frames.read(chunk)) this.#add(piece, lines);
+    return lines;
+  }
+
+  /** The last lines, if they have no newline. */
+  end(): LogLine[] {
+    const lines: LogLine[] = [];
+    this.#stdout.flush(lines);
+    this.#stderr.flush(lines);
+    return lines;
+  }
+
+  #add({ channel, bytes, first }: Piece, lines: LogLine[]): void {
+    if (channel === channels.engineError) {
+      this.engineError += bytes;
+      return;
     }
+    const buffer = channel === channels.stderr ? this.#stderr : this.#stdout;
+    if (first) buffer.startFrame();
+    buffer.add(bytes, lines);
+  }
+}
+
+/** The lines in the body of a logs call that asked for timestamps. */
+export async function* logLines(body: AsyncIterable<Buffer>): AsyncGenerator<LogLine[]> {
+  const decoder = new LogDecoder();
+  for await (const chunk of body) {
+    const lines = decoder.read(chunk);
     if (lines.length > 0) yield lines;
   }
-  const unfinished: LogLine[] = [];
-  stdout.flush(unfinished);
-  stderr.flush(unfinished);
+  const unfinished = decoder.end();
   if (unfinished.length > 0) yield unfinished;
-  if (complaint) throw new EngineError(complaint.trim(), 500);
+  if (decoder.engineError) throw new EngineError(decoder.engineError.trim(), 500);
 }
 
 /** A stamp as the seconds and nanoseconds that the engine takes. */

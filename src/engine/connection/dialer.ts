@@ -1,6 +1,7 @@
 import net from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { SecureContext } from 'node:tls';
+import type { System } from '../../host/system.ts';
 import { causeOf } from '../faults.ts';
 import type { Endpoint } from './endpoint.ts';
 
@@ -14,9 +15,9 @@ export interface Dialer {
 /** Probes keep a router from forgetting a silent stream, and show when it has. */
 const probeAfterMs = 10_000;
 
-export async function dialerOf(endpoint: Endpoint, env: NodeJS.ProcessEnv, platform: NodeJS.Platform): Promise<Dialer> {
+export async function dialerOf(endpoint: Endpoint, env: NodeJS.ProcessEnv, system: System): Promise<Dialer> {
   if (endpoint.kind === 'socket') return { dial: () => net.connect({ path: endpoint.path }) };
-  if (endpoint.kind === 'ssh') return new (await import('./ssh.ts')).SshDialer(endpoint, env, platform);
+  if (endpoint.kind === 'ssh') return new (await import('./ssh.ts')).SshDialer(endpoint, env, system);
 
   const { host, port, tls } = endpoint;
   const tuned = (socket: net.Socket): net.Socket => socket.setNoDelay(true).setKeepAlive(true, probeAfterMs);
@@ -27,7 +28,8 @@ export async function dialerOf(endpoint: Endpoint, env: NodeJS.ProcessEnv, platf
   try {
     secureContext = createSecureContext({ ca: tls.ca, cert: tls.cert, key: tls.key });
   } catch (error) {
-    throw new Error(`the client certificate or its key cannot be used (${causeOf(error)})`);
+    const message = `the client certificate or its key cannot be used (${causeOf(error)})`;
+    throw Object.assign(new Error(message), { code: 'ERR_TLS_CLIENT_CERT' });
   }
   const servername = net.isIP(host) ? undefined : host;
   return { dial: () => tuned(connect({ host, port, servername, secureContext, rejectUnauthorized: tls.verify })) };

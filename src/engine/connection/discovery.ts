@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { Failure } from '../../events/failure.ts';
+import { dockerConfigFolder, usualEngineAddresses } from '../../host/docker.ts';
+import type { System } from '../../host/system.ts';
 import { type Endpoint, parseEndpoint, type TlsMaterial } from './endpoint.ts';
 
 /** What discovery may know about the machine. */
 export interface Surroundings {
   env: NodeJS.ProcessEnv;
-  platform: NodeJS.Platform;
-  home: string;
+  system: System;
   uid: number | undefined;
   /** A file's text, or `undefined` where there is none. */
   read(file: string): string | undefined;
@@ -43,40 +44,11 @@ export function candidatesOf(around: Surroundings, contextFlag?: string): Engine
   if (host) return [at(host, 'DOCKER_HOST')];
   // Podman's own variable. Its other schemes need Podman's own command on the far side.
   if (env.CONTAINER_HOST?.startsWith('unix://')) return [at(env.CONTAINER_HOST, 'CONTAINER_HOST')];
-  return usualAddresses(around).map((address) => at(address));
+  return usualEngineAddresses(env, around.uid, around.system).map((address) => at(address));
 }
 
-/** Docker's come first, and then Podman's. */
-function usualAddresses({ env, platform, home, uid }: Surroundings): string[] {
-  if (platform === 'win32') {
-    return ['docker_engine', 'dockerDesktopLinuxEngine', 'podman-machine-default'].map(
-      (it) => `npipe:////./pipe/${it}`,
-    );
-  }
-  const runtime = env.XDG_RUNTIME_DIR || `/run/user/${uid}`;
-  const temporary = (env.TMPDIR || '/tmp').replace(/\/+$/, '');
-  const others =
-    platform === 'darwin'
-      ? [
-          `${home}/.docker/run/docker.sock`,
-          `${temporary}/podman/podman-machine-default-api.sock`,
-          `${home}/.local/share/containers/podman/machine/podman.sock`,
-        ]
-      : [
-          `${runtime}/docker.sock`,
-          `${home}/.docker/desktop/docker.sock`,
-          `${runtime}/podman/podman.sock`,
-          '/run/podman/podman.sock',
-        ];
-  return ['/var/run/docker.sock', ...others].map((socket) => `unix://${socket}`);
-}
-
-function join({ platform }: Surroundings, ...parts: string[]): string {
-  return (platform === 'win32' ? path.win32 : path.posix).join(...parts);
-}
-
-function inConfig(around: Surroundings, ...parts: string[]): string {
-  return join(around, around.env.DOCKER_CONFIG || join(around, around.home, '.docker'), ...parts);
+function inConfig({ env, system }: Surroundings, ...parts: string[]): string {
+  return path.join(dockerConfigFolder(env, system), ...parts);
 }
 
 function readJson<T>(around: Surroundings, file: string): T | undefined {
@@ -85,7 +57,7 @@ function readJson<T>(around: Surroundings, file: string): T | undefined {
     return text ? JSON.parse(text) : undefined;
   } catch {
     // The parser's own message quotes the text, which may hold registry passwords.
-    throw new Failure('this file is not valid JSON', { place: file, hint: 'mend it, or set DOCKER_HOST' });
+    throw new Failure('this file is not valid JSON', { place: file, hint: 'fix it, or set DOCKER_HOST' });
   }
 }
 
@@ -119,7 +91,7 @@ function tlsOfEnvironment(around: Surroundings): TlsMaterial | undefined {
 }
 
 function tlsIn(around: Surroundings, folder: string, verify: boolean): TlsMaterial {
-  const [ca, cert, key] = ['ca.pem', 'cert.pem', 'key.pem'].map((file) => around.read(join(around, folder, file)));
+  const [ca, cert, key] = ['ca.pem', 'cert.pem', 'key.pem'].map((file) => around.read(path.join(folder, file)));
   if (Boolean(cert) !== Boolean(key)) {
     throw new Failure(`${cert ? 'key.pem' : 'cert.pem'} is missing`, {
       place: folder,

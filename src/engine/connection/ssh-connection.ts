@@ -1,6 +1,6 @@
-import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { Duplex } from 'node:stream';
 import { codeOf } from '../../events/failure.ts';
+import type { ChildProcessWithoutNullStreams } from '../../host/processes.ts';
 
 /** Gives nothing where the connection was destroyed meanwhile. */
 type Launch = () => Promise<ChildProcessWithoutNullStreams | undefined>;

@@ -1,9 +1,11 @@
-import { spawn, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { spawn, spawnSync } from '../../host/processes.ts';
+import { hasUnixSockets } from '../../host/sockets.ts';
+import type { System } from '../../host/system.ts';
 import type { SshTarget } from './endpoint.ts';
 import { SshConnection } from './ssh-connection.ts';
 
@@ -54,10 +56,10 @@ export class SshDialer {
   /** The connection that is logging in. The others wait for it, since sshd turns away a crowd. */
   #leader: { connection: Duplex; controlPath: string } | undefined;
 
-  constructor(target: SshTarget, env: NodeJS.ProcessEnv, platform: NodeJS.Platform) {
+  constructor(target: SshTarget, env: NodeJS.ProcessEnv, system: System) {
     this.#target = target;
     this.#env = env;
-    this.#canShare = platform !== 'win32';
+    this.#canShare = hasUnixSockets(system);
   }
 
   dial(): Duplex {
@@ -66,7 +68,7 @@ export class SshDialer {
     const connection: SshConnection = new SshConnection(async () => {
       if (login.controlPath) await this.#awaitTurn(connection, login.controlPath);
       // Detached, so that Ctrl-C does not cut the link before the last calls, and a jump host has no terminal to ask on.
-      const options = { env: this.#env, detached: this.#canShare, windowsHide: true };
+      const options = { env: this.#env, detached: this.#canShare };
       return connection.destroyed ? undefined : spawn('ssh', sshArguments(this.#target, login.controlPath), options);
     });
     this.#connections.add(connection);

@@ -11,6 +11,13 @@ const mostLinksFollowed = 40;
 const emptyTar = Buffer.alloc(1024);
 const patternCharacters = /[\\[?]/g;
 
+const kindsOfEntries: Record<string, PathStat['kind']> = {
+  directory: 'folder',
+  symlink: 'link',
+  file: 'file',
+  link: 'file',
+};
+
 const escaped = (path: string): string => path.replace(patternCharacters, '\\$&');
 const isWithin = (path: string, folder: string): boolean => path === folder || path.startsWith(`${folder}/`);
 
@@ -64,8 +71,12 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
     const answer = await ask('GET', id, path);
     if (answer?.stat && answer.stat.kind !== 'link') return yield* placed(answer.reply.body, path);
     answer?.reply.body.destroy();
-    if ((answer && !answer.stat) || path === '/') return;
-    // In its folder's archive a link is a link, and a name is only a name.
+    const isMissing = answer && !answer.stat;
+    if (!isMissing && path !== '/') yield* readThroughFolder(id, path);
+  }
+
+  /** Picks the path out of its folder's archive, where Podman neither follows a link nor expands a pattern. */
+  async function* readThroughFolder(id: string, path: string): AsyncGenerator<EntryToPack> {
     const folder = await followed(id, posix.dirname(path));
     if (folder === undefined) return;
     const real = posix.join(folder, posix.basename(path));
@@ -114,10 +125,12 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
     answer?.reply.body.resume();
     if (answer && answer.stat?.kind !== 'link') return answer.stat && { ...answer.stat, linkTarget: '' };
     if (answer && escaped(path) === path) return answer.stat;
+    return statFromArchive(id, path, linksLeft);
+  }
+
+  async function statFromArchive(id: string, path: string, linksLeft: number): Promise<PathStat | undefined> {
     for await (const { header } of read(id, path)) {
-      const kind = ({ directory: 'folder', symlink: 'link', file: 'file', link: 'file' } as const)[
-        header.type as string
-      ];
+      const kind = kindsOfEntries[header.type ?? ''];
       if (kind !== 'link') return { kind: kind ?? 'other', linkTarget: '' };
       const next = posix.resolve(posix.dirname(path), header.linkname ?? '');
       const linkTarget = linksLeft > 0 ? await followed(id, next, linksLeft - 1) : undefined;

@@ -1,4 +1,3 @@
-import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import os from 'node:os';
@@ -8,6 +7,7 @@ import type { FileObject, Project } from '../../compose/model.ts';
 import type { Engine } from '../../engine/engine.ts';
 import { causeOf } from '../../engine/faults.ts';
 import { codeOf, Failure } from '../../events/failure.ts';
+import { runProgram } from '../../host/processes.ts';
 import { type FileKind, fileKinds, printStack, type Rendering, type StackFile } from './stack-file.ts';
 
 async function read(project: Project, kind: FileKind, key: string, file: string): Promise<Buffer> {
@@ -51,21 +51,17 @@ function hintFor(said: string): string {
   return 'see the file that it was given with  devwatch config --swarm';
 }
 
-function run(manager: Engine, stack: string, text: string): Promise<void> {
+async function run(manager: Engine, stack: string, text: string): Promise<void> {
   const args = ['stack', 'deploy', '--compose-file=-', '--resolve-image=never', '--with-registry-auth', stack];
-  return new Promise((resolve, reject) => {
-    const child = execFile('docker', args, { env: manager.info.cliEnvironment }, (error, _stdout, stderr) => {
-      if (!error) return resolve();
-      if (codeOf(error) === 'ENOENT') {
-        const hint = 'install the docker command, or adopt a stack that is deployed with  --no-up';
-        return reject(new Failure('a stack is deployed by the docker command, which is not on the PATH', { hint }));
-      }
-      const lines = stderr.split('\n').filter((line) => line.trim() && !/--detach=false/.test(line));
-      const said = lines.join('; ') || error.message;
-      reject(new Failure(`docker stack deploy failed: ${said}`, { hint: hintFor(said) }));
-    });
-    child.stdin?.on('error', () => {}).end(text);
-  });
+  const { error, stderr } = await runProgram('docker', args, { env: manager.info.cliEnvironment, input: text });
+  if (!error) return;
+  if (codeOf(error) === 'ENOENT') {
+    const hint = 'install the docker command, or adopt a stack that is deployed with  --no-up';
+    throw new Failure('a stack is deployed by the docker command, which is not on the PATH', { hint });
+  }
+  const lines = stderr.split('\n').filter((line) => line.trim() && !/--detach=false/.test(line));
+  const said = lines.join('; ') || error.message;
+  throw new Failure(`docker stack deploy failed: ${said}`, { hint: hintFor(said) });
 }
 
 /** Creates or updates the file's services, and leaves the stack's others. It returns before their tasks have started. */

@@ -1,8 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { json } from 'node:stream/consumers';
 import { serviceNamed } from '../../build/settings.ts';
 import type { Mount, Port, Project, Service, Variables } from '../../compose/model.ts';
-import { inputOf, outputOf } from '../../engine/calls/exec.ts';
 import type { ContainerSpec, Exec } from '../../engine/engine.ts';
 import { compareContainers } from '../comparison.ts';
 import { label } from '../labels.ts';
@@ -145,23 +143,9 @@ export class OneOff {
 
   /** Starts it with its input and output connected. */
   async startAttached(): Promise<Exec> {
-    const { raw } = this.#scope.engine;
-    const { tty, input } = this.options;
-    const query = { stream: true, stdin: input, stdout: true, stderr: true };
-    const socket = await raw.hijack({ method: 'POST', path: `/containers/${this.#id}/attach`, query });
-    const { stdout, stderr } = outputOf(socket, tty);
+    const attached = await this.#scope.engine.containers.attach(this.#id, this.options);
     await this.start();
-    return {
-      stdin: inputOf(socket),
-      stdout,
-      stderr,
-      exitCode: async () => {
-        const { body } = await raw.request({ method: 'POST', path: `/containers/${this.#id}/wait`, lasting: true });
-        return ((await json(body)) as { StatusCode: number }).StatusCode;
-      },
-      resize: (w, h) => this.#post('resize', { w, h }),
-      close: () => void socket.destroy(),
-    };
+    return attached;
   }
 
   kill(signal: string): Promise<void> {

@@ -1,10 +1,10 @@
-import { execFile } from 'node:child_process';
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
-import { promisify } from 'node:util';
-import { findPlugin, findProgram } from '../../build/programs.ts';
+import { findPlugin } from '../../build/plugins.ts';
 import { baseRelease, releaseHas } from '../../compose/release.ts';
+import { runProgram } from '../../host/processes.ts';
+import { findProgram } from '../../host/programs.ts';
+import { cacheFolder } from '../../host/variables.ts';
 
 const patienceMs = 5000;
 const asked = new WeakMap<NodeJS.ProcessEnv, Promise<string>>();
@@ -26,15 +26,13 @@ async function installedRelease(env: NodeJS.ProcessEnv): Promise<string | undefi
   const programs = [findPlugin('compose', env), findProgram('docker-compose', env)].flatMap((file) => file ?? []);
   const commands = [...(docker ? [[docker, 'compose']] : []), ...programs.map((file) => [file])];
   const identity = JSON.stringify(commands.map(([file = '']) => identityOf(file)));
-  const cache = path.join(env.XDG_CACHE_HOME || path.join(env.HOME || os.homedir(), '.cache'), 'devwatch', 'compose');
+  const cache = path.join(cacheFolder(env), 'compose');
   const [cachedIdentity, cached] = (await fs.promises.readFile(cache, 'utf8').catch(() => '')).split('\n');
   if (cachedIdentity === identity && cached) return cached;
 
   for (const [file = '', ...words] of commands) {
-    const answer = await promisify(execFile)(file, [...words, 'version', '--short'], { env, timeout: patienceMs }).then(
-      ({ stdout }) => /\d+\.\d+\.\d+/.exec(stdout)?.[0],
-      () => undefined,
-    );
+    const { error, stdout } = await runProgram(file, [...words, 'version', '--short'], { env, timeout: patienceMs });
+    const answer = error ? undefined : /\d+\.\d+\.\d+/.exec(stdout)?.[0];
     if (!answer) continue;
     await fs.promises
       .mkdir(path.dirname(cache), { recursive: true, mode: 0o700 })

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { pipeline } from 'node:stream';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { findPlugin } from '../../../src/build/programs.ts';
+import { findPlugin } from '../../../src/build/plugins.ts';
 import { connected } from '../../support/connected.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 import { failureOf, stackOf } from '../stack/stack-of.ts';

@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import fs from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { findPlugin } from '../../../src/build/programs.ts';
+import { findPlugin } from '../../../src/build/plugins.ts';
 import { failureOf, offline, stackOf, up } from '../../engine/stack/stack-of.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, it, vi } from 'vitest';
-import { findPlugin } from '../../../src/build/programs.ts';
+import { findPlugin } from '../../../src/build/plugins.ts';
 import { serviceHash } from '../../../src/compose/output/hash.ts';
 import { EngineError } from '../../../src/engine/engine.ts';
 import { failureOf, offline, stackOf, up } from '../../engine/stack/stack-of.ts';

@@ -52,7 +52,7 @@ describe('buildFingerprint', () => {
 
   it("is the same from a watcher's scan as from the disk", async () => {
     const { folder, options, fingerprint } = sample();
-    const host = { platform: process.platform };
+    const host = {};
     const store = new Store(folder.at('state'));
     const rules = setupOf(loadProject(options)).rules.get('web');
     const files = new HostFiles(rules, { host, store, projectDir: folder.dir, onDirty() {} });
@@ -100,7 +100,7 @@ describe('the offered context', () => {
     const folder = new Folder({ f: '' });
     fs.chmodSync(folder.at('f'), 0o666);
     const [entry] = await walkContext(folder.dir, nothing);
-    expect(entry && offerOf(folder.dir, entry, 0, 'win32')?.mode).toBe(0o755);
+    expect(entry && offerOf(folder.dir, entry, 0, 'windows')?.mode).toBe(0o755);
   });
 
   it('sends a file that has gone since the walk as empty', async () => {

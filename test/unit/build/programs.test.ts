@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { expect, it } from 'vitest';
 import { credentialsFor } from '../../../src/build/credentials.ts';
-import { commandLineOf, findProgram } from '../../../src/build/programs.ts';
+import { commandLineOf, findProgram } from '../../../src/host/programs.ts';
 import { releaseToMatch } from '../../../src/stack/spec/installed-compose.ts';
 import { Folder } from '../../support/folder.ts';
 
@@ -14,7 +14,7 @@ it('finds a .cmd helper on Windows, and starts it through cmd', () => {
   const folder = new Folder();
   install(folder, 'docker-credential-gcloud.cmd', '');
   const env = { Path: `/none;"${folder.dir}"`, ComSpec: 'cmd.exe' };
-  const file = findProgram('docker-credential-gcloud', env, 'win32');
+  const file = findProgram('docker-credential-gcloud', env, 'windows');
   expect(file).toBe(folder.at('docker-credential-gcloud.cmd'));
   expect(commandLineOf(file, 'get', env)).toMatchObject({
     file: 'cmd.exe',

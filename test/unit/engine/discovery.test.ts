@@ -11,8 +11,10 @@ const context = (name: string, docker: object) => ({
   [`/home/u/.docker/contexts/meta/${idOf(name)}/meta.json`]: JSON.stringify({ Endpoints: { docker } }),
 });
 
-function find({ env = {}, files = {}, platform = 'linux', home = '/home/u', flag = undefined } = {}) {
-  return candidatesOf({ env, platform, home, uid: 1000, read: (file) => files[file] }, flag);
+const home = { HOME: '/home/u' };
+
+function find({ env = {}, files = {}, system = 'linux', flag = undefined } = {}) {
+  return candidatesOf({ env: { ...home, ...env }, system, uid: 1000, read: (file) => files[file] }, flag);
 }
 const addresses = (options?: object) => find(options).map(({ endpoint }) => endpoint.address);
 
@@ -24,21 +26,21 @@ describe('discovery', () => {
     expect(addresses()).toEqual([system, 'unix:///run/user/1000/docker.sock', desktop, ...podman]);
     expect(addresses({ env: { XDG_RUNTIME_DIR: '/xdg' } })).toContain('unix:///xdg/docker.sock');
     expect(addresses({ env: { CONTAINER_HOST: 'unix:///p.sock' } })).toEqual(['unix:///p.sock']);
-    expect(addresses({ platform: 'darwin', env: { TMPDIR: '/T/' } }).slice(0, 3)).toEqual([
+    expect(addresses({ system: 'macos', env: { TMPDIR: '/T/' } }).slice(0, 3)).toEqual([
       system,
       'unix:///home/u/.docker/run/docker.sock',
       'unix:///T/podman/podman-machine-default-api.sock',
     ]);
   });
 
-  it('uses named pipes and backslashes on Windows', () => {
-    expect(find({ platform: 'win32' })[0].endpoint).toMatchObject({ path: '\\\\.\\pipe\\docker_engine' });
+  it('uses named pipes on Windows, and the configuration in USERPROFILE', () => {
+    expect(find({ system: 'windows' })[0].endpoint).toMatchObject({ path: '\\\\.\\pipe\\docker_engine' });
     const files = {
-      'C:\\Users\\u\\.docker\\config.json': '\uFEFF{"currentContext":"desktop"}\r\n',
-      [`C:\\Users\\u\\.docker\\contexts\\meta\\${idOf('desktop')}\\meta.json`]:
+      '/users/u/.docker/config.json': '\uFEFF{"currentContext":"desktop"}\r\n',
+      [`/users/u/.docker/contexts/meta/${idOf('desktop')}/meta.json`]:
         '{"Endpoints":{"docker":{"Host":"npipe:////./pipe/linux"}}}',
     };
-    expect(find({ platform: 'win32', home: 'C:\\Users\\u', files })).toMatchObject([
+    expect(find({ system: 'windows', env: { UserProfile: '/users/u' }, files })).toMatchObject([
       { endpoint: { kind: 'socket', path: '\\\\.\\pipe\\linux' } },
     ]);
   });
@@ -52,8 +54,8 @@ describe('discovery', () => {
     expect(addresses({ files, env })).toEqual(['ssh://host']);
     expect(addresses({ files, env: { ...env, DOCKER_HOST: '' } })).toEqual(['ssh://variable']);
     expect(addresses({ files })).toEqual(['ssh://current']);
-    expect(find({ files, env, flag: 'flag' })[0].cliEnvironment).toEqual({ DOCKER_CONTEXT: 'flag' });
-    expect(find({ files, env })[0].cliEnvironment).toEqual({ DOCKER_HOST: 'ssh://host' });
+    expect(find({ files, env, flag: 'flag' })[0].cliEnvironment).toEqual({ ...home, DOCKER_CONTEXT: 'flag' });
+    expect(find({ files, env })[0].cliEnvironment).toEqual({ ...home, DOCKER_HOST: 'ssh://host' });
   });
 
   it('checks certificates unless told not to', () => {
@@ -107,9 +109,9 @@ describe('an address', () => {
 });
 
 it('lists what was tried, and gives the remedy for a socket that is there but forbidden', () => {
-  const causes = ['no such socket', 'permission denied', 'no such socket'];
+  const codes = ['ENOENT', 'EACCES'];
   const error = noEngine(
-    find().map((candidate, index) => ({ candidate, cause: causes[index] })),
+    find().map((candidate, index) => ({ candidate, error: { code: codes[index] ?? 'ENOENT' } })),
     'linux',
   );
   expect(error.output).toHaveLength(5);

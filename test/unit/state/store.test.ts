@@ -4,7 +4,7 @@ import { readBaseline, writeBaseline } from '../../../src/state/baseline.ts';
 import { snapshotIn } from '../../../src/state/digest-cache.ts';
 import { FileRecord } from '../../../src/state/file-record.ts';
 import { Ran } from '../../../src/state/ran.ts';
-import { Store, shortHash, stateHome } from '../../../src/state/store.ts';
+import { Store, shortHash } from '../../../src/state/store.ts';
 import { readOldJournal } from '../../../src/state/version-one.ts';
 import { Folder } from '../../support/folder.ts';
 
@@ -110,13 +110,4 @@ it('prunes old records, but none that is in use', () => {
   for (let index = 0; index < 20; index++) store.write('image', `${index}`, []);
   store.prune('image', ['0']);
   expect([fs.readdirSync(dir).length, [...store.read('image', '0').lines]]).toEqual([9, []]);
-});
-
-it.each([
-  [{}, 'linux', '/home/u', '/home/u/.local/state/devwatch'],
-  [{ XDG_STATE_HOME: '/state' }, 'darwin', '/Users/u', '/state/devwatch'],
-  [{ XDG_STATE_HOME: 'relative' }, 'linux', '/home/u', '/home/u/.local/state/devwatch'],
-  [{ LOCALAPPDATA: 'D:\\Local' }, 'win32', 'C:\\Users\\u', 'D:\\Local\\devwatch'],
-])('keeps the state for %o on %s outside the project', (env, platform, home, expected) => {
-  expect(stateHome(env, platform, home)).toBe(expected);
 });

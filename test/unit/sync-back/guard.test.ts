@@ -11,7 +11,7 @@ const candidate = (relative, rest) => ({
   hostPath: `/p/${relative}`,
   size: 1,
   isProjectSource: false,
-  platform: 'linux',
+  system: 'linux',
   ...rest,
 });
 
@@ -24,8 +24,8 @@ it.each([
   ['docker-compose.prod.yml'],
   ['sub/.env.local'],
   ['web.env'],
-  ['a\\..\\..\\b', { platform: 'win32' }],
-  ['file:stream', { platform: 'win32' }],
+  ['a\\..\\..\\b', { system: 'windows' }],
+  ['file:stream', { system: 'windows' }],
   ['settings', { isProjectSource: true }],
   ['', { hostPath: '/p/.env' }],
   ['large', { size: mostBytesBack + 1 }],

@@ -24,10 +24,10 @@ it("keeps a folder's files from chokidar at the start, and still hears of them",
   await expect.poll(() => heard).toContain(folder.at('a/b/file'));
 });
 
-it.each(['darwin', 'win32'] as const)('on %s takes no tree for a file outside the project', async (platform) => {
+it.each(['macos', 'windows'] as const)('on %s takes no tree for a file outside the project', async (system) => {
   const home = new Folder({ '.env': '', 'work/app/compose.yaml': '', 'other/file': '' });
   const files = [home.at('.env'), home.at('work/app/compose.yaml')];
-  const reaches = reachesOf(interestOf(home.at('work/app'), [], files), platform);
+  const reaches = reachesOf(interestOf(home.at('work/app'), [], files), system);
   expect(reaches).toMatchObject([
     { bases: [home.at('work/app')], isByFolder: false },
     { bases: [home.dir], isByFolder: true },

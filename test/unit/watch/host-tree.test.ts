@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, it } from 'vitest';
-import { isSettled, modeOf } from '../../../src/watch/entry.ts';
+import { isSettled } from '../../../src/watch/entry.ts';
 import { Folder } from '../../support/folder.ts';
 import { treesOf } from '../../support/trees.ts';
 
@@ -60,9 +60,9 @@ it('suspects what changed without an event', async () => {
   expect((await tree.suspects()).sort()).toEqual(['edited', 'new', 'sub/removed', 'turned']);
 });
 
-it.each(['darwin', 'win32'])(
+it.each(['macos', 'windows'])(
   'sees a rename that changes only case on %s, where the old name still opens',
-  async (platform) => {
+  async (system) => {
     const inAnyCase = (file) => {
       const name = fs
         .readdirSync(path.dirname(file))
@@ -70,22 +70,12 @@ it.each(['darwin', 'win32'])(
       return name && fs.lstatSync(path.join(path.dirname(file), name));
     };
     const disk = { lstat: inAnyCase, list: (folder) => fs.readdirSync(folder) };
-    const { folder, tree, changes } = await scanned({ 'src/button.js': '' }, {}, { platform, disk });
+    const { folder, tree, changes } = await scanned({ 'src/button.js': '' }, {}, { system, disk });
     folder.rename('src/button.js', 'src/Button.js');
     expect(await changes('button.js', 'Button.js')).toEqual(['file Button.js', 'file button.js']);
     expect([...tree.snapshot.listing('').keys()]).toEqual(['Button.js']);
   },
 );
-
-it.each([
-  ['linux', 'file', 0o104640, 0o4640],
-  ['darwin', 'link', 0o120755, 0o777],
-  ['win32', 'file', 0o100666, 0o755],
-  ['win32', 'file', 0o100444, 0o555],
-  ['win32', 'folder', 0o40666, 0o755],
-])('on %s, gives a %s of mode %o the mode %o', (platform, kind, hostMode, mode) => {
-  expect(modeOf(kind, hostMode, platform)).toBe(mode);
-});
 
 it('does not trust the stat of a file within a tick of its last write', () => {
   expect(isSettled({ ctimeMs: 5000.5 }, 5010)).toBe(false);
