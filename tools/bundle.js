@@ -63,7 +63,6 @@ const main = {
   plugins: [
     // Left in, dockerode's ssh2, gRPC and protobufjs would take longer to load than all the rest.
     leaveOut(/[\\/]dockerode[\\/]/, /^(docker-modem|tar-fs|zlib|@balena\/dockerignore|\.\/session|\.\/buildkit)$/),
-    leaveOut(/[\\/]renderer\.ts$/, /^\.\/components\.tsx$/),
     requireBuiltins,
   ],
 };

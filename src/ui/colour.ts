@@ -1,8 +1,8 @@
-const codes = { bold: 1, dim: 2, inverse: 7, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 };
+const codes = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 };
 
 export type Tone = keyof typeof codes;
 
-/** Red and yellow are kept for trouble. */
+/** The colours of service names. Red and yellow are reserved for errors and warnings. */
 const serviceTones: Tone[] = ['cyan', 'magenta', 'blue', 'green'];
 
 export function serviceTone(index: number): Tone {

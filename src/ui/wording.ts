@@ -27,6 +27,11 @@ export function formatDuration(ms: number): string {
   return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
 }
 
+/** The local time of day, such as "09:30:00". */
+export function formatClock(at: number): string {
+  return new Date(at).toTimeString().slice(0, 8);
+}
+
 export type FileList = Pick<SyncEvent, 'written' | 'writtenCount' | 'removed' | 'removedCount'>;
 
 /** The first `most` files of a batch, then a count of the rest. */

@@ -2,16 +2,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { TerminalSize } from '../../events/commands.ts';
 import type { UiOptions } from '../ui.ts';
 
-/** The second screen, no cursor, no wrapping at the margin, and pastes marked as such. */
+/** Switches to the alternate screen, hides the cursor, turns off line wrap and turns on bracketed paste. */
 const enter = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h';
 const leave = '\x1b[?2004l\x1b[?7h\x1b[0m\x1b[?25h\x1b[?1049l';
-/** Longer than a signal takes to stop the process. */
+/** How long to wait for SIGTSTP to stop the process. */
 const stopMs = 100;
 const fatalSignals = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM'] as const;
 
 /**
- * What turns the rows that are shown into the next ones, as one synchronised update. Rows are addressed by number:
- * ink's own painter counts from the cursor, so it cannot use the last row, and it draws nothing where CI is set.
+ * The escape sequences that replace the changed rows, as one synchronised update. ink's own output is not used,
+ * because it clears the whole terminal for each full-height frame and draws nothing where CI is set.
  */
 export function repaint(shown: readonly string[], rows: readonly string[]): string {
   const changes = rows.map((row, index) => (row === shown[index] ? '' : `\x1b[${index + 1};1H\x1b[2K${row}`)).join('');
@@ -29,7 +29,7 @@ export class Display {
   constructor({ stdin, stdout }: Pick<UiOptions, 'stdin' | 'stdout'>) {
     this.#stdin = stdin;
     this.#stdout = stdout;
-    // The monitor runs before a crash is reported, which would otherwise be lost with the second screen.
+    // The monitor runs before a crash is reported, which would otherwise be lost with the alternate screen.
     process.on('exit', this.restore).on('uncaughtExceptionMonitor', this.restore);
     for (const signal of fatalSignals) process.prependListener(signal, this.#onSignal);
     stdin.setRawMode(true);
@@ -43,7 +43,7 @@ export class Display {
 
   enter(): void {
     this.#entered = true;
-    this.forget();
+    this.invalidate();
     this.#stdout.write(enter);
   }
 
@@ -54,10 +54,10 @@ export class Display {
   }
 
   /** Hands the terminal to the user's shell, as Ctrl-Z does outside raw mode. Resolves once it is back. */
-  async suspend(farewell: string): Promise<void> {
+  async suspend(message: string): Promise<void> {
     this.leave();
     this.#stdin.setRawMode(false);
-    this.#stdout.write(farewell);
+    this.#stdout.write(message);
     // The whole job, since a shell waits for a wrapper such as npx too.
     process.kill(0, 'SIGTSTP');
     // SIGCONT is not waited for: where no shell could resume the job, the system does not stop it.
@@ -70,7 +70,7 @@ export class Display {
   }
 
   /** Makes the next frame draw every row. */
-  forget(): void {
+  invalidate(): void {
     this.#shown = [];
   }
 

@@ -1,46 +1,48 @@
-// ink takes tens of milliseconds for a frame and far longer to load. It has a thread of its own, so no save waits for it.
-import { once } from 'node:events';
-import { parentPort, Worker, workerData } from 'node:worker_threads';
-import { type FrameShape, fill, shapeOf } from './frame.ts';
-import type { View } from './view/view.ts';
+// The worker thread that holds the screen's state, applies events and keys to it, and draws it.
+// ink blocks for longer on one frame than a save takes, so it must not run on the thread that syncs.
+import { parentPort, workerData } from 'node:worker_threads';
+import { press } from './keys/press.ts';
+import { uncoloured } from './log-text/wrap.ts';
+import type { FromRenderer, RendererOptions, ToRenderer } from './messages.ts';
+import { reduce } from './model/reduce.ts';
+import { initialScreenState, needsClock, type ScreenState, withReply } from './model/state.ts';
+import { View } from './view.tsx';
 
-const role = 'devwatch-renderer';
-/** Enough for every focus and zoom at one size. */
-const mostFrames = 32;
+const { size, isAttached, colour } = workerData as RendererOptions;
+const view = new View();
+let state: ScreenState = { ...initialScreenState(size, Date.now()), isAttached };
+let drawnEntries = 0;
 
-export class Renderer {
-  readonly #worker = new Worker(new URL(import.meta.url), {
-    workerData: role,
-    // A thread has no terminal to detect, and variables such as DEV change what ink does.
-    env: { FORCE_COLOR: '1' },
-    resourceLimits: { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 256 },
-  });
-
-  readonly #frames = new Map<string, string[]>();
-
-  /** One view at a time. */
-  async draw(view: View): Promise<string[]> {
-    const shape = shapeOf(view);
-    const key = JSON.stringify(shape);
-    const frame = this.#frames.get(key) ?? (await this.#drawFrame(shape));
-    if (this.#frames.size >= mostFrames) this.#frames.clear();
-    this.#frames.set(key, frame);
-    return fill(frame, view);
-  }
-
-  close(): void {
-    void this.#worker.terminate();
-  }
-
-  async #drawFrame(shape: FrameShape): Promise<string[]> {
-    this.#worker.postMessage(shape);
-    const [rows] = await once(this.#worker, 'message');
-    return rows;
-  }
+function send(message: FromRenderer): void {
+  parentPort?.postMessage(message);
 }
 
-if (workerData === role) {
-  void import('./components.tsx').then(({ drawFrame }) => {
-    parentPort?.on('message', (shape: FrameShape) => parentPort?.postMessage(drawFrame(shape)));
-  });
+function draw(): void {
+  const rows = view.render(state);
+  const isFlooded = state.entries - drawnEntries > state.size.rows;
+  drawnEntries = state.entries;
+  const frame = { size: state.size, isFlooded, needsClock: needsClock(state) };
+  send({ type: 'frame', rows: colour ? rows : rows.map(uncoloured), ...frame });
 }
+
+parentPort?.on('message', (message: ToRenderer) => {
+  switch (message.type) {
+    case 'events':
+      state = reduce(state, message.events, Date.now());
+      break;
+    case 'key': {
+      const result = press(state, message.key, view.measurements(state));
+      state = result.state;
+      if (result.effect) send({ type: 'effect', effect: result.effect });
+      break;
+    }
+    case 'resize':
+      state = { ...state, size: message.size };
+      break;
+    case 'shell-closed':
+      state = { ...(message.error === undefined ? state : withReply(state, message.error)), mode: 'normal' };
+      break;
+    case 'draw':
+      draw();
+  }
+});

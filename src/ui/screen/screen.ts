@@ -1,3 +1,4 @@
+import { Worker } from 'node:worker_threads';
 import type { Controls, Terminal } from '../../events/commands.ts';
 import type { Event } from '../../events/events.ts';
 import { explanationOf } from '../../events/failure.ts';
@@ -6,59 +7,67 @@ import { explanationLines } from '../explanation.ts';
 import { printable } from '../text.ts';
 import type { Ui, UiOptions } from '../ui.ts';
 import { Display } from './display.ts';
-import { decodeKeys } from './keys/keyboard.ts';
-import { type Key, press } from './keys/press.ts';
-import { type ReceivedEvent, reduce } from './model/reduce.ts';
-import { initialScreenState, needsClock, type ScreenState, withReply } from './model/state.ts';
-import { Renderer } from './renderer.ts';
-import { uncoloured } from './view/cells.ts';
-import { viewOf } from './view/view.ts';
+import { decodeKeys } from './keyboard.ts';
+import type { KeyEffect } from './keys/bindings.ts';
+import type { Key } from './keys/press.ts';
+import type { Frame, FromRenderer, RendererOptions, ToRenderer } from './messages.ts';
+import type { ReceivedEvent } from './model/reduce.ts';
 
-/** Longer than a save takes, so that a save has the processor to itself and "pending" does not flash by. */
-const settleMs = 50;
+/** The delay between an event and its frame. A save is done by then, so it has the processor and "pending" does not flash. */
+const eventDelayMs = 50;
+/** The interval between frames while a timer is on the screen. */
 const clockMs = 200;
-/** The pause after a frame with more new lines than rows. Nobody reads those, and the terminal's work competes with saves. */
-const floodRestMs = 250;
-/** Events are folded into the state at each frame, or sooner when this many wait. */
-const mostWaiting = 1000;
-/** Turns off what a program in a shell may have left on: mouse reports, its own cursor keys and second screen. */
+/** The pause between frames while logs arrive too fast to read. The terminal's own work would compete with saves. */
+const floodPauseMs = 250;
+/** Events go to the renderer with each frame, or sooner when this many are queued. */
+const maxQueuedEvents = 1000;
+/** Turns off what a program in a shell may have left on: mouse reports, application cursor keys, the alternate screen. */
 const afterShell = '\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?1l\x1b[?1047l\x1b[0m\r\n';
 
-/** Joins events and keys to the pure state, and decides when a frame is drawn. */
+function startRenderer(workerData: RendererOptions): Worker {
+  // The bundler builds renderer.ts into this file.
+  return new Worker(new URL('./renderer.js', import.meta.url), {
+    workerData,
+    // A thread has no terminal to detect, and variables such as DEV change what ink does.
+    env: { FORCE_COLOR: '1' },
+    resourceLimits: { maxYoungGenerationSizeMb: 8 },
+  });
+}
+
+/** The screen's half on the main thread. It owns the terminal, forwards events and keys, and asks for frames. */
 export class Screen implements Ui {
   readonly isScreen = true;
   readonly #options: UiOptions;
   readonly #controls: Controls;
   readonly #display: Display;
-  readonly #renderer = new Renderer();
+  readonly #renderer: Worker;
   readonly #decode = decodeKeys((key) => this.#press(key));
-  #state: ScreenState;
-  #waiting: ReceivedEvent[] = [];
-  #drawnEntries = 0;
+  #queuedEvents: ReceivedEvent[] = [];
   #timer: NodeJS.Timeout | undefined;
-  #drawing = false;
+  #isDrawing = false;
   /** The delay of a frame that was asked for while another was being drawn. */
-  #owed: number | undefined;
-  #restUntil = 0;
-  #shell: Terminal | 'opening' | undefined;
+  #nextFrameMs: number | undefined;
+  #pausedUntil = 0;
+  #shell: Terminal | undefined;
   #closed = false;
 
   constructor(options: UiOptions, controls: Controls) {
     this.#options = options;
     this.#controls = controls;
-    const { stdin, stdout } = options;
+    const { stdin, stdout, env, isAttached } = options;
     stdin.on('error', this.#hangUp).on('end', this.#hangUp);
     stdout.on('error', this.#hangUp).on('resize', this.#resize);
     this.#display = new Display(options);
-    this.#state = { ...initialScreenState(this.#display.size, Date.now()), isAttached: options.isAttached };
+    this.#renderer = startRenderer({ size: this.#display.size, isAttached, colour: allowsColour(env) });
+    this.#renderer.on('message', this.#receive);
     stdin.on('data', this.#input).resume();
     this.#drawIn(0);
   }
 
   readonly emit = (event: Event, at = Date.now()): void => {
     if (this.#closed) return;
-    if (this.#waiting.push({ at, event }) >= mostWaiting) this.#applyEvents();
-    this.#drawIn(settleMs);
+    if (this.#queuedEvents.push({ at, event }) >= maxQueuedEvents) this.#flushEvents();
+    this.#drawIn(eventDelayMs);
   };
 
   readonly close = async (): Promise<void> => {
@@ -67,11 +76,11 @@ export class Screen implements Ui {
     clearTimeout(this.#timer);
     this.#options.stdin.off('data', this.#input);
     this.#options.stdout.off('resize', this.#resize);
-    const shell = typeof this.#shell === 'object' ? this.#shell : undefined;
+    const shell = this.#shell;
     if (shell) this.#endShell(shell);
     this.#display.restore();
-    this.#renderer.close();
-    // Its container is removed as it closes.
+    void this.#renderer.terminate();
+    // A one-off shell's container is removed as the shell closes, which must finish before the process exits.
     if (shell?.isOneOff) await shell.closed;
   };
 
@@ -80,28 +89,33 @@ export class Screen implements Ui {
   };
 
   readonly #input = (bytes: Buffer): void => {
-    if (typeof this.#shell === 'object') this.#shell.stream.write(bytes);
+    if (this.#shell) this.#shell.stream.write(bytes);
     else this.#decode(bytes);
   };
 
   readonly #resize = (): void => {
     const { size } = this.#display;
-    this.#state = { ...this.#state, size };
-    if (typeof this.#shell === 'object') this.#shell.resize(size);
+    this.#send({ type: 'resize', size });
+    this.#shell?.resize(size);
     this.#redraw();
   };
 
+  readonly #receive = (message: FromRenderer): void => {
+    if (this.#closed) return;
+    if (message.type === 'frame') this.#show(message);
+    else this.#perform(message.effect);
+  };
+
   #press(key: Key): void {
-    // What is typed ahead for a shell must not be taken for commands.
-    if (this.#closed || (this.#shell && key.name !== 'ctrl-c')) return;
-    this.#applyEvents();
-    const { state, effect } = press(this.#state, key);
-    this.#state = state;
+    this.#send({ type: 'key', key });
     this.#drawIn(0);
-    if (effect?.type === 'redraw') this.#redraw();
-    else if (effect?.type === 'suspend') void this.#suspend();
-    else if (effect?.type === 'shell') void this.#runShell(effect.service);
-    else if (effect) this.#controls.send(effect);
+  }
+
+  #perform(effect: KeyEffect): void {
+    if (effect.type === 'redraw') this.#redraw();
+    else if (effect.type === 'suspend') void this.#suspend();
+    else if (effect.type === 'shell') void this.#runShell(effect.service);
+    else this.#controls.send(effect);
   }
 
   async #suspend(): Promise<void> {
@@ -111,7 +125,6 @@ export class Screen implements Ui {
   }
 
   async #runShell(service: string): Promise<void> {
-    this.#shell = 'opening';
     try {
       const shell = await this.#controls.openShell(service, this.#display.size);
       if (this.#closed) return void shell.stream.destroy();
@@ -125,10 +138,10 @@ export class Screen implements Ui {
         this.#endShell(shell);
         this.#display.enter();
       });
+      this.#send({ type: 'shell-closed' });
     } catch (error) {
-      this.#applyEvents();
       const lines = explanationLines(explanationOf(error)).map((line) => line.trim());
-      this.#state = withReply(this.#state, lines.join('; '));
+      this.#send({ type: 'shell-closed', error: lines.join('; ') });
     }
     this.#shell = undefined;
     this.#redraw();
@@ -139,42 +152,46 @@ export class Screen implements Ui {
     this.#options.stdout.write(afterShell);
   }
 
-  #applyEvents(): void {
-    this.#state = reduce(this.#state, this.#waiting, Date.now());
-    this.#waiting = [];
+  #flushEvents(): void {
+    this.#renderer.postMessage({ type: 'events', events: this.#queuedEvents } satisfies ToRenderer);
+    this.#queuedEvents = [];
+  }
+
+  #send(message: ToRenderer): void {
+    this.#flushEvents();
+    this.#renderer.postMessage(message);
   }
 
   #redraw(): void {
-    this.#display.forget();
+    this.#display.invalidate();
     this.#drawIn(0);
   }
 
-  /** A key gets its frame at once. Anything else joins the frame that is already due. */
+  /** Schedules a frame. With a delay of 0 it is drawn at once. Otherwise a frame that is already scheduled will do. */
   #drawIn(ms: number): void {
-    if (this.#closed || typeof this.#shell === 'object') return;
-    if (this.#drawing) this.#owed = Math.min(ms, this.#owed ?? ms);
+    if (this.#closed || this.#shell) return;
+    if (this.#isDrawing) this.#nextFrameMs = Math.min(ms, this.#nextFrameMs ?? ms);
     else if (this.#timer === undefined || ms === 0) {
       clearTimeout(this.#timer);
-      const delay = ms === 0 ? 0 : Math.max(ms, this.#restUntil - performance.now());
-      this.#timer = setTimeout(() => void this.#draw(), delay);
+      const delay = ms === 0 ? 0 : Math.max(ms, this.#pausedUntil - performance.now());
+      this.#timer = setTimeout(() => this.#draw(), delay);
     }
   }
 
-  async #draw(): Promise<void> {
+  #draw(): void {
     this.#timer = undefined;
-    this.#applyEvents();
-    const view = viewOf(this.#state);
-    this.#drawing = true;
-    const rows = await this.#renderer.draw(view);
-    this.#drawing = false;
-    // A frame for the size before a resize would land in the wrong places.
-    if (view.size === this.#state.size)
-      this.#display.show(allowsColour(this.#options.env) ? rows : rows.map(uncoloured));
-    const isFlooded = this.#state.entries - this.#drawnEntries > view.size.rows;
-    this.#drawnEntries = this.#state.entries;
-    this.#restUntil = isFlooded ? performance.now() + floodRestMs : 0;
-    const next = this.#owed ?? (needsClock(this.#state) ? clockMs : undefined);
-    this.#owed = undefined;
+    this.#isDrawing = true;
+    this.#send({ type: 'draw' });
+  }
+
+  #show({ rows, size, isFlooded, needsClock }: Frame): void {
+    const current = this.#display.size;
+    // The rows of a frame from before a resize would land in the wrong places.
+    if (size.columns === current.columns && size.rows === current.rows) this.#display.show(rows);
+    this.#isDrawing = false;
+    this.#pausedUntil = isFlooded ? performance.now() + floodPauseMs : 0;
+    const next = this.#nextFrameMs ?? (needsClock ? clockMs : undefined);
+    this.#nextFrameMs = undefined;
     if (next !== undefined) this.#drawIn(next);
   }
 }

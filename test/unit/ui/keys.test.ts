@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
+import { decodeKeys } from '../../../src/ui/screen/keyboard.ts';
 import { bindings } from '../../../src/ui/screen/keys/bindings.ts';
-import { decodeKeys } from '../../../src/ui/screen/keys/keyboard.ts';
 import { type Key, press } from '../../../src/ui/screen/keys/press.ts';
 import { screenLimits } from '../../../src/ui/screen/model/state.ts';
 import { container, log, logs, Scene, status, sync } from './samples.ts';
@@ -39,6 +39,22 @@ describe('scrolling', () => {
     const scene = reading(50).emit(log('web', line));
     const lastLetters = ['↑', '↑', '↑', '↓'].map((key) => scene.press(key).pane('Logs')?.at(-1)?.[0]);
     expect(lastLetters).toEqual(['b', 'a', 'l', 'a']);
+  });
+
+  it('moves through the sync events a row at a time, and stops at the first', () => {
+    const warning = { type: 'notice', level: 'warning', message: 'odd', hint: 'first\nsecond' } as const;
+    const saves = Array.from({ length: 20 }, (_, index) => sync('web', [`${index}.js`]));
+    const scene = new Scene().emit(...saves, warning).press('tab');
+    expect(scene.pane('Sync events')?.at(-1)).toBe('  second');
+    expect(scene.press('↑').pane('Sync events')?.at(-1)).toBe('  first');
+    expect(scene.press('↑', '↑').pane('Sync events')?.at(-1)).toContain(' 19.js');
+    expect(scene.press('g').pane('Sync events')?.[0]).toContain(' 0.js');
+  });
+
+  it('reaches the end of the help in a small terminal', () => {
+    const scene = new Scene(50, 14).press('?');
+    expect(scene.text).not.toContain('quit, leaving');
+    expect(scene.press('pgdn', 'pgdn').text).toContain('quit, leaving');
   });
 
   it('needs no change of focus where there is only one service', () => {
@@ -129,7 +145,12 @@ describe('commands', () => {
   });
 
   it('are not set off by a paste', () => {
-    expect(press(new Scene().state, { name: 'r', text: 'r', pasted: true }).effect).toBeUndefined();
+    const { state, view } = new Scene();
+    expect(press(state, { name: 'r', text: 'r', pasted: true }, view.measurements(state)).effect).toBeUndefined();
+  });
+
+  it('are not set off by what is typed while a shell opens', () => {
+    expect(new Scene().press('→', 'e', 'r', 'q').effects).toEqual([{ type: 'shell', service: 'web' }]);
   });
 });
 

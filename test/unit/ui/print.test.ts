@@ -60,7 +60,7 @@ describe('plain lines', () => {
       'web      > rebuild failed after 950 ms',
       'web      > error: Dockerfile:3  RUN make failed',
       'web      >   | main.c: no such file',
-      'web      >   mend it and save',
+      'web      >   fix it and save',
     ]);
     const twice = await print([...failedRebuild('web'), ...failedRebuild('web')]);
     expect(twice.filter((line) => line.includes('RUN make failed'))).toHaveLength(2);

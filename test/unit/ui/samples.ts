@@ -1,12 +1,10 @@
 import type { Event } from '../../../src/events/events.ts';
-import { drawFrame } from '../../../src/ui/screen/components.tsx';
-import { fill, shapeOf } from '../../../src/ui/screen/frame.ts';
-import type { Effect } from '../../../src/ui/screen/keys/bindings.ts';
+import type { KeyEffect } from '../../../src/ui/screen/keys/bindings.ts';
 import { press } from '../../../src/ui/screen/keys/press.ts';
+import { uncoloured } from '../../../src/ui/screen/log-text/wrap.ts';
 import { reduce } from '../../../src/ui/screen/model/reduce.ts';
-import { initialScreenState, type State } from '../../../src/ui/screen/model/state.ts';
-import { uncoloured } from '../../../src/ui/screen/view/cells.ts';
-import { viewOf } from '../../../src/ui/screen/view/view.ts';
+import { initialScreenState, type ScreenState } from '../../../src/ui/screen/model/state.ts';
+import { View } from '../../../src/ui/screen/view.tsx';
 
 type Of<Type> = Extract<Event, { type: Type }>;
 
@@ -59,7 +57,7 @@ export const sync = (service: string, written: string[], more: Partial<Of<'sync'
 export const buildError = {
   place: 'Dockerfile:3',
   message: 'RUN make failed',
-  hint: 'mend it and save',
+  hint: 'fix it and save',
   output: ['main.c: no such file'],
 };
 
@@ -72,10 +70,14 @@ export const failedRebuild = (service: string, error = buildError): Event[] => [
   status(service, 'failed', { reason: error.message }),
 ];
 
+/** These act on the frame that the user sees, so the scene draws one first. */
+const scrollKeys = ['↑', '↓', 'pgup', 'pgdn', 'g'];
+
 /** The screen without a terminal: `web` and `api` are in sync, and `db` is not watched. */
 export class Scene {
-  state: State;
-  effects: Effect[] = [];
+  state: ScreenState;
+  view = new View();
+  effects: KeyEffect[] = [];
 
   constructor(columns = 80, rows = 24, names = ['web', 'api', 'db']) {
     this.state = initialScreenState({ columns, rows }, new Date(2030, 0, 1, 9, 30).getTime());
@@ -100,7 +102,9 @@ export class Scene {
 
   press(...names: string[]) {
     for (const name of names) {
-      const { state, effect } = press(this.state, { name, text: name.length === 1 ? name : undefined });
+      if (scrollKeys.includes(name)) this.view.render(this.state);
+      const key = { name, text: name.length === 1 ? name : undefined };
+      const { state, effect } = press(this.state, key, this.view.measurements(this.state));
       this.state = state;
       if (effect) this.effects.push(effect);
     }
@@ -108,19 +112,30 @@ export class Scene {
   }
 
   get rows() {
-    const view = viewOf(this.state);
-    return fill(drawFrame(shapeOf(view)), view);
+    return this.view.render(this.state);
   }
 
   get text() {
     return uncoloured(this.rows.join('\n'));
   }
 
-  /** The rows of the pane with this title. */
+  /** The rows of the pane with this title, read from the screen. Of two panes side by side, the title picks one. */
   pane(title: string) {
-    const found = viewOf(this.state)
-      .bands.flat()
-      .find(({ top }) => top.includes(title));
-    return found?.rows.map((row) => uncoloured(row).trimEnd());
+    const rows = this.text.split('\n');
+    const isEdge = (row: string) => /^(╭|╰|[─━] )/.test(row);
+    const top = rows.findIndex((row) => isEdge(row) && row.includes(title));
+    if (top < 0) return undefined;
+    const below = rows.slice(top + 1, -1);
+    const inside = below.slice(0, below.some(isEdge) ? below.findIndex(isEdge) : undefined);
+    const side = title === 'Logs' && rows[top].includes('Sync events') ? 1 : 0;
+    const text = inside
+      .map((row) =>
+        row
+          .split('││')
+          [side].replace(/^│? |│$/g, '')
+          .trimEnd(),
+      )
+      .join('\n');
+    return text.trimEnd().split('\n');
   }
 }

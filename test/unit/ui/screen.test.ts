@@ -138,7 +138,7 @@ describe('the work pane', () => {
     expect(scene.emit({ ...pull, done: true }).text).not.toContain('pull pg');
   });
 
-  it('keeps a failed build in view until it is mended', () => {
+  it('keeps a failed build in view until it is fixed', () => {
     const scene = new Scene().emit(...failedRebuild('api'), ...logs('api', 1, 100), sync('api', ['a.js']));
     scene.emit({ type: 'action', service: 'api', action: 'restart', phase: 'done', cause: 'requested' });
     expect(scene.press('c', '→').text).toContain('main.c: no such file');
@@ -162,7 +162,7 @@ describe('the work pane', () => {
   it('has the cause and the end of a long output, and scrolls to the rest', () => {
     const output = Array.from({ length: 40 }, (_, index) => `out ${index}.`);
     const scene = new Scene().emit(...failedRebuild('api', { ...buildError, output }));
-    expect(scene.text).toMatch(/RUN make failed[\s\S]*out 39\.\n.*mend it/);
+    expect(scene.text).toMatch(/RUN make failed[\s\S]*out 39\.\n.*fix it/);
     expect(scene.press('tab', 'g').pane('Failed')?.slice(0, 2)).toEqual([
       '✗ api: Dockerfile:3  RUN make failed',
       '  | out 0.',

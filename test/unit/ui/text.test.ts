@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import stringWidth from 'string-width';
 import { describe, expect, it } from 'vitest';
 import { formatExplanation } from '../../../src/ui/explanation.ts';
-import { fit, keepEnd, uncoloured, wrap, wrapIndented } from '../../../src/ui/screen/view/cells.ts';
+import { fit, keepEnd, uncoloured, wrap } from '../../../src/ui/screen/log-text/wrap.ts';
 import { cleanLine, printable, printableJson } from '../../../src/ui/text.ts';
 import { describeFiles, formatBytes, formatDuration } from '../../../src/ui/wording.ts';
 import { sync } from './samples.ts';
@@ -126,9 +126,8 @@ describe('cells', () => {
     expect(wrap(`\x1b[${parameters}mx`, 9)).toEqual([row]);
   });
 
-  it('expand tabs, break prose between words and keep the end of a path', () => {
+  it('expand tabs and keep the end of a path', () => {
     expect(wrap('ab\tc', 20)).toEqual(['ab      c']);
-    expect(wrapIndented('  one two three', 10)).toEqual(['  one two', '  three']);
     expect(keepEnd('src/日本語/app.js', 11)).toBe('…語/app.js');
   });
 });

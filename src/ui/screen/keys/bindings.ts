@@ -1,7 +1,7 @@
 import type { Command } from '../../../events/commands.ts';
 import { printable } from '../../text.ts';
-import { chosenServices, type ScreenState, type ShownService, withReply } from '../model/state.ts';
-import { clearPanes, focusPane, move, scrollPane, selectService, stepBack } from './navigate.ts';
+import { chosenServices, type ScreenState, type ServiceView, withReply } from '../model/state.ts';
+import { clearPanes, focusPane, type Measurements, move, scrollPane, selectService, stepBack } from './navigate.ts';
 
 export type KeyEffect = Command | { type: 'shell'; service: string } | { type: 'redraw' } | { type: 'suspend' };
 
@@ -11,39 +11,40 @@ export interface KeyResult {
 }
 
 export interface KeyBinding {
-  /** As the help names them. */
+  /** The keys' names, as the help shows them. */
   keys: string[];
   help: string;
-  /** Its word in the footer, and its rank there: a narrow footer keeps the lowest. */
+  /** The key's label in the footer. A footer that is too narrow for all keeps the lowest ranks. */
   footer?: { word: string; rank: number; keys?: string };
-  act(state: ScreenState): KeyResult;
+  act(state: ScreenState, measurements: Measurements): KeyResult;
 }
 
-function viewing(change: (state: ScreenState) => ScreenState): KeyBinding['act'] {
-  return (state) => ({ state: change(state) });
+/** The handler of a key that has no effect outside the screen. */
+function viewing(change: (state: ScreenState, measurements: Measurements) => ScreenState): KeyBinding['act'] {
+  return (state, measurements) => ({ state: change(state, measurements) });
 }
 
 function scrolling(distanceOf: (height: number) => number): KeyBinding['act'] {
-  return viewing((state) => scrollPane(state, distanceOf));
+  return viewing((state, measurements) => scrollPane(state, distanceOf, measurements));
 }
 
-const unwatched = { applies: ({ watched }: ShownService): boolean => watched, otherwise: 'has no watch rules' };
+const needsRules = { applies: ({ watched }: ServiceView): boolean => watched, otherwise: 'has no watch rules' };
 
-const contained = {
-  applies: ({ containers }: ShownService): boolean => containers.length > 0,
+const needsContainer = {
+  applies: ({ containers }: ServiceView): boolean => containers.length > 0,
   otherwise: 'has no container',
 };
 
 const requirements = {
-  restart: contained,
-  stop: contained,
-  start: contained,
-  rebuild: { applies: ({ buildable }: ShownService): boolean => buildable, otherwise: 'has no build section' },
-  resync: unwatched,
-  pause: unwatched,
-  resume: unwatched,
-  diff: unwatched,
-  fetch: unwatched,
+  restart: needsContainer,
+  stop: needsContainer,
+  start: needsContainer,
+  rebuild: { applies: ({ buildable }: ServiceView): boolean => buildable, otherwise: 'has no build section' },
+  resync: needsRules,
+  pause: needsRules,
+  resume: needsRules,
+  diff: needsRules,
+  fetch: needsRules,
 };
 
 function request(state: ScreenState, type: keyof typeof requirements): KeyResult {
@@ -63,20 +64,20 @@ function togglePause(state: ScreenState): KeyResult {
 }
 
 function toggleRunning(state: ScreenState): KeyResult {
-  const isUp = ({ containers }: ShownService): boolean =>
+  const isUp = ({ containers }: ServiceView): boolean =>
     containers.some((container) => container.state !== 'exited' && container.state !== 'created');
   return request(state, chosenServices(state).some(isUp) ? 'stop' : 'start');
 }
 
 function openShell(state: ScreenState): KeyResult {
   if (state.selected === undefined) return { state: withReply(state, 'select a service first, with ← or →') };
-  return { state, effect: { type: 'shell', service: state.selected } };
+  return { state: { ...state, mode: 'shell' }, effect: { type: 'shell', service: state.selected } };
 }
 
 export function leaveScreen(state: ScreenState, down: boolean): KeyResult {
-  const lastStep = state.phase === 'leaving' ? state.lastStep : undefined;
-  const leaving: ScreenState = { ...state, phase: 'leaving', mode: 'normal', zoomed: false, lastStep };
-  return { state: leaving, effect: { type: 'quit', down } };
+  const lastStep = state.phase === 'stopping' ? state.lastStep : undefined;
+  const stopping: ScreenState = { ...state, phase: 'stopping', mode: 'normal', zoomed: false, lastStep };
+  return { state: stopping, effect: { type: 'quit', down } };
 }
 
 /** Drives the keys, the footer, the help and the table in docs/screen.md. */
@@ -90,8 +91,12 @@ export const bindings: KeyBinding[] = [
   { keys: ['←', 'h'], help: 'previous service', act: viewing((state) => selectService(state, -1)) },
   { keys: ['tab'], help: 'next pane', footer: { word: 'pane', rank: 4 }, act: viewing((state) => focusPane(state, 1)) },
   { keys: ['shift-tab'], help: 'previous pane', act: viewing((state) => focusPane(state, -1)) },
-  { keys: ['↑', 'k'], help: 'move or scroll up', act: viewing((state) => move(state, -1)) },
-  { keys: ['↓', 'j'], help: 'move or scroll down', act: viewing((state) => move(state, 1)) },
+  { keys: ['↑', 'k'], help: 'move or scroll up', act: viewing((state, measurements) => move(state, -1, measurements)) },
+  {
+    keys: ['↓', 'j'],
+    help: 'move or scroll down',
+    act: viewing((state, measurements) => move(state, 1, measurements)),
+  },
   { keys: ['pgup', 'ctrl-u'], help: 'scroll a page up', act: scrolling((height) => -Math.max(1, height - 1)) },
   { keys: ['pgdn', 'ctrl-d'], help: 'scroll a page down', act: scrolling((height) => Math.max(1, height - 1)) },
   { keys: ['g', 'home'], help: 'scroll to the start', act: scrolling(() => Number.NEGATIVE_INFINITY) },

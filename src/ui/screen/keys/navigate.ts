@@ -1,8 +1,21 @@
-// What the keys that only change the view do.
-import { clear, type Feed, follow, scroll, withFilter } from '../model/feed.ts';
-import { choicesOf, type PaneName, type ScreenState, screenLimits } from '../model/state.ts';
-import { activePane, layoutOf, type PaneArea, viewportOf } from '../view/layout.ts';
-import { workRows } from '../view/work-rows.ts';
+// The handlers of the keys that change only what is shown.
+import { clear, type Feed, type FeedEntry, follow, scroll, withFilter } from '../model/feed.ts';
+import {
+  choicesOf,
+  type PaneName,
+  type PaneSize,
+  type ScreenState,
+  type ScrollablePane,
+  screenLimits,
+} from '../model/state.ts';
+import { activePane, focusedPane, workItems } from '../model/work.ts';
+
+/** The sizes in the last frame, which scrolling depends on. */
+export interface Measurements {
+  panes: Partial<Record<ScrollablePane, PaneSize>>;
+  /** How many rows an entry takes in its pane. */
+  heightOf(feed: 'logs' | 'syncs', entry: FeedEntry): number;
+}
 
 export function selectService(state: ScreenState, step: number): ScreenState {
   const choices = choicesOf(state);
@@ -11,34 +24,35 @@ export function selectService(state: ScreenState, step: number): ScreenState {
 }
 
 export function focusPane(state: ScreenState, step: number): ScreenState {
-  const layout = layoutOf(state);
-  const panes: PaneName[] = ['services', 'work', 'syncs', 'logs'];
-  const there = panes.filter((name) =>
-    name === 'work' ? layout.work.length > 0 : name !== 'services' || !state.zoomed,
-  );
-  const current = state.focus === 'services' && !state.zoomed ? 'services' : activePane(state, layout);
-  return { ...state, focus: there.at((there.indexOf(current) + step) % there.length) as PaneName };
+  const hidden = [workItems(state).length === 0 && 'work', state.zoomed && 'services'];
+  const panes = (['services', 'work', 'syncs', 'logs'] as const).filter((name) => !hidden.includes(name));
+  return { ...state, focus: panes.at((panes.indexOf(focusedPane(state)) + step) % panes.length) as PaneName };
+}
+
+/** A scroll offset after moving by `distance`, kept within the rows that do not fit in the pane. */
+export function movedOffset(offset: number, distance: number, pane: PaneSize | undefined): number {
+  const overflow = pane?.overflow ?? 0;
+  return Math.max(0, Math.min(overflow, Math.min(overflow, offset) + distance));
 }
 
 /** Scrolls the active pane by a distance that may depend on its height. */
-export function scrollPane(state: ScreenState, distanceOf: (height: number) => number): ScreenState {
-  const layout = layoutOf(state);
-  const name = activePane(state, layout);
-  const place = layout.bands.flat().find((other) => other.name === name) as PaneArea;
-  const distance = distanceOf(place.height);
-  if (name === 'work') {
-    const { hidden } = workRows(layout.work, place.height, 0);
-    return { ...state, workScroll: Math.max(0, Math.min(hidden, Math.min(hidden, state.workScroll) - distance)) };
-  }
-  const feed = state[name];
-  const toEnd = distance === Number.POSITIVE_INFINITY;
-  return { ...state, [name]: toEnd ? follow(feed) : scroll(feed, distance, viewportOf(state, place)) };
+export function scrollPane(
+  state: ScreenState,
+  distanceOf: (height: number) => number,
+  { panes, heightOf }: Measurements,
+): ScreenState {
+  const name = activePane(state);
+  const height = panes[name]?.height ?? 1;
+  const distance = distanceOf(height);
+  if (name === 'work') return { ...state, workScroll: movedOffset(state.workScroll, -distance, panes.work) };
+  const viewport = { service: state.selected, height, heightOf: (entry: FeedEntry) => heightOf(name, entry) };
+  return { ...state, [name]: scroll(state[name], distance, viewport) };
 }
 
-/** Up and down choose a service in the list, and scroll anywhere else or where there is no choice. */
-export function move(state: ScreenState, step: number): ScreenState {
-  const chooses = state.focus === 'services' && !state.zoomed && state.services.length > 1;
-  return chooses ? selectService(state, step) : scrollPane(state, () => step);
+/** Up and down choose a service while the list has the focus and several services. Otherwise they scroll. */
+export function move(state: ScreenState, step: number, measurements: Measurements): ScreenState {
+  const chooses = focusedPane(state) === 'services' && state.services.length > 1;
+  return chooses ? selectService(state, step) : scrollPane(state, () => step, measurements);
 }
 
 export function filteredFeed(state: ScreenState): Feed {

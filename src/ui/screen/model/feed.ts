@@ -14,7 +14,7 @@ export interface FeedEntry {
   /** Orders the entries of different services. */
   order: number;
   at: number;
-  /** Set where the service has several. */
+  /** Set only if the service has several replicas. */
   replica?: number;
   event: LogEvent | SyncEvent | ActionEvent | BuildEvent | ContainerEvent | NoticeEvent | ChangesEvent | FetchEvent;
 }
@@ -22,30 +22,31 @@ export interface FeedEntry {
 /** Each service has a buffer of its own, so that a noisy one cannot push out a quiet one. */
 type Buffers = ReadonlyMap<string | undefined, readonly FeedEntry[]>;
 
-/** A place in the past. It keeps the entries that it was scrolled through, so a flood cannot move it. */
+/** Where a feed is scrolled to. It holds on to the entries of that moment, so a flood of new ones cannot move it. */
 interface ScrollPosition {
   entries: readonly FeedEntry[];
-  /** The entry on the bottom row, and how many of its rows are below that. */
+  /** The entry on the pane's bottom row. */
   index: number;
-  below: number;
+  /** How many rows of that entry are hidden below the pane. */
+  rowsBelow: number;
 }
 
-/** What a scrolling pane holds. */
+/** The entries of a scrolling pane: the logs, or the sync events. */
 export interface Feed {
   limit: number;
   all: Buffers;
   filter: string;
-  /** Kept apart from `all`, where a flood would push out a rare match at once. */
+  /** The entries that match the filter. They have their own buffers, so that a flood cannot push out a rare match. */
   matching: Buffers;
   /** Absent while the pane follows the newest entries. */
-  hold?: ScrollPosition;
+  scrolledTo?: ScrollPosition;
 }
 
-/** How a feed is being looked at. */
+/** The pane in which a feed is scrolled. */
 export interface Viewport {
   service: string | undefined;
   height: number;
-  rowsOf(entry: FeedEntry): string[];
+  heightOf(entry: FeedEntry): number;
 }
 
 export function emptyFeed(limit: number): Feed {
@@ -103,7 +104,7 @@ export function append(feed: Feed, entries: readonly FeedEntry[]): Feed {
 }
 
 export function follow(feed: Feed): Feed {
-  return { ...feed, hold: undefined };
+  return { ...feed, scrolledTo: undefined };
 }
 
 export function withFilter(feed: Feed, filter: string): Feed {
@@ -128,42 +129,50 @@ function newest(feed: Feed, service: string | undefined, most: number): FeedEntr
 }
 
 function atEnd(entries: readonly FeedEntry[]): ScrollPosition {
-  return { entries, index: entries.length - 1, below: 0 };
+  return { entries, index: entries.length - 1, rowsBelow: 0 };
 }
 
-/** Only the entries in view are turned into rows. */
-export function rowsInView(feed: Feed, { service, height, rowsOf }: Viewport): string[] {
-  if (height <= 0) return [];
-  const { entries, index, below } = feed.hold ?? atEnd(newest(feed, service, height));
-  const rows: string[] = [];
-  for (let at = index; at >= 0 && rows.length < height; at--) {
-    const own = rowsOf(entries[at] as FeedEntry);
-    rows.unshift(...(at === index ? own.slice(0, Math.max(1, own.length - below)) : own));
-  }
-  return rows.slice(-height);
+/** Enough entries to fill `height` rows. The last is on the bottom row, with `rowsBelow` of its rows hidden. */
+export function entriesInView(feed: Feed, service: string | undefined, height: number): Omit<ScrollPosition, 'index'> {
+  if (height <= 0) return { entries: [], rowsBelow: 0 };
+  const { entries, index, rowsBelow } = feed.scrolledTo ?? atEnd(newest(feed, service, height));
+  return { entries: entries.slice(Math.max(0, index + 1 - height), index + 1), rowsBelow };
 }
 
-/** Moves by rows, up where negative. Reaching the end follows again. */
-export function scroll(feed: Feed, distance: number, { service, height, rowsOf }: Viewport): Feed {
-  if (!feed.hold && distance >= 0) return feed;
-  let { entries, index, below } = feed.hold ?? atEnd(newest(feed, service, feed.limit));
-  if (distance > 0) {
-    // Reading on leads into what has arrived since, as long as nothing between was lost.
-    const live = newest(feed, service, feed.limit);
-    const found = live.indexOf(entries[index] as FeedEntry);
-    if (found >= Math.min(index, height)) [entries, index] = [live, found];
-  }
-  const heightOf = (at: number): number => rowsOf(entries[at] as FeedEntry).length;
-
-  let top = -1;
+/** The position at which the first entry is on the pane's top row. */
+function atStart(entries: readonly FeedEntry[], { height, heightOf }: Viewport): ScrollPosition {
+  let index = -1;
   let filled = 0;
-  while (filled < height && top < entries.length - 1) filled += heightOf(++top);
-  const highest = { index: top, below: Math.max(0, filled - height) };
+  while (filled < height && index < entries.length - 1) filled += heightOf(entries[++index] as FeedEntry);
+  return { entries, index, rowsBelow: Math.max(0, filled - height) };
+}
 
-  if (distance === Number.NEGATIVE_INFINITY) ({ index, below } = highest);
-  else below -= distance;
-  while (index > 0 && below >= heightOf(index)) below -= heightOf(index--);
-  while (below < 0 && index < entries.length - 1) below += heightOf(++index);
-  if (index < highest.index || (index === highest.index && below > highest.below)) ({ index, below } = highest);
-  return index === entries.length - 1 && below <= 0 ? follow(feed) : { ...feed, hold: { entries, index, below } };
+function moved(from: ScrollPosition, distance: number, { heightOf }: Viewport): ScrollPosition {
+  const { entries } = from;
+  const heightAt = (at: number): number => heightOf(entries[at] as FeedEntry);
+  let { index } = from;
+  let rowsBelow = from.rowsBelow - distance;
+  while (index > 0 && rowsBelow >= heightAt(index)) rowsBelow -= heightAt(index--);
+  while (rowsBelow < 0 && index < entries.length - 1) rowsBelow += heightAt(++index);
+  return { entries, index, rowsBelow };
+}
+
+/** The same position among the feed's current entries, unless the buffer has dropped some that are in view. */
+function refreshed(position: ScrollPosition, feed: Feed, { service, height }: Viewport): ScrollPosition {
+  const entries = newest(feed, service, feed.limit);
+  const index = entries.indexOf(position.entries[position.index] as FeedEntry);
+  return index >= Math.min(position.index, height) ? { ...position, entries, index } : position;
+}
+
+/** Scrolls by `distance` rows, upwards if it is negative. At the end, the feed follows new entries again. */
+export function scroll(feed: Feed, distance: number, viewport: Viewport): Feed {
+  if (distance === Number.POSITIVE_INFINITY || (!feed.scrolledTo && distance >= 0)) return follow(feed);
+  const current = feed.scrolledTo ?? atEnd(newest(feed, viewport.service, feed.limit));
+  const from = distance > 0 ? refreshed(current, feed, viewport) : current;
+  const start = atStart(from.entries, viewport);
+  const wanted = distance === Number.NEGATIVE_INFINITY ? start : moved(from, distance, viewport);
+  const isAboveStart =
+    wanted.index < start.index || (wanted.index === start.index && wanted.rowsBelow > start.rowsBelow);
+  const to = isAboveStart ? start : wanted;
+  return to.index === to.entries.length - 1 && to.rowsBelow <= 0 ? follow(feed) : { ...feed, scrolledTo: to };
 }

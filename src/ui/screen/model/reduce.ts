@@ -12,8 +12,8 @@ import { append, clear, type FeedEntry, follow } from './feed.ts';
 import {
   choicesOf,
   type ScreenState,
-  type ShownError,
-  type ShownService,
+  type ServiceProblem,
+  type ServiceView,
   type StepState,
   screenLimits,
 } from './state.ts';
@@ -33,35 +33,34 @@ export function reduce(before: ScreenState, received: readonly ReceivedEvent[], 
     const service = 'service' in event ? state.services.find(({ name }) => name === event.service) : undefined;
     const replica = replicaOf(event, service);
     if (event.type === 'log') {
-      const line = bounded(event.line);
-      logs.push({ order: order++, at, replica, event: line === event.line ? event : { ...event, line } });
+      logs.push({ order: order++, at, replica, event: { ...event, line: bounded(event.line) } });
       continue;
     }
-    if (marksLog(event, service)) logs.push({ order: order++, at, replica, event: event as FeedEntry['event'] });
-    if (isHistory(event, service)) syncs.push({ order: order++, at, replica, event: event as FeedEntry['event'] });
+    if (isLogDivider(event, service)) logs.push({ order: order++, at, replica, event: event as FeedEntry['event'] });
+    if (isSyncEntry(event, service)) syncs.push({ order: order++, at, replica, event: event as FeedEntry['event'] });
     state = reduceProject(state, event);
     if (service) {
       const changed = reduceService(service, event, at);
       state = { ...state, services: state.services.map((other) => (other === service ? changed : other)) };
     }
   }
-  const reply = state.reply && state.reply.until > now ? state.reply : undefined;
+  const reply = (state.reply?.until ?? 0) > now ? state.reply : undefined;
   return { ...state, now, reply, entries: order, logs: append(state.logs, logs), syncs: append(state.syncs, syncs) };
 }
 
 function bounded(line: string): string {
-  // A slice alone would keep the whole line alive.
+  // A slice alone would keep the whole line in memory, so the start is copied.
   return line.length > screenLimits.lineLength ? `${Buffer.from(line.slice(0, screenLimits.lineLength))}…` : line;
 }
 
-function replicaOf(event: Event, service: ShownService | undefined): number | undefined {
+function replicaOf(event: Event, service: ServiceView | undefined): number | undefined {
   if (!service?.containers.some(({ replica }) => replica > 1)) return undefined;
   if (event.type === 'sync' || event.type === 'fetch')
     return service.containers.find(({ name }) => name === event.container)?.replica;
   return 'replica' in event ? event.replica : undefined;
 }
 
-function marksLog(event: Event, service: ShownService | undefined): boolean {
+function isLogDivider(event: Event, service: ServiceView | undefined): boolean {
   if (event.type === 'action') return event.phase === 'started' || event.phase === 'failed';
   // The old container logs on during a build, so the build's end is where the new one begins.
   if (event.type === 'build') return event.phase === 'done' && service?.action === 'rebuild';
@@ -70,10 +69,10 @@ function marksLog(event: Event, service: ShownService | undefined): boolean {
   return wasRunning && (event.state === 'exited' || event.state === 'restarting');
 }
 
-function isHistory(event: Event, service: ShownService | undefined): boolean {
+function isSyncEntry(event: Event, service: ServiceView | undefined): boolean {
   if (event.type === 'sync') return event.writtenCount + event.removedCount > 0;
   if (event.type === 'action') return event.phase !== 'started';
-  // A rebuild tells of its own build.
+  // The entry for a rebuild covers its build.
   if (event.type === 'build') return event.phase !== 'started' && service?.action !== 'rebuild';
   return ['notice', 'changes', 'fetch'].includes(event.type);
 }
@@ -115,7 +114,7 @@ function withProject(state: ScreenState, project: ProjectEvent): ScreenState {
   return { ...state, project: project.name, services, selected, logs, syncs, problem: undefined };
 }
 
-function reduceService(service: ShownService, event: Event, at: number): ShownService {
+function reduceService(service: ServiceView, event: Event, at: number): ServiceView {
   switch (event.type) {
     case 'container':
       return { ...service, containers: withContainer(service.containers, event) };
@@ -158,17 +157,17 @@ function reduceService(service: ShownService, event: Event, at: number): ShownSe
   }
 }
 
-function problemWith(problem: ShownError | undefined, { status }: StatusEvent): ShownError | undefined {
+function problemWith(problem: ServiceProblem | undefined, { status }: StatusEvent): ServiceProblem | undefined {
   if (problem && status === 'failed') return { ...problem, inStatus: true };
   return status === 'in-sync' && (problem?.inStatus || problem?.what !== 'rebuild') ? undefined : problem;
 }
 
-/** A success mends only the failure of the same thing. */
+/** The service's problem after an action or build has ended. A success clears only a failure of the same kind. */
 function problemAfter(
-  { problem }: ShownService,
+  { problem }: ServiceView,
   what: string,
   { phase, error }: ActionEvent | BuildEvent,
-): ShownError | undefined {
+): ServiceProblem | undefined {
   if (error && (what === 'rebuild' || problem?.what !== 'rebuild')) return { what, error };
   return phase === 'done' && problem?.what === what ? undefined : problem;
 }
@@ -178,7 +177,7 @@ function withContainer(containers: readonly ContainerEvent[], event: ContainerEv
   return event.state === 'removed' ? others : [...others, event].sort((a, b) => a.replica - b.replica);
 }
 
-function withSteps(service: ShownService, change: (steps: readonly StepState[]) => readonly StepState[]): ShownService {
+function withSteps(service: ServiceView, change: (steps: readonly StepState[]) => readonly StepState[]): ServiceView {
   return service.build ? { ...service, build: { ...service.build, steps: change(service.build.steps) } } : service;
 }
 

@@ -31,15 +31,15 @@ export interface RunningBuild {
   steps: readonly StepState[];
 }
 
-export interface ShownError {
+export interface ServiceProblem {
   /** What failed, such as "build" or "restart". */
   what: string;
   error: Explanation;
-  /** Whether the status has said so too. If it has, its return to "in sync" ends the problem. */
+  /** Whether a `failed` status followed the error. If so, the next `in-sync` status clears the problem. */
   inStatus?: boolean;
 }
 
-export interface ShownService {
+export interface ServiceView {
   name: string;
   watched: boolean;
   buildable: boolean;
@@ -49,12 +49,22 @@ export interface ShownService {
   action?: ActionEvent['action'];
   build?: RunningBuild;
   transfers: readonly ProgressEvent[];
-  /** Stays until it is mended. */
-  problem?: ShownError;
+  /** The last failure. It stays on the screen until it is fixed. */
+  problem?: ServiceProblem;
   lastSync?: { at: number; batch: SyncEvent };
 }
 
 export type PaneName = 'services' | 'work' | 'syncs' | 'logs';
+
+export type ScrollablePane = 'work' | 'syncs' | 'logs' | 'help';
+
+/** The room inside a pane, as ink laid it out. */
+export interface PaneSize {
+  width: number;
+  height: number;
+  /** How many rows of the work pane or the help do not fit. The feeds scroll by their entries and report zero. */
+  overflow: number;
+}
 
 export interface ScreenState {
   size: TerminalSize;
@@ -63,7 +73,7 @@ export interface ScreenState {
   entries: number;
 
   project: string;
-  phase: 'starting' | 'watching' | 'leaving';
+  phase: 'starting' | 'watching' | 'stopping';
   /** The watcher is another process, which goes on when this one quits. */
   isAttached?: boolean;
   lastStep?: StackEvent;
@@ -71,14 +81,14 @@ export interface ScreenState {
   lostEngine?: string;
   /** An error that belongs to no service, such as a broken Compose file. */
   problem?: Explanation;
-  services: readonly ShownService[];
+  services: readonly ServiceView[];
   logs: Feed;
   syncs: Feed;
 
-  /** Absent for all services. */
+  /** The selected service. It is undefined while "all" is selected. */
   selected?: string;
   focus: PaneName;
-  mode: 'normal' | 'filter' | 'help' | 'confirm-down';
+  mode: 'normal' | 'filter' | 'help' | 'confirm-down' | 'shell';
   zoomed: boolean;
   wrapped: boolean;
   /** How many rows the work pane is scrolled up from its end, and the help down from its start. */
@@ -108,7 +118,7 @@ export function initialScreenState(size: TerminalSize, now: number): ScreenState
 }
 
 /** The services that the panes show and the keys act on. */
-export function chosenServices({ services, selected }: ScreenState): readonly ShownService[] {
+export function chosenServices({ services, selected }: ScreenState): readonly ServiceView[] {
   return selected === undefined ? services : services.filter(({ name }) => name === selected);
 }
 

@@ -1,4 +1,4 @@
-// Text as terminal cells. It may hold colours and tabs, and no other control characters.
+// Wraps and cuts text by terminal cells. The text may hold colours and tabs, and no other control characters.
 import stringWidth from 'string-width';
 import { restyle, type Style, styled } from './style.ts';
 
@@ -32,7 +32,7 @@ function* piecesOf(text: string): Generator<Piece> {
     segmenter ??= new Intl.Segmenter();
     for (const { segment } of segmenter.segment(run)) {
       const width = narrow.test(segment) ? segment.length : stringWidth(segment);
-      // ink gives an invisible cluster a cell and the terminal does not.
+      // Terminals disagree about the width of invisible clusters, so they are dropped.
       if (width > 0) yield { text: segment, width };
     }
   }
@@ -45,10 +45,10 @@ class RowFiller {
   #style: Style = {};
   #run = '';
 
-  /** Work stops at `most` rows. */
+  /** Text beyond `maxRows` rows is dropped. */
   constructor(
     private readonly width: number,
-    private readonly most: number,
+    private readonly maxRows: number,
   ) {}
 
   get room(): number {
@@ -63,7 +63,7 @@ class RowFiller {
         continue;
       }
       for (const piece of piecesOf(part)) {
-        if (this.rows.length >= this.most) return this;
+        if (this.rows.length >= this.maxRows) return this;
         if ((piece.width ?? 1) <= this.width) this.#addPiece(piece);
       }
     }
@@ -72,14 +72,14 @@ class RowFiller {
 
   endRow(): Row[] {
     this.#endRun();
-    if (this.rows.length < this.most) this.rows.push(this.#row);
+    if (this.rows.length < this.maxRows) this.rows.push(this.#row);
     this.#row = { text: '', width: 0 };
     return this.rows;
   }
 
   #addPiece({ text, width }: Piece): void {
     let rest = text === '\t' ? ' '.repeat(tabStop - (this.#row.width % tabStop)) : text;
-    while (rest !== '' && this.rows.length < this.most) {
+    while (rest !== '' && this.rows.length < this.maxRows) {
       if ((width ?? 1) > this.room) this.endRow();
       const taken = width ? rest : rest.slice(0, this.room);
       this.#run += taken;
@@ -94,8 +94,8 @@ class RowFiller {
   }
 }
 
-function breakRows(text: string, width: number, most: number): Row[] {
-  return new RowFiller(width, most).add(text).endRow();
+function breakRows(text: string, width: number, maxRows: number): Row[] {
+  return new RowFiller(width, maxRows).add(text).endRow();
 }
 
 export function uncoloured(text: string): string {
@@ -122,12 +122,6 @@ export function wrap(text: string, width: number): string[] {
   return filler.endRow().map((row) => row.text);
 }
 
-/** Later rows keep the first one's indent. */
-export function wrapIndented(text: string, width: number): string[] {
-  const indent = ' '.repeat(Math.min(text.search(/[^ ]|$/), Math.max(0, width >> 1)));
-  return wrap(text.trim(), width - indent.length).map((row) => indent + row);
-}
-
 /** Exactly `width` cells: padded, or cut with an ellipsis. */
 export function fit(text: string, width: number): string {
   if (width <= 0) return '';
@@ -137,18 +131,12 @@ export function fit(text: string, width: number): string {
   return `${cut.text}…${' '.repeat(width - 1 - cut.width)}`;
 }
 
-/** Cuts an uncoloured path at its start, since its end says most. */
+/** Cuts an uncoloured path at its start, so that the file name stays. */
 export function keepEnd(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   let end = [...text].slice(-Math.max(1, width - 1));
   while (end.length > 0 && widthOf(end.join('')) >= width) end = end.slice(1);
   return `…${end.join('')}`;
-}
-
-/** Exactly `width` cells with `right` at the far end. `left` gives way. */
-export function spread(left: string, right: string, width: number): string {
-  const room = width - widthOf(right) - 1;
-  return right === '' || room < 1 ? fit(left, width) : `${fit(left, room)} ${right}`;
 }
 
 /** Applies `change` to the text between colours. */

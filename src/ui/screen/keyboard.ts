@@ -1,7 +1,7 @@
 import { emitKeypressEvents, type Interface, type Key as Keypress } from 'node:readline';
 import { PassThrough } from 'node:stream';
-import { printable } from '../../text.ts';
-import type { Key } from './press.ts';
+import { printable } from '../text.ts';
+import type { Key } from './keys/press.ts';
 
 const names: Record<string, string> = {
   up: '↑',
@@ -17,16 +17,23 @@ const names: Record<string, string> = {
 /** How long a lone escape waits to become the start of an arrow key. Node's own half second feels broken. */
 const escapeCodeTimeout = 50;
 
-/** Returns the function that takes a terminal's bytes. */
+function nameOf({ name = '', ctrl, shift, meta }: Keypress): string {
+  if (name === 'tab' && shift) return 'shift-tab';
+  const base = names[name] ?? name;
+  if (ctrl) return `ctrl-${base}`;
+  return meta && name !== 'escape' ? `alt-${base}` : base;
+}
+
+/** Returns a function that takes the terminal's input, and calls `onKey` for each key in it. */
 export function decodeKeys(onKey: (key: Key) => void): (bytes: Buffer) => void {
   const input = new PassThrough();
   let pasted = false;
   emitKeypressEvents(input, { escapeCodeTimeout } as unknown as Interface);
-  input.on('keypress', (text: string | undefined, { name = '', ctrl, shift, meta }: Keypress) => {
+  input.on('keypress', (text: string | undefined, key: Keypress) => {
+    const { name } = key;
     if (name === 'paste-start' || name === 'paste-end') pasted = name === 'paste-start';
     else if (text && printable(text) === text) onKey({ name: text, text, pasted });
-    else if (name === 'tab' && shift) onKey({ name: 'shift-tab', pasted });
-    else onKey({ name: (ctrl ? 'ctrl-' : meta && name !== 'escape' ? 'alt-' : '') + (names[name] ?? name), pasted });
+    else onKey({ name: nameOf(key), pasted });
   });
   return (bytes) => void input.write(bytes);
 }

@@ -30,24 +30,32 @@ function slotOf(code: number): string | undefined {
   return attributes[code];
 }
 
+/** Reads the rest of a 256-colour or RGB code: from `inline` in the colon form, and otherwise from `queue`. */
+function extendedColour(code: number, inline: number[], queue: string[]): string | undefined {
+  const space = inline[0] ?? Number(queue.shift());
+  const length = colourLengths[space] ?? 0;
+  const values = inline.length > 0 ? inline.slice(1).slice(-length) : queue.splice(0, length).map(Number);
+  const isValid = length > 0 && values.length === length && values.every((part) => part <= 255);
+  return isValid ? [code, space, ...values].join(';') : undefined;
+}
+
+function withCode(style: Style, code: number, value: string): Style {
+  if (code === 0) return {};
+  const slot = slotOf(code);
+  if (slot) return { ...style, [slot]: value };
+  return Object.fromEntries(Object.entries(style).filter(([name]) => !resets[code]?.includes(name)));
+}
+
 /** The style after the sequence `ESC [ parameters m`. */
 export function restyle(style: Style, parameters: string): Style {
-  let next = { ...style };
+  let next = style;
   const queue = parameters.split(';');
   while (queue.length > 0) {
-    const [code = 0, ...inline] = (queue.shift() as string).split(':').map(Number);
-    let value = String(code);
-    if (code === 38 || code === 48 || code === 58) {
-      const space = inline[0] ?? Number(queue.shift());
-      const length = colourLengths[space] ?? 0;
-      const values = inline.length > 0 ? inline.slice(1).slice(-length) : queue.splice(0, length).map(Number);
-      if (length === 0 || values.length < length || !values.every((part) => part <= 255)) continue;
-      value = [code, space, ...values].join(';');
-    }
-    if (code === 0) next = {};
-    for (const slot of resets[code === 4 && inline[0] === 0 ? 24 : code] ?? []) delete next[slot];
-    const slot = slotOf(code);
-    if (slot && !(code === 4 && inline[0] === 0)) next[slot] = value;
+    const [first = 0, ...inline] = (queue.shift() as string).split(':').map(Number);
+    // "4:0" is another way to end an underline.
+    const code = first === 4 && inline[0] === 0 ? 24 : first;
+    const value = [38, 48, 58].includes(code) ? extendedColour(code, inline, queue) : String(code);
+    if (value !== undefined) next = withCode(next, code, value);
   }
   return next;
 }
