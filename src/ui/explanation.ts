@@ -23,7 +23,7 @@ export function explanationLines({
   return [place ? `${printable(place)}  ${cause}` : cause, ...details.map((line) => `  ${line}`.trimEnd())];
 }
 
-/** Safe for a terminal. It has no final newline. */
+/** An explanation as text that is safe to print in a terminal. It has no final newline. */
 export function formatExplanation(explanation: Explanation): string {
   return explanationLines(explanation).join('\n');
 }

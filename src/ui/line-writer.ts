@@ -1,11 +1,11 @@
 import type { Writable } from 'node:stream';
 
-/** How much may wait for a slow reader before logs are dropped. Other lines get twice the room. */
+/** How many bytes may be buffered for a slow reader before logs are dropped. Other lines get twice as many. */
 const backlogLimit = 4 << 20;
 const batchLimit = 64 << 10;
 
 interface LineWriterHandlers {
-  /** The line that owns up to a gap. */
+  /** Returns the line that says how many lines were dropped. */
   describeGap(lines: number): string;
   readerGone(): void;
 }

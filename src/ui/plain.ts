@@ -3,9 +3,12 @@ import type {
   BuildEvent,
   BuildStepEvent,
   ContainerEvent,
+  EngineEvent,
   Event,
+  LogEvent,
   ProgressEvent,
   StatusEvent,
+  SyncEvent,
 } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { paint, serviceTone, type Tone } from './colour.ts';
@@ -14,6 +17,7 @@ import { cleanLine, printable } from './text.ts';
 import {
   atNode,
   count,
+  describeApp,
   describeChangedInside,
   describeChanges,
   describeFiles,
@@ -28,8 +32,8 @@ import {
 
 export interface PlainLine {
   text: string;
-  /** Warnings and errors go to the standard error. */
-  isTrouble?: boolean;
+  /** True for warnings and errors. */
+  toStderr?: boolean;
 }
 
 interface PlainOptions {
@@ -39,12 +43,14 @@ interface PlainOptions {
   logColour: boolean;
 }
 
-/** What has been said about a service, so that it is not said again. */
+/** What has been printed about a service, so that it is not repeated. */
 interface Printed {
   status?: StatusEvent['status'];
+  app?: StatusEvent['app'];
+  lastStatus?: StatusEvent;
   /** The messages of the errors that still hold. */
   failures: Set<string>;
-  /** A build's error waits until the run is seen to go on: one that ends the run is printed by the command. */
+  /** A build error that is not printed yet. If it ends the run, the command prints it instead. */
   heldError?: Explanation;
   steps: Map<string, { number: number; state?: BuildStepEvent['state'] }>;
   /** The quarter that each pull or long sync has reached. */
@@ -55,6 +61,7 @@ interface Printed {
 }
 
 const ownName = 'devwatch';
+const appTones = { starting: 'dim', ready: 'green', down: 'red' } as const;
 
 /** Turns events into lines for people and CI logs. `name | text` is a container's, `name > text` is devwatch's. */
 export class PlainPrinter {
@@ -64,6 +71,7 @@ export class PlainPrinter {
   #names: string[] = [];
   #width = ownName.length;
   #engineLost = false;
+  #isWatching = false;
 
   constructor(options: PlainOptions) {
     this.#options = options;
@@ -76,34 +84,13 @@ export class PlainPrinter {
         this.#width = Math.max(this.#width, ...this.#names.map((name) => name.length));
         return [];
       case 'ready':
-        return [
-          ...[...this.#printed].flatMap(([service, printed]) => this.#fail(service, printed.heldError)),
-          ...this.#say(undefined, 'ready: watching for changes', 'green'),
-        ];
-      case 'engine': {
-        const wasLost = this.#engineLost;
-        this.#engineLost = event.state === 'lost';
-        if (wasLost === this.#engineLost) return [];
-        if (wasLost) return this.#say(undefined, 'the engine is back', 'green');
-        return this.#explain(undefined, 'warning', { message: `lost the engine at ${event.address}; waiting for it` });
-      }
-      case 'log': {
-        const replicated = event.replica > 1 || this.#printedFor(event.service).replicated;
-        const prefix = this.#prefix(event.service, '|', (replicated ? `-${event.replica}` : '') + atNode(event.node));
-        return [{ text: `${prefix} ${cleanLine(event.line, this.#options.logColour)}` }];
-      }
-      case 'sync': {
-        if (event.writtenCount + event.removedCount === 0) return [];
-        const files = describeFiles(event, 4).join(', ');
-        const isNamed = this.#printedFor(event.service).replicated || event.node !== undefined;
-        const where = isNamed ? ` to ${printable(event.container)}${atNode(event.node)}` : '';
-        const figures = `${formatBytes(event.bytes)}, ${formatDuration(event.ms)}`;
-        return this.#say(
-          event.service,
-          `${event.catchUp ? 'caught up' : 'synced'} ${files}${where} (${figures})`,
-          'green',
-        );
-      }
+        return this.#ready();
+      case 'engine':
+        return this.#engine(event);
+      case 'log':
+        return this.#log(event);
+      case 'sync':
+        return this.#sync(event);
       case 'fetch':
         return this.#say(event.service, `fetched ${describeFiles(fetchedFiles(event), 4).join(', ')}`, 'green');
       case 'changes': {
@@ -125,7 +112,7 @@ export class PlainPrinter {
       case 'container':
         return this.#container(event);
       case 'status':
-        return [...this.#status(event), ...this.#changedInside(event)];
+        return [...this.#status(event), ...this.#changedInside(event), ...this.#app(event)];
       case 'action':
         return this.#action(event);
       case 'build':
@@ -137,22 +124,67 @@ export class PlainPrinter {
     }
   }
 
+  #ready(): PlainLine[] {
+    this.#isWatching = true;
+    const services = [...this.#printed];
+    return [
+      ...services.flatMap(([service, printed]) => this.#fail(service, printed.heldError)),
+      ...this.#say(undefined, 'ready: watching for changes', 'green'),
+      ...services.flatMap(([, { lastStatus }]) => (lastStatus ? this.#app(lastStatus) : [])),
+    ];
+  }
+
+  #engine({ state, address }: EngineEvent): PlainLine[] {
+    const wasLost = this.#engineLost;
+    this.#engineLost = state === 'lost';
+    if (wasLost === this.#engineLost) return [];
+    if (wasLost) return this.#say(undefined, 'the engine is back', 'green');
+    return this.#explain(undefined, 'warning', { message: `lost the engine at ${address}; waiting for it` });
+  }
+
+  #log({ service, replica, node, line }: LogEvent): PlainLine[] {
+    const replicated = replica > 1 || this.#printedFor(service).replicated;
+    const prefix = this.#prefix(service, '|', (replicated ? `-${replica}` : '') + atNode(node));
+    return [{ text: `${prefix} ${cleanLine(line, this.#options.logColour)}` }];
+  }
+
+  #sync(event: SyncEvent): PlainLine[] {
+    if (event.writtenCount + event.removedCount === 0) return [];
+    const verb = event.catchUp ? 'caught up' : 'synced';
+    const files = describeFiles(event, 4).join(', ');
+    const namesContainer = this.#printedFor(event.service).replicated || event.node !== undefined;
+    const where = namesContainer ? ` to ${printable(event.container)}${atNode(event.node)}` : '';
+    const figures = `${formatBytes(event.bytes)}, ${formatDuration(event.ms)}`;
+    return this.#say(event.service, `${verb} ${files}${where} (${figures})`, 'green');
+  }
+
+  /** Prints each change of the app's state. Scripts wait for the word "ready", so none comes before the watcher's line. */
+  #app(event: StatusEvent): PlainLine[] {
+    const printed = this.#printedFor(event.service);
+    printed.lastStatus = event;
+    if (!this.#isWatching || event.app === undefined || event.app === printed.app) return [];
+    printed.app = event.app;
+    // The line that announced the restart or rebuild has said this already.
+    if (event.app === 'starting' && printed.acting) return [];
+    return this.#say(event.service, describeApp(event), appTones[event.app]);
+  }
+
   #container(event: ContainerEvent): PlainLine[] {
     if (event.replica > 1) this.#printedFor(event.service).replicated = true;
-    const news = containerNews(event);
+    const text = describeContainer(event);
     const known = this.#containers.get(event.id);
     if (event.state === 'removed') this.#containers.delete(event.id);
-    else this.#containers.set(event.id, news);
+    else this.#containers.set(event.id, text);
     const expected = this.#printedFor(event.service).acting && looksStopped(event);
-    return news === '' || news === known || expected
+    return text === '' || text === known || expected
       ? []
-      : this.#say(event.service, `${printable(event.name)}${atNode(event.node)} ${news}`);
+      : this.#say(event.service, `${printable(event.name)}${atNode(event.node)} ${text}`);
   }
 
   #status({ service, status, reason }: StatusEvent): PlainLine[] {
     const printed = this.#printedFor(service);
     const before = printed.status;
-    // A retry passes through these, and is no news until it ends another way.
+    // Every save and retry passes through these states, so they are not printed.
     if ((status === 'pending' || status === 'building') && before !== 'paused') return [];
     printed.status = status;
     if (status === 'failed') {
@@ -165,12 +197,12 @@ export class PlainPrinter {
     return before === 'failed' ? this.#say(service, 'in sync again', 'green') : [];
   }
 
-  /** Said when the number grows. */
+  /** Prints the number of files that only the container has changed, whenever it grows. */
   #changedInside({ service, changedInside = 0 }: StatusEvent): PlainLine[] {
     const printed = this.#printedFor(service);
-    const isNews = changedInside > (printed.changedInside ?? 0);
+    const hasGrown = changedInside > (printed.changedInside ?? 0);
     printed.changedInside = changedInside;
-    return isNews ? this.#say(service, `${describeChangedInside(changedInside)}: see  devwatch diff`, 'yellow') : [];
+    return hasGrown ? this.#say(service, `${describeChangedInside(changedInside)}: see  devwatch diff`, 'yellow') : [];
   }
 
   #action(event: ActionEvent): PlainLine[] {
@@ -218,7 +250,7 @@ export class PlainPrinter {
     return this.#say(event.service, event.total > 0 ? `${subject}: ${describeProgress(event)}` : subject, 'dim');
   }
 
-  /** Several events carry one failure, and a retry repeats it. */
+  /** Prints an error once, although several events carry it and a retry repeats it. */
   #fail(service: string | undefined, error: Explanation | undefined): PlainLine[] {
     if (!error) return [];
     for (const printed of this.#printed.values())
@@ -235,7 +267,7 @@ export class PlainPrinter {
     const label = level === 'info' ? '' : this.#paint(`${level}: `, level === 'error' ? 'red' : 'yellow');
     return explanationLines(what).map((line, index) => ({
       text: `${this.#prefix(service, '>')} ${index === 0 ? label : ''}${line}`,
-      isTrouble: level !== 'info',
+      toStderr: level !== 'info',
     }));
   }
 
@@ -268,8 +300,8 @@ export class PlainPrinter {
   }
 }
 
-/** What a container's state adds to the stack's own steps. */
-function containerNews({ state, exitCode, health, ports }: ContainerEvent): string {
+/** Describes a container's state. It is empty where the `stack` events have said as much. */
+function describeContainer({ state, exitCode, health, ports }: ContainerEvent): string {
   if (state === 'exited') return exitCode === undefined ? 'exited' : `exited with code ${exitCode}`;
   if (state === 'restarting' || state === 'paused') return `is ${state}`;
   if (state !== 'running') return '';

@@ -8,7 +8,7 @@ import type { Ui, UiOptions } from './ui.ts';
 import { count } from './wording.ts';
 
 /** How long a watcher that was told to quit waits for a reader that has stopped reading. */
-const patienceMs = 500;
+const drainTimeoutMs = 500;
 
 function formatOf({ mode, env, stdout }: UiOptions): (event: Event, at?: number) => PlainLine[] {
   if (mode === 'json') return (event, at = Date.now()) => [{ text: jsonLine(event, new Date(at)) }];
@@ -26,15 +26,15 @@ export function openPrinter(options: UiOptions): Ui {
   };
   const readerGone = (): void => options.controls?.send({ type: 'quit', down: false });
   const out = new LineWriter(options.stdout, { describeGap, readerGone });
-  const trouble = new LineWriter(options.stderr, { describeGap, readerGone });
+  const errors = new LineWriter(options.stderr, { describeGap, readerGone });
   let last = out;
   let closed = false;
 
   return {
     emit(event, at): void {
       if (closed) return;
-      for (const { text, isTrouble } of linesOf(event, at)) {
-        const writer = isTrouble ? trouble : out;
+      for (const { text, toStderr } of linesOf(event, at)) {
+        const writer = toStderr ? errors : out;
         // The two streams often share a terminal or a log, where order matters.
         if (writer !== last) last.flush();
         last = writer;
@@ -43,8 +43,8 @@ export function openPrinter(options: UiOptions): Ui {
     },
     async close(): Promise<void> {
       closed = true;
-      const drained = Promise.all([out.drain(), trouble.drain()]);
-      await (options.controls ? Promise.race([drained, sleep(patienceMs, undefined, { ref: false })]) : drained);
+      const drained = Promise.all([out.drain(), errors.drain()]);
+      await (options.controls ? Promise.race([drained, sleep(drainTimeoutMs, undefined, { ref: false })]) : drained);
     },
   };
 }

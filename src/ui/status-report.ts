@@ -1,6 +1,6 @@
 import type { ContainerEvent, Event, ProjectEvent, StatusEvent } from '../events/events.ts';
 import { printable } from './text.ts';
-import { describeChangedInside } from './wording.ts';
+import { describeApp, describeChangedInside } from './wording.ts';
 
 /** How a watcher's services stand, gathered from its events, for `devwatch status`. */
 export class StatusReport {
@@ -10,7 +10,7 @@ export class StatusReport {
   #isReady = false;
   #lostEngine: string | undefined;
 
-  /** Without `named`, it is about every service. */
+  /** The report covers the services in `named`, or all of them if it is empty. */
   constructor(private readonly named: string[]) {}
 
   readonly add = (event: Event): void => {
@@ -21,17 +21,17 @@ export class StatusReport {
     else if (event.type === 'ready') this.#isReady = true;
   };
 
-  /** One for each service that has rules or has failed, and for each that was named and that the watcher lacks. */
+  /** The status of each service that has rules or has failed. A named service that the watcher lacks counts as failed. */
   get statuses(): StatusEvent[] {
     return this.#names.flatMap((service): StatusEvent[] => {
       const known = this.#services.find(({ name }) => name === service);
-      const told = this.#statuses.get(service);
+      const reported = this.#statuses.get(service);
       const blank = { type: 'status', service, pending: 0 } as const;
       if (!known && this.#services.length > 0) {
         return [{ ...blank, status: 'failed', reason: 'the watcher was started without it' }];
       }
-      if (known?.actions.length === 0) return told?.status === 'failed' ? [told] : [];
-      return [told ?? { ...blank, status: 'pending', reason: 'starting' }];
+      if (known?.actions.length === 0) return reported?.status === 'failed' ? [reported] : [];
+      return [reported ?? { ...blank, status: 'pending', reason: 'starting' }];
     });
   }
 
@@ -42,8 +42,8 @@ export class StatusReport {
   get verdict(): 'in-sync' | 'failed' | 'pending' {
     const all = this.statuses.map(({ status }) => status);
     if (all.includes('failed')) return 'failed';
-    const isWell = this.#isReady && this.#lostEngine === undefined && all.every((status) => status === 'in-sync');
-    return isWell ? 'in-sync' : 'pending';
+    const isInSync = this.#isReady && this.#lostEngine === undefined && all.every((status) => status === 'in-sync');
+    return isInSync ? 'in-sync' : 'pending';
   }
 
   /** What keeps the verdict from being `in-sync`. */
@@ -86,5 +86,7 @@ function describeStatus(event: StatusEvent | undefined): string {
   const { status, pending, reason, changedInside } = event;
   const word = status.replace('-', ' ') + (reason ? `: ${printable(reason.split('\n')[0] as string)}` : '');
   const waiting = pending > 0 && `${pending} waiting`;
-  return [word, waiting, changedInside && describeChangedInside(changedInside)].filter(Boolean).join(', ');
+  return [word, waiting, changedInside && describeChangedInside(changedInside), event.app && describeApp(event)]
+    .filter(Boolean)
+    .join(', ');
 }

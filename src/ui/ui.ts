@@ -11,12 +11,12 @@ export interface UiOptions {
   env: NodeJS.ProcessEnv;
   /** Absent for a command that ends by itself, which never gets the screen. */
   controls?: Controls;
-  /** The watcher is another process, which goes on when this one quits. */
+  /** True if the watcher is another process, which keeps running when this one quits. */
   isAttached?: boolean;
 }
 
 export interface Ui {
-  /** `at` is when it happened, for an event of the past. */
+  /** `at` is the time of an event that is replayed from the past. */
   emit(event: Event, at?: number): void;
   readonly isScreen?: boolean;
   /** Writes what is left and gives the terminal back. Later events are dropped. */

@@ -4,6 +4,7 @@ import type {
   ContainerEvent,
   FetchEvent,
   ProgressEvent,
+  StatusEvent,
   SyncEvent,
 } from '../events/events.ts';
 import { printable } from './text.ts';
@@ -55,9 +56,15 @@ export function describePhase(what: string, { phase, ms }: Pick<ActionEvent, 'ph
   return `${what} ${outcomes[phase]} ${formatDuration(ms)}`;
 }
 
-/** Whether a container ended as one does when it is told to stop. That is no news during a restart or a rebuild. */
+/** Whether a container exited with a code that a stop causes. That is expected during a restart or a rebuild. */
 export function looksStopped({ state, exitCode = 0 }: ContainerEvent): boolean {
   return state === 'exited' && [0, 137, 143].includes(exitCode);
+}
+
+/** Such as "app ready 120 ms after the save". */
+export function describeApp({ app, appReason, readyMs }: StatusEvent): string {
+  if (app === 'ready' && readyMs !== undefined) return `app ready ${formatDuration(readyMs)} after the save`;
+  return app === 'down' && appReason ? `app down: ${printable(appReason)}` : `app ${app}`;
 }
 
 export function describeProgress({ current, total }: ProgressEvent): string {
@@ -81,7 +88,7 @@ export function atNode(node: string | undefined): string {
   return node === undefined ? '' : `@${printable(node)}`;
 }
 
-/** What a container added or changed, a file a line. */
+/** One line for each file that a container added or changed. */
 export function describeChanges({ files, count: total }: ChangesEvent): string[] {
   const lines = files.map(({ state, hostPath }) => `${state.padEnd(8)} ${printable(hostPath)}`);
   return total > files.length ? [...lines, `+${(total - files.length).toLocaleString('en-US')} more`] : lines;

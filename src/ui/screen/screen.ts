@@ -16,9 +16,12 @@ import type { ReceivedEvent } from './model/reduce.ts';
 /** The delay between an event and its frame. A save is done by then, so it has the processor and "pending" does not flash. */
 const eventDelayMs = 50;
 /** The interval between frames while a timer is on the screen. */
-const clockMs = 200;
+const clockMs = 500;
 /** The pause between frames while logs arrive too fast to read. The terminal's own work would compete with saves. */
 const floodPauseMs = 250;
+/** After a frame, the next one waits this many times as long as it took, so drawing uses at most a quarter of a core. */
+const pausePerDrawTime = 3;
+const maxPauseMs = 500;
 /** Events go to the renderer with each frame, or sooner when this many are queued. */
 const maxQueuedEvents = 1000;
 /** Turns off what a program in a shell may have left on: mouse reports, application cursor keys, the alternate screen. */
@@ -44,7 +47,8 @@ export class Screen implements Ui {
   readonly #decode = decodeKeys((key) => this.#press(key));
   #queuedEvents: ReceivedEvent[] = [];
   #timer: NodeJS.Timeout | undefined;
-  #isDrawing = false;
+  /** When the frame that is being drawn was asked for. */
+  #drawingSince: number | undefined;
   /** The delay of a frame that was asked for while another was being drawn. */
   #nextFrameMs: number | undefined;
   #pausedUntil = 0;
@@ -170,7 +174,7 @@ export class Screen implements Ui {
   /** Schedules a frame. With a delay of 0 it is drawn at once. Otherwise a frame that is already scheduled will do. */
   #drawIn(ms: number): void {
     if (this.#closed || this.#shell) return;
-    if (this.#isDrawing) this.#nextFrameMs = Math.min(ms, this.#nextFrameMs ?? ms);
+    if (this.#drawingSince !== undefined) this.#nextFrameMs = Math.min(ms, this.#nextFrameMs ?? ms);
     else if (this.#timer === undefined || ms === 0) {
       clearTimeout(this.#timer);
       const delay = ms === 0 ? 0 : Math.max(ms, this.#pausedUntil - performance.now());
@@ -180,7 +184,7 @@ export class Screen implements Ui {
 
   #draw(): void {
     this.#timer = undefined;
-    this.#isDrawing = true;
+    this.#drawingSince = performance.now();
     this.#send({ type: 'draw' });
   }
 
@@ -188,8 +192,10 @@ export class Screen implements Ui {
     const current = this.#display.size;
     // The rows of a frame from before a resize would land in the wrong places.
     if (size.columns === current.columns && size.rows === current.rows) this.#display.show(rows);
-    this.#isDrawing = false;
-    this.#pausedUntil = isFlooded ? performance.now() + floodPauseMs : 0;
+    const now = performance.now();
+    const pause = Math.min(maxPauseMs, pausePerDrawTime * (now - (this.#drawingSince ?? now)));
+    this.#pausedUntil = now + Math.max(pause, isFlooded ? floodPauseMs : 0);
+    this.#drawingSince = undefined;
     const next = this.#nextFrameMs ?? (needsClock ? clockMs : undefined);
     this.#nextFrameMs = undefined;
     if (next !== undefined) this.#drawIn(next);

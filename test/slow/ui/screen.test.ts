@@ -4,7 +4,7 @@ import { bin, Sandbox } from '../../support/sandbox.ts';
 
 const dockerfile = 'FROM busybox\nCOPY src /app/src\n';
 const serve = String.raw`seq 1 60 | sed 's/.*/early &./'
-printf '\033[35mpink\033[0m\033[2J\033]0;stolen\007 日本語\n'
+printf '\033[91mpink\033[0m\033[2J\033]0;stolen\007 日本語\n'
 echo "long $(seq -s ' ' 1 60) tail"
 echo web is up
 exec sleep 999`;
@@ -54,7 +54,7 @@ it('shows a save beside the log, answers the keys of the view, follows a resize 
   const { project, terminal, after, expectRestored } = await openScreen();
   project.write('src/saved.txt', 'hello');
   await terminal.shows(/sync +src\/saved\.txt +5 B +\d.* m?s[\s\S]*web is up/);
-  expect(await terminal.text({ colours: true })).toContain('\x1b[35mpink');
+  expect(await terminal.text({ colours: true })).toContain('\x1b[91mpink');
   expect(await terminal.ask('#{pane_title}')).not.toBe('stolen');
 
   await after(['Down'], /▸ db[\s\S]*Logs: db.*\n db is up/);
@@ -127,7 +127,7 @@ it('pauses, resyncs, restarts, rebuilds, opens a shell and takes the stack down'
   expect([await project.ids('web'), await project.ids('db')]).toEqual([[], []]);
 });
 
-it('shows a build as it runs and its failure until it is mended, without colour under NO_COLOR', async () => {
+it('shows a build as it runs and its failure until it is fixed, without colour under NO_COLOR', async () => {
   const { project, terminal, expectRestored } = await openScreen({ env: { NO_COLOR: '1' } });
   project.write('Dockerfile', `${dockerfile}RUN echo "$((6 * 7)) errors"; sleep 2; exit 3\n`);
   await terminal.shows(/Building[\s\S]*● .*RUN echo/);
@@ -136,7 +136,7 @@ it('shows a build as it runs and its failure until it is mended, without colour 
   project.write('src/later.txt', 'x');
   await terminal.shows(/42 errors[\s\S]*later\.txt/);
 
-  project.write('Dockerfile', `${dockerfile}ENV MENDED=1\n`);
+  project.write('Dockerfile', `${dockerfile}ENV FIXED=1\n`);
   expect(await terminal.shows(/all in sync/)).not.toContain('42 errors');
   await terminal.press('C-c');
   await expectRestored(/ended with 0/);

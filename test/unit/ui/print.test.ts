@@ -49,6 +49,21 @@ describe('plain lines', () => {
     ]);
   });
 
+  it('give each change of the state of the app, after the ready line', async () => {
+    const app = (more: object) => status('web', 'in-sync', more);
+    const again = app({ app: 'ready', readyMs: 120 });
+    const down = app({ app: 'down', appReason: 'port 80 closed' });
+    expect(
+      await print([app({ app: 'ready' }), { type: 'ready' }, down, app({ app: 'starting' }), again, again]),
+    ).toEqual([
+      'devwatch > ready: watching for changes',
+      'web      > app ready',
+      'web      > app down: port 80 closed',
+      'web      > app starting',
+      'web      > app ready 120 ms after the save',
+    ]);
+  });
+
   it('name the replica once a service has several', async () => {
     const lines = await print([container('web', { replica: 2 }), log('web', 'a'), sync('web', ['b'])]);
     expect(lines).toEqual(['web-1    | a', 'web      > synced b to shop-web-1 (1.2 kB, 14 ms)']);

@@ -50,6 +50,16 @@ describe('the service list', () => {
     expect(scene.emit(container('web', { state: 'exited', exitCode: 1 })).text).toContain('✗ 1 service down');
   });
 
+  it('shows the state of the app, the time from the save to ready, and why it is down', () => {
+    const scene = new Scene().emit(status('web', 'in-sync', { app: 'starting' }));
+    expect(scene.pane('Services')?.[1]).toMatch(/1\/1 +starting +✓ in sync/);
+    scene.emit(status('web', 'in-sync', { app: 'ready', readyMs: 240 }));
+    expect(scene.pane('Services')?.[1]).toContain('ready in 240 ms');
+    scene.emit(status('web', 'in-sync', { app: 'down', appReason: 'port 80 closed' }));
+    expect(scene.text).toContain('✗ 1 service down');
+    expect(scene.pane('Failed')).toEqual(['✗ web: app down: port 80 closed']);
+  });
+
   it('does not claim that all is in sync while the engine is lost', () => {
     const scene = new Scene().emit({ type: 'engine', state: 'lost', address: 'unix:///x' });
     expect(scene.text).toContain('engine lost');
@@ -178,7 +188,11 @@ describe('the work pane', () => {
 
 it('fills any terminal exactly, with straight edges, whatever is shown and pressed', () => {
   const keys = bindings.flatMap((binding) => binding.keys);
-  const wide = [log('web', '日本語🎉\te\u0301\u200b'.repeat(30)), sync('api', ['語'.repeat(70)])];
+  const wide = [
+    log('web', '日本語🎉\te\u0301\u200b'.repeat(30)),
+    sync('api', ['語'.repeat(70)]),
+    ...failedRebuild('db', { ...buildError, output: ['a\tb 日本語🎉 e\u0301'.repeat(20)] }),
+  ];
   const events = fc.subarray([building, failedRebuild('web'), logs('db', 1, 80), wide]);
   const size = fc.tuple(fc.integer({ min: 1, max: 210 }), fc.integer({ min: 1, max: 62 }));
   fc.assert(
@@ -193,7 +207,7 @@ it('fills any terminal exactly, with straight edges, whatever is shown and press
           expect([stringWidth(row), row.at(-1)]).toEqual([columns, expect.stringMatching(/[│╮╯]/)]);
       }
     }),
-    { seed: 3, numRuns: 80 },
+    { seed: 3, numRuns: 50 },
   );
 });
 

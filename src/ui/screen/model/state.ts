@@ -74,7 +74,7 @@ export interface ScreenState {
 
   project: string;
   phase: 'starting' | 'watching' | 'stopping';
-  /** The watcher is another process, which goes on when this one quits. */
+  /** True if the watcher is another process, which keeps running when this one quits. */
   isAttached?: boolean;
   lastStep?: StackEvent;
   /** The address of the engine while it cannot be reached. */

@@ -24,6 +24,7 @@ type SyncKind = keyof typeof syncKinds;
 type SyncBadge = Badge & { kind: SyncKind };
 
 const actionWords = { restart: 'restarting', rebuild: 'rebuilding', recreate: 'recreating', exec: 'running exec' };
+const appTones = { down: 'red', starting: 'yellow', ready: 'green' } as const;
 const healthTones = { unhealthy: 'red', starting: 'yellow', healthy: 'green' } as const;
 
 function marked(kind: SyncKind, text: string = kind): SyncBadge {
@@ -84,8 +85,16 @@ export function healthBadge({ containers }: ServiceView): Badge | undefined {
   return worst && { text: worst, tone: healthTones[worst] };
 }
 
-export function appBadge(_: ServiceView): Badge | undefined {
-  return undefined;
+/** Whether the app itself is up, and how long after the last save it was ready again. */
+export function appBadge({ status }: ServiceView): Badge | undefined {
+  if (!status?.app) return undefined;
+  const took = status.app === 'ready' && status.readyMs !== undefined ? ` in ${formatDuration(status.readyMs)}` : '';
+  return { text: status.app + took, tone: appTones[status.app] };
+}
+
+/** Whether the app is down in a container that runs. A stopped service or a finished job needs no alarm. */
+export function isAppDown({ status, action, containers }: ServiceView): boolean {
+  return status?.app === 'down' && !action && containers.some(({ state }) => state === 'running');
 }
 
 /** A container can hold the right files and still not serve them. */
@@ -93,7 +102,7 @@ function ailmentOf(service: ServiceView): 'down' | 'unhealthy' | undefined {
   if (service.action) return undefined;
   const hasCrashed = ({ state, exitCode }: ContainerEvent): boolean =>
     state === 'restarting' || (state === 'exited' && Boolean(exitCode));
-  if (service.containers.some(hasCrashed)) return 'down';
+  if (isAppDown(service) || service.containers.some(hasCrashed)) return 'down';
   return healthBadge(service)?.text === 'unhealthy' ? 'unhealthy' : undefined;
 }
 

@@ -1,6 +1,8 @@
 import type { ProgressEvent } from '../../../events/events.ts';
 import type { Explanation } from '../../../events/failure.ts';
+import { describeApp } from '../../wording.ts';
 import { chosenServices, type PaneName, type RunningBuild, type ScreenState, type ServiceView } from './state.ts';
+import { isAppDown } from './status.ts';
 
 /** An item of the work pane. Its kind is also its word in the pane's title. */
 export type WorkItem = { id: string } & (
@@ -9,8 +11,16 @@ export type WorkItem = { id: string } & (
   | { kind: 'Transfers'; service: string; transfer: ProgressEvent }
 );
 
-function failuresOf({ name, problem, status, build }: ServiceView): WorkItem[] {
-  const reason = status?.status === 'failed' ? status.reason : undefined;
+/** Why the sync has failed, or else why the app is down in a container that still runs. */
+function reasonOf(service: ServiceView): string | undefined {
+  const { status } = service;
+  if (status?.status === 'failed') return status.reason;
+  return status && isAppDown(service) ? describeApp(status) : undefined;
+}
+
+function failuresOf(service: ServiceView): WorkItem[] {
+  const { name, problem, build } = service;
+  const reason = reasonOf(service);
   const error = problem?.error ?? (reason ? { message: reason } : undefined);
   return error && !build ? [{ id: `failed ${name}`, kind: 'Failed', service: name, error }] : [];
 }
