@@ -2,8 +2,8 @@ import type {
   ActionEvent,
   BuildEvent,
   BuildStepEvent,
+  ConnectionEvent,
   ContainerEvent,
-  EngineEvent,
   Event,
   LogEvent,
   ProgressEvent,
@@ -134,7 +134,7 @@ export class PlainPrinter {
     ];
   }
 
-  #engine({ state, address }: EngineEvent): PlainLine[] {
+  #engine({ state, address }: ConnectionEvent): PlainLine[] {
     const wasLost = this.#engineLost;
     this.#engineLost = state === 'lost';
     if (wasLost === this.#engineLost) return [];

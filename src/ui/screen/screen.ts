@@ -2,6 +2,7 @@ import { Worker } from 'node:worker_threads';
 import type { Controls, Terminal } from '../../events/commands.ts';
 import type { Event } from '../../events/events.ts';
 import { explanationOf } from '../../events/failure.ts';
+import { hasUnixSignals } from '../../host/processes.ts';
 import { allowsColour } from '../colour.ts';
 import { explanationLines } from '../explanation.ts';
 import { printable } from '../text.ts';
@@ -33,7 +34,8 @@ function startRenderer(workerData: RendererOptions): Worker {
     workerData,
     // A thread has no terminal to detect, and variables such as DEV change what ink does.
     env: { FORCE_COLOR: '1' },
-    resourceLimits: { maxYoungGenerationSizeMb: 8 },
+    // With a smaller limit than its default, V8 collects garbage before the heap has grown much.
+    resourceLimits: { maxYoungGenerationSizeMb: 8, maxOldGenerationSizeMb: 1024 },
   });
 }
 
@@ -123,7 +125,7 @@ export class Screen implements Ui {
   }
 
   async #suspend(): Promise<void> {
-    if (process.platform === 'win32') return;
+    if (!hasUnixSignals()) return;
     await this.#display.suspend(this.#options.isAttached ? '' : 'Nothing is synced until you type fg.\n');
     this.#redraw();
   }
