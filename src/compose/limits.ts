@@ -1,4 +1,4 @@
-/** Each is far above real use, and low enough that a file past it is refused at once. docs/compose.md lists them. */
+/** Limits on input size, far above real use, that keep a bad file from hanging the loader. docs/compose.md lists them. */
 export const limits = {
   fileBytes: 8 * 1024 * 1024,
   /** Values in one file once its aliases are expanded. A long string counts once for each `valueLength` characters. */

@@ -13,7 +13,7 @@ export interface Node {
   /** A mapping that Compose holds as a list of `NAME=value`, which changes what `!reset` and `include` do to it. */
   listed?: boolean;
   source: Source;
-  /** Of its key, where it has one. */
+  /** The position in the source: of the node's key if it has one, and otherwise of its value. */
   offset: number;
 }
 
@@ -34,7 +34,7 @@ export function stringOf(node: Node | undefined): string | undefined {
   return typeof node?.value === 'string' ? node.value : undefined;
 }
 
-/** Another value in the same place. */
+/** A node with another value and the same position in the source. */
 export function withValue(node: Node, value: Node['value']): Node {
   return { value, tag: node.tag, listed: node.listed, source: node.source, offset: node.offset };
 }

@@ -9,7 +9,7 @@ export interface Position {
   offset: number;
 }
 
-// A large file may earn a notice for each service, so its lines are found once.
+// A large file may cause a notice for each service, so its lines are found once.
 const lineStarts = new WeakMap<Source, number[]>();
 
 /** `compose.yaml:14:11` */

@@ -14,7 +14,7 @@ const nanosecondsIn: Record<string, number> = {
 };
 const durationPart = /(\d+\.?\d*|\.\d+)(ns|us|\u00b5s|\u03bcs|ms|s|m|h|d|w)/g;
 
-/** The nanoseconds in `1m30s`, `1.5h` or `2w`, or undefined where the text is no duration. */
+/** The nanoseconds in `1m30s`, `1.5h` or `2w`, or undefined if the text is not a duration. */
 export function parseDuration(text: string): number | undefined {
   const parts = text.replace(/^[-+]/, '');
   if (parts === '0') return 0;
@@ -26,7 +26,7 @@ export function parseDuration(text: string): number | undefined {
   return text.startsWith('-') ? -total : total;
 }
 
-/** As Go prints a duration. */
+/** Formats a duration as Go does, such as `1m30s`. */
 export function goDuration(nanoseconds: number): Duration {
   if (nanoseconds < 0) return `-${goDuration(-nanoseconds)}`;
   if (nanoseconds === 0) return '0s';
@@ -39,7 +39,7 @@ export function goDuration(nanoseconds: number): Duration {
   return minutes < 60 ? `${minutes}m${seconds}` : `${Math.floor(minutes / 60)}h${minutes % 60}m${seconds}`;
 }
 
-/** The bytes in `512`, `64m`, `1.5 GB` or `2GiB`, or undefined where the text is no size. Every unit is binary. */
+/** The bytes in `512`, `64m`, `1.5 GB` or `2GiB`, or undefined if the text is not a size. Every unit is binary. */
 export function parseByteSize(text: string): number | undefined {
   if (text === '-1') return -1;
   const match = /^\+?((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?(?:([kmgtp])(?:i?b)?|b)?$/.exec(text.toLowerCase());

@@ -20,7 +20,7 @@ export class Assembler {
   readonly #host: HostSystem;
   readonly #allowsLaterAttributes: boolean;
   readonly #parsed = new Map<string, Node[]>();
-  /** By environment, then by folder and files. Many files may include the same one. */
+  /** A cache of included files, by environment and then by folder and files, since many may include the same one. */
   readonly #included = new Map<Environment, Map<string, Node | undefined>>();
   #includes = 0;
 

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { limits } from '../limits.ts';
 import { childNode, entriesOf, mapChildren, type Node, stringOf, withEntries } from '../node.ts';
-import { locate, type Notify, nearMiss, problem } from '../problem.ts';
+import { invalid, locate, type Notify, nearMiss, problem } from '../problem.ts';
 import { requireComplete, validate } from '../schema/validate.ts';
 import { type HostSystem, isRemote, resolveHostPath, resolveHostPaths } from './host-paths.ts';
 import { merge, withoutTags } from './merge.ts';
@@ -15,12 +15,20 @@ interface ExtendsContext {
 
 /** The services of one file, which are validated only as they are needed. */
 interface Scope {
-  /** Where its relative paths count from. */
+  /** The folder that the file's relative paths start from. */
   dir: string;
   names: string[];
   declared(name: string): Node | undefined;
-  resolved: Map<string, { service: Node; depth: number }>;
+  resolved: Map<string, Resolved>;
 }
+
+/** A service with what it inherits, and the length of its chain of `extends`. */
+interface Resolved {
+  service: Node;
+  depth: number;
+}
+
+type Refuse = (message: string, hint: string) => Error;
 
 interface Link {
   scope: Scope;
@@ -51,7 +59,7 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
     return scope;
   }
 
-  function resolve(scope: Scope, name: string, chain: Link[]): { service: Node; depth: number } | undefined {
+  function resolve(scope: Scope, name: string, chain: Link[]): Resolved | undefined {
     const known = scope.resolved.get(name);
     if (known) return known;
     const service = scope.declared(name);
@@ -61,45 +69,42 @@ export function applyExtends(services: Node, dir: string, context: ExtendsContex
     return result;
   }
 
-  function inherit(service: Node, scope: Scope, name: string, chain: Link[]): { service: Node; depth: number } {
-    const reference = childNode(service, 'extends');
-    if (!reference || reference.tag === '!reset') return { service, depth: 0 };
-    const at = ['services', name, 'extends'];
-    const complete = requireComplete(reference, at);
-    const [baseName = '', file] = ['service', 'file'].map((key) => stringOf(childNode(complete, key)));
-    if (file && isRemote(file))
-      throw problem(reference, at, 'a remote file is not supported', 'keep a copy in the project, and give its path');
-    const baseScope = file
-      ? locate(reference, at, () => scopeOf(path.resolve(resolveHostPath(file, scope.dir, host))))
-      : scope;
+  function scopeOfReference(file: string, from: Scope): Scope {
+    if (isRemote(file))
+      throw invalid('a remote file is not supported', 'keep a copy in the project, and give its path');
+    return scopeOf(path.resolve(resolveHostPath(file, from.dir, host)));
+  }
 
-    if (chain.some((link) => link.scope === baseScope && link.name === baseName)) {
-      const cycle = [...chain.map((link) => link.name), baseName].join(' -> ');
-      throw problem(
-        reference,
-        at,
+  /** Resolves the service that the last link of `chain` extends. */
+  function resolveBase({ scope, name }: Link, file: string | undefined, chain: Link[], refuse: Refuse): Resolved {
+    if (chain.some((link) => link.scope === scope && link.name === name)) {
+      const cycle = [...chain.map((link) => link.name), name].join(' -> ');
+      throw refuse(
         `services extend each other in a cycle: ${cycle}`,
         'move what they share to a service that extends none',
       );
     }
     const tooLong = (): Error =>
-      problem(
-        reference,
-        at,
-        `the chain is longer than the limit of ${limits.extendsDepth}`,
-        'extend the first service directly',
-      );
+      refuse(`the chain is longer than the limit of ${limits.extendsDepth}`, 'extend the first service directly');
     if (chain.length > limits.extendsDepth) throw tooLong();
-    const base = resolve(baseScope, baseName, chain);
+    const base = resolve(scope, name, chain);
     if (!base) {
-      throw problem(
-        reference,
-        at,
-        `${file ?? 'this file'} has no service "${baseName}"`,
-        nearMiss(baseName, baseScope.names) ?? 'check "service" and "file"',
-      );
+      const hint = nearMiss(name, scope.names) ?? 'check "service" and "file"';
+      throw refuse(`${file ?? 'this file'} has no service "${name}"`, hint);
     }
     if (base.depth >= limits.extendsDepth) throw tooLong();
+    return base;
+  }
+
+  function inherit(service: Node, scope: Scope, name: string, chain: Link[]): Resolved {
+    const reference = childNode(service, 'extends');
+    if (!reference || reference.tag === '!reset') return { service, depth: 0 };
+    const at = ['services', name, 'extends'];
+    const complete = requireComplete(reference, at);
+    const [baseName = '', file] = ['service', 'file'].map((key) => stringOf(childNode(complete, key)));
+    const baseScope = file ? locate(reference, at, () => scopeOfReference(file, scope)) : scope;
+    const refuse: Refuse = (message, hint) => problem(reference, at, message, hint);
+    const base = resolveBase({ scope: baseScope, name: baseName }, file, chain, refuse);
 
     const inherited = withoutTags(base.service);
     const rebased = file

@@ -35,13 +35,13 @@ export function convertWindowsPaths(tree: Node, environment: Environment, { path
   });
 }
 
-/** Makes every host path in the tree at `at` count from `base`. */
+/** Resolves every relative host path in the tree at `at` against `base`. */
 export function resolveHostPaths(tree: Node, at: AttributePath, base: string, host: HostSystem): Node {
   const resolve = (node: Node): Node =>
     typeof node.value === 'string' ? withValue(node, resolveHostPath(node.value, base, host)) : node;
   const unlessEmpty = (node: Node): Node => (node.value === '' ? node : resolve(node));
   const unlessRemote = (node: Node): Node => (isRemote(stringOf(node) ?? '') ? node : unlessEmpty(node));
-  // What is mounted may be meant for an engine on another platform.
+  // A mount's source may be an absolute path of another platform, meant for the engine's host.
   const unlessForeign = (node: Node): Node =>
     /^([a-zA-Z]:[\\/]|\\\\)/.test(stringOf(node) ?? '') ? node : resolve(node);
   const resolveChild = (node: Node, key: string): Node => {

@@ -7,7 +7,7 @@ type Merge = (base: Node, over: Node, attribute: Attribute | undefined, notify: 
 
 const replace: Merge = (_, over) => over;
 
-/** Options are a driver's own, so they carry over only to the same driver. */
+/** Logging options belong to a driver, so they are merged only if the driver stays the same. */
 const mergeLogging: Merge = (base, over, attribute, notify) => {
   const [before, after] = [base, over].map((logging) => stringOf(childNode(logging, 'driver')));
   return before === undefined || after === undefined || before === after
@@ -81,13 +81,13 @@ const combine: Merge = (base, over, attribute, notify) => {
   return withValue(over, entries);
 };
 
-/** Spends the tags: what is `!reset` goes, and what is `!override` becomes ordinary. */
+/** Removes the nodes that are tagged `!reset`, and the tag from those that are tagged `!override`. */
 export function withoutTags(node: Node): Node {
   const settled = mapChildren(node, (child) => (child.tag === '!reset' ? undefined : withoutTags(child)));
   return settled.tag ? { ...settled, tag: undefined } : settled;
 }
 
-/** Of the items with one key, the last takes the place of the first. */
+/** Removes duplicates by key. The last item with a key is kept, in the position of the first. */
 function uniqueBy<Item>(keyOf: (item: Item) => unknown): (list: Node) => Node {
   return (list) =>
     withValue(list, [...new Map(itemsOf(list).map((item) => [keyOf(dataOf(item) as Item), item])).values()]);

@@ -1,9 +1,9 @@
 import { resolvePlain } from '../read/scalars.ts';
 import type { Ordered } from './present.ts';
 
-// Both follow Go's encoders to the byte: the hash is taken of the JSON, and people compare the YAML with Compose's.
+// The JSON and YAML encoders follow Go's encoders to the byte: the hash is taken of the JSON, and people compare the YAML with Compose's.
 
-/** On one line, or indented where `margin` is given. */
+/** Encodes JSON on one line, or indented if `margin` is given. */
 export function encodeJson(value: Ordered, margin?: string): string {
   if (typeof value !== 'object' || value === null) {
     return JSON.stringify(value).replace(/[<>&\u2028\u2029]/g, (character) => `\\u${hex(character, 4)}`);
@@ -17,7 +17,7 @@ export function encodeJson(value: Ordered, margin?: string): string {
   return `${open}\n${inner}${members.join(`,\n${inner}`)}\n${margin}${close}`;
 }
 
-/** Without the first line's indentation, since a dash may stand there. Every other line starts with `margin`. */
+/** Encodes YAML. Every line starts with `margin`, except the first, which may follow a list's dash. */
 export function encodeYaml(value: Ordered, margin = ''): string {
   if (typeof value === 'string') return yamlString(value, margin);
   if (typeof value !== 'object' || value === null) return String(value);
@@ -53,7 +53,7 @@ const escapes: Record<string, string> = {
   '\\': '\\',
 };
 
-/** A key has no `margin`, and stays on one line. */
+/** Encodes a string. Without `margin`, as for a key, it stays on one line. */
 function yamlString(text: string, margin?: string): string {
   if (unprintable.test(text)) return doubleQuoted(text);
   if (text.includes('\n')) return margin === undefined || / $/m.test(text) ? doubleQuoted(text) : literal(text, margin);

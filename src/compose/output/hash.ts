@@ -14,7 +14,7 @@ function hashOf(fields: Fields): string {
   return createHash('sha256').update(encodeJson(fields)).digest('hex');
 }
 
-/** What does not call for a new container is left out. */
+/** Hashes a service, without the attributes whose change does not need a new container. */
 function hashOfService(service: Service, release?: string): string {
   const ignored = {
     build: undefined,

@@ -68,17 +68,23 @@ function presentStruct(data: Data, attribute: Attribute, format: Format): Ordere
   // Compose's structs for block devices lack the tags that would name their fields in lower case.
   const isCapitalised = format === 'json' && attribute.pattern.startsWith('services.*.blkio_config.');
   for (const [key, field] of attribute.children) {
-    const isEmbedded = alwaysInJson.has(field.pattern);
-    const value = presentAt(data[key] ?? (isEmbedded ? {} : undefined), field, format);
-    if (value === undefined || (isEmbedded ? format === 'yaml' && isEmpty(value) : isLeftOut(value, field))) continue;
-    fields.set(isCapitalised ? key.charAt(0).toUpperCase() + key.slice(1) : key, value);
+    const value = presentField(data[key], field, format);
+    if (value !== undefined) fields.set(isCapitalised ? key.charAt(0).toUpperCase() + key.slice(1) : key, value);
   }
-  if (format === 'yaml' || attribute.pattern === '') {
-    for (const [key, value] of sortedEntries(data, format)) {
-      if (key.startsWith('x-')) fields.set(key, presentAt(value, undefined, format) ?? null);
-    }
+  const printsExtensions = format === 'yaml' || attribute.pattern === '';
+  for (const [key, value] of printsExtensions ? sortedEntries(data, format) : []) {
+    if (key.startsWith('x-')) fields.set(key, presentAt(value, undefined, format) ?? null);
   }
   return fields;
+}
+
+/** A field of a struct as Compose prints it, or undefined if Compose leaves it out. */
+function presentField(held: unknown, field: Attribute, format: Format): Ordered | undefined {
+  const isEmbedded = alwaysInJson.has(field.pattern);
+  const value = presentAt(held ?? (isEmbedded ? {} : undefined), field, format);
+  if (value === undefined) return undefined;
+  const isOmitted = isEmbedded ? format === 'yaml' && isEmpty(value) : isLeftOut(value, field);
+  return isOmitted ? undefined : value;
 }
 
 function isEmpty(value: Ordered): boolean {

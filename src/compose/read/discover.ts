@@ -107,7 +107,7 @@ function findFiles(start: string, reader: Reader): string[] {
   }
 }
 
-/** From the flag, the variable, the last `name` in the files or the directory, in that order. */
+/** The project's name: from `-p`, `COMPOSE_PROJECT_NAME`, the last `name` in the files or the directory, in that order. */
 export function projectNameOf(flag: string | undefined, part: Part, documents: Node[], reader: Reader): string {
   const normalise = (name: string): string =>
     name

@@ -10,7 +10,7 @@ export type Environment = ReadonlyMap<string, string>;
 
 /** Substitutes variables in every string value. Keys stay as they are. */
 export function interpolate(root: Node, rootPath: AttributePath, environment: Environment, notify: Notify): Node {
-  // An anchor's value is shared by its aliases, and is done once.
+  // An anchor's value is shared by its aliases, so it is interpolated once.
   const done = new Map<object, Node['value']>();
   let added = 0;
 

@@ -23,7 +23,7 @@ export function parseDocuments(source: Source, notify: Notify): Node[] {
   return documents;
 }
 
-// YAML takes it for a letter, so a file pasted from a web page would fail far from the cause, or be misread.
+// YAML takes a no-break space for a letter, so a file pasted from a web page would fail far from the cause, or be misread.
 function refuseNoBreakSpace(source: Source): void {
   if (!source.text.includes('\u00a0')) return;
   // A line that continues a string may start with one.

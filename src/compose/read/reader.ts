@@ -14,7 +14,7 @@ const reasons: Record<string, string> = {
   ELOOP: 'is a loop of symbolic links',
 };
 
-/** One load's access to files. It remembers what it looked at and what the user should be told. */
+/** Reads the files for one load of a project, and collects their paths and the notices for the user. */
 export class Reader {
   readonly #cwd: string;
   readonly #given: ReadonlyMap<string, Buffer>;
@@ -33,7 +33,7 @@ export class Reader {
     return [...this.#notices.values()];
   }
 
-  /** A message is kept once, with its first place. */
+  /** Records a notice. A repeated message is recorded once, with its first place. */
   readonly notify: Notify = (notice) => {
     if (!this.#notices.has(notice.message)) this.#notices.set(notice.message, notice);
   };
@@ -55,7 +55,7 @@ export class Reader {
     }
   }
 
-  /** `file` is absolute, or `-` for standard input. `hint` is the way out where it cannot be read. */
+  /** `file` is absolute, or `-` for standard input. `hint` goes into the error if the file cannot be read. */
   read(file: string, hint: string): Source {
     let source = this.#sources.get(file);
     if (!source) {

@@ -7,7 +7,7 @@ import { problem } from '../problem.ts';
 const quoteIt = 'put the value in single quotes';
 const alignIt = 'indent it like the lines that it belongs with';
 
-// Only the first error is told, and the library is slow to make each one.
+// Only the first error is reported, and the library is slow to make each one.
 const enoughErrors = 100;
 
 // The library's own messages quote the source, which may be a secret.
@@ -33,30 +33,35 @@ export function parseSyntax(source: Source): Document.Parsed[] {
   return lenient;
 }
 
-function compose(source: Source, lexemes: Iterable<string>): Document.Parsed[] {
+function parseTokens(source: Source, lexemes: Iterable<string>): CST.Token[] {
   const parser = new Parser();
-  const tokens = [];
-  let strays = 0;
+  const tokens: CST.Token[] = [];
+  let errors = 0;
   let dashes = 0;
   for (const lexeme of lexemes) {
     for (const token of parser.next(lexeme)) {
       tokens.push(token);
-      if (token.type === 'error') strays++;
+      errors += Number(token.type === 'error');
     }
-    if (parser.stack.at(-1)?.type === 'error') strays++;
+    errors += Number(parser.stack.at(-1)?.type === 'error');
     // Where a list cannot start, the parser takes a run of dashes without nesting them.
     if (!lexeme.startsWith(' ')) dashes = lexeme === '-' ? dashes + 1 : 0;
     if (Math.max(parser.stack.length, dashes) > limits.yamlDepth)
       throw explain(source, parser.offset, 'RESOURCE_EXHAUSTION');
-    if (strays > enoughErrors) break;
+    if (errors > enoughErrors) break;
   }
-  tokens.push(...parser.end());
+  return [...tokens, ...parser.end()];
+}
+
+function compose(source: Source, lexemes: Iterable<string>): Document.Parsed[] {
+  const tokens = parseTokens(source, lexemes);
   // The library's check for repeated keys takes quadratic time.
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, resolveKnownTags: false });
   const inner = composer as unknown as { onError(at: unknown, code: string, message: string, warning?: true): void };
   const record = inner.onError;
   let errors = 0;
   inner.onError = (at, code, message, warning) => {
+    // The library gives these two the same codes as real errors, so only their text tells them apart.
     const isAcceptedByCompose = warning || /^(Comments must be separated|Invalid escape sequence \\')/.test(message);
     if (!isAcceptedByCompose && errors++ < enoughErrors) record(at, code, message);
   };
@@ -95,7 +100,7 @@ function* lexLeniently(text: string): Iterable<string> {
     if (previous === '-' && inner.charAt(0) === ',' && (lexeme === CST.SCALAR || lexeme === '')) continue;
     // Compose also reads the dash of `[cat, -]` as a string.
     if (lexeme === '-' && inner.flowLevel > 0 && previous !== CST.SCALAR) yield CST.SCALAR;
-    // To Compose, the colon of `*name: value` is no part of the alias.
+    // To Compose, the colon of `*name: value` is not part of the alias.
     const isAliasKey = previous !== CST.SCALAR && /^\*[\w-]+:$/.test(lexeme);
     if (isAliasKey && inner.flowLevel === 0) inner.indentNext = inner.indentValue + 1;
     yield* isAliasKey ? [lexeme.slice(0, -1), ':'] : [lexeme];

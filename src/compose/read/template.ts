@@ -3,7 +3,7 @@ import { invalid } from '../problem.ts';
 
 export interface VariableScope {
   lookup(name: string): string | undefined;
-  /** Told of each variable that is not set and has no default. */
+  /** Called for each variable that is not set and has no default. */
   warn(message: string, hint: string): void;
 }
 
@@ -17,20 +17,9 @@ export function substitute(template: string, scope: VariableScope, depth = 0): s
   let result = '';
   let from = 0;
   for (let match = reference.exec(template); match; match = reference.exec(template)) {
-    const [whole, bare, name, operator] = match;
-    result += template.slice(from, match.index);
-    if (whole === '$$') result += '$';
-    else if (bare)
-      result += variable(bare, scope, /^[A-Z_][A-Z_\d]*$/.test(bare) && !/\w/.test(template.charAt(match.index - 1)));
-    else if (name && operator === '}') result += variable(name, scope, true);
-    else {
-      const end = closingBrace(template, reference.lastIndex);
-      if (!name || !operator || end < 0)
-        throw invalid('"${" starts no valid variable', `write \${NAME} or \${NAME:-default}, or ${escapeIt}`);
-      const operand = template.slice(reference.lastIndex, end);
-      result += applyOperator(name, operator, scope, () => substitute(operand, scope, depth + 1));
-      reference.lastIndex = end + 1;
-    }
+    const { value, end } = expand(match, scope, depth);
+    result += template.slice(from, match.index) + value;
+    reference.lastIndex = end;
     from = reference.lastIndex;
     if (result.length > template.length + limits.expandedLength) {
       throw invalid(
@@ -42,11 +31,29 @@ export function substitute(template: string, scope: VariableScope, depth = 0): s
   return result + template.slice(from);
 }
 
+/** The value of one reference, and where the reference ends in its template. */
+function expand(match: RegExpExecArray, scope: VariableScope, depth: number): { value: string; end: number } {
+  const { 0: whole, 1: bare, 2: name, 3: operator, index, input: template } = match;
+  const end = index + whole.length;
+  if (whole === '$$') return { value: '$', end };
+  if (bare) {
+    const isDeliberate = /^[A-Z_][A-Z_\d]*$/.test(bare) && !/\w/.test(template.charAt(index - 1));
+    return { value: variable(bare, scope, isDeliberate), end };
+  }
+  if (name && operator === '}') return { value: variable(name, scope, true), end };
+  const brace = closingBrace(template, end);
+  if (!name || !operator || brace < 0) {
+    throw invalid('"${" starts no valid variable', `write \${NAME} or \${NAME:-default}, or ${escapeIt}`);
+  }
+  const operand = (): string => substitute(template.slice(end, brace), scope, depth + 1);
+  return { value: applyOperator(name, operator, scope, operand), end: brace + 1 };
+}
+
 function tooDeep(): Error {
   return invalid(`variables are nested deeper than the limit of ${limits.variableDepth}`, escapeIt);
 }
 
-/** What follows a stray `$` is often the rest of a password, so only a name that looks deliberate is told. */
+/** What follows a stray `$` is often the rest of a password, so only a name that looks deliberate is printed. */
 function variable(name: string, scope: VariableScope, isDeliberate: boolean): string {
   const value = scope.lookup(name);
   if (value !== undefined) return value;

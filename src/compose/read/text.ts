@@ -23,7 +23,7 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   return text;
 }
 
-/** Without a mark, UTF-16 shows in the zero half of the first character, which is ASCII in all of these formats. */
+/** Detects the encoding. The first character is ASCII, so UTF-16 without a byte-order mark shows as a zero byte. */
 export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';

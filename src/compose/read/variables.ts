@@ -6,7 +6,7 @@ import { parseDotenv, parseRawEnv } from './dotenv.ts';
 import type { Environment } from './interpolate.ts';
 import type { Reader } from './reader.ts';
 
-/** Adds the variables of env files to an environment. Its own win, and then the later file's. */
+/** Adds the variables of env files to an environment. The environment wins over the files, and a later file over an earlier. */
 export function withEnvFiles(environment: Environment, files: string[], reader: Reader): Environment {
   const values = new Map<string, string>();
   for (const file of files) {

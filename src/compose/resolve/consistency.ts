@@ -14,11 +14,16 @@ export function checkConsistency(resources: Resources, enabled: Record<string, S
   };
   for (const [name, service] of Object.entries(enabled)) {
     refuse(['services', name], attributeFaults(service));
+    refuse(['services', name], mountFaults(service));
+    refuse(['services', name], deployFaults(service));
     refuse(['services', name], resourceFaults(service, resources));
     refuse(['services', name], dependencyFaults(service, resources.services, enabled));
+    refuse(['services', name], buildContextFaults(service, resources.services, enabled));
     refuse(['services', name], watchFaults(service));
   }
-  refuse([], declarationFaults(resources, tree));
+  refuse([], contentSourceFaults('secrets', resources, tree));
+  refuse([], contentSourceFaults('configs', resources, tree));
+  refuse([], externalVolumeFaults(resources));
   refuse(['services'], containerNameFaults(enabled));
   refuse(['services'], cycleFaults(enabled));
 }
@@ -45,6 +50,9 @@ function* attributeFaults(service: Service): Iterable<Fault> {
   if (service.container_name && (service.scale ?? deploy?.replicas ?? 1) > 1) {
     yield [['container_name'], 'cannot name several replicas', 'remove it, or run one replica'];
   }
+}
+
+function* mountFaults(service: Service): Iterable<Fault> {
   for (const [index, mount] of (service.volumes ?? []).entries()) {
     if (mount.type === 'bind' && mount.source === undefined)
       yield [['volumes', index], 'needs "source"', 'add the path on the host'];
@@ -56,19 +64,23 @@ function* attributeFaults(service: Service): Iterable<Fault> {
     if (targets.has(target)) yield [['tmpfs', index], 'has the same target as another mount', 'keep one of them'];
     targets.add(target);
   }
+}
 
+/** Several attributes can be written both on the service and under `deploy`. The two must agree. */
+function* deployFaults(service: Service): Iterable<Fault> {
+  const { deploy } = service;
   const { limits, reservations } = deploy?.resources ?? {};
-  const twins = [
+  const duplicates = [
     ['scale', 'replicas', deploy?.replicas],
     ['cpus', 'resources.limits.cpus', limits?.cpus],
     ['mem_limit', 'resources.limits.memory', limits?.memory],
     ['mem_reservation', 'resources.reservations.memory', reservations?.memory],
     ['pids_limit', 'resources.limits.pids', limits?.pids],
   ] as const;
-  for (const [key, twin, value] of twins) {
+  for (const [key, deployKey, value] of duplicates) {
     const isSet = key === 'scale' ? service.scale !== undefined : Boolean(Number(service[key]));
     if (isSet && value !== undefined && value !== service[key])
-      yield [[key], `differs from deploy.${twin}`, 'keep one of them'];
+      yield [[key], `differs from deploy.${deployKey}`, 'keep one of them'];
   }
   for (const [index, device] of (reservations?.devices ?? []).entries()) {
     if (device.count !== undefined && device.device_ids) {
@@ -112,53 +124,61 @@ function* resourceFaults(service: Service, resources: Resources): Iterable<Fault
   }
 }
 
+/** The fault for a reference to a service that does not exist or is not enabled. */
+function missingService(name: string, path: AttributePath, all: Record<string, Service>): Fault {
+  if (!Object.hasOwn(all, name)) {
+    return [path, `there is no service "${name}"`, nearMiss(name, Object.keys(all)) ?? 'define it, or remove this'];
+  }
+  const profile = all[name]?.profiles?.[0];
+  const optional = path[0] === 'depends_on' ? ', or add  required: false' : '';
+  return [path, `the service "${name}" is in a profile that is not active`, `run with --profile ${profile}${optional}`];
+}
+
 function* dependencyFaults(
   service: Service,
   all: Record<string, Service>,
   enabled: Record<string, Service>,
 ): Iterable<Fault> {
-  const missing = (name: string, path: AttributePath): Fault => {
-    if (!Object.hasOwn(all, name))
-      return [path, `there is no service "${name}"`, nearMiss(name, Object.keys(all)) ?? 'define it, or remove this'];
-    const profile = all[name]?.profiles?.[0];
-    const optional = path[0] === 'depends_on' ? ', or add  required: false' : '';
-    return [
-      path,
-      `the service "${name}" is in a profile that is not active`,
-      `run with --profile ${profile}${optional}`,
-    ];
-  };
   for (const [name, { required }] of Object.entries(service.depends_on ?? {})) {
     if (Object.hasOwn(required ? enabled : all, name)) continue;
-    yield missing(
-      name,
-      serviceReferences(service).find((reference) => reference.name === name)?.path ?? ['depends_on', name],
-    );
+    const reference = serviceReferences(service).find((other) => other.name === name);
+    yield missingService(name, reference?.path ?? ['depends_on', name], all);
   }
+}
+
+function* buildContextFaults(
+  service: Service,
+  all: Record<string, Service>,
+  enabled: Record<string, Service>,
+): Iterable<Fault> {
   for (const [key, context] of Object.entries(service.build?.additional_contexts ?? {})) {
     const name = context.match(/^service:(.*)/)?.[1];
     const path = ['build', 'additional_contexts', key];
     if (name === undefined) continue;
-    if (!Object.hasOwn(enabled, name)) yield missing(name, path);
+    if (!Object.hasOwn(enabled, name)) yield missingService(name, path, all);
     if (!enabled[name]?.build)
       yield [path, `the service "${name}" has no "build"`, 'use docker-image://… for an image'];
   }
 }
 
-function* declarationFaults(resources: Resources, tree: Node): Iterable<Fault> {
-  for (const section of ['secrets', 'configs'] as const) {
-    const kinds = section === 'secrets' ? ['file', 'environment'] : ['file', 'environment', 'content'];
-    const choices = kinds.map((kind) => `"${kind}"`).join(', ');
-    for (const [name, object] of Object.entries(resources[section])) {
-      const node = nearestNode(tree, [section, name]);
-      const given = kinds.filter((kind) => childNode(node, kind));
-      if (section === 'secrets' && object.environment === '')
-        yield [[section, name, 'environment'], 'is empty', 'give the name of a variable'];
-      if (given.length > 1) yield [[section, name], `has more than one of ${choices}`, 'keep one of them'];
-      if (given.length === 0 && (section === 'secrets' ? !object.external : object.external === undefined))
-        yield [[section, name], `needs one of ${choices}`, 'add one, or  external: true'];
-    }
+/** A secret or a config takes its content from exactly one source, unless it is external. */
+function* contentSourceFaults(section: 'secrets' | 'configs', resources: Resources, tree: Node): Iterable<Fault> {
+  const isSecret = section === 'secrets';
+  const kinds = isSecret ? ['file', 'environment'] : ['file', 'environment', 'content'];
+  const choices = kinds.map((kind) => `"${kind}"`).join(', ');
+  for (const [name, { environment, external }] of Object.entries(resources[section])) {
+    const node = nearestNode(tree, [section, name]);
+    const given = kinds.filter((kind) => childNode(node, kind));
+    const needsSource = isSecret ? !external : external === undefined;
+    if (isSecret && environment === '')
+      yield [[section, name, 'environment'], 'is empty', 'give the name of a variable'];
+    if (given.length > 1) yield [[section, name], `has more than one of ${choices}`, 'keep one of them'];
+    if (given.length === 0 && needsSource)
+      yield [[section, name], `needs one of ${choices}`, 'add one, or  external: true'];
   }
+}
+
+function* externalVolumeFaults(resources: Resources): Iterable<Fault> {
   for (const [name, volume] of Object.entries(resources.volumes)) {
     const extra =
       volume.external && (['driver', 'driver_opts', 'labels'] as const).find((key) => volume[key] !== undefined);

@@ -5,7 +5,7 @@ import { placeOf } from '../place.ts';
 import { formatPath } from '../problem.ts';
 import type { AttributePattern } from '../schema/schema.ts';
 
-/** What only a Swarm applies, each with everything beneath it. */
+/** The attributes that only a Swarm applies. Each includes the attributes beneath it. */
 export const swarmOnly: AttributePattern[] = [
   'services.*.deploy.mode',
   'services.*.deploy.endpoint_mode',

@@ -131,32 +131,43 @@ export class UnusableRule extends Failure {
   }
 }
 
-/** `faults` are those of `withExperimentalRules`. */
+function* ruleFaults(rule: WatchRule, service: Service): Iterable<Fault> {
+  yield* syncBackFaults(rule);
+  yield* beforeRestartFaults(rule);
+  if (rule.action === 'rebuild' && !service.build) {
+    yield [
+      [],
+      '"rebuild" needs the service to have a "build" section',
+      'add one, or use the action "sync+restart" or "restart"',
+    ];
+  }
+  if (rule.action === 'sync+exec' && !rule.exec?.command.length) {
+    yield [[], '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }'];
+  }
+}
+
+function* serviceFaults(service: Service): Iterable<Fault> {
+  if (![undefined, 'process', 'container'].includes(service['x-restart'])) {
+    yield [['x-restart'], 'must be "process" or "container"', 'for example  x-restart: process'];
+  }
+  for (const [index, rule] of (service.develop?.watch ?? []).entries()) {
+    for (const [path, message, hint] of ruleFaults(rule, service))
+      yield [['develop', 'watch', index, ...path], message, hint];
+  }
+}
+
+/** Throws `UnusableRule` for the first rule that cannot run. `faults` comes from `withExperimentalRules`. */
 export function refuseUnusableRules(project: Project, faults: Map<string, Failure>): void {
-  const unusable = (path: AttributePath, message: string, hint: string): UnusableRule =>
-    new UnusableRule(project, { message: `${formatPath(path)}: ${message}`, place: project.placeOf(path), hint });
   for (const [name, service] of Object.entries(project.services)) {
     const fault = faults.get(name);
     if (fault) throw new UnusableRule(project, fault);
-    if (![undefined, 'process', 'container'].includes(service['x-restart'])) {
-      const hint = 'for example  x-restart: process';
-      throw unusable(['services', name, 'x-restart'], 'must be "process" or "container"', hint);
-    }
-    for (const [index, rule] of (service.develop?.watch ?? []).entries()) {
-      const { action, exec } = rule;
-      const at = ['services', name, 'develop', 'watch', index];
-      for (const [path, message, hint] of [...syncBackFaults(rule), ...beforeRestartFaults(rule)])
-        throw unusable([...at, ...path], message, hint);
-      if (action === 'rebuild' && !service.build) {
-        throw unusable(
-          at,
-          '"rebuild" needs the service to have a "build" section',
-          'add one, or use the action "sync+restart" or "restart"',
-        );
-      }
-      if (action === 'sync+exec' && !exec?.command.length) {
-        throw unusable(at, '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }');
-      }
+    for (const [below, message, hint] of serviceFaults(service)) {
+      const path = ['services', name, ...below];
+      throw new UnusableRule(project, {
+        message: `${formatPath(path)}: ${message}`,
+        place: project.placeOf(path),
+        hint,
+      });
     }
   }
 }

@@ -4,8 +4,8 @@ import { type Notify, nearMiss, remark } from '../problem.ts';
 import { type Attribute, attributeAt, attributeBelow } from './schema.ts';
 
 /**
- * Leaves out, with a warning, each attribute that the schema lacks, since a later Compose may know it. A slip of the
- * pen in a watch rule is left for validation to refuse: without its `ignore`, a rule would sync what it must not.
+ * Leaves out, with a warning, each attribute that the schema lacks, since a later Compose may know it. A typo
+ * in a watch rule is left for validation to refuse: without its `ignore`, a rule would sync what it must not.
  */
 export function withoutLaterAttributes(
   node: Node,

@@ -71,7 +71,7 @@ export function expandPorts(tree: Node): Node {
   return rewrite(tree, [], { 'services.*.ports': expandList });
 }
 
-/** Of the entries for one port, the last takes the place of the first. */
+/** Expands port ranges. If a port is listed twice, the later entry replaces the earlier one, in its position. */
 function expandList(list: Node): Node {
   const unique = new Map<string, Node>();
   const keyOf = (port: Port): string =>

@@ -52,7 +52,7 @@ export type PathTable<T> = Record<AttributePattern, T | undefined>;
 export interface Attribute {
   pattern: AttributePattern;
   shape: Shape;
-  /** A struct's by key; a list's or a dict's under `*`. */
+  /** The fields of a struct by key, or the item of a list or a dict under `*`. */
   children: Map<string, Attribute>;
 }
 
@@ -67,12 +67,12 @@ function attributeOf(pattern: AttributePattern, shape: Shape): Attribute {
 
 const root = attributeOf('', project);
 
-/** Undefined for an `x-` extension or an unknown key. */
+/** The child attribute with this key. It is undefined for an `x-` extension or an unknown key. */
 export function attributeBelow(parent: Attribute | undefined, key: string | number): Attribute | undefined {
   return parent?.children.get(parent.shape.kind === 'struct' ? String(key) : '*');
 }
 
-/** `path` must be one that the schema has. */
+/** The attribute at `path`, which must exist in the schema. */
 export function attributeAt(path: AttributePath): Attribute {
   const attribute = path.reduce(attributeBelow, root);
   if (!attribute) throw new Error(`the schema has no ${path.join('.')}`);

@@ -11,7 +11,7 @@ interface Traits {
 
 export interface Leaf extends Traits {
   kind: 'leaf';
-  /** Completes "must be …". */
+  /** Describes the type in an error message, after the words "must be". */
   expected: string;
   /** The canonical value, or undefined where the written one does not fit. */
   read(value: NonNullable<Scalar>, text: string): Scalar | undefined;
@@ -31,7 +31,7 @@ interface Struct extends Traits {
   kind: 'struct';
   fields: Map<string, Shape>;
   required: string[];
-  /** What it may be in place of a mapping. */
+  /** The scalar type that is accepted in place of the mapping. */
   orLeaf?: Leaf;
 }
 
