@@ -102,8 +102,6 @@ function folderStandIn(bind: ProjectBind, service: Service, folders: ProjectBind
     if (inner.isDatabase || !inner.isReadable) standIn.foreign.push(relative);
     else if (!standIn.volumes.some((stored) => stored.target === target)) standIn.volumes.push({ ...inner, target });
   }
-  // A volume's owner can only be set through a writable folder above it, so a read-only container mounts it in one too.
-  if (service.read_only && bind.isWritable) standIn.volumes.push(...standIn.volumes.map(hidden));
   return standIn;
 }
 
@@ -175,9 +173,6 @@ function withStandIns(service: Service, standIns: StandIn[]): Service {
   const added = [...stored].map(
     ([target, relative]): Mount => ({ type: 'volume', source: keyOf(relative), target, volume: { nocopy: true } }),
   );
-  if (service.read_only && added.some(({ target }) => target.startsWith(hiddenFolder))) {
-    added.push({ type: 'volume', source: 'bind-mount-points', target: hiddenFolder });
-  }
   const bound = standIns.map(({ bind }) => bind.target);
   const written = (service.develop?.watch ?? []).map((rule) => ignoring(rule, bound));
   const mounted = declaredMountsOf(service).map(({ target }) => posix.resolve('/', target));
@@ -196,7 +191,8 @@ function withStandIns(service: Service, standIns: StandIn[]): Service {
 function ruleOf({ bind, volumes, target, foreign }: StandIn): WatchRule {
   const synced: SyncedBind = {
     index: bind.index,
-    volumes: volumes.map(({ target: path, mode }) => ({ path, mode })),
+    // A service that only reads a volume has no say in who owns it.
+    volumes: bind.isWritable ? volumes.map(({ target: path, mode }) => ({ path, mode })) : [],
     link: target === bind.target ? undefined : bind.target,
     isDatabase: bind.isDatabase,
   };
