@@ -21,7 +21,8 @@ export function dockerVolume({ engine, project, node }: VolumeHome, details: Vol
     open: (task) =>
       withHelper(engine, { project, volume: name, path: volumePath }, async (id) => {
         const helper = await engine.containers.inspect(id);
-        if (!helper) throw new Failure(`the container that reads the volume ${name} was removed`, { hint: 'try again' });
+        if (!helper)
+          throw new Failure(`the container that reads the volume ${name} was removed`, { hint: 'try again' });
         return task(dockerTarget(engine, helper, { service: '', replica: 0, name, node }));
       }),
   };

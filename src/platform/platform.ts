@@ -4,6 +4,7 @@ import type { ContainerEvent, Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import type { StackHooks } from '../stack/scope.ts';
 import type { FileRecord } from '../state/file-record.ts';
+import type { ProjectVolume, Storage } from '../sync/project-volume.ts';
 import type { Target } from '../sync/target.ts';
 
 export type { LogLine, LogOptions };
@@ -59,7 +60,9 @@ export interface DeploymentListener {
 }
 
 /** `beforeStart` is only for a platform that holds the start back until it has resolved. */
-export interface DeploymentHooks extends StackHooks {
+export interface DeploymentHooks extends Omit<StackHooks, 'mayRemoveVolume'> {
+  /** Keeps copies of what only this volume holds, and returns whether it may be removed. */
+  beforeRemoveVolume?(volume: ProjectVolume): Promise<boolean>;
   /** What was synced to a container. A platform that copies those files to its successor notes them there too. */
   recordOf?(service: string, containerId: string): FileRecord;
 }
@@ -138,6 +141,7 @@ export interface Platform {
   readonly address: string;
   /** Makes no call. */
   open(project: Project, options: DeploymentOptions): Deployment;
+  storageOf(projectName: string): Promise<Storage>;
   /** Drops every connection. */
   close(): void;
 }

@@ -37,6 +37,8 @@ export interface StackHooks {
   afterProcessRestart?(service: string, containerId: string): void;
   /** A container has stopped, and is removed once this resolves. Its successor, if any, does not wait. */
   beforeRemove?(service: string, containerId: string): Promise<void>;
+  /** Asked before a volume is removed. It stays if the answer is false. */
+  mayRemoveVolume?(name: string): Promise<boolean>;
   /** Whether only the user may start or replace it: it was stopped on purpose, or is another checkout's. */
   isLeftAlone?(service: string, containerId: string): boolean;
   stops?: StopLessons;

@@ -1,9 +1,11 @@
 import type { Project } from '../compose/model.ts';
 import { EngineError } from '../engine/engine.ts';
+import { Failure } from '../events/failure.ts';
 import { removeReplica } from './containers/lifecycle.ts';
 import { removeStepContainers } from './containers/pre-start.ts';
 import { label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
+import { removeHelpersOf } from './resources/helper-container.ts';
 import type { StackScope } from './scope.ts';
 import { isAnonymous } from './spec/mounts.ts';
 import { together } from './together.ts';
@@ -48,8 +50,7 @@ function sharedServices({ services, borrowedServices }: Project): Set<string> {
 
 /** Removes the containers of every service in the file but the shared ones, then the networks that they leave free. */
 export async function takeDown(scope: StackScope, withVolumes: boolean): Promise<void> {
-  const { engine, project } = scope;
-  const ours = { [label.project]: project.name };
+  const { project } = scope;
   const all = await listReplicas(scope);
   const shared = sharedServices(project);
   const staying = new Set(all.map(({ service }) => service).filter((service) => shared.has(service)));
@@ -60,7 +61,7 @@ export async function takeDown(scope: StackScope, withVolumes: boolean): Promise
     (name) => project.services[name]?.pre_start && !staying.has(name),
   );
   await together(withSteps, (name) => removeStepContainers(scope, name));
-  await inReverseOrder(scope, replicas, (replica) => removeReplica(scope, replica, withVolumes));
+  await inReverseOrder(scope, replicas, (replica) => removeReplica(scope, replica));
   warnOfOrphans(scope, all);
   if (staying.size > 0) {
     scope.warn({
@@ -69,44 +70,74 @@ export async function takeDown(scope: StackScope, withVolumes: boolean): Promise
     });
   }
 
-  const external = new Set(
-    [...Object.values(project.networks), ...Object.values(project.volumes)]
-      .filter((x) => x.external)
-      .map((x) => x.name),
+  await removeNetworks(scope, [...staying]);
+  if (withVolumes)
+    await removeVolumes(
+      scope,
+      replicas,
+      all.filter(({ service }) => staying.has(service)),
+    );
+}
+
+async function removeNetworks(scope: StackScope, stayingServices: string[]): Promise<void> {
+  const { engine, project } = scope;
+  const inUse = stayingServices.flatMap((name) => Object.keys(project.services[name]?.networks ?? {}));
+  const kept = Object.entries(project.networks)
+    .filter(([key, { external }]) => external || inUse.includes(key))
+    .map(([, { name }]) => name);
+  const found = await engine.networks.list({ [label.project]: project.name });
+  await together(
+    found.filter(({ Name }) => !kept.includes(Name)),
+    ({ Name }) => removeUnlessUsed(scope, 'network', Name),
   );
-  const inUse = {
-    network: [...staying]
-      .flatMap((name) => Object.keys(project.services[name]?.networks ?? {}))
-      .map((key) => project.networks[key]?.name),
-    volume: all.flatMap(({ service, mounts }) => (staying.has(service) ? mounts.map(({ Name }) => Name) : [])),
-  };
-  const bound = (withVolumes && (await scope.hooks.binds?.undeclaredVolumes(scope))) || [];
-  const declared = new Set([...Object.values(project.volumes).map(({ name }) => name), ...bound]);
-  const [networks, volumes] = await Promise.all([
-    engine.networks.list(ours),
-    withVolumes ? engine.volumes.list(ours) : [],
-  ]);
-  // The engine leaves an anonymous volume that a recreate handed on, since it was then mounted by name.
-  const anonymous = withVolumes ? replicas.flatMap(({ mounts }) => mounts.filter(isAnonymous)) : [];
-  const removals = [
-    ...networks.map(({ Name }) => ({ resource: 'network' as const, name: Name })),
-    ...[...volumes.filter(({ Name }) => declared.has(Name)), ...anonymous].map(({ Name = '' }) => ({
-      resource: 'volume' as const,
-      name: Name,
-    })),
-  ].filter(({ resource, name }) => !external.has(name) && !inUse[resource].includes(name));
-  await together(removals, async ({ resource, name }) => {
-    try {
-      await engine[`${resource}s`].remove(name);
-      scope.emit({ type: 'stack', resource, name, step: 'removed' });
-    } catch (error) {
-      if (!(error instanceof EngineError && (error.status === 403 || error.status === 409))) throw error;
-      scope.warn({
-        message: `the ${resource} ${name} stays, because another container uses it`,
-        hint: `see which with  docker ps -a --filter ${resource}=${name}`,
-      });
-    }
-  });
+}
+
+/** Removes the project's volumes and the anonymous ones of `removed`. Fails if one had to stay for the data in it. */
+async function removeVolumes(scope: StackScope, removed: Replica[], left: Replica[]): Promise<void> {
+  const { engine, project, hooks } = scope;
+  const declared = Object.values(project.volumes).flatMap(({ name, external }) => (external ? [] : name));
+  const known = [...declared, ...((await hooks.binds?.undeclaredVolumes(scope)) ?? [])];
+  const named = (await engine.volumes.list({ [label.project]: project.name })).filter(({ Name }) =>
+    known.includes(Name),
+  );
+  const anonymous = removed.flatMap(({ mounts }) => mounts.filter(isAnonymous));
+  const names = new Set([...named, ...anonymous].map(({ Name = '' }) => Name));
+  for (const { Name = '' } of left.flatMap(({ mounts }) => mounts)) names.delete(Name);
+  for (const { name, external } of Object.values(project.volumes)) if (external) names.delete(name);
+
+  const kept: string[] = [];
+  for (const name of names) if ((await hooks.mayRemoveVolume?.(name)) === false) kept.push(name);
+  await together(
+    [...names].filter((name) => !kept.includes(name)),
+    async (name) => {
+      await removeHelpersOf(engine, name);
+      await removeUnlessUsed(scope, 'volume', name);
+    },
+  );
+  if (kept.length > 0) throw keptVolumes(kept);
+}
+
+/** The failure of a `down --volumes` that could not keep a copy of the data in these volumes. */
+export function keptVolumes(names: string[]): Failure {
+  return new Failure(
+    `these volumes were not removed, because no copy of their data could be kept: ${names.join(', ')}`,
+    {
+      hint: `to remove them with their data, run  docker volume rm ${names.join(' ')}`,
+    },
+  );
+}
+
+async function removeUnlessUsed(scope: StackScope, resource: 'network' | 'volume', name: string): Promise<void> {
+  try {
+    await scope.engine[`${resource}s`].remove(name);
+    scope.emit({ type: 'stack', resource, name, step: 'removed' });
+  } catch (error) {
+    if (!(error instanceof EngineError && (error.status === 403 || error.status === 409))) throw error;
+    scope.warn({
+      message: `the ${resource} ${name} stays, because another container uses it`,
+      hint: `see which with  docker ps -a --filter ${resource}=${name}`,
+    });
+  }
 }
 
 export function warnOfOrphans({ project, warn }: StackScope, replicas: Replica[]): void {

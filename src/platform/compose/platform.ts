@@ -1,8 +1,10 @@
 import type { Project } from '../../compose/model.ts';
 import type { Engine } from '../../engine/engine.ts';
+import { label } from '../../stack/labels.ts';
 import { isUp } from '../../stack/replica.ts';
 import { Stack, type StackHooks } from '../../stack/stack.ts';
 import { bindHooks } from '../../sync-binds/hooks.ts';
+import { dockerVolume, storageOn } from '../docker-volumes.ts';
 import type { Deployment, DeploymentOptions, Platform } from '../platform.ts';
 import { ComposeContainers } from './containers.ts';
 
@@ -11,6 +13,11 @@ function open(engine: Engine, project: Project, { emit, hooks = {}, listener }: 
   const stackHooks: StackHooks = {
     ...hooks,
     binds: bindHooks,
+    async mayRemoveVolume(name) {
+      const details = await engine.volumes.inspect(name);
+      const volume = details && dockerVolume({ engine, project: project.name }, details);
+      return !volume || ((await hooks.beforeRemoveVolume?.(volume)) ?? true);
+    },
     async beforeStart(service, id) {
       if (!hooks.beforeStart) return;
       await containers.meet(id);
@@ -53,6 +60,7 @@ export function composePlatform(engine: Engine): Platform {
     id: engine.info.id,
     address: engine.info.address,
     open: (project, options) => open(engine, project, options),
+    storageOf: (project) => storageOn({ engine, project }, { [label.project]: project }),
     close: () => engine.close(),
   };
 }

@@ -150,7 +150,7 @@ export class SwarmDeployment implements Deployment {
 
   async down({ volumes }: { volumes: boolean }): Promise<void> {
     await Promise.all(Object.keys(this.#project.services).map((name) => this.#runHook('beforeRemove', name)));
-    await removeStack(this.api, this.nodes, this.options.emit, volumes);
+    await removeStack(this.api, this.nodes, this.options, volumes);
   }
 
   async #start(name: string, service: SwarmService | undefined, signal: AbortSignal): Promise<void> {

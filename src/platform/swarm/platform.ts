@@ -1,9 +1,11 @@
 import type { Engine } from '../../engine/engine.ts';
 import { Failure } from '../../events/failure.ts';
+import type { Storage } from '../../sync/project-volume.ts';
+import { storageOn } from '../docker-volumes.ts';
 import type { Platform } from '../platform.ts';
 import { listNodes, StackApi, type SwarmInfo, swarmInfoOf } from './api.ts';
 import { SwarmDeployment } from './deployment.ts';
-import { assertNodesExist, type NodeOptions, Nodes } from './nodes.ts';
+import { assertNodesExist, type NodeOptions, Nodes, type ReachedNode } from './nodes.ts';
 
 function notManager(address: string, { LocalNodeState, RemoteManagers }: SwarmInfo): Failure {
   const choose = 'choose a manager with  --context NAME  or DOCKER_HOST';
@@ -32,6 +34,17 @@ export async function swarmPlatform(manager: Engine, options: NodeOptions): Prom
     address,
     open: (project, how) =>
       new SwarmDeployment(new StackApi(manager, project.name), nodes, project, how, closed.signal),
+    async storageOf(project) {
+      const { labels } = new StackApi(manager, project);
+      const read = ({ engine, name: node }: ReachedNode): Promise<Storage> =>
+        storageOn({ engine, project, node }, labels, ({ State }) => State === 'running');
+      const all = await Promise.all((await nodes.reach()).map(read));
+      return {
+        volumes: all.flatMap(({ volumes }) => volumes),
+        bindSources: all.flatMap(({ bindSources }) => bindSources),
+        hasContainers: all.some(({ hasContainers }) => hasContainers),
+      };
+    },
     close(): void {
       closed.abort();
       nodes.close();

@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isEngineRefusal } from '../../engine/engine.ts';
-import type { Emit } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
+import { removeHelpersOf } from '../../stack/resources/helper-container.ts';
+import { keptVolumes } from '../../stack/teardown.ts';
+import { dockerVolume } from '../docker-volumes.ts';
+import type { DeploymentOptions } from '../platform.ts';
 import type { StackApi } from './api.ts';
 import { isNodeUp, type Nodes, nodeNameOf, type ReachedNode } from './nodes.ts';
 import { fileKinds } from './stack-file.ts';
@@ -23,20 +26,44 @@ async function onceReleased(subject: string, remove: () => Promise<void>): Promi
   }
 }
 
+async function removeVolumesOn(
+  { engine, name: node }: ReachedNode,
+  api: StackApi,
+  { emit, hooks }: DeploymentOptions,
+): Promise<void> {
+  const kept: string[] = [];
+  for (const details of await engine.volumes.list(api.labels)) {
+    const volume = dockerVolume({ engine, project: api.stack, node }, details);
+    if ((await hooks?.beforeRemoveVolume?.(volume)) === false) {
+      kept.push(volume.name);
+      continue;
+    }
+    await removeHelpersOf(engine, volume.name);
+    await onceReleased(`the volume ${volume.name} on ${node}`, () => engine.volumes.remove(volume.name));
+    emit({ type: 'stack', resource: 'volume', name: `${volume.name} on ${node}`, step: 'removed' });
+  }
+  if (kept.length === 0) return;
+  const { message, hint } = explanationOf(keptVolumes(kept));
+  throw new Failure(`on ${node}, ${message}`, { hint });
+}
+
 /** Removes what carries the stack's label, as `docker stack rm` does, and waits until it is gone. */
-export async function removeStack(api: StackApi, nodes: Nodes, emit: Emit, withVolumes: boolean): Promise<void> {
+export async function removeStack(
+  api: StackApi,
+  nodes: Nodes,
+  options: DeploymentOptions,
+  withVolumes: boolean,
+): Promise<void> {
+  const { emit } = options;
   const [services, reached] = await Promise.all([api.services(), nodes.reach()]);
   for (const [service, { ID, Spec }] of services) {
     await api.remove('services', ID);
     emit({ type: 'stack', service, resource: 'service', name: Spec.Name, step: 'removed' });
   }
   const clear = async (node: ReachedNode): Promise<void> => {
-    const { containers, volumes } = node.engine;
+    const { containers } = node.engine;
     while ((await containers.list(api.labels)).some(({ State }) => State === 'running')) await sleep(pollMs);
-    for (const { Name } of withVolumes ? await volumes.list(api.labels) : []) {
-      await onceReleased(`the volume ${Name} on ${node.name}`, () => volumes.remove(Name));
-      emit({ type: 'stack', resource: 'volume', name: `${Name} on ${node.name}`, step: 'removed' });
-    }
+    if (withVolumes) await removeVolumesOn(node, api, options);
   };
   const outcomes = await Promise.allSettled(reached.map(clear));
   for (const kind of fileKinds) {

@@ -57,11 +57,11 @@ export async function stopReplica(scope: StackScope, container: Replica): Promis
   report(scope, container, 'stopped');
 }
 
-export async function removeReplica(scope: StackScope, container: Replica, volumes = false): Promise<void> {
+export async function removeReplica(scope: StackScope, container: Replica): Promise<void> {
   await stopReplica(scope, container);
   await scope.hooks.binds?.afterStop(scope, container);
   await scope.hooks.beforeRemove?.(container.service, container.id);
-  await scope.engine.containers.remove(container.id, { force: true, volumes });
+  await scope.engine.containers.remove(container.id, { force: true });
   report(scope, container, 'removed');
 }
 
