@@ -8,9 +8,9 @@ import { announce } from './script.js';
 const release = 'trixie';
 const debianPackages = [
   ...['nodejs', 'python-is-python3', 'python3-flask', 'python3-django', 'python3-watchfiles', 'uvicorn', 'gunicorn'],
-  ...['php-cli', 'make', 'curl'],
+  ...['php-cli', 'php-fpm', 'nginx', 'make', 'curl'],
 ];
-const npmPackages = ['nodemon@3', 'vite@7'];
+const npmPackages = ['nodemon@3', 'npm@10', 'typescript@5', 'vite@7'];
 
 /** Named after its contents, so that a new list is a new install. */
 const root = path.join(
@@ -54,8 +54,8 @@ function install() {
 }
 
 /**
- * Gives the selected engine an image with node, nodemon, vite, python, flask, django-admin, uvicorn, gunicorn, php, make
- * and curl, and the user `app`. Its name is new each time, and `remove` takes it off the engine.
+ * Gives the selected engine an image with node, npm, nodemon, tsc, vite, python, flask, django-admin, uvicorn, gunicorn,
+ * php, php-fpm, nginx, make and curl, and the user `app`. Its name is new each time, and `remove` takes it off the engine.
  */
 export async function runtimesImage(env = process.env) {
   if (!fs.existsSync(root)) install();
