@@ -1,10 +1,10 @@
-/** What `--sync-binds` notes on the engine, where it outlasts the flag and the bind mount itself. */
+/** The labels that `--sync-binds` sets. They identify its volumes even after the flag or the bind mount is gone. */
 export const bindLabel = {
   /** On a container: its links into volumes, as JSON. */
   links: 'devwatch.bind-links',
-  /** On a volume: the folder that it stands for, as `/data` for the project's `./data`. */
+  /** On a volume: the folder that it replaces, as `/data` for the project's `./data`. */
   folder: 'devwatch.bind-folder',
-  /** The same, on a volume that holds one file. */
+  /** On a volume that holds one file: that file, in the same form. */
   file: 'devwatch.bind-file',
   /** On a volume that began as a copy of part of another: its `CopyOf`, as JSON. */
   copyOf: 'devwatch.bind-copy-of',

@@ -5,18 +5,19 @@ import { label } from '../stack/labels.ts';
 import type { StackScope } from '../stack/scope.ts';
 import { bindLabel } from './labels.ts';
 
-/** A volume that stands for a bind mount, under `--sync-binds`. */
+/** A volume that replaces a bind mount under `--sync-binds`. */
 export interface BindVolume {
   key: string;
   name: string;
-  /** The project's folder is `/`. */
+  /** The bound path, where `/` is the project's folder. */
   path: string;
   isFolder: boolean;
-  /** As the engine prints it. Empty for one that is only declared. */
+  /** When it was created, as the engine prints it. Empty if it is only declared. */
   created: string;
 }
 
-function bindVolumeOf(key: string, name: string, labels: Labels | undefined, created = ''): BindVolume[] {
+/** Returns one volume, or none if the labels are not those of `--sync-binds`. */
+export function bindVolumeOf(key: string, name: string, labels: Labels | undefined, created = ''): BindVolume[] {
   const [folder, file] = [labels?.[bindLabel.folder], labels?.[bindLabel.file]];
   const path = folder ?? file;
   return path === undefined ? [] : [{ key, name, path, created, isFolder: folder !== undefined }];
@@ -26,7 +27,7 @@ export function declaredBindVolumes({ volumes }: Project): BindVolume[] {
   return Object.entries(volumes).flatMap(([key, { name, labels }]) => bindVolumeOf(key, name, labels));
 }
 
-/** The engine is asked only for a project that has such volumes now. */
+/** The project's bind volumes on the engine. Without `--sync-binds` there are taken to be none. */
 export async function existingBindVolumes({ engine, project }: StackScope): Promise<BindVolume[]> {
   if (declaredBindVolumes(project).length === 0) return [];
   const found: (VolumeDetails & { CreatedAt?: string })[] = await engine.volumes.list({
@@ -41,14 +42,17 @@ function contains(folder: string, path: string): boolean {
   return path !== folder && path.startsWith(folder.replace(/\/?$/, '/'));
 }
 
-/** The innermost of these volumes whose folder holds the other's path. */
-export function volumeAround({ path }: BindVolume, volumes: BindVolume[]): BindVolume | undefined {
+/** The innermost of these volumes whose folder contains this path. */
+export function volumeAround({ path }: Pick<BindVolume, 'path'>, volumes: BindVolume[]): BindVolume | undefined {
   return volumes
     .filter((outer) => outer.isFolder && contains(outer.path, path))
     .sort((a, b) => b.path.length - a.path.length)[0];
 }
 
-/** A folder keeps its volume when its own bind goes, so the service mounts that wherever it shows the folder. */
+/**
+ * If a nested bind mount is removed from the Compose file, its files stay in their own volume. This returns the project
+ * with such volumes mounted wherever the service sees their folders.
+ */
 export function withFormerVolumes(project: Project, name: string, existing: BindVolume[]): Project {
   const service: Service = project.services[name] ?? {};
   const former = existing

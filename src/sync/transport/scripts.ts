@@ -123,21 +123,25 @@ export function inlineScript(path: string, bytes: Buffer, mode: number, owner: O
   return commands.join(' && ');
 }
 
+/** `fromEnd` is the step's position in its batch, counted backwards from -1. */
+function outcomeOf(status: number, said: string, fromEnd: number): Outcome {
+  if (status === 0) return { kind: 'done' };
+  if (status === statuses.occupied) return { kind: 'occupied' };
+  if (status === statuses.unexpected) return { kind: 'unexpected' };
+  // The steps that failed are retried one by one, so that each gets its own cause.
+  if (status === statuses.partial) return { kind: said.at(fromEnd) === '1' ? 'done' : 'unexpected' };
+  return { kind: 'refused', cause: { message: firstLine(said) || `a command ended with status ${status}` } };
+}
+
 /** The outcome of each step, from what the scripts of their batches printed. */
 export function outcomesIn(output: string, batches: Step[][]): [Step, Outcome][] {
   const fields = output.split('\0');
   return batches.flatMap((steps, index) => {
     const [said = '', status = '1'] = fields.slice(index * 2, index * 2 + 2);
-    const outcomeAt = (position: number): Outcome => {
-      if (status === '0') return { kind: 'done' };
-      if (Number(status) === statuses.occupied) return { kind: 'occupied' };
-      if (Number(status) === statuses.unexpected) return { kind: 'unexpected' };
-      // Those that failed are tried again alone, which gives each its own cause.
-      if (Number(status) === statuses.partial)
-        return { kind: said.at(position - steps.length) === '1' ? 'done' : 'unexpected' };
-      return { kind: 'refused', cause: { message: firstLine(said) || `a command ended with status ${status}` } };
-    };
-    return steps.map((step, position): [Step, Outcome] => [step, outcomeAt(position)]);
+    return steps.map((step, position): [Step, Outcome] => [
+      step,
+      outcomeOf(Number(status || 1), said, position - steps.length),
+    ]);
   });
 }
 
