@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Project } from '../compose/model.ts';
+import type { Project, RestartMode } from '../compose/model.ts';
 import type { FlagValues } from '../control/requests.ts';
 
 export interface ProjectFlag {
@@ -26,6 +26,12 @@ export const projectFlags: Record<string, ProjectFlag> = {
     description: 'sync the bind mounts inside the project instead of mounting them, as a remote engine needs',
     isPerEngine: true,
     apply: async (project) => (await import('../sync-binds/project.ts')).withSyncedBinds(project),
+  },
+  restart: {
+    description: 'restart only the process, or the whole container, in every watched service',
+    choices: ['process', 'container'],
+    apply: async (project, mode) =>
+      (await import('../supervisor/mode.ts')).withRestartMode(project, mode as RestartMode),
   },
 };
 

@@ -1,4 +1,6 @@
 import { type ContainerDetails, type Engine, EngineError } from '../engine/engine.ts';
+import { healthCheckOf } from '../readiness/health-check.ts';
+import { isSupervised } from '../supervisor/plan.ts';
 import { Refusal } from '../sync/target.ts';
 import { dockerTarget, type Identity } from './docker-target.ts';
 import type { Container } from './platform.ts';
@@ -26,7 +28,12 @@ export function dockerContainer(engine: Engine, details: ContainerDetails, ident
     exitCode: target.phase === 'exited' || target.phase === 'restarting' ? State.ExitCode : undefined,
     finishedAt: State.FinishedAt,
     health: (target.phase === 'running' && (State.Health?.Status as Container['health'])) || undefined,
+    healthCheck: healthCheckOf(details),
+    exposedPorts: Object.keys(details.Config.ExposedPorts ?? {}).flatMap((port) =>
+      port.endsWith('/tcp') ? Number.parseInt(port, 10) : [],
+    ),
     ports: portsOf(details),
+    isSupervised: isSupervised(details.Config.Labels),
     imageCreatedMs: async () => Date.parse((await engine.images.inspect(details.Image))?.Created ?? '') || 0,
     async imageConfig() {
       const config = (await engine.images.inspect(details.Image))?.Config;

@@ -1,13 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { SerialQueue } from '../async/serial-queue.ts';
 import type { ContainerChange, ContainerDetails, Engine, Labels } from '../engine/engine.ts';
+import { retryUntilAborted } from './retry.ts';
 
 export interface EngineFeedListener {
-  /** Told after every inspect, whether or not anything has changed. */
-  onContainer(details: ContainerDetails): void;
+  /** Called after every inspect, whether or not anything has changed. The next inspect waits for it. */
+  onContainer(details: ContainerDetails): Promise<void>;
   onRemoved(id: string): void;
   onConnection(isLost: boolean): void;
-  /** Told of each event, before the inspect that it sets off. */
+  /** Called with each event, before the inspect that it triggers. */
   onChange?(change: ContainerChange): void;
 }
 
@@ -16,7 +16,7 @@ interface Subscription {
   end(): void;
 }
 
-const telling = /^(create|start|die|destroy|rename|pause|unpause|restart|health_status)/;
+const stateChanges = /^(create|start|die|destroy|rename|pause|unpause|restart|health_status)/;
 
 /** Keeps track of the containers with these labels on one engine. An event only says which one to inspect again. */
 export class EngineFeed {
@@ -64,25 +64,21 @@ export class EngineFeed {
   }
 
   async #keepFollowing(first: Subscription, signal: AbortSignal): Promise<void> {
-    for (let changes: Subscription | undefined = first; changes && !signal.aborted; ) {
-      try {
-        for await (const change of changes.stream) {
-          this.listener.onChange?.(change);
-          if (telling.test(change.action)) await this.inspect(change.id);
-        }
-      } catch {
-        // However the stream ended, what follows is the same.
-      }
+    for (let changes: Subscription | undefined = first; changes; ) {
+      // However the stream ends, the next step is to subscribe again.
+      await this.#read(changes.stream).catch(() => {});
       changes.end();
       if (signal.aborted) return;
       this.listener.onConnection(true);
-      changes = undefined;
-      for (let pause = 100; !changes && !signal.aborted; pause = Math.min(pause * 2, 2000)) {
-        await sleep(pause);
-        changes = await this.#subscribe(signal).catch(() => undefined);
-      }
-      if (signal.aborted) return;
-      this.listener.onConnection(false);
+      changes = await retryUntilAborted(() => this.#subscribe(signal), signal);
+      if (changes) this.listener.onConnection(false);
+    }
+  }
+
+  async #read(stream: Subscription['stream']): Promise<void> {
+    for await (const change of stream) {
+      this.listener.onChange?.(change);
+      if (stateChanges.test(change.action)) await this.inspect(change.id);
     }
   }
 
@@ -90,7 +86,7 @@ export class EngineFeed {
     const details = await this.engine.containers.inspect(id);
     if (details && details.State.Status !== 'removing') {
       this.#known.add(id);
-      this.listener.onContainer(details);
+      await this.listener.onContainer(details);
     } else if (this.#known.delete(id)) this.listener.onRemoved(id);
   }
 }

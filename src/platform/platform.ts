@@ -2,6 +2,7 @@ import type { Project } from '../compose/model.ts';
 import type { LogLine, LogOptions } from '../engine/engine.ts';
 import type { ContainerEvent, Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
+import type { HealthCheck } from '../readiness/health-check.ts';
 import type { StackHooks } from '../stack/scope.ts';
 import type { FileRecord } from '../state/file-record.ts';
 import type { ProjectVolume, Storage } from '../sync/project-volume.ts';
@@ -32,6 +33,9 @@ export interface Container extends Target {
   /** When its process last ended, as the platform prints it. */
   readonly finishedAt: string;
   readonly health?: ContainerEvent['health'];
+  readonly healthCheck?: HealthCheck;
+  /** The TCP ports that its image or its service exposes. */
+  readonly exposedPorts?: number[];
   readonly ports: ContainerEvent['ports'];
   /** Made to run one command, as by `docker compose run`. It is caught up, and is no replica. */
   readonly isOneOff?: boolean;
@@ -39,6 +43,8 @@ export interface Container extends Target {
   readonly projectFolder?: string;
   /** When its image was built, by the clock of the builder, or 0 where that is not known. */
   imageCreatedMs(): Promise<number>;
+  /** Runs a quick script as the app's user, in a shell that stays open. Undefined where the image has no shell. */
+  runScript?(script: string): Promise<string | undefined>;
   /** What its image runs by default, before the service overrides it. */
   imageConfig?(): Promise<{ entrypoint: string[]; command: string[]; workdir: string; env: string[] } | undefined>;
   /** Fails with a `Refusal` where its logs are not kept. */
@@ -59,7 +65,7 @@ export interface DeploymentListener {
   onUnreachable(service: string, reasons: Explanation[], isStarting?: boolean): void;
 }
 
-/** `beforeStart` is only for a platform that holds the start back until it has resolved. */
+/** A platform calls `beforeStart` only where it can hold the start back until the hook has resolved. */
 export interface DeploymentHooks extends Omit<StackHooks, 'mayRemoveVolume'> {
   /** Keeps copies of what only this volume holds, and returns whether it may be removed. */
   beforeRemoveVolume?(volume: ProjectVolume): Promise<boolean>;

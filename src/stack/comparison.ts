@@ -7,6 +7,7 @@ import { serviceHash } from '../compose/output/hash.ts';
 import { releaseHas } from '../compose/release.ts';
 import type { ImageDetails } from '../engine/engine.ts';
 import { Failure } from '../events/failure.ts';
+import { lacksWantedSupervisor } from '../supervisor/plan.ts';
 import { hasOurKindOfHash, label } from './labels.ts';
 import { listReplicas, type Replica } from './replica.ts';
 import { volumeKeysOf } from './resources/volumes.ts';
@@ -60,6 +61,7 @@ export async function compareContainers(
   const isCurrent = async (replica: Replica): Promise<boolean> => {
     const content = replica.labels[label.content];
     if (replica.state === 'dead' || replica.imageId !== image.Id) return false;
+    if (lacksWantedSupervisor(service, replica.labels)) return false;
     if ((content && content !== blueprint.files.digest) || !isAttached(blueprint, replica, networkIds)) return false;
     if (replica.labels[label.hash] === serviceHash(service, replica.labels[label.version])) return true;
     if (hasOurKindOfHash(replica.labels)) return false;

@@ -8,6 +8,7 @@ import {
   removeReplica,
   replaceReplica,
   report,
+  restartDependent,
   restartReplica,
   startReplica,
 } from './containers/lifecycle.ts';
@@ -191,7 +192,7 @@ export class Rollout {
   }
 
   async #restartFollower(replica: Replica): Promise<void> {
-    await restartReplica(this.scope, replica);
+    await restartDependent(this.scope, replica);
     report(this.scope, replica, 'started');
   }
 

@@ -23,6 +23,17 @@ export interface BindHooks {
   undeclaredVolumes(scope: StackScope): Promise<string[]>;
 }
 
+/** How the platform takes part in the life of supervised containers. Without it, every restart is a container restart. */
+export interface SupervisorHooks {
+  /** Restarts the app alone, after a `beforeStart` of its own. False if the container has to be restarted instead. */
+  restartProcess(replica: Replica): Promise<boolean>;
+  afterContainerRestart(replica: Replica, ms: number): void;
+  /** A container that holds its app back has started. Resolves when the files have arrived and the app runs. */
+  releaseHold(containerId: string): Promise<void>;
+  /** Whether a container that the engine calls healthy still is. The engine does not notice a process restart. */
+  confirmsHealth(containerId: string): Promise<boolean>;
+}
+
 export interface StackHooks {
   /** Wraps each build of a service's image; `build` gives the image id. */
   aroundBuild?(service: string, build: () => Promise<string>): Promise<string>;
@@ -43,6 +54,7 @@ export interface StackHooks {
   isLeftAlone?(service: string, containerId: string): boolean;
   stops?: StopLessons;
   binds?: BindHooks;
+  supervisor?: SupervisorHooks;
 }
 
 /** What every step on a project's stack works with. */

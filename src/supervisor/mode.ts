@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { RestartMode, Service } from '../compose/model.ts';
+import type { Project, RestartMode, Service } from '../compose/model.ts';
 
 /** What is known about a service beyond its Compose file. An absent fact is assumed to be no obstacle. */
 export interface RestartFacts {
@@ -23,6 +23,15 @@ const initSystems = new Set(['init', 'systemd', 's6-svscan', 's6-linux-init', 'o
 /** The mode that the user asked for, or else the platform's default. */
 export function wantedRestartMode(service: Service, isSwarm = false): RestartMode {
   return service['x-restart'] ?? (isSwarm ? 'process' : 'container');
+}
+
+/** Applies `--restart`. Services without watch rules, such as databases, are left as they are. */
+export function withRestartMode(project: Project, mode: RestartMode): Project {
+  const services = Object.entries(project.services).map(([name, service]) => [
+    name,
+    service.develop?.watch?.length ? { ...service, 'x-restart': mode } : service,
+  ]);
+  return { ...project, services: Object.fromEntries(services) };
 }
 
 /** Why the supervisor cannot run this service, or undefined if it can. */

@@ -40,7 +40,9 @@ const mayImport = {
 
   'sync-binds': ['diagnostics', 'stack', 'sync'],
 
-  platform: ['sync-binds'],
+  readiness: ['stack', 'sync'],
+
+  platform: ['readiness', 'sync-binds'],
 
   logs: ['platform'],
 

@@ -5,11 +5,15 @@ import { isUp } from '../../stack/replica.ts';
 import { Stack, type StackHooks } from '../../stack/stack.ts';
 import { bindHooks } from '../../sync-binds/hooks.ts';
 import { dockerVolume, storageOn } from '../docker-volumes.ts';
+import { ContainerRuns } from '../container-runs.ts';
 import type { Deployment, DeploymentOptions, Platform } from '../platform.ts';
 import { ComposeContainers } from './containers.ts';
+import { ComposeRestarts } from './restarts.ts';
 
-function open(engine: Engine, project: Project, { emit, hooks = {}, listener }: DeploymentOptions): Deployment {
-  const containers = new ComposeContainers(engine, project.name, listener);
+function open(engine: Engine, project: Project, options: DeploymentOptions): Deployment {
+  const { emit, hooks = {}, listener } = options;
+  const runs = new ContainerRuns(project, options);
+  const containers = new ComposeContainers(engine, project.name, runs, listener);
   const stackHooks: StackHooks = {
     ...hooks,
     binds: bindHooks,
@@ -18,18 +22,23 @@ function open(engine: Engine, project: Project, { emit, hooks = {}, listener }: 
       const volume = details && dockerVolume({ engine, project: project.name }, details);
       return !volume || ((await hooks.beforeRemoveVolume?.(volume)) ?? true);
     },
+    supervisor: new ComposeRestarts(runs, containers.feed, emit),
     async beforeStart(service, id) {
       if (!hooks.beforeStart) return;
-      await containers.meet(id);
+      await containers.ensureKnown(id);
       await hooks.beforeStart(service, id);
     },
   };
   let stack = new Stack(engine, project, emit, stackHooks);
   return {
     configure(reloaded) {
+      runs.project = reloaded;
       stack = new Stack(engine, reloaded, emit, stackHooks);
     },
-    follow: (signal) => containers.feed.follow(signal),
+    follow(signal) {
+      runs.isInCharge = true;
+      return containers.feed.follow(signal);
+    },
     refresh: () => containers.feed.refresh(),
     isReachable: () =>
       engine.ping().then(

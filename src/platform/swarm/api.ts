@@ -29,10 +29,17 @@ export interface ServiceSpec {
   EndpointSpec?: { Ports?: { PublishMode?: string; PublishedPort?: number }[] };
   TaskTemplate: {
     ForceUpdate?: number;
-    ContainerSpec: { Image: string; Mounts?: { Type: string; Source?: string; ReadOnly?: boolean }[] };
+    ContainerSpec: {
+      Image: string;
+      Command?: string[];
+      Args?: string[];
+      Env?: string[];
+      Labels?: Labels;
+      Mounts?: { Type: string; Source?: string; Target?: string; ReadOnly?: boolean }[];
+    };
     Placement?: { Constraints?: string[]; MaxReplicas?: number };
     Resources?: { Reservations?: object };
-    RestartPolicy?: { Condition?: string; Delay?: number; MaxAttempts?: number };
+    RestartPolicy?: { Condition?: string; MaxAttempts?: number };
     Networks?: { Target: string; Aliases?: string[] }[];
   };
 }

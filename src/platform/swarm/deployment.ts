@@ -1,8 +1,18 @@
 import { SerialQueue } from '../../async/serial-queue.ts';
-import type { Project } from '../../compose/model.ts';
+import { imageNameOf } from '../../build/settings.ts';
+import type { Project, Service } from '../../compose/model.ts';
+import type { Labels } from '../../engine/engine.ts';
 import type { Explanation } from '../../events/failure.ts';
 import { Images } from '../../stack/resources/images.ts';
 import { together } from '../../stack/together.ts';
+import {
+  isSupervised,
+  planSupervisor,
+  type SupervisorPlan,
+  supervisorLabel,
+  wantsSupervisor,
+} from '../../supervisor/plan.ts';
+import { ContainerRuns } from '../container-runs.ts';
 import type {
   Deployment,
   DeploymentOptions,
@@ -11,7 +21,7 @@ import type {
   RestartOptions,
   UpOptions,
 } from '../platform.ts';
-import { listNodes, type StackApi, type SwarmService, swarmLabel } from './api.ts';
+import { listNodes, type ServiceSpec, type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';
 import { Distribution } from './distribution.ts';
 import type { Nodes } from './nodes.ts';
 import { Restarts } from './restarts.ts';
@@ -28,13 +38,32 @@ import {
 } from './specs.ts';
 import { stackDeploy } from './stack-deploy.ts';
 import { renderStack } from './stack-file.ts';
+import { supervisedEntry, withSupervisorPlan } from './supervised.ts';
 import { TaskFeed } from './task-feed.ts';
-import { isJobSpec, isLiveTask } from './tasks.ts';
+import { isJobSpec, isLiveTask, isRunning } from './tasks.ts';
 import { removeStack } from './teardown.ts';
 import { notDeployed, Updater } from './updater.ts';
 
+/** One service before and after `docker stack deploy`. */
+interface Deployed {
+  was: SwarmService | undefined;
+  now: SwarmService;
+  /** Its tasks before the deploy. */
+  before: Task[];
+  wait: boolean;
+  signal: AbortSignal | undefined;
+}
+
+/** Whether a service's tasks start on new volumes of `--sync-binds`, with no supervisor to wait for the files. */
+function startsOnEmptyBinds({ develop }: Service, was: ServiceSpec | undefined, now: ServiceSpec): boolean {
+  const hasNewMounts = was === undefined || mountsKeyOf(was) !== mountsKeyOf(now);
+  const isHeld = supervisorLabel.hold in (now.TaskTemplate.ContainerSpec.Labels ?? {});
+  return hasNewMounts && !isHeld && (develop?.watch?.some(({ bind }) => bind) ?? false);
+}
+
 /** A project as a Swarm stack. Swarm places, replaces and heals the tasks, and this only changes the services. */
 export class SwarmDeployment implements Deployment {
+  readonly #runs: ContainerRuns;
   readonly #feed: TaskFeed;
   readonly #updater: Updater;
   readonly #restarts: Restarts;
@@ -53,14 +82,16 @@ export class SwarmDeployment implements Deployment {
     private readonly closed: AbortSignal,
   ) {
     this.#distribution = new Distribution(api.manager, nodes, options.emit);
-    this.#feed = new TaskFeed(api, nodes, options, (services) => this.#distribution.supply(services));
+    this.#runs = new ContainerRuns(project, options);
+    this.#feed = new TaskFeed(api, nodes, this.#runs, options, (services) => this.#distribution.supply(services));
     this.#updater = new Updater(api, nodes);
-    this.#restarts = new Restarts(api, nodes, this.#updater, this.#feed, options.hooks);
+    this.#restarts = new Restarts(api, this.#updater, this.#feed, this.#runs);
     this.#project = project;
     this.#images = this.#imagesOf(project);
   }
 
   configure(project: Project): void {
+    this.#runs.project = project;
     this.#project = project;
     this.#images = this.#imagesOf(project);
   }
@@ -109,10 +140,15 @@ export class SwarmDeployment implements Deployment {
       const { reference, auth } = await this.#distribution.publish(project, name, signal);
       const earlier = service.Spec.TaskTemplate.ContainerSpec.Image;
       if (!force && reference === earlier) return 'unchanged';
+      const { Labels = {} } = service.Spec.TaskTemplate.ContainerSpec;
+      const isPlanned = isSupervised(Labels) || supervisorLabel.obstacle in Labels;
+      const plan = isPlanned ? await this.#planSupervisor(project, name, signal) : undefined;
+      const replan = (spec: ServiceSpec): ServiceSpec =>
+        plan ? withSupervisorPlan(spec, project.services[name] ?? {}, plan) : spec;
       // Whichever of the two the service ends up without is pruned.
       for (const image of [earlier, reference]) this.#distribution.release(image);
       await this.#updater.update(service, {
-        change: (spec) => withNewTasks(withImage(started(spec), reference)),
+        change: (spec) => withNewTasks(withImage(replan(started(spec)), reference)),
         order: canOverlap(service.Spec) ? 'start-first' : 'stop-first',
         until: 'alone',
         revert: true,
@@ -127,8 +163,9 @@ export class SwarmDeployment implements Deployment {
 
   restart(name: string, options: RestartOptions): Promise<void> {
     return this.#inTurn([name], async () => {
+      if (await this.#restarts.restartProcesses(this.#project, name, options)) return;
       const service = await this.api.service(name);
-      if (service && !isStopped(service.Spec)) await this.#restarts.restart(service, options);
+      if (service && !isStopped(service.Spec)) await this.#restarts.replaceTasks(service, options);
       else if (options.force) await this.#start(name, service, options.signal);
     });
   }
@@ -167,9 +204,12 @@ export class SwarmDeployment implements Deployment {
     const names = Object.keys(entries);
     if (names.length === 0) return;
     const pin = async (name: string, inner: AbortSignal): Promise<void> => {
-      const { reference } = await this.#distribution.publish(project, name, inner);
+      const [{ reference }, plan] = await Promise.all([
+        this.#distribution.publish(project, name, inner),
+        this.#planSupervisor(project, name, inner),
+      ]);
       const labels = { ...entries[name]?.labels, [swarmLabel.folder]: project.dir };
-      entries[name] = { ...entries[name], image: reference, labels };
+      entries[name] = supervisedEntry({ ...entries[name], image: reference, labels }, plan);
     };
     await together(names, pin, signal);
     const [earlier, tasks] = await Promise.all([this.api.services(), this.api.tasks()]);
@@ -185,32 +225,46 @@ export class SwarmDeployment implements Deployment {
     });
     const deployed = await this.api.services();
     const finish = async (name: string): Promise<void> => {
-      const [was, now] = [earlier.get(name), deployed.get(name)];
+      const now = deployed.get(name);
       if (!now) throw notDeployed(name);
-      const replaces = was !== undefined && replacesTasks(was.Spec, now.Spec);
-      const step = was ? (replaces ? 'recreated' : 'adopted') : 'created';
-      this.options.emit({ type: 'stack', service: name, resource: 'service', name: now.Spec.Name, step });
       const before = tasks.filter(({ ServiceID }) => ServiceID === now.ID);
-      const wasWell = replaces && before.some((task) => isLiveTask(task) && task.Status.State === 'running');
-      const isFilled = was !== undefined && mountsKeyOf(was.Spec) === mountsKeyOf(now.Spec);
-      const mustFill = !isFilled && project.services[name]?.develop?.watch?.some(({ bind }) => bind);
-      const until = mustFill ? 'started' : wasWell ? 'alone' : wait ? 'running' : 'started';
-      await this.#updater.finish(name, {
-        before,
-        outdated: replaces ? before : [],
-        until,
-        earlier: wasWell ? was.Spec : undefined,
-        signal,
-      });
-      if (replaces) this.#distribution.release(was.Spec.TaskTemplate.ContainerSpec.Image);
-      if (mustFill) await this.#fill(name, now, wait, signal);
+      await this.#awaitTasks(project, name, { was: earlier.get(name), now, before, wait, signal });
     };
     // One service's failure must not cut short the update of another.
     const failure = (await Promise.allSettled(names.map(finish))).find((outcome) => outcome.status === 'rejected');
     if (failure) throw failure.reason;
+    await this.#feed.refresh();
   }
 
-  /** The first tasks have found the volumes that stand for bind mounts empty, so those are filled and they start anew. */
+  /** Reports what a deploy did to one service, and waits until Swarm has carried it out. */
+  async #awaitTasks(project: Project, name: string, { was, now, before, wait, signal }: Deployed): Promise<void> {
+    const replaced = was && replacesTasks(was.Spec, now.Spec) ? was.Spec : undefined;
+    const step = replaced ? 'recreated' : was ? 'adopted' : 'created';
+    this.options.emit({ type: 'stack', service: name, resource: 'service', name: now.Spec.Name, step });
+    const earlier = before.some(isRunning) ? replaced : undefined;
+    const mustFill = startsOnEmptyBinds(project.services[name] ?? {}, was?.Spec, now.Spec);
+    const usualGoal = wait ? 'running' : 'started';
+    const until = mustFill ? 'started' : earlier ? 'alone' : usualGoal;
+    await this.#updater.finish(name, { before, outdated: replaced ? before : [], until, earlier, signal });
+    if (replaced) this.#distribution.release(replaced.TaskTemplate.ContainerSpec.Image);
+    if (mustFill) await this.#fill(name, now, wait, signal);
+  }
+
+  /** The supervisor needs the image's command, so the manager pulls an image that only the nodes would otherwise. */
+  async #planSupervisor(project: Project, name: string, signal: AbortSignal): Promise<SupervisorPlan> {
+    if (!wantsSupervisor(project, name, true)) return { labels: {} };
+    const engine = this.api.manager;
+    const inspect = () => engine.images.inspect(imageNameOf(project, name));
+    const image = (await inspect()) ?? (await this.#images.ensure([name], 'missing', signal).then(inspect));
+    const plan = image
+      ? await planSupervisor({ engine, project, isSwarm: true }, name, image)
+      : { labels: {} as Labels };
+    const obstacle = plan.labels[supervisorLabel.obstacle];
+    if (obstacle) this.#warn({ message: `a restart of ${name} replaces its tasks, because ${obstacle}` }, name);
+    return plan;
+  }
+
+  /** Fills the volumes of `--sync-binds`, which the first tasks found empty, and replaces those tasks. */
   async #fill(name: string, service: SwarmService, wait: boolean, signal: AbortSignal | undefined): Promise<void> {
     await this.#feed.refresh();
     await this.#runHook('beforeStart', name);
@@ -230,11 +284,18 @@ export class SwarmDeployment implements Deployment {
   /** Two changes to one service never overlap. Queues are joined in one order, so that none waits for the other. */
   #inTurn<T>(names: string[], task: () => Promise<T>): Promise<T> {
     const [first, ...rest] = names.toSorted();
-    // A command that follows nothing must still give new tasks their files before they start.
-    if (first === undefined) return this.#feed.follow(this.closed).then(task);
+    if (first === undefined) return this.#whileFollowing(task);
     const queue = this.#queues.get(first) ?? new SerialQueue();
     this.#queues.set(first, queue);
     return queue.run(() => this.#inTurn(rest, task));
+  }
+
+  /** Even a one-shot command follows the tasks while it changes them, and stays until the new ones have their files. */
+  async #whileFollowing<T>(task: () => Promise<T>): Promise<T> {
+    await this.#feed.follow(this.closed);
+    const result = await task();
+    await this.#runs.allReleased();
+    return result;
   }
 
   #imagesOf(project: Project): Images {

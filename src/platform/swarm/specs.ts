@@ -6,10 +6,9 @@ export type Order = 'start-first' | 'stop-first';
 
 /** No node has this id, so a global service with this constraint has no task. */
 const nowhere = 'node.id==stopped';
-const secondNs = 1e9;
 
 /** A new task cannot be placed until the old one has let go of these. */
-export function holdsNodeResources({ EndpointSpec, TaskTemplate }: ServiceSpec): boolean {
+function holdsNodeResources({ EndpointSpec, TaskTemplate }: ServiceSpec): boolean {
   const hasHostPort = EndpointSpec?.Ports?.some((port) => port.PublishMode === 'host' && port.PublishedPort);
   return Boolean(hasHostPort) || Object.keys(TaskTemplate.Resources?.Reservations ?? {}).length > 0;
 }
@@ -22,12 +21,6 @@ export function canOverlap(spec: ServiceSpec): boolean {
   // Of a stack's networks, only the host's gives a service no alias.
   const isOnHostNetwork = Networks.some(({ Aliases }) => !Aliases?.length);
   return !(sharesFiles || isOnHostNetwork || Placement?.MaxReplicas || holdsNodeResources(spec));
-}
-
-/** Whether Swarm follows any end of a task with a new one, and holds that back long enough to give it files. */
-export function healsAfterDelay({ TaskTemplate }: ServiceSpec): boolean {
-  const { Condition = 'any', Delay = 5 * secondNs, MaxAttempts } = TaskTemplate.RestartPolicy ?? {};
-  return Condition === 'any' && Delay >= secondNs && !MaxAttempts;
 }
 
 function ownUpdateConfig({ Labels, UpdateConfig }: ServiceSpec): UpdateConfig | undefined {

@@ -1,11 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { SerialQueue } from '../../async/serial-queue.ts';
+import type { ContainerDetails } from '../../engine/engine.ts';
+import type { ContainerRuns } from '../container-runs.ts';
 import { dockerContainer } from '../docker-container.ts';
-import type { DeploymentOptions } from '../platform.ts';
+import type { Container, DeploymentOptions } from '../platform.ts';
+import { retryUntilAborted } from '../retry.ts';
 import { type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';
 import { type NodeContainer, NodeWatch } from './node-watch.ts';
 import { type Nodes, type ReachedNode, withinPatience } from './nodes.ts';
-import { creationMs, type Gaps, gapsOf, isLiveTask, type Sight } from './tasks.ts';
+import { type Gaps, gapsOf, isLiveTask, type Sight } from './tasks.ts';
 
 /** A burst of events costs the manager one listing. */
 const soonMs = 50;
@@ -13,21 +15,16 @@ const soonMs = 50;
 const slowestPollMs = 2000;
 const noGaps: Gaps = { problems: [], isStarting: false };
 
-/** Acts on a container the moment that it is created. It never rejects. */
-export type Welcome = (node: ReachedNode, id: string) => Promise<void>;
-
 type Changes = AsyncIterable<{ Type: string }>;
 
 const taskOf = ({ details }: NodeContainer): string => details.Config.Labels[swarmLabel.task] ?? '';
 
 /** Keeps track of a stack's containers. The nodes say what exists, and the manager says which of it is wanted. */
 export class TaskFeed {
-  /** By the service's name in the swarm. The listener hears of a container only after its welcome. */
-  readonly welcomes = new Map<string, Welcome>();
   readonly #watches = new Map<string, NodeWatch>();
   readonly #queue = new SerialQueue();
   readonly #warned = new Set<string>();
-  /** As last told, for each service that has any. */
+  /** As last reported, for each service that has any. */
   readonly #gaps = new Map<string, string>();
   #services = new Map<string, SwarmService>();
   #tasks: Task[] = [];
@@ -39,8 +36,9 @@ export class TaskFeed {
   constructor(
     private readonly api: StackApi,
     private readonly nodes: Nodes,
+    private readonly runs: ContainerRuns,
     private readonly options: DeploymentOptions,
-    /** Told after each listing while following. */
+    /** Called after each listing while following. */
     private readonly onListed: (services: SwarmService[]) => void,
   ) {}
 
@@ -52,6 +50,7 @@ export class TaskFeed {
       await withinPatience(Promise.all(watches.map((watch) => watch.list(signal))));
       await this.refresh();
     };
+    this.runs.isInCharge = true;
     this.#following ??= { signal, begun: begin() };
     return this.#following.begun;
   }
@@ -66,7 +65,7 @@ export class TaskFeed {
 
   /** The containers of a service that the listener knows. */
   containersOf(service: string): string[] {
-    return this.#told.flatMap((seen) => (this.#serviceOf(seen) === service ? seen.details.Id : []));
+    return this.#reported.flatMap((seen) => (this.#serviceOf(seen) === service ? seen.details.Id : []));
   }
 
   /** Names each node that cannot be reached, once for each time that it is lost. */
@@ -84,22 +83,19 @@ export class TaskFeed {
 
   async #keepFollowing(first: Changes, signal: AbortSignal): Promise<void> {
     for (let changes: Changes | undefined = first; changes; ) {
-      try {
-        for await (const { Type } of changes) {
-          if (Type === 'node') this.nodes.retryNow();
-          this.#listIn(soonMs);
-        }
-      } catch {
-        // However the stream ended, what follows is the same.
-      }
+      // However the stream ends, the next step is to subscribe again.
+      await this.#read(changes).catch(() => {});
       if (signal.aborted) return;
       this.options.listener?.onConnection(true);
-      changes = undefined;
-      for (let pause = 100; !changes && !signal.aborted; pause = Math.min(pause * 2, slowestPollMs)) {
-        await sleep(pause);
-        changes = await this.#resubscribe(signal).catch(() => undefined);
-      }
+      changes = await retryUntilAborted(() => this.#resubscribe(signal), signal);
       if (changes) this.options.listener?.onConnection(false);
+    }
+  }
+
+  async #read(changes: Changes): Promise<void> {
+    for await (const { Type } of changes) {
+      if (Type === 'node') this.nodes.retryNow();
+      this.#listIn(soonMs);
     }
   }
 
@@ -112,9 +108,9 @@ export class TaskFeed {
     return changes;
   }
 
-  get #told(): NodeContainer[] {
+  get #reported(): NodeContainer[] {
     return [...this.#watches.values()].flatMap(({ containers }) =>
-      [...containers.values()].filter(({ isTold }) => isTold),
+      [...containers.values()].filter(({ isReported }) => isReported),
     );
   }
 
@@ -123,7 +119,7 @@ export class TaskFeed {
     return (
       this.nodes.unreached.length + this.#gaps.size > 0 ||
       updates.some((state) => state === 'updating' || state === 'rollback_started') ||
-      this.#told.some(({ details }) => !details.State.Running)
+      this.#reported.some(({ details }) => !details.State.Running)
     );
   }
 
@@ -137,7 +133,7 @@ export class TaskFeed {
       // Swarm creates tasks a moment after the event that calls for them, so one more look always follows.
       if (hasFailed || ms === soonMs || this.#isUnsettled) this.#listIn(Math.min(ms * 3, slowestPollMs));
     };
-    this.#poll = { timer: setTimeout(list, this.welcomes.size > 0 ? Math.max(ms, creationMs) : ms).unref(), ms };
+    this.#poll = { timer: setTimeout(list, ms).unref(), ms };
   }
 
   #list(): Promise<void> {
@@ -163,20 +159,20 @@ export class TaskFeed {
   }
 
   #watch(node: ReachedNode): void {
-    const onNews = (): void => {
+    const publishAndList = (): void => {
       void this.#publish();
       this.#listIn(soonMs);
     };
     const watch = new NodeWatch(node, this.api.labels, {
       listingsBegun: () => this.#listings.begun,
-      onCreated: (service, id) => this.welcomes.get(service)?.(node, id),
+      prepare: (details) => this.runs.prepare(this.#containerOf(node, details), details.Config.Labels),
       onChanged: (seen) => {
-        if (seen?.isTold) this.#tell(node, seen);
-        onNews();
+        if (seen?.isReported) this.#report(node, seen);
+        publishAndList();
       },
-      onRemoved: ({ details, isTold }) => {
-        onNews();
-        if (isTold) this.options.listener?.onRemoved(details.Id);
+      onRemoved: ({ details }) => {
+        publishAndList();
+        this.runs.remove(details.Id);
       },
       onLost: (cause) => {
         this.nodes.lose(node, cause);
@@ -189,54 +185,61 @@ export class TaskFeed {
   }
 
   #unwatch(watch: NodeWatch): void {
-    const told = [...watch.containers.values()].filter(({ isTold }) => isTold);
+    const ids = [...watch.containers.keys()];
     watch.close();
     this.#watches.delete(watch.node.id);
-    // The gap is told first, so that the service is at no moment in sync without these containers.
+    // The gap is reported first, so that the service is at no moment in sync without these containers.
     this.#publishGaps();
-    for (const { details } of told) this.options.listener?.onRemoved(details.Id);
+    for (const id of ids) this.runs.remove(id);
   }
 
   async #publish(): Promise<void> {
-    const retired: NodeContainer[] = [];
-    for (const { node, containers } of this.#watches.values()) {
-      for (const seen of containers.values()) {
-        // A new container is told before the manager is asked, since its process is about to start.
-        const isWanted = !seen.isHeld && (this.#live.has(taskOf(seen)) || seen.listing >= this.#listings.done);
-        if (isWanted && !seen.isTold) this.#tell(node, seen);
-        if (!isWanted && seen.isTold) retired.push(seen);
-        seen.isTold = isWanted;
-      }
-    }
+    const retired = [...this.#watches.values()].flatMap((watch) => this.#reportWanted(watch));
     this.#publishGaps();
     const retire = async (seen: NodeContainer): Promise<void> => {
       await this.options.hooks?.beforeRemove?.(this.#serviceOf(seen), seen.details.Id);
-      this.options.listener?.onRemoved(seen.details.Id);
+      this.runs.remove(seen.details.Id);
     };
     if (retired.length > 0) await withinPatience(Promise.allSettled(retired.map(retire)));
   }
 
-  #serviceOf({ details }: NodeContainer): string {
+  /** Reports a node's containers that Swarm has come to want, and gives those that it no longer wants. */
+  #reportWanted({ node, containers }: NodeWatch): NodeContainer[] {
+    const retired: NodeContainer[] = [];
+    for (const seen of containers.values()) {
+      // A new container is reported before the manager is asked, since its process is about to start.
+      const isWanted = this.#live.has(taskOf(seen)) || seen.listing >= this.#listings.done;
+      if (isWanted && !seen.isReported) this.#report(node, seen);
+      if (!isWanted && seen.isReported) retired.push(seen);
+      seen.isReported = isWanted;
+    }
+    return retired;
+  }
+
+  #serviceOf({ details }: Pick<NodeContainer, 'details'>): string {
     return this.api.shortName(details.Config.Labels[swarmLabel.service] ?? '');
   }
 
-  #tell(node: ReachedNode, seen: NodeContainer): void {
-    const { Labels } = seen.details.Config;
+  #report(node: ReachedNode, { details }: NodeContainer): void {
+    this.runs.report(this.#containerOf(node, details));
+  }
+
+  #containerOf(node: ReachedNode, details: ContainerDetails): Container {
+    const { Labels } = details.Config;
     // A global service's task has its node's id where another has its slot.
     const slot = Number(Labels[swarmLabel.taskName]?.split('.').at(-2));
     const replica = slot || this.nodes.all.findIndex(({ ID }) => ID === node.id) + 1;
     const identity = {
-      service: this.#serviceOf(seen),
+      service: this.#serviceOf({ details }),
       name: `${Labels[swarmLabel.service]}.${replica}`,
       replica,
       node: node.name,
     };
-    const container = dockerContainer(node.engine, seen.details, identity);
-    this.options.listener?.onContainer({ ...container, projectFolder: Labels[swarmLabel.folder] });
+    return { ...dockerContainer(node.engine, details, identity), projectFolder: Labels[swarmLabel.folder] };
   }
 
   #publishGaps(): void {
-    const started = new Set(this.#told.filter(({ details }) => details.State.Running).map(taskOf));
+    const started = new Set(this.#reported.filter(({ details }) => details.State.Running).map(taskOf));
     const sight: Sight = {
       problemOf: (id) => (this.#watches.has(id) ? undefined : this.nodes.problemOf(id)),
       nameOf: (id) => this.nodes.nameOf(id),

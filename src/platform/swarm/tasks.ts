@@ -3,9 +3,6 @@ import { groupBy } from '../../sync/paths.ts';
 import type { ServiceSpec, SwarmService, Task } from './api.ts';
 import { isStopped } from './specs.ts';
 
-/** Swarm takes about this long to create a task's container. Asking it sooner only slows a head start down. */
-export const creationMs = 400;
-
 const ended = ['complete', 'shutdown', 'failed', 'rejected', 'remove', 'orphaned'];
 
 /** Whether Swarm wants it to run, now or in a moment. A job's tasks are wanted `complete`. */

@@ -5,7 +5,7 @@ import { type ServiceSpec, type StackApi, type SwarmService, swarmLabel, type Ta
 import type { Nodes } from './nodes.ts';
 import { type UpdateGoal, updateProgressOf } from './progress.ts';
 import { type Order, withOwnUpdates, withQuickUpdates } from './specs.ts';
-import { creationMs, describe, isUnplaced } from './tasks.ts';
+import { describe, isUnplaced } from './tasks.ts';
 
 const firstPollMs = 50;
 const slowestPollMs = 500;
@@ -60,7 +60,6 @@ export class Updater {
     const before = await this.api.tasks(service);
     signal?.throwIfAborted();
     const { Spec } = await this.edit(name, (spec) => withQuickUpdates(change(spec), order), auth);
-    await sleep(creationMs);
     await this.finish(name, { before, outdated: before, until, earlier: revert ? Spec : undefined, signal });
   }
 

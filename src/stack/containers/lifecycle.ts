@@ -2,13 +2,16 @@ import { serviceNamed } from '../../build/settings.ts';
 import { type ContainerSpec, EngineError, type Exec, type ExecOptions, isLostEngine } from '../../engine/engine.ts';
 import type { StackEvent } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
+import { planSupervisor, supervisorLabel, wantsSupervisor } from '../../supervisor/plan.ts';
 import { label } from '../labels.ts';
 import { isUp, listReplicas, type Replica } from '../replica.ts';
 import { removeVolumes, volumesToRenew } from '../resources/dependency-volumes.ts';
 import type { StackScope } from '../scope.ts';
 import { namespaceOwners } from '../service.ts';
+import type { HeldMount } from '../spec/mounts.ts';
 import { archiveOf } from '../spec/service-files.ts';
 import { type Blueprint, containerSpec } from '../spec/spec.ts';
+import { supervisedSpec } from '../spec/supervised.ts';
 import { apiLevelOf } from '../spec/support.ts';
 import { together } from '../together.ts';
 import { type HookTarget, runHook } from './hooks.ts';
@@ -23,8 +26,18 @@ export function report({ emit }: StackScope, { service, name }: HookTarget, step
   emit({ type: 'stack', service, resource: 'container', name, step });
 }
 
+async function replicaSpec(
+  scope: StackScope,
+  blueprint: Blueprint,
+  replica: number,
+  held?: HeldMount[],
+): Promise<ContainerSpec> {
+  const plan = await planSupervisor(scope, blueprint.name, blueprint.image);
+  return supervisedSpec(containerSpec(blueprint, replica, held), plan);
+}
+
 export async function createReplica(scope: StackScope, blueprint: Blueprint, replica: number): Promise<HookTarget> {
-  const created = await create(scope, blueprint.name, replica, containerSpec(blueprint, replica));
+  const created = await create(scope, blueprint.name, replica, await replicaSpec(scope, blueprint, replica));
   report(scope, created, 'created');
   return created;
 }
@@ -42,13 +55,31 @@ export async function startReplica(
   report(scope, container, 'started');
 }
 
+/** Restarts the process alone where that is wanted and possible, and otherwise the container. */
 export async function restartReplica(scope: StackScope, container: Replica): Promise<void> {
   await beforeStop(scope, container);
+  if (!(await scope.hooks.supervisor?.restartProcess(container))) await restartContainer(scope, container);
+  await runHooks(scope, container, 'post_start');
+}
+
+/** Restarts a replica after one of its dependencies. Only a container restart joins a shared namespace anew. */
+export async function restartDependent(scope: StackScope, container: Replica): Promise<void> {
+  if (namespaceOwners(serviceNamed(scope.project, container.service)).length === 0) {
+    return restartReplica(scope, container);
+  }
+  await beforeStop(scope, container);
+  await restartContainer(scope, container);
+  await runHooks(scope, container, 'post_start');
+}
+
+async function restartContainer(scope: StackScope, container: Replica): Promise<void> {
   await scope.hooks.beforeStart?.(container.service, container.id);
+  const began = performance.now();
   await endProcess(scope, container, 'restart').catch(async (error) => {
     throw await explainRefusal(scope, container.service, error);
   });
-  await runHooks(scope, container, 'post_start');
+  scope.hooks.supervisor?.afterContainerRestart(container, performance.now() - began);
+  if (container.labels[supervisorLabel.hold]) await scope.hooks.supervisor?.releaseHold(container.id);
 }
 
 export async function stopReplica(scope: StackScope, container: Replica): Promise<void> {
@@ -79,7 +110,7 @@ export async function replaceReplica(
   const { containers } = scope.engine;
   const renewed = await volumesToRenew(scope, blueprint, old);
   const handedOn = old.mounts.filter((mount) => !renewed.includes(mount));
-  const spec = containerSpec(blueprint, old.replica, handedOn);
+  const spec = await replicaSpec(scope, blueprint, old.replica, handedOn);
   const oldName = old.name.replace(passingName, '');
   if (old.name === oldName) await containers.rename(old.id, `${old.id.slice(0, 12)}_${oldName}`);
 
@@ -131,7 +162,7 @@ async function restore(
     const sharesNamespace = ({ service }: Replica): boolean =>
       namespaceOwners(serviceNamed(scope.project, service)).includes(old.service);
     const sharers = (await listReplicas(scope)).filter(isUp).filter(sharesNamespace);
-    await together(sharers, (sharer) => restartReplica(scope, sharer));
+    await together(sharers, (sharer) => restartDependent(scope, sharer));
     await runHooks(scope, old, 'post_start');
   } catch (error) {
     const message = `${old.name} could not be put back: ${explanationOf(error).message}`;
@@ -177,6 +208,7 @@ async function start(scope: StackScope, container: HookTarget): Promise<void> {
   await scope.engine.containers.start(container.id).catch(async (error) => {
     throw await explainRefusal(scope, container.service, error);
   });
+  if (wantsSupervisor(scope.project, container.service)) await scope.hooks.supervisor?.releaseHold(container.id);
 }
 
 async function stop(scope: StackScope, container: Replica): Promise<void> {

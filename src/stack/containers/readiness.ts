@@ -44,7 +44,7 @@ export async function waitFor(
   const watch = async (container: Replica, signal: AbortSignal): Promise<void> => {
     for (let first = true; ; first = false) {
       const state = (await scope.engine.containers.inspect(container.id))?.State;
-      const verdict = judge(condition, state);
+      const verdict = await confirmed(scope, container, judge(condition, state), state);
       if (verdict === 'met') {
         if (state?.Health || !state?.Running) report(scope, container, state?.Running ? 'healthy' : 'completed');
         return;
@@ -59,6 +59,17 @@ export async function waitFor(
     }
   };
   await together(replicas, watch, outer);
+}
+
+/** A container counts as healthy only if its present process is, which matters after a process restart. */
+async function confirmed(
+  { hooks }: StackScope,
+  { id }: Replica,
+  verdict: Verdict,
+  state: ContainerDetails['State'] | undefined,
+): Promise<Verdict> {
+  const restsOnHealth = verdict === 'met' && state?.Running && state.Health;
+  return restsOnHealth && (await hooks.supervisor?.confirmsHealth(id)) === false ? 'pending' : verdict;
 }
 
 async function lastLines(

@@ -1,0 +1,116 @@
+import type { Service } from '../compose/model.ts';
+import type { AppState } from '../events/events.ts';
+import { expandExposed } from '../stack/spec/spec.ts';
+import type { Observation } from './probe.ts';
+
+export interface Verdict {
+  app: AppState;
+  /** Why it is down. */
+  reason?: string;
+}
+
+/** The ports that an app may listen on, from the strongest evidence to the weakest. */
+export interface ExpectedPorts {
+  /** Those that it listened on when it was last ready. */
+  seen: number[];
+  /** The service's `ports` and `expose`. */
+  declared: number[];
+  /** The image's `EXPOSE`. A worker often shares its image with a server, so these may never open. */
+  exposed: number[];
+  /** The network namespace is shared, so a port that is not declared may be another program's. */
+  isShared: boolean;
+}
+
+export interface Evidence {
+  now: Observation;
+  /** The last observation in which this run of the app was ready. */
+  lastReady: Observation | undefined;
+  ports: ExpectedPorts;
+  /** For how long the app has run. */
+  upMs: number;
+  /** The time since files last arrived. */
+  sinceSyncMs: number;
+  /** For how long its processes and sockets have stayed the same. */
+  stableMs: number;
+  /** For how long it has also printed nothing and used next to no CPU. */
+  idleMs: number;
+}
+
+export const limitsMs = {
+  /** A worker is ready once it has stayed up this long. */
+  worker: 2000,
+  /** The same for one whose image exposes a port. */
+  exposedWorker: 5000,
+  /** A reloader acts on a change, and starts the next process, within this time. */
+  reload: 2000,
+  /** A new process behind a socket that never closed has got through its imports after this long. */
+  inheritedSocket: 1000,
+  /** An app that does not listen is down once it has been idle this long. */
+  idle: 60_000,
+  /** The same under a reloader, which outlives a crash. */
+  idleUnderReloader: 10_000,
+};
+
+/** Debuggers listen before the app has started. */
+const debuggerPorts = [9229, 5678, 5005, 2345];
+/** Ports from here up are usually picked by the kernel, and differ from run to run. */
+const firstEphemeralPort = 32_768;
+
+const ready: Verdict = { app: 'ready' };
+const starting: Verdict = { app: 'starting' };
+
+export function declaredPortsOf({ ports = [], expose = [] }: Service): number[] {
+  const exposed = expose.flatMap(expandExposed).filter((entry) => /^\d+(\/tcp)?$/.test(entry));
+  const published = ports.filter(({ protocol = 'tcp' }) => protocol === 'tcp').map(({ target }) => target);
+  return [...new Set([...exposed.map((entry) => Number.parseInt(entry, 10)), ...published])].filter(isAppPort);
+}
+
+function isAppPort(port: number): boolean {
+  return !debuggerPorts.includes(port);
+}
+
+/** The open ports that say something about the app. Declared ones outrank the others. */
+export function openPorts({ sockets }: Observation, { declared, isShared }: ExpectedPorts): number[] {
+  const all = [...sockets.keys()];
+  const wanted = all.filter((port) => declared.includes(port));
+  return wanted.length > 0 || isShared ? wanted : all.filter((port) => isAppPort(port) && port < firstEphemeralPort);
+}
+
+/** Whether a process that belonged to the ready app has ended since. */
+export function hasReloaded({ now, lastReady }: Pick<Evidence, 'now' | 'lastReady'>): boolean {
+  return lastReady?.processes.some((pid) => !now.processes.includes(pid)) ?? false;
+}
+
+/** What a reloader's processes show, which neither a port nor a health check would. Undefined if nothing. */
+export function judgeReload(evidence: Evidence): Verdict | undefined {
+  const { now, lastReady, ports, sinceSyncMs, stableMs } = evidence;
+  if (!now.hasReloader || !lastReady) return undefined;
+  if (!hasReloaded(evidence)) return sinceSyncMs < limitsMs.reload ? starting : undefined;
+  const open = openPorts(now, ports);
+  if (open.some((port) => now.sockets.get(port) !== lastReady.sockets.get(port))) return undefined;
+  if (now.processes.length >= lastReady.processes.length) {
+    const settleMs = ports.seen.length > 0 ? limitsMs.inheritedSocket : limitsMs.worker;
+    return stableMs < settleMs ? starting : undefined;
+  }
+  if (Math.min(stableMs, sinceSyncMs) < limitsMs.reload) return starting;
+  return { app: 'down', reason: 'its process has exited, and the reloader is waiting for a change' };
+}
+
+/** The state of an app that has no health check. */
+export function judgePorts({ now, ports, upMs, stableMs, idleMs }: Evidence): Verdict {
+  const { seen, declared, exposed } = ports;
+  const open = openPorts(now, ports);
+  const expected = seen.length > 0 ? seen : declared;
+  const missing = expected.filter((port) => !open.includes(port));
+  if (open.length > 0) {
+    // A save may move the app to another port, or close one for good.
+    const isComplete = seen.length > 0 ? missing.length === 0 : missing.length < expected.length || !expected.length;
+    const patienceMs = open.length >= expected.length ? limitsMs.worker : limitsMs.idleUnderReloader;
+    return isComplete || stableMs >= patienceMs ? ready : starting;
+  }
+  if (expected.length === 0) {
+    return upMs >= (exposed.length > 0 ? limitsMs.exposedWorker : limitsMs.worker) ? ready : starting;
+  }
+  if (idleMs < (now.hasReloader ? limitsMs.idleUnderReloader : limitsMs.idle)) return starting;
+  return { app: 'down', reason: `nothing listens on port ${missing.join(' or ')}` };
+}
