@@ -8,10 +8,12 @@ import { StatusReport } from '../../ui/status-report.ts';
 import type { CommandDefinition } from '../command.ts';
 import { type RunFlags, uiOption } from '../options.ts';
 import { withUi } from '../run-once.ts';
+import { appFailure, downService } from '../watcher/app-failure.ts';
 import { answerMs, NoWatcher, notAnswering, requireWatcher } from '../watcher/find.ts';
 
 interface StatusFlags extends RunFlags {
   wait?: boolean;
+  ready?: boolean;
   timeout?: number;
 }
 
@@ -39,8 +41,23 @@ async function reportOf(watcher: WatcherClient, services: string[]): Promise<Sta
   throw signal.aborted ? notAnswering(watcher) : new Failure('the watcher has ended');
 }
 
-/** Resolves when all is in sync, something has failed, the watcher has ended or the time is up. */
-async function settle(watcher: WatcherClient, services: string[], deadline: AbortSignal): Promise<void> {
+/** The services whose app is not ready yet. A watcher of an earlier version reports no app at all. */
+function notReady({ statuses }: StatusReport): string[] {
+  return statuses.filter(({ app = 'ready' }) => app !== 'ready').map(({ service }) => service);
+}
+
+function isPending(report: StatusReport, { ready }: StatusFlags): boolean {
+  if (!ready || report.verdict === 'failed') return report.verdict === 'pending';
+  return !downService(report.statuses) && (report.verdict === 'pending' || notReady(report).length > 0);
+}
+
+/** Resolves when nothing is pending any more, the watcher has ended or the time is up. */
+async function settle(
+  watcher: WatcherClient,
+  services: string[],
+  flags: StatusFlags,
+  deadline: AbortSignal,
+): Promise<void> {
   // The watcher may not have heard of a save that was just made, and so may still say what held before it.
   const { unpaused } = await reportOf(watcher, services);
   await watcher.ask('flush', unpaused, { signal: deadline });
@@ -53,27 +70,33 @@ async function settle(watcher: WatcherClient, services: string[], deadline: Abor
       signal: AbortSignal.any([deadline, settled.signal]),
       emit(event): void {
         report.add(event);
-        if (report.verdict !== 'pending') settled.abort();
+        if (!isPending(report, flags)) settled.abort();
       },
     },
   );
 }
 
 async function status(project: Project, services: string[], given: StatusFlags): Promise<void> {
-  const flags = { ...given, wait: given.wait || given.timeout !== undefined };
+  const flags = { ...given, wait: given.wait || given.ready || given.timeout !== undefined };
   const deadline = flags.timeout ? AbortSignal.timeout(Math.ceil(flags.timeout * 1000)) : new AbortController().signal;
   const print = (lines: string[]): void => void process.stdout.write(lines.map((line) => `${line}\n`).join(''));
   const watcher = await watcherFor(project, flags, deadline);
-  while (true) {
-    if (flags.wait) await settle(watcher, services, deadline);
-    const report = await reportOf(watcher, services);
+  let report: StatusReport;
+  do {
+    if (flags.wait) await settle(watcher, services, flags, deadline);
+    report = await reportOf(watcher, services);
     // Another save may have come between the two.
-    if (flags.wait && report.verdict === 'pending' && !deadline.aborted) continue;
-    print(flags.ui === 'json' ? report.statuses.map((event) => jsonLine(event, new Date())) : report.lines());
-    if (report.verdict === 'in-sync') return;
-    const late = report.verdict === 'pending' && deadline.aborted ? ` after ${flags.timeout} s` : '';
-    throw new Failure(`not in sync${late}: ${report.trouble}`);
-  }
+  } while (flags.wait && isPending(report, flags) && !deadline.aborted);
+  print(flags.ui === 'json' ? report.statuses.map((event) => jsonLine(event, new Date())) : report.lines());
+  const down = flags.ready && downService(report.statuses);
+  if (down) throw await appFailure(watcher, down);
+  assertSettled(report, flags, deadline);
+}
+
+function assertSettled(report: StatusReport, flags: StatusFlags, deadline: AbortSignal): void {
+  const late = isPending(report, flags) && deadline.aborted ? ` after ${flags.timeout} s` : '';
+  if (report.verdict !== 'in-sync') throw new Failure(`not in sync${late}: ${report.trouble}`);
+  if (isPending(report, flags)) throw new Failure(`not ready${late}: ${notReady(report).join(', ')}`);
 }
 
 /** The longest delay that a timer supports. */
@@ -87,12 +110,16 @@ function seconds(text: string): number {
 
 export const definition: CommandDefinition = {
   description: "print each service's state, and exit 0 only if a watcher runs and all are in sync",
-  examples: [['devwatch status --wait', 'wait until every save has arrived']],
+  examples: [
+    ['devwatch status --wait', 'wait until every save has arrived'],
+    ['devwatch status --ready && npm run e2e', 'run tests once the app is up with the last save'],
+  ],
   flagSources: [],
   define(command, load) {
     command
       .argument('[service...]', 'only these')
       .option('--wait', 'wait until all are in sync, or one has failed')
+      .option('--ready', 'wait until all are in sync and their apps are ready, or one is down')
       .option('--timeout <seconds>', 'wait, and give up after this long', seconds)
       .addOption(uiOption())
       .action(async (services: string[]) => {
