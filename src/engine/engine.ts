@@ -132,7 +132,7 @@ export interface ContainerCalls {
   inspect(id: string): Promise<ContainerDetails | undefined>;
   create(spec: ContainerSpec): Promise<string>;
   start(id: string): Promise<void>;
-  /** `graceSeconds` is the container's own stop timeout: it lengthens the call's deadline. */
+  /** `graceSeconds` replaces the container's own stop timeout, and lengthens the call's deadline. */
   stop(id: string, graceSeconds?: number): Promise<void>;
   restart(id: string, graceSeconds?: number): Promise<void>;
   rename(id: string, name: string): Promise<void>;

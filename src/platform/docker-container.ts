@@ -34,6 +34,7 @@ export function dockerContainer(engine: Engine, details: ContainerDetails, ident
     ),
     ports: portsOf(details),
     isSupervised: isSupervised(details.Config.Labels),
+    runs: { image: details.Config.Image, command: [details.Path, ...(details.Args ?? [])] },
     imageCreatedMs: async () => Date.parse((await engine.images.inspect(details.Image))?.Created ?? '') || 0,
     async imageConfig() {
       const config = (await engine.images.inspect(details.Image))?.Config;

@@ -4,11 +4,13 @@ import type { ContainerEvent, Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import type { HealthCheck } from '../readiness/health-check.ts';
 import type { StackHooks } from '../stack/scope.ts';
+import type { StopOptions } from '../stack/stack.ts';
+import type { DownOptions } from '../stack/teardown.ts';
 import type { FileRecord } from '../state/file-record.ts';
 import type { ProjectVolume, Storage } from '../sync/project-volume.ts';
 import type { Target } from '../sync/target.ts';
 
-export type { LogLine, LogOptions };
+export type { DownOptions, LogLine, LogOptions, StopOptions };
 
 /** Why a container's process is not running: it exited with 0, it failed by itself, or someone asked it to end. */
 export type Ending = 'finished' | 'crashed' | 'stopped';
@@ -41,6 +43,8 @@ export interface Container extends Target {
   readonly isOneOff?: boolean;
   /** The folder of the project that made it, where the platform records that. */
   readonly projectFolder?: string;
+  /** The image's name and the command line, as `ps` shows them. */
+  readonly runs?: { image: string; command: string[] };
   /** When its image was built, by the clock of the builder, or 0 where that is not known. */
   imageCreatedMs(): Promise<number>;
   /** Runs a quick script as the app's user, in a shell that stays open. Undefined where the image has no shell. */
@@ -88,6 +92,10 @@ export interface UpOptions {
   prune?: boolean;
   /** Converge just these, and leave the rest alone unless they must follow. */
   only?: string[];
+  /** Replace these services' containers even where they are up to date. */
+  forceRecreate?: string[];
+  /** Remove the containers of services that are no longer in the project. */
+  removeOrphans?: boolean;
   signal?: AbortSignal;
 }
 
@@ -98,7 +106,9 @@ export interface ReplaceOptions {
   signal: AbortSignal;
 }
 
-export interface RestartOptions {
+export interface RestartOptions extends StopOptions {
+  /** Do not restart the services that depend on it. */
+  noDeps?: boolean;
   /** The user asked: start what was stopped too. */
   force: boolean;
   /** The containers that owe it, where each does only because it started before its first catch-up. */
@@ -136,8 +146,10 @@ export interface Deployment {
   /** Starts the service's replicas that are not running, or only those with these ids. */
   start(service: string, options: { only?: string[]; signal: AbortSignal }): Promise<void>;
   /** Stops the services and keeps their data. They may have left the project. */
-  stop(services: string[]): Promise<void>;
-  down(options: { volumes: boolean }): Promise<void>;
+  stop(services: string[], options?: StopOptions): Promise<void>;
+  /** Waits for the conditions in the service's `depends_on`. Absent on a platform that ignores them. */
+  waitForDependencies?(service: string, signal: AbortSignal): Promise<void>;
+  down(options: DownOptions): Promise<void>;
 }
 
 /** Where a project's containers run. */

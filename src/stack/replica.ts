@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ContainerSummary } from '../engine/engine.ts';
-import { projectLabels, replicaOf, serviceOf } from './labels.ts';
+import { label, projectLabels, replicaOf, serviceOf } from './labels.ts';
 import type { StackScope } from './scope.ts';
 import type { HeldMount } from './spec/mounts.ts';
 
@@ -14,7 +14,7 @@ export interface Replica {
   /** It ran and exited with 0. */
   finished: boolean;
   imageId: string;
-  /** With its entrypoint. */
+  /** The entrypoint and the command together. */
   command: string;
   labels: Record<string, string>;
   mounts: HeldMount[];
@@ -24,7 +24,7 @@ export interface Replica {
 
 const nextListing = new WeakMap<StackScope, Promise<ContainerSummary[]>>();
 
-/** The project's containers, or one service's, by replica number. Those who ask at the same moment share one call. */
+/** The project's containers, or one service's, by replica number. Calls in the same turn share one request. */
 export async function listReplicas(scope: StackScope, service?: string): Promise<Replica[]> {
   const listing =
     nextListing.get(scope) ??
@@ -35,6 +35,11 @@ export async function listReplicas(scope: StackScope, service?: string): Promise
   nextListing.set(scope, listing);
   const found = (await listing).filter(({ Labels }) => service === undefined || serviceOf(Labels) === service);
   return found.map(replicaFrom).sort((a, b) => a.replica - b.replica);
+}
+
+/** The project's one-off containers, which `run` makes. */
+export async function listOneOffs({ engine, project }: StackScope): Promise<Replica[]> {
+  return (await engine.containers.list({ [label.project]: project.name, [label.oneOff]: 'True' })).map(replicaFrom);
 }
 
 export function isUp({ state }: Replica): boolean {

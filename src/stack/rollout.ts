@@ -1,5 +1,4 @@
-import { isLostEngine } from '../engine/engine.ts';
-import { explanationOf, Failure } from '../events/failure.ts';
+import { Failure } from '../events/failure.ts';
 import { compareContainers } from './comparison.ts';
 import type { HookTarget } from './containers/hooks.ts';
 import {
@@ -13,7 +12,7 @@ import {
   startReplica,
 } from './containers/lifecycle.ts';
 import { type PreStart, preStartOf } from './containers/pre-start.ts';
-import { type Condition, waitFor } from './containers/readiness.ts';
+import { DependencyWaits } from './dependencies.ts';
 import { planReplicas } from './plan.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
 import type { Images } from './resources/images.ts';
@@ -25,22 +24,22 @@ import { networkKeysOf } from './spec/endpoints.ts';
 import type { Blueprint } from './spec/spec.ts';
 import { together } from './together.ts';
 
-/** `cycled` means that a running process gave way to a new one. */
-export type RolloutOutcome = 'untouched' | 'started' | 'cycled';
+/** `restarted` means that a running process was replaced by a new one. */
+export type RolloutOutcome = 'untouched' | 'started' | 'restarted';
 
 /** Runs a task once the earlier ones on the same service have ended. */
 export type InTurn = <Result>(service: string, task: () => Promise<Result>) => Promise<Result>;
 
 /** What a rollout does to its targets. */
 export type Goal =
-  | { kind: 'up'; finishedJobs: Set<string>; prune: boolean }
+  | { kind: 'up'; finishedJobs: Set<string>; prune: boolean; forced: string[] }
   | { kind: 'recreate'; force: boolean; prune: boolean }
-  | { kind: 'restart'; chooses(replica: Replica): boolean };
+  | { kind: 'restart'; chooses(replica: Replica): boolean; noDeps?: boolean };
 
-/** One pass over the dependency graph: it acts on its targets, and then on the services that must follow them. */
+/** One pass over the dependency graph: it acts on its targets, and then restarts the dependents that need it. */
 export class Rollout {
   readonly #outcomes = new Map<string, Promise<RolloutOutcome>>();
-  readonly #waits = new Map<string, Promise<void>>();
+  readonly #waits: DependencyWaits;
   readonly #networkIds = new Map<string, string>();
   /** Containers that were moved to a replaced network, and so have new addresses. */
   readonly #moved = new Set<string>();
@@ -52,7 +51,9 @@ export class Rollout {
     private readonly targets: string[],
     private readonly goal: Goal,
     private readonly cancel: AbortSignal = new AbortController().signal,
-  ) {}
+  ) {
+    this.#waits = new DependencyWaits(scope);
+  }
 
   /** Whether any target was touched. */
   async run(): Promise<boolean> {
@@ -94,9 +95,10 @@ export class Rollout {
     const { scope, goal } = this;
     const service = scope.project.services[name] ?? {};
     if (!this.targets.includes(name)) {
-      const leaders = await this.#leadersOf(name, signal);
-      // Its leader has changed already, so it follows even when some other service has failed.
-      return leaders.length > 0 ? this.#follow(name, leaders, this.cancel) : 'untouched';
+      if (goal.kind === 'restart' && goal.noDeps) return 'untouched';
+      const changed = await this.#changedDependencies(name, signal);
+      // Its dependency has already changed, so it is restarted even if some other service has failed.
+      return changed.length > 0 ? this.#updateDependent(name, changed, this.cancel) : 'untouched';
     }
     if (goal.kind === 'restart') {
       return this.inTurn(name, async (): Promise<RolloutOutcome> => {
@@ -105,7 +107,7 @@ export class Rollout {
           throw new Failure(`${name} has no container to restart`, { hint: 'run  devwatch up' });
         const chosen = replicas.filter(goal.chooses);
         await this.#each(name, chosen, (replica) => restartReplica(scope, replica));
-        return chosen.length > 0 ? 'cycled' : 'untouched';
+        return chosen.length > 0 ? 'restarted' : 'untouched';
       });
     }
     const referenced = referencedServices(service).filter((other) => other in scope.project.services);
@@ -120,39 +122,40 @@ export class Rollout {
   ): Promise<RolloutOutcome> {
     const { scope } = this;
     const count = replicaCount(scope.project.services[name] ?? {});
+    const isForced = goal.kind === 'up' ? goal.forced.includes(name) : goal.force;
     const dependencies = goal.kind === 'up' ? dependenciesOf(scope.project, name) : [];
     return this.inTurn(name, async (): Promise<RolloutOutcome> => {
       signal.throwIfAborted();
       const { blueprint, existing, current } = await compareContainers(scope, name, this.#networkIds);
       const isCurrent = (replica: Replica): boolean =>
-        current.has(replica) && !this.#moved.has(replica.id) && !(goal.kind === 'recreate' && goal.force);
+        current.has(replica) && !this.#moved.has(replica.id) && !isForced;
       const plan = planReplicas(existing, isCurrent, goal.kind === 'up' || existing.length === 0 ? count : undefined);
       await together([...plan.leftovers, ...plan.surplus], (replica) => removeReplica(scope, replica));
       await together(plan.keep, (replica) => this.#restoreName(replica));
       const created: HookTarget[] = [];
       await together(plan.create, async (number) => created.push(await createReplica(scope, blueprint, number)));
 
-      const follows = (await this.#leadersOf(name, signal)).length > 0;
+      const mustRestart = (await this.#changedDependencies(name, signal)).length > 0;
       const isDue = (replica: Replica): boolean =>
         goal.kind === 'up' ? !isUp(replica) && !goal.finishedJobs.has(name) : replica.state === 'created';
       const toStart = [...plan.keep.filter(isDue), ...created];
-      const toRestart = follows ? plan.keep.filter(isUp) : [];
-      if (goal.kind === 'up' && !follows) {
+      const toRestart = mustRestart ? plan.keep.filter(isUp) : [];
+      if (goal.kind === 'up' && !mustRestart) {
         for (const replica of plan.keep.filter((kept) => !isDue(kept))) report(scope, replica, 'adopted');
       }
       if (toStart.length + toRestart.length + plan.replace.length === 0) return 'untouched';
 
-      await this.#awaitConditions(name, dependencies, signal);
+      await this.#waits.before(name, signal, dependencies);
       const preStart = preStartOf(scope, blueprint, plan.keep.some(isUp), signal);
       await this.#each(name, plan.replace, (replica) => this.#replace(blueprint, replica, preStart));
-      await this.#each(name, toRestart, (replica) => this.#restartFollower(replica));
+      await this.#each(name, toRestart, (replica) => this.#restartDependent(replica));
       await this.#each(name, toStart, (replica) => startReplica(scope, blueprint, replica, preStart));
-      return plan.replace.length + toRestart.length > 0 ? 'cycled' : 'started';
+      return plan.replace.length + toRestart.length > 0 ? 'restarted' : 'started';
     });
   }
 
-  /** Waits for the dependencies' turn, and gives those that this service must follow. */
-  async #leadersOf(name: string, signal: AbortSignal): Promise<string[]> {
+  /** Waits until the dependencies have been handled, and returns those whose change means that this service must restart. */
+  async #changedDependencies(name: string, signal: AbortSignal): Promise<string[]> {
     const { project } = this.scope;
     const service = project.services[name] ?? {};
     const dependencies = dependenciesOf(project, name);
@@ -161,28 +164,28 @@ export class Rollout {
       // A shared namespace ends with its owner's process, whatever `restart` says.
       namespaceOwners(service).includes(other)
         ? outcomes[index] !== 'untouched'
-        : outcomes[index] === 'cycled' && service.depends_on?.[other]?.restart,
+        : outcomes[index] === 'restarted' && service.depends_on?.[other]?.restart,
     );
   }
 
   /** Restarts a dependent, or recreates it where it refers to a container that has been replaced. */
-  async #follow(name: string, leaders: string[], signal: AbortSignal): Promise<RolloutOutcome> {
+  async #updateDependent(name: string, changed: string[], signal: AbortSignal): Promise<RolloutOutcome> {
     const { scope } = this;
     const isDue = ({ id, finished, state }: Replica): boolean =>
       !finished && state !== 'created' && !scope.hooks.isLeftAlone?.(name, id);
     if (!(await listReplicas(scope, name)).some(isDue)) return 'untouched';
-    await this.#awaitConditions(name, leaders, signal);
+    await this.#waits.before(name, signal, changed);
     return this.inTurn(name, async (): Promise<RolloutOutcome> => {
-      const refers = referencedServices(scope.project.services[name] ?? {}).some((other) => leaders.includes(other));
+      const refers = referencedServices(scope.project.services[name] ?? {}).some((other) => changed.includes(other));
       const found = refers ? await compareContainers(scope, name, this.#networkIds) : undefined;
       const replicas = (found?.existing ?? (await listReplicas(scope, name))).filter(isDue);
       const preStart = found && preStartOf(scope, found.blueprint, found.current.size > 0, signal);
       await this.#each(name, replicas, (replica) =>
         found && preStart && !found.current.has(replica)
           ? this.#replace(found.blueprint, replica, preStart)
-          : this.#restartFollower(replica),
+          : this.#restartDependent(replica),
       );
-      return 'cycled';
+      return 'restarted';
     });
   }
 
@@ -191,7 +194,7 @@ export class Rollout {
     if (replica.imageId !== blueprint.image.Id) this.images.release(replica.imageId);
   }
 
-  async #restartFollower(replica: Replica): Promise<void> {
+  async #restartDependent(replica: Replica): Promise<void> {
     await restartDependent(this.scope, replica);
     report(this.scope, replica, 'started');
   }
@@ -201,32 +204,6 @@ export class Rollout {
     if (replica.name === name || !passingName.test(replica.name)) return;
     await this.scope.engine.containers.rename(replica.id, name);
     replica.name = name;
-  }
-
-  async #awaitConditions(name: string, dependencies: string[], signal: AbortSignal): Promise<void> {
-    const { project, warn } = this.scope;
-    await together(dependencies, async (other) => {
-      const { condition, required } = project.services[name]?.depends_on?.[other] ?? {};
-      if (!condition || condition === 'service_started' || replicaCount(project.services[other] ?? {}) === 0) return;
-      try {
-        await this.#wait(other, condition, signal);
-      } catch (error) {
-        signal.throwIfAborted();
-        if (isLostEngine(error)) throw error;
-        const { message, hint, output } = explanationOf(error);
-        const details = { place: project.placeOf(['services', name, 'depends_on', other]), hint, output };
-        if (required) throw new Failure(`${name} cannot start: its dependency ${message}`, details);
-        warn({ message: `${name} starts without its optional dependency: ${message}`, ...details }, name);
-      }
-    });
-    signal.throwIfAborted();
-  }
-
-  #wait(name: string, condition: Condition, signal: AbortSignal): Promise<void> {
-    const key = `${name} ${condition}`;
-    const wait = this.#waits.get(key) ?? waitFor(this.scope, name, condition, signal);
-    this.#waits.set(key, wait);
-    return wait;
   }
 
   /** Replicas go one by one where they publish ports: engines race when they pick from a range. */

@@ -1,8 +1,11 @@
 import type { Project } from '../compose/model.ts';
+import { mapValues } from '../compose/resolve/normalise.ts';
+import { goDuration } from '../compose/units.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { Emit } from '../events/events.ts';
 import { stopReplica } from './containers/lifecycle.ts';
 import { waitFor } from './containers/readiness.ts';
+import { DependencyWaits } from './dependencies.ts';
 import { finishedJobs } from './plan.ts';
 import { isUp, listReplicas, type Replica } from './replica.ts';
 import { type BuildPolicy, Images } from './resources/images.ts';
@@ -10,7 +13,7 @@ import { type Goal, type InTurn, Rollout } from './rollout.ts';
 import type { StackHooks, StackScope } from './scope.ts';
 import { isJob, replicaCount } from './service.ts';
 import { assertSupported, ignoredIn } from './spec/support.ts';
-import { inReverseOrder, takeDown, warnOfOrphans } from './teardown.ts';
+import { type DownOptions, inReverseOrder, removeOrphans, takeDown, warnOfOrphans } from './teardown.ts';
 import { together } from './together.ts';
 
 export type { StackHooks };
@@ -24,6 +27,23 @@ interface UpOptions {
   prune?: boolean;
   /** Converge just these, and leave the rest alone unless they must follow. */
   only?: string[];
+  /** Replace these services' containers even where they are up to date. */
+  forceRecreate?: string[];
+  removeOrphans?: boolean;
+}
+
+export interface StopOptions {
+  /** Seconds to wait for each container to stop, in place of its `stop_grace_period`. */
+  timeout?: number;
+}
+
+function withStopTimeout(scope: StackScope, timeout: number | undefined): StackScope {
+  if (timeout === undefined) return scope;
+  const change = (services: Project['services']): Project['services'] =>
+    mapValues(services, (service) => ({ ...service, stop_grace_period: goDuration(timeout * 1e9) }));
+  const { project } = scope;
+  const [services, disabledServices] = [change(project.services), change(project.disabledServices)];
+  return { ...scope, project: { ...project, services, disabledServices } };
 }
 
 /** A reload makes a new `Stack` while the last one may still be at work, so they queue together. */
@@ -35,16 +55,17 @@ export class Stack {
   readonly #images: Images;
 
   constructor(engine: Engine, project: Project, emit: Emit, hooks: StackHooks = {}) {
-    const said = new Set<string>();
+    const warned = new Set<string>();
     const warn: StackScope['warn'] = (explanation, service) => {
-      if (!said.has(explanation.message)) emit({ type: 'notice', level: 'warning', service, ...explanation });
-      said.add(explanation.message);
+      if (!warned.has(explanation.message)) emit({ type: 'notice', level: 'warning', service, ...explanation });
+      warned.add(explanation.message);
     };
     this.#scope = { engine, project, emit, hooks, warn };
     this.#images = new Images(this.#scope);
   }
 
-  async up({ build, wait, signal, prune = false, only }: UpOptions): Promise<void> {
+  async up(options: UpOptions): Promise<void> {
+    const { build, wait, signal, prune = false, only, forceRecreate: forced = [] } = options;
     const scope = this.#scope;
     const { project, engine } = scope;
     let targets = Object.keys(project.services).filter((name) => only?.includes(name) ?? true);
@@ -52,14 +73,15 @@ export class Stack {
     for (const name of targets) for (const ignored of ignoredIn(project, name, engine.info)) scope.warn(ignored, name);
 
     const [replicas, hasBuilt] = await Promise.all([listReplicas(scope), this.#images.ensure(targets, build, signal)]);
-    if (!only) warnOfOrphans(scope, replicas);
+    if (options.removeOrphans) await removeOrphans(scope);
+    else if (!only) warnOfOrphans(scope, replicas);
     if (hasBuilt && replicas.some(isUp)) {
       // What was taken down during the builds stays down.
       const now = await listReplicas(scope);
       const wasUp = (name: string): boolean => replicas.some((replica) => replica.service === name && isUp(replica));
       targets = targets.filter((name) => !wasUp(name) || !this.#isDown(name, now));
     }
-    await this.#roll(targets, { kind: 'up', finishedJobs: finishedJobs(project, replicas), prune }, signal);
+    await this.#roll(targets, { kind: 'up', finishedJobs: finishedJobs(project, replicas), prune, forced }, signal);
     if (prune) await this.#images.prune();
     if (!wait) return;
     await together(
@@ -85,7 +107,7 @@ export class Stack {
     const scope = this.#scope;
     const { force = false, prune, signal } = options;
     assertSupported(scope.project, service, scope.engine.info);
-    // Asked in turn, since a restart of ours looks like a stop until it is over.
+    // This is queued, because a restart that is under way looks like a stop.
     const isDown =
       !force && (await this.#inTurn(service, async () => this.#isDown(service, await listReplicas(scope))));
     const touched = !isDown && (await this.#roll([service], { kind: 'recreate', force, prune }, signal));
@@ -94,21 +116,31 @@ export class Stack {
   }
 
   /** Restarts the replicas that `chooses` takes, whatever their state, and then the dependents that follow them. */
-  async restart(service: string, signal?: AbortSignal, chooses = (_replica: Replica): boolean => true): Promise<void> {
-    await this.#roll([service], { kind: 'restart', chooses }, signal);
+  async restart(
+    service: string,
+    signal?: AbortSignal,
+    chooses = (_replica: Replica): boolean => true,
+    { timeout, noDeps }: StopOptions & { noDeps?: boolean } = {},
+  ): Promise<void> {
+    const scope = withStopTimeout(this.#scope, timeout);
+    await new Rollout(scope, this.#images, this.#inTurn, [service], { kind: 'restart', chooses, noDeps }, signal).run();
   }
 
-  /** Keeps their containers and volumes. They may have left the project. */
-  async stop(services: string[]): Promise<void> {
-    const scope = this.#scope;
+  waitForDependencies(service: string, signal: AbortSignal): Promise<void> {
+    return new DependencyWaits(this.#scope).before(service, signal);
+  }
+
+  /** Stops the services, and keeps their containers and volumes. They need not be in the project any more. */
+  async stop(services: string[], { timeout }: StopOptions = {}): Promise<void> {
+    const scope = withStopTimeout(this.#scope, timeout);
     const own = async (service: string): Promise<Replica[]> =>
       (await listReplicas(scope, service)).filter(({ id }) => !scope.hooks.isLeftAlone?.(service, id));
     const replicas = await Promise.all(services.map((service) => this.#inTurn(service, () => own(service))));
     await inReverseOrder(scope, replicas.flat(), (replica) => stopReplica(scope, replica));
   }
 
-  down({ volumes }: { volumes: boolean }): Promise<void> {
-    return takeDown(this.#scope, volumes);
+  down(options: DownOptions): Promise<void> {
+    return takeDown(withStopTimeout(this.#scope, options.timeout), options);
   }
 
   #isDown(name: string, replicas: Replica[]): boolean {

@@ -35,9 +35,9 @@ export function containersOf(client: Client, raw: RawCalls, link: Link): Contain
     },
     start: (id) => client(diskWork).getContainer(id).start(),
     async stop(id, graceSeconds) {
-      await unlessMissing(stopping(graceSeconds).getContainer(id).stop());
+      await unlessMissing(stopping(graceSeconds).getContainer(id).stop({ t: graceSeconds }));
     },
-    restart: (id, graceSeconds) => stopping(graceSeconds).getContainer(id).restart(),
+    restart: (id, graceSeconds) => stopping(graceSeconds).getContainer(id).restart({ t: graceSeconds }),
     rename: (id, name) => client().getContainer(id).rename({ name }),
     async remove(id, { volumes, force } = {}) {
       await unlessMissing(client(diskWork).getContainer(id).remove({ v: volumes, force }));

@@ -48,15 +48,16 @@ function open(engine: Engine, project: Project, options: DeploymentOptions): Dep
     up: (options) => stack.up(options),
     build: (service, signal) => stack.build(service, signal),
     replace: (service, options) => stack.recreate(service, options),
-    restart: (service, { force, signal }) =>
-      stack.restart(service, signal, ({ id }) => force || !hooks.isLeftAlone?.(service, id)),
+    restart: (service, { force, signal, ...options }) =>
+      stack.restart(service, signal, ({ id }) => force || !hooks.isLeftAlone?.(service, id), options),
     // One that waits for its restart policy's next try counts as up, and a restart ends that wait.
     start: (service, { only, signal }) =>
       stack.restart(service, signal, (replica) => {
         return (!isUp(replica) || replica.state === 'restarting') && (only?.includes(replica.id) ?? true);
       }),
-    async stop(services) {
-      await stack.stop(services);
+    waitForDependencies: (service, signal) => stack.waitForDependencies(service, signal),
+    async stop(services, options) {
+      await stack.stop(services, options);
       containers.noteStopped(services);
     },
     down: (options) => stack.down(options),

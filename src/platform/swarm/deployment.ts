@@ -16,6 +16,7 @@ import { ContainerRuns } from '../container-runs.ts';
 import type {
   Deployment,
   DeploymentOptions,
+  DownOptions,
   Replacement,
   ReplaceOptions,
   RestartOptions,
@@ -41,7 +42,7 @@ import { renderStack } from './stack-file.ts';
 import { supervisedEntry, withSupervisorPlan } from './supervised.ts';
 import { TaskFeed } from './task-feed.ts';
 import { isJobSpec, isLiveTask, isRunning } from './tasks.ts';
-import { removeStack } from './teardown.ts';
+import { removeServices, removeStack } from './teardown.ts';
 import { notDeployed, Updater } from './updater.ts';
 
 /** One service before and after `docker stack deploy`. */
@@ -115,14 +116,19 @@ export class SwarmDeployment implements Deployment {
     );
   }
 
-  async up({ build, wait, prune, only, signal }: UpOptions): Promise<void> {
+  async up({ build, wait, prune, only, signal, forceRecreate = [], removeOrphans }: UpOptions): Promise<void> {
     const [project, images] = [this.#project, this.#images];
     const names = Object.keys(project.services).filter((name) => only?.includes(name) ?? true);
     for (const { service, ...notice } of renderStack(project, names).notices) this.#warn(notice, service);
     const built = names.filter((name) => project.services[name]?.build);
     await Promise.all([images.ensure(built, build, signal), this.nodes.reach()]);
     this.#feed.warnOfNodes();
+    const existing = removeOrphans || forceRecreate.length > 0 ? [...(await this.api.services()).keys()] : [];
+    const orphans = existing.filter((name) => !(name in project.services || name in project.disabledServices));
+    if (removeOrphans && orphans.length > 0) await this.down({ volumes: false, services: orphans });
     await this.#inTurn(names, () => this.#deploy(project, names, wait ?? false, signal));
+    const forced = forceRecreate.filter((name) => existing.includes(name));
+    await together(forced, (name, inner) => this.replace(name, { force: true, prune: false, signal: inner }), signal);
     if (prune) await this.#prune();
   }
 
@@ -185,9 +191,13 @@ export class SwarmDeployment implements Deployment {
     });
   }
 
-  async down({ volumes }: { volumes: boolean }): Promise<void> {
-    await Promise.all(Object.keys(this.#project.services).map((name) => this.#runHook('beforeRemove', name)));
-    await removeStack(this.api, this.nodes, this.options, volumes);
+  async down({ volumes, services }: DownOptions): Promise<void> {
+    const names = services ?? Object.keys(this.#project.services);
+    await Promise.all(names.map((name) => this.#runHook('beforeRemove', name)));
+    if (!services) return removeStack(this.api, this.nodes, this.options, volumes);
+    await removeServices(this.api, this.options.emit, services);
+    const hint = 'remove those of the whole stack with  devwatch down --swarm -v';
+    if (volumes) this.#warn({ message: "on a Swarm, a single service's volumes are not removed", hint }, undefined);
   }
 
   async #start(name: string, service: SwarmService | undefined, signal: AbortSignal): Promise<void> {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isEngineRefusal } from '../../engine/engine.ts';
+import type { Emit } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
 import { removeHelpersOf } from '../../stack/resources/helper-container.ts';
 import { keptVolumes } from '../../stack/teardown.ts';
@@ -47,6 +48,15 @@ async function removeVolumesOn(
   throw new Failure(`on ${node}, ${message}`, { hint });
 }
 
+/** Removes the named services of the stack, or all. Their networks and volumes stay. */
+export async function removeServices(api: StackApi, emit: Emit, only?: string[]): Promise<void> {
+  for (const [service, { ID, Spec }] of await api.services()) {
+    if (only && !only.includes(service)) continue;
+    await api.remove('services', ID);
+    emit({ type: 'stack', service, resource: 'service', name: Spec.Name, step: 'removed' });
+  }
+}
+
 /** Removes what carries the stack's label, as `docker stack rm` does, and waits until it is gone. */
 export async function removeStack(
   api: StackApi,
@@ -55,11 +65,8 @@ export async function removeStack(
   withVolumes: boolean,
 ): Promise<void> {
   const { emit } = options;
-  const [services, reached] = await Promise.all([api.services(), nodes.reach()]);
-  for (const [service, { ID, Spec }] of services) {
-    await api.remove('services', ID);
-    emit({ type: 'stack', service, resource: 'service', name: Spec.Name, step: 'removed' });
-  }
+  const reached = await nodes.reach();
+  await removeServices(api, emit);
   const clear = async (node: ReachedNode): Promise<void> => {
     const { containers } = node.engine;
     while ((await containers.list(api.labels)).some(({ State }) => State === 'running')) await sleep(pollMs);

@@ -3,17 +3,16 @@ import { serviceNamed } from '../../build/settings.ts';
 import type { Mount, Port, Project, Service, Variables } from '../../compose/model.ts';
 import type { ContainerSpec, Exec } from '../../engine/engine.ts';
 import { compareContainers } from '../comparison.ts';
+import { DependencyWaits } from '../dependencies.ts';
 import { label } from '../labels.ts';
 import { Images } from '../resources/images.ts';
 import { ensureNetwork } from '../resources/networks.ts';
 import { ensureVolume, volumeKeysOf } from '../resources/volumes.ts';
 import type { StackScope } from '../scope.ts';
-import { dependenciesOf, replicaCount } from '../service.ts';
 import { networkKeysOf } from '../spec/endpoints.ts';
 import { containerSpec } from '../spec/spec.ts';
 import { assertSupported } from '../spec/support.ts';
 import { create, prepare } from './lifecycle.ts';
-import { waitFor } from './readiness.ts';
 import { explainRefusal } from './refusal.ts';
 
 /** How a one-off container differs from its service's. */
@@ -27,7 +26,7 @@ export interface OneOffOptions {
   labels?: Record<string, string>;
   volumes?: Mount[];
   ports?: Port[];
-  /** Publish the service's own ports, and answer to its names. Without these it takes no request meant for a replica. */
+  /** Publish the service's own ports, and use its network aliases. Both are off, so that it gets no replica's requests. */
   servicePorts?: boolean;
   aliases?: boolean;
   tty: boolean;
@@ -101,18 +100,11 @@ export class OneOff {
   }
 
   /** The dependencies must have been started. */
-  async awaitDependencies(signal: AbortSignal): Promise<void> {
-    const { project } = this.#scope;
-    for (const other of dependenciesOf(project, this.service)) {
-      const { condition, required } = project.services[this.service]?.depends_on?.[other] ?? {};
-      if (!condition || condition === 'service_started' || replicaCount(project.services[other] ?? {}) === 0) continue;
-      await waitFor(this.#scope, other, condition, signal).catch((error) => {
-        if (required || signal.aborted) throw error;
-      });
-    }
+  awaitDependencies(signal: AbortSignal): Promise<void> {
+    return new DependencyWaits(this.#scope).before(this.service, signal);
   }
 
-  /** Makes it, with its image, networks and volumes, and leaves it unstarted so that files can arrive first. */
+  /** Creates the container, with its image, networks and volumes, and leaves it unstarted so that files can arrive first. */
   async create({ build, signal }: { build: boolean; signal: AbortSignal }): Promise<void> {
     const scope = this.#scope;
     const { project, engine } = scope;
@@ -141,7 +133,7 @@ export class OneOff {
     });
   }
 
-  /** Starts it with its input and output connected. */
+  /** Starts the container with its input and output connected. */
   async startAttached(): Promise<Exec> {
     const attached = await this.#scope.engine.containers.attach(this.#id, this.options);
     await this.start();
@@ -152,7 +144,7 @@ export class OneOff {
     return this.#post('kill', { signal });
   }
 
-  /** With its anonymous volumes. */
+  /** Removes the container and its anonymous volumes. */
   async remove(): Promise<void> {
     if (this.#id) await this.#scope.engine.containers.remove(this.#id, { force: true, volumes: true });
   }

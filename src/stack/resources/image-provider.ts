@@ -2,6 +2,7 @@ import { imageNameOf, serviceNamed } from '../../build/settings.ts';
 import type { Project, Service } from '../../compose/model.ts';
 import type { ImageDetails } from '../../engine/engine.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
+import { withinParallelLimit } from '../parallel.ts';
 import type { StackScope } from '../scope.ts';
 import { together } from '../together.ts';
 import { fitsPlatform, mustPull } from './image-policy.ts';
@@ -118,7 +119,9 @@ export class ImageProvider {
   }
 
   #pull(pull: Pull, signal: AbortSignal): Promise<void> {
-    return this.#once(`${pull.image} ${pull.platform}`, () => pullImage(this.scope, pull, signal));
+    return this.#once(`${pull.image} ${pull.platform}`, () =>
+      withinParallelLimit(this.scope, () => pullImage(this.scope, pull, signal)),
+    );
   }
 
   #once(key: string, task: () => Promise<void>): Promise<void> {

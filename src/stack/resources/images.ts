@@ -2,6 +2,7 @@ import { Builder } from '../../build/builder.ts';
 import { baseServicesOf, serviceNamed } from '../../build/settings.ts';
 import { EngineError } from '../../engine/engine.ts';
 import { label } from '../labels.ts';
+import { withinParallelLimit } from '../parallel.ts';
 import type { StackScope } from '../scope.ts';
 import { together } from '../together.ts';
 import { type BuildPolicy, ImageProvider } from './image-provider.ts';
@@ -57,7 +58,7 @@ export class Images {
 
   #buildAlone(name: string, signal: AbortSignal | undefined): Promise<string> {
     const { hooks, project } = this.#scope;
-    const build = (): Promise<string> => this.#builder.build(name, signal);
+    const build = (): Promise<string> => withinParallelLimit(this.#scope, () => this.#builder.build(name, signal));
     return name in project.services && hooks.aroundBuild ? hooks.aroundBuild(name, build) : build();
   }
 }

@@ -78,7 +78,7 @@ describe('up', () => {
     sandbox.define({ web: offline({ scale: 1 }) });
     const { of, stack } = await up(sandbox);
     expect(await sandbox.ids()).toEqual([first]);
-    expect(of('notice')).toMatchObject([{ hint: expect.stringContaining(`docker rm -f ${sandbox.name}-old-1`) }]);
+    expect(of('notice')).toMatchObject([{ hint: expect.stringContaining('--remove-orphans') }]);
     await stack.stop(['old']);
     expect((await sandbox.inspect('old')).State.Running).toBe(false);
   });
