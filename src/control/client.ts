@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../compose/model.ts';
 import type { Emit, Event } from '../events/events.ts';
 import { Failure } from '../events/failure.ts';
+import { type Holder, holdersOf } from '../host/listeners.ts';
 import { lockProject } from './lock.ts';
 import { folderPrefix, linesOf, projectFolderOf, type Reply, type Request, version } from './messages.ts';
 import type { Requests, RequestType } from './requests.ts';
-import { type Holder, holdersOf } from './sockets.ts';
 
 type Place = Pick<Project, 'name' | 'dir'>;
 

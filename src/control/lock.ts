@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Holder, holdersOf, listen } from '../host/listeners.ts';
 import { shortHash } from '../state/store.ts';
-import { type Holder, holdersOf, listen } from './sockets.ts';
 
 export interface Lock {
   release(): void;

@@ -2,11 +2,11 @@ import type { Socket } from 'node:net';
 import type { Project } from '../compose/model.ts';
 import type { Emit, Event } from '../events/events.ts';
 import { explanationOf, Failure } from '../events/failure.ts';
+import { listen } from '../host/listeners.ts';
 import { EventHistory, type TimedEvent } from './history.ts';
 import { type Lock, lockProject } from './lock.ts';
 import { folderPrefix, linesOf, projectFolderOf, type Reply, type Request, version } from './messages.ts';
 import type { Requests, RequestType } from './requests.ts';
-import { listen } from './sockets.ts';
 
 /** What a watcher does for each request. What it tells `emit` reaches the one who asked. */
 export type Handlers = {

@@ -8,7 +8,7 @@ import { WatcherClient } from '../../../src/control/client.ts';
 import { EventHistory } from '../../../src/control/history.ts';
 import { folderPrefix } from '../../../src/control/messages.ts';
 import { ControlServer } from '../../../src/control/server.ts';
-import { listen, socketFolders } from '../../../src/control/sockets.ts';
+import { listen, socketFolders } from '../../../src/host/listeners.ts';
 import { Folder } from '../../support/folder.ts';
 
 async function serve() {

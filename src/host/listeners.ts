@@ -1,9 +1,11 @@
+// How devwatch processes find one another: each listens on a Unix socket or named pipe whose name ends in its process id.
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { codeOf, Failure } from '../events/failure.ts';
-import { stateFolder } from '../host/variables.ts';
+import { localHost } from './paths.ts';
+import { stateFolder } from './variables.ts';
 
 /** A process, and where it listens. */
 export interface Holder {
@@ -11,10 +13,11 @@ export interface Holder {
   address: string;
 }
 
-/** What macOS allows. A longer one would be cut short without an error. */
+/** The longest socket path that macOS allows. A longer one would be cut short without an error. */
 const longestAddress = 103;
-/** Until a removed socket is back, the one in the other folder holds the lock. A watch would break `--poll`'s promise. */
+/** How often a socket's file is checked. This polls because `--poll` promises that devwatch takes no file watches. */
 const checkEveryMs = 3000;
+const pipeFolder = '\\\\.\\pipe\\';
 
 function privateFolder(folder: string): string {
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
@@ -27,12 +30,12 @@ function privateFolder(folder: string): string {
 }
 
 /**
- * The first is short, the same whatever the environment says, and the one that version 0.1 knows. The second is out of
- * the reach of whatever cleans the temporary folder, and is done without where it cannot be had.
+ * The folders in which a process listens. The one in /tmp has a short path, does not depend on the environment, and is
+ * the one that version 0.1 uses. The one in the state folder survives a cleaning of /tmp, and is optional.
  */
 export function socketFolders(): string[] {
   const uid = process.getuid?.();
-  if (uid === undefined) return ['\\\\.\\pipe\\'];
+  if (uid === undefined) return [pipeFolder];
   const folders = [privateFolder(`/tmp/devwatch-${uid}`)];
   try {
     folders.push(privateFolder(path.join(stateFolder(process.env), 'sockets')));
@@ -40,6 +43,34 @@ export function socketFolders(): string[] {
     // The state cache says so itself where its folder cannot be written.
   }
   return folders;
+}
+
+/**
+ * Some versions of Node and Windows cannot list the named pipes. So each pipe also has an empty marker file of the
+ * same name in this folder.
+ */
+const pipeMarkers = (): string => path.join(stateFolder(process.env), 'pipes');
+
+function listenersIn(folder: string): string[] {
+  if (folder !== pipeFolder) return fs.readdirSync(folder);
+  return [...localHost.namesIn(pipeFolder), ...localHost.namesIn(pipeMarkers())];
+}
+
+function writePipeMarker(name: string): void {
+  try {
+    fs.mkdirSync(pipeMarkers(), { recursive: true });
+    fs.writeFileSync(path.join(pipeMarkers(), name), '');
+  } catch {
+    // The listing of the pipes usually works, and the state cache reports a folder that cannot be written.
+  }
+}
+
+function removePipeMarker(name: string): void {
+  try {
+    fs.unlinkSync(path.join(pipeMarkers(), name));
+  } catch {
+    // Another process has removed it, or will.
+  }
 }
 
 async function answers(address: string): Promise<boolean> {
@@ -59,10 +90,11 @@ async function answers(address: string): Promise<boolean> {
 export async function holdersOf(prefix: string, folders = socketFolders()): Promise<Holder[]> {
   const holders: Holder[] = [];
   for (const folder of folders) {
-    for (const name of fs.readdirSync(folder).filter((each) => each.startsWith(prefix))) {
+    for (const name of listenersIn(folder).filter((each) => each.startsWith(prefix))) {
       const holder = { pid: Number(name.slice(prefix.length)), address: path.join(folder, name) };
       if (holder.pid === process.pid || holders.some(({ pid }) => pid === holder.pid)) continue;
       if (await answers(holder.address)) holders.push(holder);
+      else if (folder === pipeFolder) removePipeMarker(name);
       else fs.rmSync(holder.address, { force: true });
     }
   }
@@ -79,9 +111,13 @@ class LastingSocket {
     private readonly onConnection: (socket: net.Socket) => void,
   ) {}
 
+  get #pipeName(): string | undefined {
+    return this.address.startsWith(pipeFolder) ? this.address.slice(pipeFolder.length) : undefined;
+  }
+
   async open(): Promise<void> {
     this.close();
-    if (process.getuid) {
+    if (!this.#pipeName) {
       this.#timer = setInterval(() => {
         if (!fs.existsSync(this.address)) this.open().catch(() => {});
       }, checkEveryMs).unref();
@@ -90,16 +126,18 @@ class LastingSocket {
     }
     this.#server = net.createServer((socket) => this.onConnection(socket.on('error', () => {})));
     await once(this.#server.listen(this.address), 'listening');
+    if (this.#pipeName) writePipeMarker(this.#pipeName);
   }
 
   /** Connections that are open stay so. */
   close(): void {
     clearInterval(this.#timer);
     this.#server?.close();
+    if (this.#pipeName) removePipeMarker(this.#pipeName);
   }
 }
 
-/** Listens under this prefix and the process's id, in each folder. Gives what ends that. */
+/** Listens under this prefix and the process's id, in each folder. Gives a function that stops listening. */
 export async function listen(
   prefix: string,
   onConnection: (socket: net.Socket) => void,
