@@ -53,26 +53,42 @@ export function ensurePodmanRoot() {
   ensureRoot(podmanRoot, podmanPackages, 'Podman and a registry');
 }
 
-/** Installs the release with these packages in `root`, unless that exists. */
-export function ensureRoot(root, names, what) {
-  if (fs.existsSync(root)) return;
-  announce(`Installing ${what} from Debian ${release}'s packages in ${root} (a minute or two, once).`);
-  installCommands({ debootstrap: 'debootstrap' });
+/** Makes a folder of the cache unless it exists. `fill` works on a draft, so an interrupted install is never used. */
+export function ensureCached(folder, fill) {
+  if (fs.existsSync(folder)) return folder;
   fs.mkdirSync(cache, { recursive: true });
-  // Only a finished install gets the real name, so an interrupted one is never used.
-  const draft = fs.mkdtempSync(`${root}-`);
+  const draft = fs.mkdtempSync(`${folder}-`);
   try {
     fs.chmodSync(draft, 0o755);
-    // In a mount namespace, so that nothing is left mounted in the draft when it is deleted.
-    run('unshare', '--mount', 'debootstrap', '--variant=minbase', release, draft, ...mirrors());
-    fs.writeFileSync(path.join(draft, 'usr/sbin/policy-rc.d'), '#!/bin/sh\nexit 101\n', { mode: 0o755 });
-    run('chroot', draft, 'apt-get', 'update');
-    run('chroot', draft, 'apt-get', 'install', '--yes', '--no-install-recommends', ...names.split(' '));
-    run('chroot', draft, 'apt-get', 'clean');
-    if (!fs.existsSync(root)) fs.renameSync(draft, root);
+    fill(draft);
+    if (!fs.existsSync(folder)) fs.renameSync(draft, folder);
   } finally {
     fs.rmSync(draft, { recursive: true, force: true });
   }
+  return folder;
+}
+
+/** The minimal release, of which every other root starts as a copy. */
+function ensureBaseRoot() {
+  return ensureCached(path.join(cache, `${release}-base`), (draft) => {
+    installCommands({ debootstrap: 'debootstrap' });
+    // In a mount namespace, so that nothing is left mounted in the draft when it is deleted.
+    run('unshare', '--mount', 'debootstrap', '--variant=minbase', release, draft, ...mirrors());
+    fs.writeFileSync(path.join(draft, 'usr/sbin/policy-rc.d'), '#!/bin/sh\nexit 101\n', { mode: 0o755 });
+    fs.writeFileSync(path.join(draft, 'etc/dpkg/dpkg.cfg.d/unsafe-io'), 'force-unsafe-io\n');
+  });
+}
+
+/** Installs the release with these packages in `root`, unless that exists. `finish` can add to the draft. */
+export function ensureRoot(root, names, what, finish = () => {}) {
+  ensureCached(root, (draft) => {
+    announce(`Installing ${what} from Debian ${release}'s packages in ${root} (a minute or two, once).`);
+    run('cp', '--archive', `${ensureBaseRoot()}/.`, draft);
+    run('chroot', draft, 'apt-get', 'update');
+    run('chroot', draft, 'apt-get', 'install', '--yes', '--no-install-recommends', ...names.split(' '));
+    run('chroot', draft, 'apt-get', 'clean');
+    finish(draft);
+  });
 }
 
 /**

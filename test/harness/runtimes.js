@@ -2,8 +2,7 @@
 import { hash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { cache, importRoot, installCommands, isRootOnDebian, mirrors, run } from './debian.js';
-import { announce } from './script.js';
+import { cache, ensureRoot, importRoot, isRootOnDebian, run } from './debian.js';
 
 const release = 'trixie';
 const debianPackages = [
@@ -21,35 +20,11 @@ const root = path.join(
 /** For `skipIf`. In CI such a test runs all the same, and fails. */
 export const lacksRuntimes = !isRootOnDebian && !process.env.CI;
 
-function install() {
-  announce(`Installing Node, Python, PHP and their reloaders in ${root} (a few minutes, once).`);
-  installCommands({ debootstrap: 'debootstrap' });
-  fs.mkdirSync(cache, { recursive: true });
-  // Only a finished install gets the real name, so an interrupted one is never used.
-  const draft = fs.mkdtempSync(`${root}-`);
-  const inside = (...command) => run('chroot', draft, ...command);
-  try {
-    fs.chmodSync(draft, 0o755);
-    run('unshare', '--mount', 'debootstrap', '--variant=minbase', release, draft, ...mirrors());
-    fs.writeFileSync(path.join(draft, 'usr/sbin/policy-rc.d'), '#!/bin/sh\nexit 101\n', { mode: 0o755 });
-    inside('apt-get', 'update');
-    inside(
-      'apt-get',
-      'install',
-      '-y',
-      '--no-install-recommends',
-      '-oDpkg::Options::=--force-unsafe-io',
-      ...debianPackages,
-    );
-    inside('apt-get', 'clean');
-    inside('useradd', '--create-home', '--uid', '1000', 'app');
-    run('npm', 'install', '--global', '--prefix', path.join(draft, 'usr/local'), ...npmPackages);
-    for (const unused of ['var/lib/apt/lists', 'usr/share/doc', 'usr/share/locale', 'usr/share/man']) {
-      fs.rmSync(path.join(draft, unused), { recursive: true, force: true });
-    }
-    if (!fs.existsSync(root)) fs.renameSync(draft, root);
-  } finally {
-    fs.rmSync(draft, { recursive: true, force: true });
+function finishInstall(draft) {
+  run('chroot', draft, 'useradd', '--create-home', '--uid', '1000', 'app');
+  run('npm', 'install', '--global', '--prefix', path.join(draft, 'usr/local'), ...npmPackages);
+  for (const unused of ['var/lib/apt/lists', 'usr/share/doc', 'usr/share/locale', 'usr/share/man']) {
+    fs.rmSync(path.join(draft, unused), { recursive: true, force: true });
   }
 }
 
@@ -58,6 +33,6 @@ function install() {
  * php, php-fpm, nginx, make and curl, and the user `app`. Its name is new each time, and `remove` takes it off the engine.
  */
 export async function runtimesImage(env = process.env) {
-  if (!fs.existsSync(root)) install();
+  ensureRoot(root, debianPackages.join(' '), 'Node, Python, PHP and their reloaders', finishInstall);
   return importRoot(root, { repository: 'devwatch-test-runtimes', env });
 }

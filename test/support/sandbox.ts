@@ -50,6 +50,7 @@ export class Sandbox extends Folder {
   readonly env: NodeJS.ProcessEnv = { ...process.env, XDG_STATE_HOME: this.state.dir, PWD: this.dir };
   /** What only devwatch sees, such as another way to the engine. */
   devwatchEnv: NodeJS.ProcessEnv = {};
+  node = process.execPath;
   bin = bin;
   readonly #running: Running[] = [];
 
@@ -71,7 +72,7 @@ export class Sandbox extends Folder {
   }
 
   devwatch(...args: string[]) {
-    return this.run(process.execPath, [this.bin, ...args], { ...this.env, ...this.devwatchEnv });
+    return this.run(this.node, [this.bin, ...args], { ...this.env, ...this.devwatchEnv });
   }
 
   async docker(...args: string[]) {
@@ -82,7 +83,7 @@ export class Sandbox extends Folder {
 
   launch(...args: string[]) {
     const env = { ...this.env, ...this.devwatchEnv };
-    const running = new Running(spawn(process.execPath, [this.bin, ...args], { cwd: this.dir, env }));
+    const running = new Running(spawn(this.node, [this.bin, ...args], { cwd: this.dir, env }));
     this.#running.push(running);
     onTestFailed(() => console.log(`devwatch ${args.join(' ')}\n${(running.stdout + running.stderr).slice(-20_000)}`));
     return running;

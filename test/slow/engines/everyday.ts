@@ -18,13 +18,15 @@ import { registry } from '../../harness/daemons.js';
 import { connected } from '../../support/connected.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 
-export function everydayLoop() {
+/** `prepare` can change how devwatch is started. */
+export function mainJob(prepare = (_box: Sandbox) => {}) {
   it('syncs, runs a command, restarts and rebuilds, and then adopts what it left', async () => {
     const exec = { command: ['sh', '-c', 'echo ran >> /tmp/runs'] };
     const rules = [{ ...syncRule, action: 'sync+exec', exec }, restartRule, rebuildRule];
     const Dockerfile = 'FROM busybox\nCOPY manifest /manifest\n';
     const files = { Dockerfile, manifest: 'one', 'settings/a': 'a', 'code/[id]/page': 'p' };
     const box = project(rules, { network_mode: undefined }, files);
+    prepare(box);
     const watcher = await box.watch();
     box.write('code/[id]/page', 'edited');
     box.remove('code/main.txt');
@@ -49,6 +51,10 @@ export function everydayLoop() {
     await mirrored(box);
     expect(await box.id()).toBe(id);
   });
+}
+
+export function everydayLoop() {
+  mainJob();
 
   it('writes and deletes in an image without a shell', async () => {
     const box = project([syncRule], shellLessService, { Dockerfile: shellLess, 'code/old/a': 'a' });

@@ -1,0 +1,113 @@
+// Node's Windows build under Wine, with the engine on a named pipe. Wine loses file events, so these watchers poll, and
+// file-events.test.ts imitates the events.
+import { createHash, randomBytes } from 'node:crypto';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import {
+  boots,
+  notices,
+  phases,
+  project,
+  rebuildRule,
+  restartRule,
+  statusOf,
+  syncRule,
+} from '../../engine/loop/project.ts';
+import { Wine, windowsPath } from '../../harness/wine/wine.js';
+import { lacksOwnEngine } from '../../support/own-engine.ts';
+import type { Sandbox } from '../../support/sandbox.ts';
+
+describe.skipIf(lacksOwnEngine || process.arch !== 'x64')('on Windows', () => {
+  let wine: Wine;
+  beforeAll(() => {
+    wine = new Wine();
+    return wine.start(22);
+  });
+  afterAll(() => wine.stop());
+
+  function windowsProject(...args: Parameters<typeof project>) {
+    const box = project(...args);
+    box.bin = wine.bin;
+    box.devwatchEnv = wine.env;
+    return box;
+  }
+
+  /** Runs a command to its end. `start` can give it a `cwd`, an `env` or an `inputFile`. */
+  async function devwatch(box: Sandbox, args: string[], { input = '', ...start } = {}) {
+    box.devwatchEnv = { ...wine.env, WINE_START: JSON.stringify(start) };
+    const running = box.launch(...args);
+    box.devwatchEnv = wine.env;
+    running.child.stdin.end(input);
+    return { code: await running.exit, stdout: running.stdout, stderr: running.stderr };
+  }
+
+  it('syncs, runs a command, restarts and rebuilds, and then catches up on what it missed', async () => {
+    const exec = { command: ['sh', '-c', 'echo ran >> /tmp/runs'] };
+    const Dockerfile = 'FROM busybox\nCOPY manifest /manifest\n';
+    const files = { Dockerfile, manifest: 'one', 'settings/a': 'a', 'code/[id]/page': 'p' };
+    const box = windowsProject([{ ...syncRule, action: 'sync+exec', exec }, restartRule, rebuildRule], {}, files);
+    const watcher = await box.watch('--poll');
+    box.write('code/[id]/page', 'edited');
+    box.remove('code/main.txt');
+    await box.prints('cd /srv/code; ls; cat */page', '[id]\nedited');
+    await box.prints('head -1 /tmp/runs', 'ran');
+    await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
+
+    const before = boots(watcher);
+    box.write('settings/a', 'b');
+    await expect.poll(() => boots(watcher)).toBe(before + 1);
+    box.write('manifest', 'two');
+    await box.prints('cat /manifest', 'two');
+    await expect.poll(() => [phases(watcher, 'rebuild').at(-1), statusOf(watcher).status]).toEqual(['done', 'in-sync']);
+
+    const id = await box.id();
+    expect(await devwatch(box, ['quit'])).toMatchObject({ code: 0 });
+    await watcher.exit;
+    box.rename('code/[id]', 'code/moved');
+    expect(await devwatch(box, ['sync'])).toMatchObject({ code: 0 });
+    expect([await box.shell('ls /srv/code'), await box.id()]).toEqual(['moved', id]);
+    expect(await devwatch(box, ['down'])).toMatchObject({ code: 0 });
+    expect(await box.ids()).toEqual([]);
+  });
+
+  it('starts in the background without a warning, and is found from its folder in another case', async () => {
+    const box = windowsProject([syncRule], {}, { 'code/lib/deep/a': 'a' });
+    const { code, stdout } = await devwatch(box, ['--detach', '--ui', 'json']);
+    expect([code, stdout]).toEqual([0, expect.not.stringContaining('"warning"')]);
+    const cwd = windowsPath(box.dir).replace('Z:', 'z:').replace('tmp', 'TMP');
+    const attached = box.launch('attach', '--ui', 'json');
+    expect(await devwatch(box, ['status'], { cwd })).toMatchObject({ code: 0 });
+    box.write('code/main.txt', 'saved');
+    expect(await devwatch(box, ['exec', 'web', 'cat', '/srv/code/main.txt'], { cwd })).toMatchObject({
+      stdout: 'saved',
+    });
+    await expect.poll(() => statusOf(attached)?.status).toBe('in-sync');
+    expect(await devwatch(box, ['quit'], { cwd })).toMatchObject({ code: 0 });
+    await attached.exit;
+    expect(notices(attached)).not.toContain('polls');
+  });
+
+  it('gives exec and run their whole input, and prints all of their output', async () => {
+    const file = randomBytes(2_000_000);
+    const box = windowsProject([syncRule], {}, { file });
+    expect(await devwatch(box, ['up'])).toMatchObject({ code: 0 });
+    const script = ['web', 'sh', '-c', 'echo early; sha1sum; sleep 1; echo late; exit 3'];
+    const inputs = [
+      ['', {}],
+      ['piped', { input: 'piped' }],
+      [file, { inputFile: windowsPath(box.at('file')) }],
+    ];
+    for (const command of [['exec'], ['run', '--rm']]) {
+      for (const [bytes, start] of inputs) {
+        const stdout = `early\n${createHash('sha1').update(bytes).digest('hex')}  -\nlate\n`;
+        expect(await devwatch(box, [...command, ...script], start)).toMatchObject({ code: 3, stdout });
+      }
+    }
+  });
+
+  it('reads variables in any case, and takes ~ from USERPROFILE', async () => {
+    const box = windowsProject([syncRule], { environment: { WHO: '$SHOP_OWNER' }, volumes: ['~/data:/data'] });
+    const env = { Shop_Owner: 'ada', USERPROFILE: 'C:\\Users\\ada', HOME: 'C:\\cygwin\\home\\ada' };
+    const { web } = JSON.parse((await devwatch(box, ['config', '--format', 'json'], { env })).stdout).services;
+    expect([web.environment.WHO, web.volumes[0].source]).toEqual(['ada', 'C:\\Users\\ada\\data']);
+  });
+});
