@@ -14,6 +14,8 @@ const groups: Record<string, Record<string, Import>> = {
   'Manage the containers': {
     up: () => import('./commands/up.ts'),
     down: () => import('./commands/down.ts'),
+    ps: () => import('./commands/ps.ts'),
+    logs: () => import('./commands/logs.ts'),
   },
   'Run a command in a container': {
     exec: () => import('./commands/exec.ts'),
@@ -27,6 +29,8 @@ const groups: Record<string, Record<string, Import>> = {
     init: () => import('./commands/init.ts'),
     explain: () => import('./commands/explain.ts'),
     config: () => import('./commands/config.ts'),
+    doctor: () => import('./commands/doctor.ts'),
+    completion: () => import('./commands/completion.ts'),
   },
 };
 
@@ -37,4 +41,4 @@ export const commandList = Object.entries(groups).flatMap(([group, commands]) =>
 export const commandNames = commandList.map(({ name }) => name);
 
 /** Compose's commands that devwatch lacks. Each gets an error that says what to run instead. */
-export const composeOnlyCommands = ['logs', 'ps', 'cp', 'stop', 'restart'];
+export const composeOnlyCommands = ['cp', 'stop', 'restart'];

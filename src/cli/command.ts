@@ -12,6 +12,8 @@ export interface LoadPolicy {
   flagSources?: ('command line' | 'watcher' | 'file')[];
   /** Where the user names no engine, the command means the folder's only watcher, on whatever engine that is. */
   followsWatcher?: boolean;
+  /** An unknown service gives exit code 1, as it does in Compose, in place of the 2 for bad usage. */
+  hasComposeExitCodes?: boolean;
 }
 
 /** What each file in `commands/` exports as `definition`. */

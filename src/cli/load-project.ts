@@ -2,10 +2,10 @@ import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { loadProject } from '../compose/load.ts';
 import type { Project } from '../compose/model.ts';
-import type { FlagValues } from '../control/requests.ts';
+import { UnknownService } from '../compose/resolve/select.ts';
 import { Failure } from '../events/failure.ts';
 import type { LoadPolicy } from './command.ts';
-import { flagsInFile } from './file-flags.ts';
+import { flagsInFile, setOptionsFromFile } from './file-flags.ts';
 import { type GlobalFlags, readsStandardInput } from './options.ts';
 import { applyProjectFlags, givenProjectFlags } from './project-flags.ts';
 import { inheritedFlags } from './watcher/inherited-flags.ts';
@@ -13,34 +13,62 @@ import { inheritedFlags } from './watcher/inherited-flags.ts';
 /** Standard input can be read only once, however often the project is loaded. */
 let stdin: Promise<Buffer> | undefined;
 
-async function flagsFor(project: Project, command: Command, policy: LoadPolicy): Promise<FlagValues> {
-  const { flagSources = ['command line', 'watcher', 'file'] } = policy;
-  return {
-    ...(flagSources.includes('file') && flagsInFile(project)),
-    ...(flagSources.includes('watcher') && (await inheritedFlags(project, command.optsWithGlobals(), policy))),
-    ...(flagSources.includes('command line') && givenProjectFlags(command)),
-  };
+function readProject(
+  flags: GlobalFlags & { up?: boolean },
+  policy: LoadPolicy,
+  services: string[],
+  input?: Buffer,
+): Project {
+  try {
+    return loadProject({
+      cwd: process.cwd(),
+      env: process.env,
+      files: flags.file ?? [],
+      profiles: flags.profile ?? [],
+      envFiles: flags.envFile ?? [],
+      projectName: flags.projectName,
+      projectDirectory: flags.projectDirectory,
+      services,
+      allowsLaterAttributes: !policy.createsContainers || flags.up === false,
+      stdin: input,
+    });
+  } catch (error) {
+    if (!(error instanceof UnknownService && policy.hasComposeExitCodes)) throw error;
+    throw new Failure(error.message, { hint: error.hint, exitCode: 1 });
+  }
 }
 
-/** Loads the project that a parsed command names, and applies the project flags. */
+/** `--parallel` wins over `COMPOSE_PARALLEL_LIMIT`, and that wins over `x-devwatch`. */
+function withParallelLimit(project: Project, command: Command): Project {
+  const variable = project.environment.COMPOSE_PARALLEL_LIMIT;
+  const { parallel } = command.optsWithGlobals<GlobalFlags>();
+  if (variable && command.getOptionValueSourceWithGlobals('parallel') !== 'cli') {
+    if (/^-?\d+$/.test(variable)) return project;
+    const hint = 'set it to a number such as 2, or to -1 for no limit';
+    throw new Failure('COMPOSE_PARALLEL_LIMIT must be a whole number', { hint, exitCode: 2 });
+  }
+  if (parallel === undefined) return project;
+  return { ...project, environment: { ...project.environment, COMPOSE_PARALLEL_LIMIT: String(parallel) } };
+}
+
+/**
+ * Loads the project that a parsed command names, and applies the project flags. It also sets the options that
+ * `x-devwatch` holds, so a command should read its options after it has loaded the project.
+ */
 export async function loadFor(command: Command, policy: LoadPolicy, services: string[] = []): Promise<Project> {
-  const flags = command.optsWithGlobals<GlobalFlags & { up?: boolean }>();
+  const { flagSources = ['command line', 'watcher', 'file'] } = policy;
+  if (readsStandardInput(command.optsWithGlobals())) stdin ??= buffer(process.stdin);
+  const loaded = readProject(command.optsWithGlobals(), policy, services, await stdin);
+  const fromFile = flagSources.includes('file') ? flagsInFile(loaded) : {};
+  setOptionsFromFile(command, fromFile);
+  const flags = command.optsWithGlobals<GlobalFlags>();
   if (flags.node && !flags.swarm)
     throw new Failure('--node names a node of a Swarm', { hint: 'add  --swarm', exitCode: 2 });
-  if (readsStandardInput(flags)) stdin ??= buffer(process.stdin);
-  const loaded = loadProject({
-    cwd: process.cwd(),
-    env: process.env,
-    files: flags.file ?? [],
-    profiles: flags.profile ?? [],
-    envFiles: flags.envFile ?? [],
-    projectName: flags.projectName,
-    projectDirectory: flags.projectDirectory,
-    services,
-    allowsLaterAttributes: !policy.createsContainers || flags.up === false,
-    stdin: await stdin,
+  const project = await applyProjectFlags(withParallelLimit(loaded, command), {
+    ...fromFile,
+    ...(flagSources.includes('watcher') && (await inheritedFlags(loaded, flags, policy))),
+    ...(flagSources.includes('command line') && givenProjectFlags(command)),
   });
-  const project = await applyProjectFlags(loaded, await flagsFor(loaded, command, policy));
   if (!flags.swarm) return project;
   const { isSwarmNotice } = await import('../platform/swarm/stack-file.ts');
   return { ...project, notices: project.notices.filter((notice) => !isSwarmNotice(notice)) };

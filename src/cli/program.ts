@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import { Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { Failure } from '../events/failure.ts';
@@ -24,7 +25,7 @@ function examplesText(examples: CommandDefinition['examples']): string {
 /** Builds the program with the named commands, or with all. */
 export async function createProgram(names = commandNames): Promise<Command> {
   const program = baseProgram()
-    .description("Keeps a Compose project's containers equal to the files on your host.")
+    .description(`${manifest.description}.`)
     .version(manifest.version, '--version', 'print the version')
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('  see  devwatch --help');
@@ -34,9 +35,12 @@ export async function createProgram(names = commandNames): Promise<Command> {
     const command = program.command(name, { isDefault: name === 'watch' }).helpGroup(`${group}:`);
     command.description(definition.description).addHelpText('after', examplesText(definition.examples));
     definition.define(command, loaderFor(command, definition));
-    if (definition.passesWordsThrough && names.length === 1) passWordsThrough(program, command);
+    if (names.length === 1) separateOptions(program, command, definition);
     firstExamples.push(...definition.examples.slice(0, name === 'watch' ? undefined : 1));
   }
+  program
+    .commandsGroup(`${commandList.at(-1)?.group}:`)
+    .helpCommand('help [command]', "show a command's flags and examples");
   return program.addHelpText(
     'after',
     `${examplesText(firstExamples)}\n\nFor the flags of a command:  devwatch watch --help`,
@@ -44,21 +48,23 @@ export async function createProgram(names = commandNames): Promise<Command> {
 }
 
 /**
- * Leaves the words after the service's name to the container's command. Commander then stops reading global options at
- * the command's name, so the command gets hidden copies of them.
+ * Commander reads global options anywhere on the line. That is wrong where the command has a short flag of the same
+ * letter (`logs -f`), or passes words to a container. It is then told to stop at the command's name, and the command
+ * gets hidden copies of the global options.
  */
-function passWordsThrough(program: Command, command: Command): void {
+function separateOptions(program: Command, command: Command, { passesWordsThrough }: CommandDefinition): void {
+  const taken = command.options.flatMap(({ short }) => short ?? []);
+  if (!passesWordsThrough && !program.options.some(({ short = '' }) => taken.includes(short))) return;
   program.enablePositionalOptions();
-  command.passThroughOptions();
-  const taken = command.options.map(({ short }) => short);
+  if (passesWordsThrough) command.passThroughOptions();
   for (const option of program.options.filter(({ long }) => long !== '--version')) {
     const flags = option.short && taken.includes(option.short) ? option.flags.replace(/^-., /, '') : option.flags;
-    const name = option.attributeName();
-    command.addOption(new Option(flags).hideHelp()).on(`option:${option.name()}`, (text?: string) => {
-      const value =
-        text === undefined ? !option.negate : (option.parseArg?.(text, program.getOptionValue(name)) ?? text);
-      program.setOptionValue(name, value);
-    });
+    const copy = new Option(flags).hideHelp();
+    command
+      .addOption(copy)
+      .on(`option:${option.name()}`, (text?: string) =>
+        (program as unknown as EventEmitter).emit(`option:${option.name()}`, text),
+      );
   }
 }
 
@@ -117,6 +123,9 @@ export async function runProgram(words: string[]): Promise<void> {
   const parse = async (names: string[], line = words): Promise<void> => {
     await (await createProgram(names)).parseAsync(line, { from: 'user' });
   };
+  // The scripts of `devwatch completion` call this.
+  if (words[0] === 'complete' && words[1] === '--')
+    return (await import('./complete.ts')).complete(await createProgram(), words.slice(2));
   if (![...commandNames, ...composeOnlyCommands].includes(word)) {
     const wantsHelp = word === 'help' || words.includes('--help') || words.includes('-h');
     return parse(wantsHelp ? commandNames : ['watch']).catch((error) => suggestCommand(error, word));

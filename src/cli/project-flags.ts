@@ -54,7 +54,7 @@ export async function applyProjectFlags(loaded: Project, flags: FlagValues): Pro
   let project = loaded;
   for (const [name, { apply }] of Object.entries(projectFlags)) {
     const value = flags[name];
-    if (value) project = await apply(project, value);
+    if (value) project = await apply(project, value === true ? value : String(value));
   }
   return project;
 }

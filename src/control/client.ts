@@ -4,7 +4,7 @@ import type { Project } from '../compose/model.ts';
 import type { Emit, Event } from '../events/events.ts';
 import { Failure } from '../events/failure.ts';
 import { type Holder, holdersOf } from '../host/listeners.ts';
-import { lockProject } from './lock.ts';
+import { lockProject, slowMs } from './lock.ts';
 import { folderPrefix, linesOf, projectFolderOf, type Reply, type Request, version } from './messages.ts';
 import type { Requests, RequestType } from './requests.ts';
 
@@ -16,8 +16,6 @@ interface AskOptions {
   signal?: AbortSignal;
 }
 
-/** After this long, the user is told what the wait is for. */
-const slowMs = 3000;
 const retryMs = 100;
 
 function replyIn(line: string): Reply | { type: 'result' } | undefined {

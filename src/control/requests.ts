@@ -17,7 +17,7 @@ export interface PlatformChoice {
 }
 
 /** Flags by their names on the command line, without the dashes in front. */
-export type FlagValues = Record<string, string | boolean>;
+export type FlagValues = Record<string, string | number | boolean>;
 
 export interface WatcherDescription extends PlatformChoice {
   /** The project flags on its command line. A watcher of version 0.1 does not report them. */
@@ -34,6 +34,8 @@ export interface Requests {
   sync: { input: string[]; output: SyncResult };
   /** Delivers the last save now, and waits for what that sets off. */
   flush: { input: string[]; output: SyncResult };
+  /** Keeps copies of what only this container holds, because the sender is about to remove it. */
+  beforeRemove: { input: { service: string; id: string }; output: null };
   /** Answered at once, but for `quit`, which is answered when the watcher has let go of the project. */
   command: { input: Command; output: null };
   /** Tells how things stand. With `follow` it goes on, and is answered when the watcher ends. */

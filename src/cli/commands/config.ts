@@ -3,9 +3,10 @@ import type { Project } from '../../compose/model.ts';
 import type { Format } from '../../compose/output/present.ts';
 import * as print from '../../compose/output/print.ts';
 import { UnusableRule } from '../../compose/resolve/watch-rules.ts';
-import { explanationOf } from '../../events/failure.ts';
+import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { formatExplanation } from '../../ui/explanation.ts';
 import type { CommandDefinition } from '../command.ts';
+import { flagsInFile } from '../file-flags.ts';
 import type { GlobalFlags } from '../options.ts';
 
 interface ConfigOptions {
@@ -18,6 +19,17 @@ interface ConfigOptions {
 function despiteUnusableRule(error: unknown): Project {
   if (!(error instanceof UnusableRule)) throw error;
   return { ...error.project, notices: [...error.project.notices, explanationOf(error)] };
+}
+
+/** Compose prints a project whatever its extensions hold, so a bad `x-devwatch` section fails only the check of `-q`. */
+function fileFlagProblems(project: Project, { quiet }: ConfigOptions): Explanation[] {
+  try {
+    flagsInFile(project);
+    return [];
+  } catch (error) {
+    if (quiet) throw error;
+    return [explanationOf(error)];
+  }
 }
 
 export const definition: CommandDefinition = {
@@ -42,10 +54,11 @@ export const definition: CommandDefinition = {
         const hashed = typeof options.hash === 'string' && options.hash !== '*' ? options.hash.split(',') : [];
         const named = [...services, ...hashed];
         const project = await (options.quiet ? load(named) : load(named).catch(despiteUnusableRule));
+        const problems = fileFlagProblems(project, options);
         const stack = command.optsWithGlobals<GlobalFlags>().swarm
           ? (await import('../../platform/swarm/stack-file.ts')).stackConfig(project, options.format)
           : undefined;
-        for (const notice of [...project.notices, ...(stack?.notices ?? [])])
+        for (const notice of [...project.notices, ...problems, ...(stack?.notices ?? [])])
           process.stderr.write(`${formatExplanation(notice)}\n`);
         if (options.quiet) return;
         if (options.hash) process.stdout.write(print.printHashes(project, named));

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { InvalidArgumentError } from 'commander';
 import type { Project } from '../../compose/model.ts';
 import { Failure } from '../../events/failure.ts';
 import type { Container } from '../../platform/platform.ts';
@@ -9,17 +8,13 @@ import { runningContainers } from '../containers.ts';
 import { connectionOf, inForeground, isInputEmpty } from '../in-container/foreground.ts';
 import { addCommandOptions, type CommandFlags, variablesOf, withoutSeparator } from '../in-container/options.ts';
 import { bringFilesBack, syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
+import { replicaNumber } from '../options.ts';
 import { openPlatform } from '../platform.ts';
 import { platformOfWatcher } from '../watcher/find.ts';
 
 interface ExecFlags extends CommandFlags {
   index?: number;
   privileged?: boolean;
-}
-
-function replicaNumber(text: string): number {
-  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError("Give a replica's number, from 1.");
-  return Number(text);
 }
 
 function choose(running: Container[], service: string, index: number | undefined): Container {

@@ -1,16 +1,19 @@
 import path from 'node:path';
 import { Option } from 'commander';
 import { resolveHostPath } from '../../compose/combine/host-paths.ts';
-import type { Mount, Project } from '../../compose/model.ts';
+import type { Mount, Project, Variables } from '../../compose/model.ts';
+import { parseDotenv } from '../../compose/read/dotenv.ts';
+import { Reader } from '../../compose/read/reader.ts';
 import { splitCommand } from '../../compose/schema/command-line.ts';
 import { parseMount } from '../../compose/schema/mounts.ts';
 import { parsePorts } from '../../compose/schema/ports.ts';
-import { watchersOf } from '../../control/client.ts';
+import { runLocallyOrInWatcher, watchersOf } from '../../control/client.ts';
+import { withCreationLock } from '../../control/lock.ts';
 import type { Engine } from '../../engine/engine.ts';
 import type { Emit } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
 import { homeFolder } from '../../host/variables.ts';
-import { up } from '../../loop/one-shot.ts';
+import { beforeRemove, up } from '../../loop/one-shot.ts';
 import { setupOf } from '../../loop/setup.ts';
 import { composePlatform } from '../../platform/compose/platform.ts';
 import { OneOff, type OneOffOptions } from '../../stack/containers/one-off.ts';
@@ -32,6 +35,7 @@ interface OneOffFlags extends CommandFlags {
   quiet?: boolean;
   name?: string;
   entrypoint?: string;
+  envFromFile?: string[];
   label?: string[];
   volume?: string[];
   publish?: string[];
@@ -57,13 +61,36 @@ function mountOf(text: string): Mount {
   };
 }
 
+function variablesInFiles(files: string[], { environment }: Project): Variables {
+  const reader = new Reader(process.cwd(), new Map());
+  const values = new Map<string, string>();
+  for (const file of files) {
+    const source = reader.read(path.resolve(file), 'correct the path after  --env-from-file');
+    parseDotenv(source, values, (name) => environment[name], reader.notify);
+  }
+  return Object.fromEntries(values);
+}
+
+/** Removes the container, after keeping copies of what only it holds. If that fails, the container stays. */
+async function remove(oneOff: OneOff, project: Project, service: string, engine: Engine): Promise<void> {
+  await withProgressOnStderr({}, (emit, signal) => {
+    const run = { platform: composePlatform(engine), emit, env: process.env, signal };
+    const locally = (): Promise<null> => beforeRemove(project, run, service, oneOff.id).then(() => null);
+    return runLocallyOrInWatcher(run.platform.id, project, run, {
+      locally,
+      inWatcher: (watcher) => watcher.ask('beforeRemove', { service, id: oneOff.id }, run),
+    });
+  });
+  await oneOff.remove();
+}
+
 function optionsOf(project: Project, command: string[], flags: OneOffFlags): OneOffOptions {
   const { name, user, entrypoint, servicePorts } = flags;
   return {
     ...{ command, name, user, servicePorts, ...connectionOf(flags) },
     entrypoint: entrypoint === undefined ? undefined : parsed('--entrypoint', entrypoint, splitCommand).words,
     workingDir: flags.workdir,
-    environment: variablesOf(flags.env ?? [], project),
+    environment: { ...variablesInFiles(flags.envFromFile ?? [], project), ...variablesOf(flags.env ?? [], project) },
     labels: Object.fromEntries(flags.label?.map((text) => splitOnce(text, '=')) ?? []),
     volumes: flags.volume?.map((text) => parsed('--volume', text, mountOf)),
     ports: flags.publish?.flatMap((text) => parsed('--publish', text, parsePorts)),
@@ -90,15 +117,18 @@ async function prepareOneOff(
   // The last save may call for a new image, which a watcher builds.
   if (sync && (await watchersOf(project)).length > 0) await syncBeforeCommand(project, service, run);
   const others = Object.keys(project.services).filter((name) => name !== service);
+  const alone = (task: () => Promise<void>): Promise<void> => withCreationLock(run.platform.id, project, run, task);
   if (deps && others.length > 0) {
-    // Dependencies that are already running are not recreated.
-    const running = await runningContainers(run.platform, project);
-    const only = others.filter((name) => !running.some((container) => container.service === name));
-    if (only.length > 0) await up(setupOf(project), run, { build, wait: false, only });
+    await alone(async () => {
+      // Dependencies that are already running are not recreated.
+      const running = await runningContainers(run.platform, project);
+      const only = others.filter((name) => !running.some((container) => container.service === name));
+      if (only.length > 0) await up(setupOf(project), run, { build, wait: false, only });
+    });
     await oneOff.awaitDependencies(signal);
   }
   try {
-    await oneOff.create({ build, signal });
+    await alone(() => oneOff.create({ build, signal }));
     if (sync) await syncBeforeCommand(project, service, run);
     signal.throwIfAborted();
     return oneOff;
@@ -125,7 +155,7 @@ async function run(project: Project, service: string, command: string[], flags: 
     if (flags.sync) await bringFilesBack(project, service, composePlatform(engine));
     return code;
   } finally {
-    if (flags.rm && !flags.detach) await oneOff.remove();
+    if (flags.rm && !flags.detach) await remove(oneOff, project, service, engine);
     engine.close();
   }
 }
@@ -145,6 +175,7 @@ export const definition: CommandDefinition = {
       .option('--build', 'build the image first')
       .option('--name <name>', "the container's name")
       .option('--entrypoint <command>', "in place of the service's")
+      .option('--env-from-file <file>', 'set the variables in an env file; repeat it for several', collect)
       .option('-l, --label <name=value>', 'add a label; repeat it for several', collect)
       .option('-v, --volume <source:target>', 'add a mount; repeat it for several', collect)
       .option('-p, --publish <host:container>', 'publish a port; repeat it for several', collect)

@@ -7,11 +7,18 @@ import { givenProjectFlags } from '../project-flags.ts';
 import { detach } from '../watcher/detach.ts';
 import type { WatchFlags } from '../watcher/run-watcher.ts';
 
+type GivenFlags = WatchFlags & { poll?: string | number | boolean };
+
 const isNumber = (text: string): boolean => /^\d{1,8}$/.test(text);
 
 function milliseconds(text: string): number {
   if (!isNumber(text)) throw new InvalidArgumentError('Give a whole number of milliseconds, such as 50.');
   return Number(text);
+}
+
+function pollMsOf({ poll }: GivenFlags): number | undefined {
+  if (poll === undefined || poll === false) return undefined;
+  return isNumber(String(poll)) ? Math.max(10, Number(poll)) : defaultPollMs;
 }
 
 async function projectToWatch(load: () => Promise<Project>, command: Command): Promise<Project> {
@@ -22,7 +29,7 @@ async function projectToWatch(load: () => Promise<Project>, command: Command): P
 }
 
 export function addWatchOptions(command: Command): Command {
-  return addOutputOptions(command)
+  addOutputOptions(command)
     .option('-d, --detach', 'go on in the background once ready')
     .option('--no-up', 'build and start nothing at first: watch the containers that exist')
     .option('--no-prune', 'keep the images that rebuilds replace')
@@ -32,6 +39,10 @@ export function addWatchOptions(command: Command): Command {
     .addOption(
       new Option('--poll [ms]', 'scan for changes, where file events do not arrive').preset(String(defaultPollMs)),
     );
+  // These override `x-devwatch`.
+  for (const flag of ['--prune', '--no-keep-going', '--no-down', '--no-poll'])
+    command.addOption(new Option(flag).hideHelp());
+  return command;
 }
 
 export const definition: CommandDefinition = {
@@ -49,18 +60,16 @@ export const definition: CommandDefinition = {
     addWatchOptions(command)
       .argument('[service...]', 'only these and their dependencies')
       .action(async (services: string[]) => {
-        const flags = command.optsWithGlobals<WatchFlags & { poll?: string }>();
-        if (flags.detach && (await detach({ readsInput: readsStandardInput(flags), isJson: flags.ui === 'json' })))
+        const given = command.optsWithGlobals<GivenFlags>();
+        if (given.detach && (await detach({ readsInput: readsStandardInput(given), isJson: given.ui === 'json' })))
           return;
-        const { poll } = flags;
         // In `--poll web`, the word is a service.
-        const named = poll === undefined || isNumber(poll) ? services : [poll, ...services];
-        const pollMs = poll === undefined ? undefined : isNumber(poll) ? Math.max(10, Number(poll)) : defaultPollMs;
+        const named = typeof given.poll === 'string' && !isNumber(given.poll) ? [given.poll, ...services] : services;
         const project = await projectToWatch(() => load(named), command);
+        const flags = command.optsWithGlobals<GivenFlags>();
         const { runWatcher } = await import('../watcher/run-watcher.ts');
-        await runWatcher(project, { ...flags, pollMs, projectFlags: givenProjectFlags(command) }, (only = named) =>
-          load(only),
-        );
+        const projectFlags = givenProjectFlags(command);
+        await runWatcher(project, { ...flags, pollMs: pollMsOf(flags), projectFlags }, (only = named) => load(only));
       });
   },
 };

@@ -2,11 +2,12 @@ import type { Project } from '../../compose/model.ts';
 import { WatcherClient, watchersOf } from '../../control/client.ts';
 import { lockHolder } from '../../control/lock.ts';
 import type { PlatformChoice, WatcherDescription } from '../../control/requests.ts';
-import { Failure } from '../../events/failure.ts';
+import { type Explanation, Failure } from '../../events/failure.ts';
 import { killCommand } from '../../host/processes.ts';
 import { openPlatform, type PlatformFlags } from '../platform.ts';
+import { crashedWatchers, logFileOf } from './log-file.ts';
 
-/** A watcher that takes longer to say a word is suspended. */
+/** A watcher that takes longer to answer is taken to be suspended. */
 export const answerMs = 5000;
 
 export function choiceOf({ context, swarm, node }: PlatformFlags): PlatformChoice {
@@ -15,11 +16,19 @@ export function choiceOf({ context, swarm, node }: PlatformFlags): PlatformChoic
 
 export interface Described {
   watcher: WatcherClient;
-  /** Absent where it did not answer. */
+  /** Absent if the watcher did not answer. */
   choice?: WatcherDescription;
 }
 
-export async function describeWatchers(project: Project): Promise<Described[]> {
+let firstLook: Promise<Described[]> | undefined;
+
+/** The folder's watchers, as they were when this command first asked. */
+export function describeWatchers(project: Project): Promise<Described[]> {
+  firstLook ??= describeWatchersNow(project);
+  return firstLook;
+}
+
+async function describeWatchersNow(project: Project): Promise<Described[]> {
   const described = (await watchersOf(project)).map(async (watcher) => ({
     watcher,
     choice: await watcher.ask('describe', null, { signal: AbortSignal.timeout(answerMs) }).catch(() => undefined),
@@ -32,7 +41,7 @@ export function onSameEngine(all: Described[], own: PlatformChoice): Described |
     ({ choice }) =>
       choice && choice.context === own.context && (own.context !== undefined || choice.engine === own.engine),
   );
-  return same.find(({ choice }) => choice?.swarm === own.swarm) ?? (own.swarm ? undefined : same[0]);
+  return same.find(({ choice }) => Boolean(choice?.swarm) === Boolean(own.swarm)) ?? (own.swarm ? undefined : same[0]);
 }
 
 /** The flags, with the `--swarm` and `--node` of a watcher of this folder that uses the same engine. */
@@ -48,36 +57,47 @@ export function intendedWatcher(all: Described[], own: PlatformChoice): Describe
   return onSameEngine(all, own) ?? (isMeant ? only : undefined);
 }
 
-async function findWatcher(project: Project, flags: PlatformFlags): Promise<Described | undefined> {
-  return intendedWatcher(await describeWatchers(project), choiceOf(flags));
-}
-
-/** A command goes where the folder's watcher has put the project. */
+/** The platform flags of the watcher that the command means, or else the command's own. */
 export async function platformOfWatcher(project: Project, flags: PlatformFlags): Promise<PlatformFlags> {
-  const { choice } = (await findWatcher(project, flags)) ?? {};
+  const { choice } = intendedWatcher(await describeWatchers(project), choiceOf(flags)) ?? {};
   return choice ? { ...choice, node: flags.node ?? choice.node } : flags;
 }
 
-/** Also finds one that reaches the engine by another name, and one that will refuse: an older one, or another folder's. */
+/** Finds the watcher or throws. It also finds one that reaches the engine by another address, or runs in another folder. */
 export async function requireWatcher(project: Project, flags: PlatformFlags): Promise<Described> {
-  const found = await findWatcher(project, flags);
+  const found = intendedWatcher(await describeWatchersNow(project), choiceOf(flags));
   if (found) return found;
   const platform = await openPlatform(flags).catch(() => undefined);
   platform?.close();
   const holder = platform && (await lockHolder(platform.id, project.name));
-  if (!holder) throw noWatcher(project);
+  if (!holder) throw await noWatcher(project);
   const watcher = new WatcherClient(holder, project);
   const signal = AbortSignal.timeout(answerMs);
   const choice = await watcher.ask('describe', null, { signal });
   // `devwatch sync` holds the lock too, and hangs up.
-  if (!choice && !signal.aborted) throw noWatcher(project);
+  if (!choice && !signal.aborted) throw await noWatcher(project);
   return { watcher, choice };
 }
 
 export class NoWatcher extends Failure {}
 
-function noWatcher({ name }: Project): Failure {
-  return new NoWatcher(`no watcher runs for the project ${name}`, { hint: 'start one with  devwatch -d' });
+/** Says where the log is, if a detached watcher of this project has crashed since one was last started. */
+export async function crashReport(project: Project): Promise<Explanation | undefined> {
+  const [pid] = crashedWatchers(
+    project,
+    (await watchersOf(project)).map((watcher) => watcher.pid),
+  );
+  if (pid === undefined) return undefined;
+  return {
+    message: `the last one, process ${pid}, crashed or was killed; its log is ${logFileOf(project)}`,
+    hint: 'start it again with  devwatch -d',
+  };
+}
+
+async function noWatcher(project: Project): Promise<Failure> {
+  const crash = await crashReport(project);
+  const message = `no watcher runs for the project ${project.name}${crash ? `: ${crash.message}` : ''}`;
+  return new NoWatcher(message, { hint: crash?.hint ?? 'start one with  devwatch -d' });
 }
 
 export function notAnswering({ pid }: WatcherClient): Failure {

@@ -16,6 +16,7 @@ export function requestHandlers({ session, description, send }: RunningWatcher):
     describe: async () => description,
     sync: (services, emit) => session.sync(services, emit),
     flush: (services, emit) => session.flush(services, emit),
+    beforeRemove: ({ service, id }) => session.beforeRemove(service, id).then(() => null),
     command: (command) => send(command).then(() => null),
   };
 }

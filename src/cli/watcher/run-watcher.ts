@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Project } from '../../compose/model.ts';
+import { watchersOf } from '../../control/client.ts';
 import type { FlagValues } from '../../control/requests.ts';
 import { ControlServer } from '../../control/server.ts';
 import type { Command, Controls } from '../../events/commands.ts';
@@ -14,6 +15,7 @@ import { withUi } from '../run-once.ts';
 import { graceMs, onInterrupt } from '../signals.ts';
 import { choiceOf } from './find.ts';
 import { requestHandlers } from './handlers.ts';
+import { forgetCrashes, WatcherLog } from './log-file.ts';
 
 export interface WatchFlags extends RunFlags {
   up: boolean;
@@ -48,6 +50,7 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
 
   let session: Session | undefined;
   let isDetached = false;
+  const log = flags.detach ? new WatcherLog(project) : undefined;
   const send = (command: Command): void => {
     if (command.type === 'quit') quit(command.down);
     else session?.send(command);
@@ -66,8 +69,10 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
     const emit: Emit = (event) => {
       ui.emit(event);
       server.emit(event);
+      log?.write(event);
       if (event.type !== 'ready' || !flags.detach) return;
       isDetached = true;
+      log?.markDetached();
       void releaseParent(ui);
     };
     const { up, prune, debounce: debounceMs, pollMs } = flags;
@@ -85,9 +90,14 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
     });
     const server = new ControlServer(project, handlers);
 
+    const logAndRethrow = (error: unknown): never => {
+      log?.writeError(error);
+      throw error;
+    };
     const watch = async (): Promise<void> => {
       await server.open(platform.id);
       session = running;
+      void watchersOf(project).then((others) => forgetCrashes(project, [process.pid, ...others.map(({ pid }) => pid)]));
       let down = flags.down ?? false;
       try {
         down = (await Promise.race([running.start().then(() => quitting), quitting])) || down;
@@ -97,10 +107,12 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
         await Promise.race(down ? [stopped.then(() => running.down()), nextQuit()] : [stopped, sleep(graceMs)]);
       }
     };
-    ended = watch().finally(() => {
-      server.close();
-      platform.close();
-    });
+    ended = watch()
+      .then(() => log?.markQuit(), logAndRethrow)
+      .finally(() => {
+        server.close();
+        platform.close();
+      });
     await ended;
   });
 }

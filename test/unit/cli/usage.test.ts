@@ -24,7 +24,7 @@ it.each([
   ['a debounce that is no number', good, ['--debounce', 'soon'], 2, /whole number of milliseconds/],
   ['an unknown service', good, ['wbe'], 2, /wbe.*web/s],
   ['a mistyped command', good, ['synk'], 2, /no command .*synk.*commands are .*sync/s],
-  ['a command that is left to Compose', good, ['logs', '--tail', '5', 'web'], 2, /docker compose logs --tail 5 web/],
+  ['a command that is left to Compose', good, ['cp', 'web:/a', '.'], 2, /docker compose cp web:\/a \./],
   ['exec without a command', good, ['exec', 'web'], 2, /missing required argument 'command'/],
   ['a bad port for run', good, ['run', '-p', '80:x', 'web'], 2, /--publish 80:x/],
   ['a timeout that is no number', good, ['status', '--timeout', 'soon'], 2, /number of seconds/],
