@@ -30,11 +30,12 @@ function offerServices(completions: Completions, services: string[]): void {
 
 /** Prints the completions of the last word, for the script that `devwatch completion` installs. */
 export async function complete(program: Command, words: string[]): Promise<void> {
-  const typed = words.slice(0, -1);
+  // After `logs`, `-f` means `--follow`, and takes no file.
+  const logsAt = words.indexOf('logs');
+  const typed = words
+    .slice(0, -1)
+    .map((word, index) => (word === '-f' && logsAt >= 0 && index > logsAt ? '--follow' : word));
   const command = program.commands.find((each) => typed.includes(each.name()));
-  // After `logs`, `-f` means `--follow`.
-  const globalWords =
-    command?.name() === 'logs' ? typed.filter((word, index) => word !== '-f' || index < typed.indexOf('logs')) : typed;
   const option = [...(command?.options ?? []), ...program.options].find(({ long, short }) =>
     [long, short].includes(typed.at(-1) ?? ''),
   );
@@ -48,8 +49,8 @@ export async function complete(program: Command, words: string[]): Promise<void>
   if (!command) for (const each of watch?.options ?? []) program.addOption(each);
   const root = tab(program, { completionCommandName: 'completion-script' });
   root.commands.delete('completion-script');
-  const services = await servicesFor(globalWords);
+  const services = await servicesFor(typed);
   if (!command) root.argument('service', undefined, true);
   for (const completions of [root, ...root.commands.values()]) offerServices(completions, services);
-  root.parse(words);
+  root.parse([...typed, ...words.slice(-1)]);
 }
