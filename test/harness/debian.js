@@ -18,7 +18,8 @@ export const isRootOnDebian = process.getuid?.() === 0 && fs.existsSync('/etc/de
 
 export function findOnPath(command, env = process.env) {
   const folders = [...(env.PATH ?? '').split(path.delimiter), '/usr/sbin', '/sbin'];
-  return folders.map((folder) => path.resolve(folder, command)).find((file) => fs.existsSync(file));
+  const name = process.platform === 'win32' ? `${command}.exe` : command;
+  return folders.map((folder) => path.resolve(folder, name)).find((file) => fs.existsSync(file));
 }
 
 export function run(command, ...args) {

@@ -57,7 +57,7 @@ await runScript(async () => {
   const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'demo'));
   const project = path.basename(scratch).toLowerCase();
   const dir = path.join(scratch, 'project');
-  atEnd(() => fs.rmSync(scratch, { recursive: true, force: true }));
+  atEnd(() => fs.rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
   atEnd(() => removeProject(engine, project));
   fs.cpSync(path.join(checkout, 'fixtures/demo'), dir, { recursive: true });
 

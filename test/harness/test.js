@@ -10,7 +10,7 @@ import { runScript, supervise } from './script.js';
 const tools = { tmux: 'tmux', ssh: 'openssh-client', openssl: 'openssl', git: 'git' };
 
 /** Why the engine tests cannot run, or `undefined` once they can. */
-async function setUpEngineTests() {
+async function setUpEngineTests(isSlow) {
   if (!(await provideEngine({ local: true }))) return `There is no Docker engine.\n${howToGetAnEngine}`;
   if (!provideClient()) return 'They need the docker command with its Compose and buildx plugins.';
   if (isRootOnDebian) {
@@ -18,6 +18,8 @@ async function setUpEngineTests() {
     // Some tests start an engine or an sshd of their own, and could not install one within their time limit.
     ensureDebianRoot();
   }
+  // Outside the slow suite, the few tests that need one of these tools skip themselves.
+  if (!isSlow) return undefined;
   const missing = Object.keys(tools).filter((command) => !findOnPath(command));
   return missing.length > 0 ? `They need ${missing.join(', ')}.` : undefined;
 }
@@ -32,7 +34,7 @@ await runScript(async () => {
   prepareCheckout();
   const paths = args.filter((arg) => arg.startsWith('test/'));
   const onlyUnit = paths.length > 0 && paths.every((each) => each.startsWith('test/unit'));
-  const obstacle = onlyUnit ? undefined : await setUpEngineTests();
+  const obstacle = onlyUnit ? undefined : await setUpEngineTests(args.includes('slow'));
   if (!obstacle) return vitest(args);
   if (process.env.CI) throw new Error(`CI is set, and the engine tests cannot run. ${obstacle}`);
 

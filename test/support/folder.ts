@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 
 /** A temporary folder that lasts as long as the current test. */
 export class Folder {
-  readonly dir = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'dwtest')));
+  readonly dir = fs.realpathSync.native(fs.mkdtempSync(path.join(os.tmpdir(), 'dwtest')));
 
   constructor(files: Record<string, string | Buffer> = {}) {
     onTestFinished(() => fs.rmSync(this.dir, { recursive: true, force: true }));

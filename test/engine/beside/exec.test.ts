@@ -1,5 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { Tmux } from '../../../tools/tmux.js';
+import { lacksTmux } from '../../support/machine.ts';
 import { bin } from '../../support/sandbox.ts';
 import { project, syncRule } from '../loop/project.ts';
 
@@ -82,7 +83,7 @@ it('refuses to run old code, unless told to', async () => {
   expect(await box.devwatch('exec', '--no-sync', ...command)).toMatchObject({ code: 0, stdout: 'first' });
 });
 
-it("gives a command the user's terminal, with its size and Ctrl-C", async () => {
+it.skipIf(lacksTmux)("gives a command the user's terminal, with its size and Ctrl-C", async () => {
   const box = project();
   await box.devwatch('up');
   const terminal = new Tmux(box.env);

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
 import { Tmux } from '../../../tools/tmux.js';
+import { lacksTmux } from '../../support/machine.ts';
 import { bin, type Sandbox } from '../../support/sandbox.ts';
 import { define, project, rebuildRule, syncRule } from '../loop/project.ts';
 
@@ -37,44 +38,47 @@ it('detaches, reports its status, waits for a save or a failure, and quits', asy
   expect([(await box.devwatch('status')).code, (await box.inspect()).State.Running]).toEqual([1, true]);
 });
 
-it('attaches in a terminal, with history, keys, Ctrl-Z and a shell on a stopped service', async () => {
-  const box = project();
-  await detached(box);
-  box.write('code/earlier.txt', 'from the host');
-  await box.devwatch('status', '--wait');
-  const terminal = new Tmux({ ...box.env, PS1: 'prompt> ' });
-  onTestFinished(() => terminal.close());
-  await terminal.start(['bash', '--norc'], { cwd: box.dir, columns: 90, rows: 28 });
-  const attach = async () => {
-    await terminal.enter(`clear; '${process.execPath}' '${bin}' attach`);
-    await terminal.shows(/attached[\s\S]*earlier\.txt[\s\S]*booted/);
-  };
-  await attach();
+it.skipIf(lacksTmux)(
+  'attaches in a terminal, with history, keys, Ctrl-Z and a shell on a stopped service',
+  async () => {
+    const box = project();
+    await detached(box);
+    box.write('code/earlier.txt', 'from the host');
+    await box.devwatch('status', '--wait');
+    const terminal = new Tmux({ ...box.env, PS1: 'prompt> ' });
+    onTestFinished(() => terminal.close());
+    await terminal.start(['bash', '--norc'], { cwd: box.dir, columns: 90, rows: 28 });
+    const attach = async () => {
+      await terminal.enter(`clear; '${process.execPath}' '${bin}' attach`);
+      await terminal.shows(/attached[\s\S]*earlier\.txt[\s\S]*booted/);
+    };
+    await attach();
 
-  await terminal.press('C-z');
-  await terminal.shows(/Stopped[\s\S]*prompt>/);
-  await terminal.enter('fg');
-  await terminal.shows(/Services/);
-  await terminal.press('x');
-  await terminal.shows(/web +exited/);
-  await terminal.press('e');
-  await terminal.shows(/Shell in a new container[\s\S]*# ?\n/);
-  await terminal.enter('cat /srv/code/earlier.txt');
-  await terminal.shows(/from the host/);
-  await terminal.enter('exit');
-  await terminal.shows(/Services/);
-  await terminal.press('x');
-  await terminal.shows(/web +running/);
-  expect(await box.ids()).toHaveLength(1);
+    await terminal.press('C-z');
+    await terminal.shows(/Stopped[\s\S]*prompt>/);
+    await terminal.enter('fg');
+    await terminal.shows(/Services/);
+    await terminal.press('x');
+    await terminal.shows(/web +exited/);
+    await terminal.press('e');
+    await terminal.shows(/Shell in a new container[\s\S]*# ?\n/);
+    await terminal.enter('cat /srv/code/earlier.txt');
+    await terminal.shows(/from the host/);
+    await terminal.enter('exit');
+    await terminal.shows(/Services/);
+    await terminal.press('x');
+    await terminal.shows(/web +running/);
+    expect(await box.ids()).toHaveLength(1);
 
-  await terminal.press('q');
-  await terminal.shows(/the watcher goes on/);
-  expect(await box.devwatch('status', '--wait')).toMatchObject({ code: 0 });
-  await attach();
-  await terminal.press('D', 'y');
-  await terminal.shows(/the watcher has ended/);
-  expect(await box.ids()).toEqual([]);
-});
+    await terminal.press('q');
+    await terminal.shows(/the watcher goes on/);
+    expect(await box.devwatch('status', '--wait')).toMatchObject({ code: 0 });
+    await attach();
+    await terminal.press('D', 'y');
+    await terminal.shows(/the watcher has ended/);
+    expect(await box.ids()).toEqual([]);
+  },
+);
 
 it('watches a service that is named like a command, outlives a hang-up, and refuses another checkout', async () => {
   const box = project();

@@ -1,6 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { lacksLinux } from '../../support/machine.ts';
 import { bin, Running } from '../../support/sandbox.ts';
 import {
   hostListing,
@@ -158,20 +159,23 @@ it('follows a root that is missing at first, wiped, refilled, and swapped with i
   await box.prints(listing, './sub/four ./sub/three');
 });
 
-it('recovers from an overflow of the event queue, and still watches the folders that it hid', async () => {
-  const box = project([{ ...syncRule, ignore: ['*.log'] }], {}, { 'code/replaced/file': 'old' });
-  const watcher = await box.watch();
-  watcher.child.kill('SIGSTOP');
-  const queueLength = Number(fs.readFileSync('/proc/sys/fs/inotify/max_queued_events', 'utf8'));
-  for (let index = 0; index < queueLength; index++) fs.appendFileSync(box.at(`code/${index % 2}.log`), '.');
-  box.remove('code/replaced');
-  box.write('code/replaced/file', 'new');
-  box.write('code/unheard/file', 'new');
-  watcher.child.kill('SIGCONT');
-  await box.prints('cat /srv/code/replaced/file /srv/code/unheard/file', 'newnew');
-  for (const folder of ['replaced', 'unheard']) box.write(`code/${folder}/file`, 'later');
-  await box.prints('cat /srv/code/replaced/file /srv/code/unheard/file', 'laterlater');
-});
+it.skipIf(lacksLinux)(
+  'recovers from an overflow of the event queue, and still watches the folders that it hid',
+  async () => {
+    const box = project([{ ...syncRule, ignore: ['*.log'] }], {}, { 'code/replaced/file': 'old' });
+    const watcher = await box.watch();
+    watcher.child.kill('SIGSTOP');
+    const queueLength = Number(fs.readFileSync('/proc/sys/fs/inotify/max_queued_events', 'utf8'));
+    for (let index = 0; index < queueLength; index++) fs.appendFileSync(box.at(`code/${index % 2}.log`), '.');
+    box.remove('code/replaced');
+    box.write('code/replaced/file', 'new');
+    box.write('code/unheard/file', 'new');
+    watcher.child.kill('SIGCONT');
+    await box.prints('cat /srv/code/replaced/file /srv/code/unheard/file', 'newnew');
+    for (const folder of ['replaced', 'unheard']) box.write(`code/${folder}/file`, 'later');
+    await box.prints('cat /srv/code/replaced/file /srv/code/unheard/file', 'laterlater');
+  },
+);
 
 it('ends equal when a large file changes and vanishes while it is being sent', async () => {
   const box = project();
@@ -217,7 +221,7 @@ it('names a file whose name is not UTF-8, and syncs the rest', async () => {
   await settled(box, watcher);
 });
 
-it('delivers by polling alone', async () => {
+it.skipIf(lacksLinux)('delivers by polling alone', async () => {
   const box = project();
   const watcher = await box.watch('--poll', '50');
   box.write('code/new/file', 'polled');

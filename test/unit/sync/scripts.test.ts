@@ -4,8 +4,9 @@ import { expect, it } from 'vitest';
 import { movesScript, outcomesIn } from '../../../src/sync/transport/scripts.ts';
 import { shellFunctions } from '../../../src/sync/transport/shell-functions.ts';
 import { Folder } from '../../support/folder.ts';
+import { lacksLinux } from '../../support/machine.ts';
 
-it('touches each file that a batch has moved, whatever its name, and none that it has not', () => {
+it.skipIf(lacksLinux)('touches each file that a batch has moved, whatever its name, and none that it has not', () => {
   const names = ['plain', `it's "$(touch made)" \`touch made\` $HOME *`, 'two\nlines\\'];
   const folder = new Folder({ 'to/7/plain': "the app's" });
   const top = fs.realpathSync(folder.dir);
@@ -34,7 +35,7 @@ it('touches each file that a batch has moved, whatever its name, and none that i
   expect(fs.readdirSync(top, { recursive: true }).filter((name) => name.endsWith('/made'))).toEqual([]);
 });
 
-it.each([
+it.skipIf(lacksLinux).each([
   ['is still free', '', 'done', "the host's"],
   [
     'is taken by the app after the check',
