@@ -33,7 +33,7 @@ export class ContainerRuns {
     this.#runs.set(id, run);
     if (!this.isInCharge || !isSupervised) return;
     if (!labels[supervisorLabel.hold]) return run.warmUp();
-    // A container that does not answer must not hold up the news of the others.
+    // A container that does not answer must not delay the reports of the others.
     const claim = run.claim();
     const isSlow = await Promise.race([claim, sleep(holdSeconds.unclaimed * 1000, true, { ref: false })]);
     if (isSlow) void claim.then(() => this.#send(id));

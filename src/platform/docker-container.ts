@@ -19,7 +19,7 @@ function portsOf({ NetworkSettings }: ContainerDetails): Container['ports'] {
   });
 }
 
-/** A container on a Docker engine, with what any platform can say of it. */
+/** Builds the fields of `Container` that are the same under Compose and on a Swarm. */
 export function dockerContainer(engine: Engine, details: ContainerDetails, identity: Identity): Container {
   const target = dockerTarget(engine, details, identity);
   const { State } = details;

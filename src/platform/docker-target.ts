@@ -3,7 +3,7 @@ import { type ContainerDetails, type Engine, EngineError, type VolumeDetails } f
 import { type Phase, Refusal, type Target, type TargetMount } from '../sync/target.ts';
 import { bindLabel, type CopyOf } from '../sync-binds/labels.ts';
 
-/** What the platform, and not the engine, knows a container as. */
+/** The service, replica number and node of a container, which each platform reads from its own labels. */
 export type Identity = Pick<Target, 'service' | 'replica' | 'node'> & { name?: string };
 
 function phaseOf({ State }: ContainerDetails): Phase {
@@ -13,7 +13,7 @@ function phaseOf({ State }: ContainerDetails): Phase {
   return State.Status === 'created' ? 'created' : 'exited';
 }
 
-/** Root can change what the image left owned by root. Without its capabilities, the app's own user can do more. */
+/** The user who can change the most files: root, unless its capabilities were dropped, and then the app's user. */
 function privilegedUserOf({ HostConfig, Config }: ContainerDetails): string {
   const dropped: string[] = HostConfig.CapDrop ?? [];
   return dropped.some((name) => /^(CAP_)?(ALL|DAC_OVERRIDE)$/i.test(name)) ? Config.User : '0';
@@ -65,7 +65,7 @@ function asRefusal(error: unknown): never {
   throw error;
 }
 
-/** A container on a Docker engine, whoever scheduled it there. */
+/** The sync target for a container on a Docker engine, under Compose or on a Swarm. */
 export function dockerTarget(engine: Engine, container: ContainerDetails, identity: Identity): Target {
   const { containers } = engine;
   const id = container.Id;

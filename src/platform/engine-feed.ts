@@ -30,7 +30,7 @@ export class EngineFeed {
     private readonly listener: EngineFeedListener,
   ) {}
 
-  /** Resolves once the containers are known. It goes on until `signal`, across losses of the engine. */
+  /** Resolves once the containers are known, and keeps following them until `signal`, reconnecting when necessary. */
   async follow(signal: AbortSignal): Promise<void> {
     const changes = await this.#subscribe(signal);
     void this.#keepFollowing(changes, signal);

@@ -15,9 +15,9 @@ export type { DownOptions, LogLine, LogOptions, StopOptions };
 /** Why a container's process is not running: it exited with 0, it failed by itself, or someone asked it to end. */
 export type Ending = 'finished' | 'crashed' | 'stopped';
 
-/** A target, with what the loop and the screen know of it beyond its files. */
+/** A sync target, with the state that the loop and the screen need. */
 export interface Container extends Target {
-  /** `stopped` counts from the moment of asking. Absent where the platform itself replaces what has ended. */
+  /** It is `stopped` from the moment a stop is requested. Absent on a Swarm, which replaces ended tasks itself. */
   readonly ending?: Ending;
   readonly exitCode?: number;
   /**
@@ -39,7 +39,7 @@ export interface Container extends Target {
   /** The TCP ports that its image or its service exposes. */
   readonly exposedPorts?: number[];
   readonly ports: ContainerEvent['ports'];
-  /** Made to run one command, as by `docker compose run`. It is caught up, and is no replica. */
+  /** Created for one command, as by `docker compose run`. It is synced, but does not count as a replica. */
   readonly isOneOff?: boolean;
   /** The folder of the project that made it, where the platform records that. */
   readonly projectFolder?: string;
@@ -56,15 +56,15 @@ export interface Container extends Target {
 }
 
 export interface DeploymentListener {
-  /** A container is new or may have changed. Telling of one at `created` lets its files arrive before its process. */
+  /** A container is new or may have changed. Reporting it at `created` lets its files arrive before it starts. */
   onContainer(container: Container): void;
-  /** It is gone, or will never run again. */
+  /** A container is gone, or will never run again. */
   onRemoved(id: string): void;
-  /** The whole platform has gone away, or is back and anything may have happened meanwhile. */
+  /** The connection to the platform was lost, or is back. Events from the time between are not replayed. */
   onConnection(isLost: boolean): void;
   /**
-   * Why some of a service's containers cannot be seen now, as on a lost node: it has failed until this is empty. With
-   * `isStarting`, more are about to run, and it is pending.
+   * Why some of a service's containers cannot be seen now, as on a lost node. The service counts as failed until
+   * `reasons` is empty. With `isStarting`, more containers are about to run, and the service is pending.
    */
   onUnreachable(service: string, reasons: Explanation[], isStarting?: boolean): void;
 }
@@ -90,7 +90,7 @@ export interface UpOptions {
   wait?: boolean;
   /** Remove the images that builds replace. */
   prune?: boolean;
-  /** Converge just these, and leave the rest alone unless they must follow. */
+  /** Bring up only these services. Others are touched only if they have to restart with a dependency. */
   only?: string[];
   /** Replace these services' containers even where they are up to date. */
   forceRecreate?: string[];
@@ -111,7 +111,7 @@ export interface RestartOptions extends StopOptions {
   noDeps?: boolean;
   /** The user asked: start what was stopped too. */
   force: boolean;
-  /** The containers that owe it, where each does only because it started before its first catch-up. */
+  /** Set if the only reason for the restart is that these containers started before their first sync. */
   late?: string[];
   signal: AbortSignal;
 }
@@ -120,23 +120,23 @@ export interface RestartOptions extends StopOptions {
 export type Replacement = 'replaced' | 'unchanged' | 'down';
 
 /**
- * One project on a platform. An action resolves when its containers have started, and a `refresh` after it tells of
- * them. One that fails leaves the old containers running where it can, and rejects with a `Failure`.
+ * One project on a platform. An action resolves when its containers have started, and a `refresh` after it reports
+ * them. An action that fails leaves the old containers running where it can, and rejects with a `Failure`.
  */
 export interface Deployment {
   /** Takes a reloaded project. Actions that are under way go on with the earlier one. */
   configure(project: Project): void;
-  /** Resolves once the listener knows every container. It goes on until `signal`, across losses of the platform. */
+  /** Resolves once the listener knows every container. It keeps following them, and reconnects, until `signal`. */
   follow(signal: AbortSignal): Promise<void>;
   /** Resolves when the listener has been told how the containers are now. It works without `follow`. */
   refresh(): Promise<void>;
-  /** Never rejects. It tells a failure of an action from a loss of the platform. */
+  /** Whether the platform answers, which distinguishes a failed action from a lost connection. Never rejects. */
   isReachable(): Promise<boolean>;
 
   up(options: UpOptions): Promise<void>;
   /** Builds a service's image after its bases, through `aroundBuild`. Rejects with the signal's reason when cancelled. */
   build(service: string, signal: AbortSignal): Promise<string>;
-  /** Puts the service on the latest image of its name. It may have no `build` of its own. */
+  /** Recreates the service's containers from the latest image of its name, which another service may have built. */
   replace(service: string, options: ReplaceOptions): Promise<Replacement>;
   /**
    * Gives each replica a new process, in the same container or a new one. The loop asks again for as long as files
@@ -145,7 +145,7 @@ export interface Deployment {
   restart(service: string, options: RestartOptions): Promise<void>;
   /** Starts the service's replicas that are not running, or only those with these ids. */
   start(service: string, options: { only?: string[]; signal: AbortSignal }): Promise<void>;
-  /** Stops the services and keeps their data. They may have left the project. */
+  /** Stops the services and keeps their data. It also accepts services that have left the project. */
   stop(services: string[], options?: StopOptions): Promise<void>;
   /** Waits for the conditions in the service's `depends_on`. Absent on a platform that ignores them. */
   waitForDependencies?(service: string, signal: AbortSignal): Promise<void>;
@@ -157,7 +157,7 @@ export interface Platform {
   /** The same for every address that reaches it. With a project's name, it names the lock and the state folder. */
   readonly id: string;
   readonly address: string;
-  /** Makes no call. */
+  /** Creates the deployment object, without calling the engine. */
   open(project: Project, options: DeploymentOptions): Deployment;
   storageOf(projectName: string): Promise<Storage>;
   /** Drops every connection. */

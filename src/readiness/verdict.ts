@@ -45,6 +45,8 @@ export const limitsMs = {
   reload: 2000,
   /** A new process behind a socket that never closed has got through its imports after this long. */
   inheritedSocket: 1000,
+  /** An app that listens on only some of its ports, or on others, is ready after this long. */
+  otherPorts: 10_000,
   /** An app that does not listen is down once it has been idle this long. */
   idle: 60_000,
   /** The same under a reloader, which outlives a crash. */
@@ -98,19 +100,21 @@ export function judgeReload(evidence: Evidence): Verdict | undefined {
 
 /** The state of an app that has no health check. */
 export function judgePorts({ now, ports, upMs, stableMs, idleMs }: Evidence): Verdict {
-  const { seen, declared, exposed } = ports;
   const open = openPorts(now, ports);
-  const expected = seen.length > 0 ? seen : declared;
-  const missing = expected.filter((port) => !open.includes(port));
-  if (open.length > 0) {
-    // A save may move the app to another port, or close one for good.
-    const isComplete = seen.length > 0 ? missing.length === 0 : missing.length < expected.length || !expected.length;
-    const patienceMs = open.length >= expected.length ? limitsMs.worker : limitsMs.idleUnderReloader;
-    return isComplete || stableMs >= patienceMs ? ready : starting;
-  }
+  const expected = ports.seen.length > 0 ? ports.seen : ports.declared;
+  if (open.length > 0) return stableMs >= waitForPortsMs(open, ports) ? ready : starting;
   if (expected.length === 0) {
-    return upMs >= (exposed.length > 0 ? limitsMs.exposedWorker : limitsMs.worker) ? ready : starting;
+    const briefMs = ports.exposed.length > 0 ? limitsMs.exposedWorker : limitsMs.worker;
+    return upMs >= briefMs ? ready : starting;
   }
-  if (idleMs < (now.hasReloader ? limitsMs.idleUnderReloader : limitsMs.idle)) return starting;
-  return { app: 'down', reason: `nothing listens on port ${missing.join(' or ')}` };
+  const patienceMs = now.hasReloader ? limitsMs.idleUnderReloader : limitsMs.idle;
+  return idleMs < patienceMs ? starting : { app: 'down', reason: `nothing listens on port ${expected.join(' or ')}` };
+}
+
+/** How long to wait for more ports than these. A save may have moved the app to another port, or closed one for good. */
+function waitForPortsMs(open: number[], { seen, declared }: ExpectedPorts): number {
+  const isOpen = (port: number): boolean => open.includes(port);
+  const isComplete = seen.length > 0 ? seen.every(isOpen) : declared.length === 0 || declared.some(isOpen);
+  if (isComplete) return 0;
+  return seen.length > 0 && open.length >= seen.length ? limitsMs.worker : limitsMs.otherPorts;
 }

@@ -1,6 +1,6 @@
 import { isLostEngine } from '../engine/engine.ts';
 import { explanationOf, Failure } from '../events/failure.ts';
-import { type Condition, waitFor } from './containers/readiness.ts';
+import { type Condition, waitFor } from './containers/conditions.ts';
 import type { StackScope } from './scope.ts';
 import { dependenciesOf, replicaCount } from './service.ts';
 import { together } from './together.ts';

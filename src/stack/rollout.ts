@@ -3,8 +3,8 @@ import { compareContainers } from './comparison.ts';
 import type { HookTarget } from './containers/hooks.ts';
 import {
   createReplica,
-  passingName,
   removeReplica,
+  replacedNamePrefix,
   replaceReplica,
   report,
   restartDependent,
@@ -201,7 +201,7 @@ export class Rollout {
 
   async #restoreName(replica: Replica): Promise<void> {
     const name = containerName(this.scope.project, replica.service, replica.replica);
-    if (replica.name === name || !passingName.test(replica.name)) return;
+    if (replica.name === name || !replacedNamePrefix.test(replica.name)) return;
     await this.scope.engine.containers.rename(replica.id, name);
     replica.name = name;
   }

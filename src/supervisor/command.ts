@@ -8,6 +8,7 @@ export interface ImageDefaults {
   Cmd?: string[] | null;
   Env?: string[] | null;
   StopSignal?: string;
+  WorkingDir?: string;
 }
 
 /** What a container runs. */
@@ -24,6 +25,9 @@ export interface SupervisedLaunch extends Launch {
 /** A variable that a shell would drop or change reaches the app as the value of one with this prefix. */
 export const carrierPrefix = 'DEVWATCH_ENV_';
 
+export const shellPath = '/bin/sh';
+
+const defaultPath = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 const addedByShells = ['PWD', 'OLDPWD', 'SHLVL', '_'];
 const changedByShells = /^(dw|dw_.*|IFS|OPT(IND|ERR)|PS[1-4]|PPID|LINENO|S?RANDOM|SECONDS|BASH|BASH_VERSION)$/;
 /** Linux's numbers, which are those of the container whatever the host is. */
@@ -35,6 +39,16 @@ export function launchOf(service: Service, image: ImageDefaults): Launch {
   const entrypoint = (service.entrypoint ?? [image.Entrypoint ?? []].flat()).filter((word, index) => index || word);
   const keepsImageCommand = !service.command?.length && !service.entrypoint?.length;
   return { entrypoint, command: (keepsImageCommand ? image.Cmd : service.command) ?? [] };
+}
+
+/** The absolute paths at which the engine looks for a service's program. */
+export function programPathsOf(service: Service, image: ImageDefaults): string[] {
+  const { entrypoint, command } = launchOf(service, image);
+  const program = entrypoint[0] ?? command[0] ?? '';
+  const searchPath = new Map(variablesOf(service, image)).get('PATH') ?? defaultPath;
+  const workingDir = service.working_dir || image.WorkingDir || '/';
+  const folders = program.includes('/') ? [''] : searchPath.split(':');
+  return folders.map((folder) => posix.resolve('/', workingDir, folder, program));
 }
 
 /** A stop signal as the shell's `kill` and `trap` take it. Undefined where it is not a signal's name or number. */
@@ -64,7 +78,7 @@ export function supervisedLaunch(service: Service, image: ImageDefaults, holds: 
       ...(isTini ? ['TINI_SUBREAPER=1'] : []),
     ],
   });
-  return { entrypoint: ['/bin/sh', '-c', script, supervisorName, ...entrypoint], command, environment };
+  return { entrypoint: [shellPath, '-c', script, supervisorName, ...entrypoint], command, environment };
 }
 
 function isAtRisk(name: string): boolean {

@@ -7,6 +7,8 @@ export interface RestartFacts {
   /** The entrypoint followed by the command, including the image's defaults. */
   command?: string[];
   hasShell?: boolean;
+  /** The command's program exists. The engine reports a missing one itself, and then a recreate keeps the old container. */
+  hasProgram?: boolean;
   /** The existing container was created without the supervisor, for example by Docker Compose. */
   isAdopted?: boolean;
 }
@@ -45,6 +47,7 @@ export function processRestartObstacle(service: Service, facts: RestartFacts = {
     return 'it mounts /dev, where the supervisor keeps its state';
   }
   if (facts.hasShell === false) return 'its image has no shell (/bin/sh)';
+  if (facts.hasProgram === false) return `its image has no program named ${command[0]}`;
   if (facts.isAdopted) return 'its container was created without the supervisor, for example by Docker Compose';
   return undefined;
 }

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import type { Engine, ImageDetails, Labels } from '../engine/engine.ts';
-import { launchOf, type SupervisedLaunch, supervisedLaunch } from './command.ts';
-import { hasShell } from './image-shell.ts';
+import { launchOf, programPathsOf, type SupervisedLaunch, shellPath, supervisedLaunch } from './command.ts';
+import { pathsInImage } from './image-files.ts';
 import { processRestartObstacle, wantedRestartMode } from './mode.ts';
 
 export const supervisorLabel = {
@@ -28,7 +28,9 @@ export function isSupervised(labels: Labels): boolean {
 export function wantsSupervisor(project: Project, name: string, isSwarm = false): boolean {
   const service = project.services[name] ?? {};
   if (service['x-restart']) return service['x-restart'] === 'process';
-  return isSwarm ? Boolean(service.develop?.watch?.length) : syncsToTmpfs(project, service);
+  return isSwarm
+    ? (service.develop?.watch ?? []).some(({ action }) => action !== 'rebuild')
+    : syncsToTmpfs(project, service);
 }
 
 /** Whether devwatch created this container for container restarts, and the user has since asked for the other mode. */
@@ -52,13 +54,20 @@ export async function planSupervisor(
   const { entrypoint, command } = launchOf(service, defaults);
   // The engine has a clear message for a container with no command.
   if (entrypoint.length + command.length === 0) return { labels: {} };
+  const programPaths = programPathsOf(service, defaults);
+  const mustFindProgram = !programPaths.some((path) => isFilledLater(service, path));
+  const found = await pathsInImage(engine, image.Id, project.name, [
+    shellPath,
+    ...(mustFindProgram ? programPaths : []),
+  ]);
   const obstacle = processRestartObstacle(service, {
     command: [...entrypoint, ...command],
-    hasShell: await hasShell(engine, image.Id, project.name),
+    hasShell: found.includes(shellPath),
+    hasProgram: !mustFindProgram || programPaths.some((path) => found.includes(path)),
   });
   if (obstacle) return { labels: { [supervisorLabel.restart]: 'container', [supervisorLabel.obstacle]: obstacle } };
   // On one engine, files reach every other target between the container's creation and its start.
-  const holds = isSwarm ? rules.some(({ action }) => action.startsWith('sync')) : syncsToTmpfs(project, service);
+  const holds = isSwarm ? syncTargetsOf(service).length > 0 : syncsToTmpfs(project, service);
   return {
     launch: supervisedLaunch(service, defaults, holds),
     labels: { [supervisorLabel.restart]: 'process', ...(holds && { [supervisorLabel.hold]: 'true' }) },
@@ -71,9 +80,20 @@ function syncsToTmpfs({ volumes }: Project, service: Service): boolean {
       type === 'tmpfs' || (type === 'volume' && volumes[source]?.driver_opts?.type === 'tmpfs'),
   );
   const folders = [...(service.tmpfs ?? []).map((entry) => entry.replace(/:.*/, '')), ...mounts.map((m) => m.target)];
-  const isInMemory = (target: string): boolean =>
-    folders.some((folder) => `${posix.resolve('/', target)}/`.startsWith(`${posix.resolve('/', folder)}/`));
-  return (service.develop?.watch ?? []).some(
-    ({ action, target }) => action.startsWith('sync') && isInMemory(target ?? ''),
-  );
+  return syncTargetsOf(service).some((target) => folders.some((folder) => isWithin(folder, target)));
+}
+
+/** Whether a mount or a sync may put a file at this path. */
+function isFilledLater(service: Service, path: string): boolean {
+  const { volumes = [], configs = [], secrets = [], volumes_from = [] } = service;
+  const folders = [...volumes.map(({ target }) => target), ...syncTargetsOf(service)];
+  return configs.length + secrets.length + volumes_from.length > 0 || folders.some((folder) => isWithin(folder, path));
+}
+
+function syncTargetsOf({ develop }: Service): string[] {
+  return (develop?.watch ?? []).flatMap(({ action, target }) => (action.startsWith('sync') && target) || []);
+}
+
+function isWithin(folder: string, path: string): boolean {
+  return !posix.relative(posix.resolve('/', folder), posix.resolve('/', path)).startsWith('..');
 }

@@ -120,7 +120,7 @@ export class StackApi {
     return name.startsWith(`${this.stack}_`) ? name.slice(this.stack.length + 1) : name;
   }
 
-  /** By their names in the project. */
+  /** The stack's services, by their names in the project. */
   async services(): Promise<Map<string, SwarmService>> {
     const services = await this.list<SwarmService>('services');
     return new Map(services.map((service) => [this.shortName(service.Spec.Name), service]));

@@ -36,7 +36,7 @@ const service: Kept = {
   },
 };
 
-/** What `docker stack deploy` both accepts and applies. It accepts more, and ignores some of that without a word. */
+/** What `docker stack deploy` both accepts and applies. It accepts more, and silently ignores some of that. */
 const stack: Kept = {
   services: { '*': service },
   networks: {
@@ -74,7 +74,7 @@ export function separate<T>(model: T): { kept: T; dropped: AttributePath[] } {
 const useNames = 'reach other services by their names, on a network that they share';
 const useVolume = 'mount a named volume in both services, and place them on one node';
 
-/** By the attribute's own key: what follows from its loss, or the way round it. */
+/** For each dropped attribute, by its key: the consequence, or a workaround. */
 export const hints: Record<string, string | undefined> = {
   container_name: 'Swarm names each task; other services reach it by the name of the service',
   depends_on: 'Swarm starts all services at once, and starts a task again when it fails',

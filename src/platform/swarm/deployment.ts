@@ -5,13 +5,7 @@ import type { Labels } from '../../engine/engine.ts';
 import type { Explanation } from '../../events/failure.ts';
 import { Images } from '../../stack/resources/images.ts';
 import { together } from '../../stack/together.ts';
-import {
-  isSupervised,
-  planSupervisor,
-  type SupervisorPlan,
-  supervisorLabel,
-  wantsSupervisor,
-} from '../../supervisor/plan.ts';
+import { planSupervisor, type SupervisorPlan, supervisorLabel, wantsSupervisor } from '../../supervisor/plan.ts';
 import { ContainerRuns } from '../container-runs.ts';
 import type {
   Deployment,
@@ -146,11 +140,7 @@ export class SwarmDeployment implements Deployment {
       const { reference, auth } = await this.#distribution.publish(project, name, signal);
       const earlier = service.Spec.TaskTemplate.ContainerSpec.Image;
       if (!force && reference === earlier) return 'unchanged';
-      const { Labels = {} } = service.Spec.TaskTemplate.ContainerSpec;
-      const isPlanned = isSupervised(Labels) || supervisorLabel.obstacle in Labels;
-      const plan = isPlanned ? await this.#planSupervisor(project, name, signal) : undefined;
-      const replan = (spec: ServiceSpec): ServiceSpec =>
-        plan ? withSupervisorPlan(spec, project.services[name] ?? {}, plan) : spec;
+      const replan = await this.#replanOf(project, name, service.Spec, signal);
       // Whichever of the two the service ends up without is pruned.
       for (const image of [earlier, reference]) this.#distribution.release(image);
       await this.#updater.update(service, {
@@ -258,6 +248,18 @@ export class SwarmDeployment implements Deployment {
     await this.#updater.finish(name, { before, outdated: replaced ? before : [], until, earlier, signal });
     if (replaced) this.#distribution.release(replaced.TaskTemplate.ContainerSpec.Image);
     if (mustFill) await this.#fill(name, now, wait, signal);
+  }
+
+  /** How a new image changes the supervisor of a service. One that was deployed without it, by hand, stays so. */
+  async #replanOf(
+    project: Project,
+    name: string,
+    current: ServiceSpec,
+    signal: AbortSignal,
+  ): Promise<(spec: ServiceSpec) => ServiceSpec> {
+    if (!current.TaskTemplate.ContainerSpec.Labels?.[supervisorLabel.restart]) return (spec) => spec;
+    const plan = await this.#planSupervisor(project, name, signal);
+    return (spec) => withSupervisorPlan(spec, project.services[name] ?? {}, plan);
   }
 
   /** The supervisor needs the image's command, so the manager pulls an image that only the nodes would otherwise. */

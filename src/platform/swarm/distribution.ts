@@ -32,7 +32,7 @@ export function namesRegistry(image: string): boolean {
 
 const isId = (reference: string): boolean => /^sha256:[0-9a-f]{64}$/.test(reference);
 
-/** The status line has long said 200 when such a call fails. */
+/** Reads the progress messages of a push or a load. A failure arrives among them, after a status of 200. */
 async function messagesOf(engine: Engine, call: Call): Promise<Message[]> {
   const messages: Message[] = [];
   for await (const message of jsonLines<Message>((await engine.raw.request({ ...call, patienceSeconds })).body)) {
@@ -71,7 +71,7 @@ export class Distribution {
         await this.manager.ping();
         this.nodes.lose(node, explanationOf(error).message);
       });
-    await Promise.all((await this.#takers()).map(loadOrLose));
+    await Promise.all((await this.#nodesTakingTasks()).map(loadOrLose));
     signal?.throwIfAborted();
     return { reference: image.Id };
   }
@@ -110,7 +110,7 @@ export class Distribution {
     }
   }
 
-  async #takers(): Promise<ReachedNode[]> {
+  async #nodesTakingTasks(): Promise<ReachedNode[]> {
     return (await this.nodes.reach()).filter((node) => this.#takesTasks(node));
   }
 
@@ -118,7 +118,7 @@ export class Distribution {
     return this.nodes.all.some(({ ID, Spec }) => ID === id && Spec.Availability !== 'drain');
   }
 
-  /** For a service it always looks again, since the node may have been pruned. Otherwise once is enough. */
+  /** Loads an image onto a node once. With `service` it always checks again, since the node may have been pruned. */
   #load(node: ReachedNode, id: string, service?: string): Promise<void> {
     const loads = this.#loads.get(node) ?? new Map<string, Promise<void>>();
     const earlier = loads.get(id);
@@ -135,7 +135,7 @@ export class Distribution {
     return loading;
   }
 
-  /** By id, so that no name on the node is taken from another image. */
+  /** Copies an image by its id, so that no tag on the node is taken from another image. */
   async #copy(node: ReachedNode, id: string): Promise<void> {
     const subject = `the image ${id.slice(7, 19)} cannot be loaded on the node ${node.name}`;
     try {

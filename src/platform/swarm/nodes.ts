@@ -33,7 +33,7 @@ interface Link {
 export const nodeNameOf = (node: SwarmNode): string => node.Description.Hostname || node.ID;
 export const isNodeUp = (node: SwarmNode): boolean => node.Status.State !== 'down';
 
-export function withinPatience(task: Promise<unknown>): Promise<unknown> {
+export function waitBriefly(task: Promise<unknown>): Promise<unknown> {
   return Promise.race([task, sleep(patienceMs, undefined, { ref: false })]);
 }
 
@@ -66,7 +66,7 @@ export class Nodes {
     return this.#listed.filter(isNodeUp).flatMap(({ ID }) => this.#links.get(ID)?.reached ?? []);
   }
 
-  /** The nodes that the swarm counts on, and that devwatch cannot reach. */
+  /** The nodes that the swarm considers up, and that devwatch cannot reach. */
   get unreached(): SwarmNode[] {
     return this.#listed.filter((node) => isNodeUp(node) && !this.#links.get(node.ID)?.reached);
   }
@@ -85,7 +85,7 @@ export class Nodes {
     return this.#links.get(id)?.problem !== undefined;
   }
 
-  /** Lists the nodes, and starts to connect to each that is due a try. Gives whether each of those is reached. */
+  /** Lists the nodes, and starts the connection attempts that are due. Gives the outcome of each attempt. */
   async list(): Promise<Promise<boolean>[]> {
     this.#listed = (await listNodes(this.manager)).sort((a, b) => Date.parse(a.CreatedAt) - Date.parse(b.CreatedAt));
     return this.unreached.flatMap((node) => {
@@ -101,7 +101,7 @@ export class Nodes {
   async reach(): Promise<ReachedNode[]> {
     await this.list();
     const firstAttempts = [...this.#links.values()].map(({ attempt, problem }) => (problem ? undefined : attempt));
-    await withinPatience(Promise.all(firstAttempts));
+    await waitBriefly(Promise.all(firstAttempts));
     for (const { ID } of this.unreached) {
       const link = this.#links.get(ID);
       if (link) link.problem ??= this.problemOf(ID);
@@ -109,7 +109,7 @@ export class Nodes {
     return this.reached;
   }
 
-  /** Its address may lead elsewhere when it answers again, so it is then checked anew. */
+  /** Drops a node's connection. Its identity is checked again on reconnecting, since the address may have changed hands. */
   lose(node: ReachedNode, cause: string): void {
     if (this.#links.get(node.id)?.reached !== node) return;
     if (node.engine !== this.manager) node.engine.close();
@@ -117,7 +117,7 @@ export class Nodes {
     this.#links.set(node.id, { problem, retryMs: firstRetryMs, retryAt: 0 });
   }
 
-  /** Makes each node that has failed due another try. */
+  /** Cancels the backoff, so that the next listing retries every failed node. */
   retryNow(): void {
     for (const link of this.#links.values()) Object.assign(link, { retryMs: firstRetryMs, retryAt: 0 });
   }

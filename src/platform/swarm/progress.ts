@@ -5,31 +5,31 @@ import { hasEnded, hasFailed, isJobSpec, isLiveTask, isRunning, isUnplaced, slot
 export const reactionMs = 3000;
 
 /** A node still has the network of a stack that was just removed, or lacks the new one. Swarm's next tries get past it. */
-const networkInFlux =
+const transientNetworkError =
   /Pool overlaps|sandbox join failed|network \S+ (not found|already exists)|network with name \S+ already exists/i;
 /** Swarm remembers five tasks of a slot. */
-const mostSetbacks = 4;
+const mostNetworkFailures = 4;
 /** With no successor after this long, the service's restart policy allows none. */
 const retryMs = 20_000;
 
 export interface UpdateGoal {
   /** The service's tasks before the change. */
   before: Task[];
-  /** Those of them that must give way. */
+  /** Those of the earlier tasks that must be replaced. */
   outdated: Task[];
   /**
-   * `started`: each has had its chance, since a task that needs another service fails until that is up.
+   * `started`: each task has been tried once, since one that needs another service fails until that is up.
    * `running`: each runs, and is healthy. `alone`: the old ones have ended too, and the new ones have outlasted them.
    */
   until: 'started' | 'running' | 'alone';
 }
 
-export interface Moment {
+export interface ServiceSnapshot {
   service: SwarmService;
   tasks: Task[];
   /** For how long no task has changed its state. */
   quietMs: number;
-  /** Tasks on other nodes are not waited for. */
+  /** Whether to wait for the tasks on this node. */
   counts(nodeId: string): boolean;
 }
 
@@ -38,7 +38,7 @@ export type UpdateProgress = { kind: 'waiting' } | { kind: 'done' } | { kind: 'f
 /** How far a service has come since it was changed. */
 export function updateProgressOf(
   { before, outdated, until }: UpdateGoal,
-  { service, tasks: all, quietMs, counts }: Moment,
+  { service, tasks: all, quietMs, counts }: ServiceSnapshot,
 ): UpdateProgress {
   const earlier = new Set(before.map(({ ID }) => ID));
   const isCounted = ({ NodeID }: Task): boolean => !NodeID || counts(NodeID);
@@ -49,10 +49,10 @@ export function updateProgressOf(
   const fresh = tasks.filter(({ ID }) => !earlier.has(ID));
   const isQuiet = quietMs >= reactionMs;
 
-  const setbacks = fresh.filter((task) => hasFailed(task) && networkInFlux.test(task.Status.Err ?? ''));
+  const networkFailures = fresh.filter((task) => hasFailed(task) && transientNetworkError.test(task.Status.Err ?? ''));
   const isFatal = (task: Task): boolean => {
-    if (setbacks.includes(task))
-      return setbacks.filter((other) => slotOf(other) === slotOf(task)).length >= mostSetbacks;
+    if (networkFailures.includes(task))
+      return networkFailures.filter((other) => slotOf(other) === slotOf(task)).length >= mostNetworkFailures;
     return until === 'started' ? task.Status.State === 'rejected' : hasFailed(task);
   };
   const failed = fresh.find(isFatal);
@@ -62,12 +62,14 @@ export function updateProgressOf(
   const leaving = old.filter((task) => !isLiveTask(task) && !hasEnded(task));
   const unplaced = current.find(isUnplaced);
   if (unplaced && isQuiet && leaving.length === 0 && until !== 'started') {
-    // A service that was short of room before is no worse off.
+    // If a task could not be placed before the update either, the update is not at fault.
     const wasShort = outdated.some((task) => isLiveTask(task) && isUnplaced(task));
     if (!wasShort) return { kind: 'failed', task: unplaced };
   }
 
-  const tried = new Set(tasks.filter((task) => hasEnded(task) && !isOld(task) && !setbacks.includes(task)).map(slotOf));
+  const tried = new Set(
+    tasks.filter((task) => hasEnded(task) && !isOld(task) && !networkFailures.includes(task)).map(slotOf),
+  );
   const isThere = (task: Task): boolean => {
     if (isUnplaced(task)) return isQuiet && leaving.length === 0;
     if (isRunning(task)) return until === 'started' || !isJobSpec(service.Spec);
@@ -79,9 +81,9 @@ export function updateProgressOf(
   );
   const isCreated = created.size >= (service.Spec.Mode.Replicated?.Replicas ?? 1);
   const isUpdating = service.UpdateStatus?.State === 'updating';
-  const isUnanswered = (setback: Task): boolean =>
-    !tried.has(slotOf(setback)) && !current.some((task) => slotOf(task) === slotOf(setback));
-  const unanswered = setbacks.find(isUnanswered);
+  const isUnanswered = (failure: Task): boolean =>
+    !tried.has(slotOf(failure)) && !current.some((task) => slotOf(task) === slotOf(failure));
+  const unanswered = networkFailures.find(isUnanswered);
   if (unanswered && quietMs >= retryMs) return { kind: 'failed', task: unanswered };
   const isWaiting =
     unanswered !== undefined ||

@@ -89,7 +89,7 @@ function referenceOf(reference: FileReference): object {
   return { ...reference, mode: reference.mode === undefined ? undefined : Number.parseInt(reference.mode, 8) };
 }
 
-/** Each restart is a new task, which Swarm may put on a node whose volume of that name is another, and empty. */
+/** Warns that Swarm may put a new task on another node, where the volume of the same name is a different, empty one. */
 function noteRoamingVolumes(project: Project, { volumes = [], deploy }: Service, note: Note): void {
   if (deploy?.mode?.startsWith('global') || deploy?.placement?.constraints?.length) return;
   for (const [index, { type, source = '', read_only }] of volumes.entries()) {
@@ -104,7 +104,7 @@ function noteRoamingVolumes(project: Project, { volumes = [], deploy }: Service,
   }
 }
 
-/** A service in the words of a stack file. What has no such words is passed on as it is. */
+/** Translates a service for a stack file. Attributes with no counterpart are passed on unchanged. */
 export function serviceEntry(project: Project, name: string, image: string, note: Note): Service {
   const service = project.services[name] ?? {};
   const { build, environment = {}, network_mode: networkMode, pull_policy: pullPolicy } = service;

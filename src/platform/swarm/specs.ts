@@ -7,7 +7,7 @@ export type Order = 'start-first' | 'stop-first';
 /** No node has this id, so a global service with this constraint has no task. */
 const nowhere = 'node.id==stopped';
 
-/** A new task cannot be placed until the old one has let go of these. */
+/** Whether a task holds a host port or a reservation, so that its successor cannot be placed while it runs. */
 function holdsNodeResources({ EndpointSpec, TaskTemplate }: ServiceSpec): boolean {
   const hasHostPort = EndpointSpec?.Ports?.some((port) => port.PublishMode === 'host' && port.PublishedPort);
   return Boolean(hasHostPort) || Object.keys(TaskTemplate.Resources?.Reservations ?? {}).length > 0;
@@ -28,7 +28,7 @@ function ownUpdateConfig({ Labels, UpdateConfig }: ServiceSpec): UpdateConfig | 
   return kept === undefined ? UpdateConfig : (JSON.parse(kept) ?? undefined);
 }
 
-/** All tasks at once. The service's own settings wait in a label, where they outlast a devwatch that is killed. */
+/** Makes an update replace all tasks at once. The service's own settings are saved in a label, in case devwatch is killed. */
 export function withQuickUpdates(spec: ServiceSpec, order: Order): ServiceSpec {
   return {
     ...spec,
@@ -101,7 +101,7 @@ export function replacesTasks(before: ServiceSpec, after: ServiceSpec): boolean 
   return essence(before) !== essence(after);
 }
 
-/** Equal where the mounts are. */
+/** A key that is equal for two specs exactly if their mounts are. */
 export function mountsKeyOf({ TaskTemplate }: ServiceSpec): string {
   return JSON.stringify(TaskTemplate.ContainerSpec.Mounts ?? []);
 }

@@ -6,14 +6,14 @@ import type { Container, DeploymentOptions } from '../platform.ts';
 import { retryUntilAborted } from '../retry.ts';
 import { type StackApi, type SwarmService, swarmLabel, type Task } from './api.ts';
 import { type NodeContainer, NodeWatch } from './node-watch.ts';
-import { type Nodes, type ReachedNode, withinPatience } from './nodes.ts';
-import { type Gaps, gapsOf, isLiveTask, type Sight } from './tasks.ts';
+import { type Nodes, type ReachedNode, waitBriefly } from './nodes.ts';
+import { isLiveTask, type MissingTasks, missingTasksOf, type NodeView } from './tasks.ts';
 
-/** A burst of events costs the manager one listing. */
+/** The delay before a listing, so that a burst of events costs the manager only one. */
 const soonMs = 50;
 /** The manager has no events for tasks, so it is asked again while one is unaccounted for, ever less often. */
 const slowestPollMs = 2000;
-const noGaps: Gaps = { problems: [], isStarting: false };
+const noneMissing: MissingTasks = { problems: [], isStarting: false };
 
 type Changes = AsyncIterable<{ Type: string }>;
 
@@ -24,8 +24,8 @@ export class TaskFeed {
   readonly #watches = new Map<string, NodeWatch>();
   readonly #queue = new SerialQueue();
   readonly #warned = new Set<string>();
-  /** As last reported, for each service that has any. */
-  readonly #gaps = new Map<string, string>();
+  /** The missing tasks as last reported, in JSON, for each service that has any. */
+  readonly #missing = new Map<string, string>();
   #services = new Map<string, SwarmService>();
   #tasks: Task[] = [];
   #live = new Set<string>();
@@ -42,12 +42,12 @@ export class TaskFeed {
     private readonly onListed: (services: SwarmService[]) => void,
   ) {}
 
-  /** Where it is following already, that goes on under its own signal. */
+  /** Starts following the stack. A second call joins the first, and its signal is ignored. */
   follow(signal: AbortSignal): Promise<void> {
     const begin = async (): Promise<void> => {
       const watches = [...this.#watches.values()];
       void this.#keepFollowing(await this.api.changes(signal), signal);
-      await withinPatience(Promise.all(watches.map((watch) => watch.list(signal))));
+      await waitBriefly(Promise.all(watches.map((watch) => watch.list(signal))));
       await this.refresh();
     };
     this.runs.isInCharge = true;
@@ -58,7 +58,7 @@ export class TaskFeed {
   async refresh(): Promise<void> {
     await this.nodes.reach();
     this.#matchNodes();
-    await withinPatience(Promise.all([...this.#watches.values()].map((watch) => watch.list())));
+    await waitBriefly(Promise.all([...this.#watches.values()].map((watch) => watch.list())));
     await this.#list();
     if (this.#isUnsettled) this.#listIn(soonMs);
   }
@@ -99,7 +99,7 @@ export class TaskFeed {
     }
   }
 
-  /** An engine answers some time before the manager in it does, so the listing comes first. */
+  /** Subscribes again. A restarted engine answers before its manager does, so a listing has to succeed first. */
   async #resubscribe(signal: AbortSignal): Promise<Changes> {
     this.nodes.retryNow();
     await this.refresh();
@@ -117,7 +117,7 @@ export class TaskFeed {
   get #isUnsettled(): boolean {
     const updates = [...this.#services.values()].map(({ UpdateStatus }) => UpdateStatus?.State);
     return (
-      this.nodes.unreached.length + this.#gaps.size > 0 ||
+      this.nodes.unreached.length + this.#missing.size > 0 ||
       updates.some((state) => state === 'updating' || state === 'rollback_started') ||
       this.#reported.some(({ details }) => !details.State.Running)
     );
@@ -188,19 +188,19 @@ export class TaskFeed {
     const ids = [...watch.containers.keys()];
     watch.close();
     this.#watches.delete(watch.node.id);
-    // The gap is reported first, so that the service is at no moment in sync without these containers.
-    this.#publishGaps();
+    // The missing tasks are reported first, so that the service is at no moment in sync without these containers.
+    this.#publishMissing();
     for (const id of ids) this.runs.remove(id);
   }
 
   async #publish(): Promise<void> {
     const retired = [...this.#watches.values()].flatMap((watch) => this.#reportWanted(watch));
-    this.#publishGaps();
+    this.#publishMissing();
     const retire = async (seen: NodeContainer): Promise<void> => {
       await this.options.hooks?.beforeRemove?.(this.#serviceOf(seen), seen.details.Id);
       this.runs.remove(seen.details.Id);
     };
-    if (retired.length > 0) await withinPatience(Promise.allSettled(retired.map(retire)));
+    if (retired.length > 0) await waitBriefly(Promise.allSettled(retired.map(retire)));
   }
 
   /** Reports a node's containers that Swarm has come to want, and gives those that it no longer wants. */
@@ -238,22 +238,22 @@ export class TaskFeed {
     return { ...dockerContainer(node.engine, details, identity), projectFolder: Labels[swarmLabel.folder] };
   }
 
-  #publishGaps(): void {
+  #publishMissing(): void {
     const started = new Set(this.#reported.filter(({ details }) => details.State.Running).map(taskOf));
-    const sight: Sight = {
+    const view: NodeView = {
       problemOf: (id) => (this.#watches.has(id) ? undefined : this.nodes.problemOf(id)),
       nameOf: (id) => this.nodes.nameOf(id),
       hasStarted: ({ ID }) => started.has(ID),
     };
-    for (const name of new Set([...this.#services.keys(), ...this.#gaps.keys()])) {
+    for (const name of new Set([...this.#services.keys(), ...this.#missing.keys()])) {
       const service = this.#services.get(name);
       const tasks = this.#tasks.filter(({ ServiceID }) => ServiceID === service?.ID);
-      const gaps = service ? gapsOf(service, tasks, sight) : noGaps;
-      const [text, none] = [JSON.stringify(gaps), JSON.stringify(noGaps)];
-      if (text === (this.#gaps.get(name) ?? none)) continue;
-      if (text === none) this.#gaps.delete(name);
-      else this.#gaps.set(name, text);
-      this.options.listener?.onUnreachable(name, gaps.problems, gaps.isStarting);
+      const missing = service ? missingTasksOf(service, tasks, view) : noneMissing;
+      const [text, none] = [JSON.stringify(missing), JSON.stringify(noneMissing)];
+      if (text === (this.#missing.get(name) ?? none)) continue;
+      if (text === none) this.#missing.delete(name);
+      else this.#missing.set(name, text);
+      this.options.listener?.onUnreachable(name, missing.problems, missing.isStarting);
     }
   }
 }

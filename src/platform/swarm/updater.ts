@@ -23,7 +23,7 @@ export interface Update {
 
 /** A change that Swarm has been given, and is now carrying out. */
 export interface ServiceUpdate extends UpdateGoal {
-  /** What a failure goes back to. */
+  /** The spec to restore if a new task fails. */
   earlier?: ServiceSpec;
   signal?: AbortSignal;
 }
@@ -39,7 +39,7 @@ export class Updater {
     private readonly nodes: Nodes,
   ) {}
 
-  /** Swarm's own notes on a service raise its version too, so a write that comes too late is made again. */
+  /** Changes a service's spec. Swarm's own status updates raise the version too, so a version conflict is retried. */
   async edit(name: string, change: (spec: ServiceSpec) => ServiceSpec, auth?: RegistryAuth): Promise<SwarmService> {
     while (true) {
       const service = await this.api.service(name);
@@ -81,7 +81,7 @@ export class Updater {
     if (service && swarmLabel.updateConfig in service.Spec.Labels) await this.edit(name, withOwnUpdates);
   }
 
-  /** Old tasks that still run match the earlier spec, so Swarm keeps them. */
+  /** Restores the earlier spec. Old tasks that still run match it, so Swarm keeps them. */
   async #revert(name: string, earlier: ServiceSpec, { signal }: ServiceUpdate): Promise<void> {
     const service = await this.edit(name, ({ Mode }) => withQuickUpdates({ ...earlier, Mode }, 'stop-first'));
     const before = await this.api.tasks(service);

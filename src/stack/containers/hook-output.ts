@@ -20,26 +20,33 @@ export class HookOutput {
   constructor(private readonly onLine: (line: string) => void) {}
 
   async read(stream: AsyncIterable<Buffer>): Promise<void> {
-    let line: Buffer = Buffer.alloc(0);
+    const partial = { line: Buffer.alloc(0) };
     let tail: Buffer = Buffer.alloc(0);
     for await (const chunk of stream) {
-      let at = 0;
-      while (at < chunk.length && this.#lines < mostLines && this.#bytes < mostBytes) {
-        const found = chunk.indexOf(newline, at);
-        const end = found < 0 ? chunk.length : found;
-        if (line.length <= longestLineBytes) line = Buffer.concat([line, chunk.subarray(at, end)]);
-        at = end + 1;
-        if (found < 0) break;
-        this.#pass(textOf(line));
-        line = Buffer.alloc(0);
-      }
-      if (at >= chunk.length) continue;
+      const dropped = this.#passLines(chunk, partial);
+      if (dropped.length === 0) continue;
       if (!this.#isCut) this.onLine('… the rest of the output is not shown');
       this.#isCut = true;
-      tail = Buffer.concat([tail, chunk.subarray(at).subarray(-longestLineBytes)]).subarray(-longestLineBytes);
+      tail = Buffer.concat([tail, dropped.subarray(-longestLineBytes)]).subarray(-longestLineBytes);
     }
-    if (line.length > 0) this.#pass(textOf(line));
+    if (partial.line.length > 0) this.#pass(textOf(partial.line));
     if (tail.length > 0) for (const text of tail.toString().trimEnd().split(/\r?\n/)) this.#keep(text);
+  }
+
+  /** Passes on a chunk's complete lines, and leaves an unfinished one in `partial`. Gives what is over the limits. */
+  #passLines(chunk: Buffer, partial: { line: Buffer }): Buffer {
+    let at = 0;
+    while (at < chunk.length && this.#lines < mostLines && this.#bytes < mostBytes) {
+      const found = chunk.indexOf(newline, at);
+      const end = found < 0 ? chunk.length : found;
+      if (partial.line.length <= longestLineBytes)
+        partial.line = Buffer.concat([partial.line, chunk.subarray(at, end)]);
+      at = end + 1;
+      if (found < 0) break;
+      this.#pass(textOf(partial.line));
+      partial.line = Buffer.alloc(0);
+    }
+    return chunk.subarray(at);
   }
 
   #pass(line: string): void {

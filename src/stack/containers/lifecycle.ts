@@ -20,7 +20,7 @@ import { explainRefusal } from './refusal.ts';
 import { endProcess } from './stopping.ts';
 
 /** Marks a container that is being replaced. Compose gives the same prefix to the one that replaces it. */
-export const passingName = /^[0-9a-f]{12}_/;
+export const replacedNamePrefix = /^[0-9a-f]{12}_/;
 
 export function report({ emit }: StackScope, { service, name }: HookTarget, step: StackEvent['step']): void {
   emit({ type: 'stack', service, resource: 'container', name, step });
@@ -111,7 +111,7 @@ export async function replaceReplica(
   const renewed = await volumesToRenew(scope, blueprint, old);
   const handedOn = old.mounts.filter((mount) => !renewed.includes(mount));
   const spec = await replicaSpec(scope, blueprint, old.replica, handedOn);
-  const oldName = old.name.replace(passingName, '');
+  const oldName = old.name.replace(replacedNamePrefix, '');
   if (old.name === oldName) await containers.rename(old.id, `${old.id.slice(0, 12)}_${oldName}`);
 
   let stopping: Promise<void> | undefined;
@@ -122,7 +122,7 @@ export async function replaceReplica(
   };
   let fresh: HookTarget | undefined;
   try {
-    // The engine has accepted these settings before, so the stop need not wait to hear that it does again.
+    // The engine has accepted these settings before, so the stop need not wait for the create to succeed.
     if (old.labels[label.hash] === spec.Labels?.[label.hash]) stopOld();
     fresh = await create(scope, old.service, old.replica, spec);
     stopOld();

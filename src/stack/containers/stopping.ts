@@ -7,22 +7,25 @@ import type { Replica } from '../replica.ts';
 import type { StackScope } from '../scope.ts';
 import { graceSecondsOf } from '../spec/spec.ts';
 
-/** Late in the engine's ten seconds, so that a process that was still starting has set its handlers by then. */
-const lateMs = 8000;
-/** Node drops its own handler only once the signal has arrived, which the first look may precede. */
-const lookPausesMs = [20, 150, 400];
+/** Handlers are checked late in the engine's ten seconds, so that a process that was still starting has set its own. */
+const checkHandlersAfterMs = 8000;
+/** Node drops its own handler only once the signal has arrived, so the first check can come too early. */
+const checkPausesMs = [20, 150, 400];
 const killedCode = 137;
 
 /** These pass a signal on without a handler of their own. */
 const initProcess = /^Name:\s+(docker-init|tini|dumb-init|catatonit|podman-init)/m;
 
-/** From the text of `/proc/1/status`. False proves nothing by itself: Node's `once` handlers leave no trace. */
+/**
+ * Whether the text of `/proc/1/status` shows a handler for a signal. False proves nothing by itself, because Node's
+ * `once` handlers leave no trace.
+ */
 export function mayHandle(status: string, signal: number): boolean {
   const masks = [...status.matchAll(/^Sig(?:Cgt|Blk):\s+([0-9a-f]+)$/gm)].map(([, mask]) => BigInt(`0x${mask}`));
   return initProcess.test(status) || masks.some((mask) => (mask >> BigInt(signal - 1)) & 1n);
 }
 
-/** What a lesson about stopping applies to. Undefined where the process always gets its time. */
+/** Identifies the image and command whose reaction to the stop signal is remembered. Undefined if it is never skipped. */
 function subjectOf({ project, hooks }: StackScope, container: Replica): string | undefined {
   const service = serviceNamed(project, container.service);
   if (!hooks.stops || container.state !== 'running') return undefined;
@@ -30,8 +33,8 @@ function subjectOf({ project, hooks }: StackScope, container: Replica): string |
   return JSON.stringify([imageNameOf(project, container.service), container.command, service.stop_signal]);
 }
 
-/** False too where the image has no `cat` to tell. Rejects where the container has ended. */
-async function isHandling({ containers }: Engine, id: string): Promise<boolean> {
+/** Whether PID 1 handles its stop signal. False if the image has no `cat`. Rejects if the container has ended. */
+async function handlesStopSignal({ containers }: Engine, id: string): Promise<boolean> {
   const [details, exec] = await Promise.all([
     containers.inspect(id),
     containers.exec(id, { command: ['cat', '/proc/1/status'] }),
@@ -43,22 +46,31 @@ async function isHandling({ containers }: Engine, id: string): Promise<boolean> 
 }
 
 /** Notes a stop that runs out its whole grace period and ends in a kill. One that ends sooner costs no call. */
-async function learn(scope: StackScope, container: Replica, subject: string, signal: AbortSignal): Promise<void> {
+async function detectIgnoredSignal(
+  scope: StackScope,
+  container: Replica,
+  subject: string,
+  signal: AbortSignal,
+): Promise<void> {
   const { engine, hooks } = scope;
-  await sleep(lateMs, undefined, { signal });
+  await sleep(checkHandlersAfterMs, undefined, { signal });
   const [{ body }, isHandled] = await Promise.all([
     engine.raw.request({ method: 'POST', path: `/containers/${container.id}/wait`, signal }),
-    isHandling(engine, container.id),
+    handlesStopSignal(engine, container.id),
   ]);
   const { StatusCode } = (await json(body)) as { StatusCode: number };
   if (StatusCode === killedCode && !isHandled) hooks.stops?.learn(container.service, subject);
 }
 
 /** Kills a process that has had the signal, unless it turns out to have gained a handler. */
-async function hurry({ engine, hooks }: StackScope, container: Replica, signal: AbortSignal): Promise<void> {
-  for (const pause of lookPausesMs) {
+async function killUnlessHandled(
+  { engine, hooks }: StackScope,
+  container: Replica,
+  signal: AbortSignal,
+): Promise<void> {
+  for (const pause of checkPausesMs) {
     await sleep(pause, undefined, { signal });
-    if (await isHandling(engine, container.id)) continue;
+    if (await handlesStopSignal(engine, container.id)) continue;
     const { body } = await engine.raw.request({ method: 'POST', path: `/containers/${container.id}/kill`, signal });
     return void body.resume();
   }
@@ -74,12 +86,14 @@ export async function endProcess(scope: StackScope, container: Replica, how: 'st
 
   const isKnown = scope.hooks.stops?.isIgnored(container.service, subject);
   const ended = new AbortController();
-  // Where either fails, the stop merely takes its time.
-  const beside = (
-    isKnown ? hurry(scope, container, ended.signal) : learn(scope, container, subject, ended.signal)
+  // If either fails, the stop only takes the whole grace period.
+  const watching = (
+    isKnown
+      ? killUnlessHandled(scope, container, ended.signal)
+      : detectIgnoredSignal(scope, container, subject, ended.signal)
   ).catch(() => {});
   try {
-    // A kill beside a restart could hit the next process.
+    // A kill during an engine restart could hit the next process, so that case stops and then starts.
     await containers[isKnown ? 'stop' : how](container.id, grace);
     // The engine answers a stop and the wait for its exit code at the same moment.
     if (!isKnown) return void setTimeout(() => ended.abort(), 200).unref();
@@ -88,6 +102,6 @@ export async function endProcess(scope: StackScope, container: Replica, how: 'st
     throw error;
   }
   ended.abort();
-  await beside;
+  await watching;
   if (how === 'restart') await containers.start(container.id);
 }

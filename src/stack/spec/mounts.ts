@@ -24,23 +24,29 @@ const recursion: Record<string, object> = {
 export function mountsOf(project: Project, service: Service, sources: MountSources): Record<string, unknown> {
   const tmpfs = Object.fromEntries((service.tmpfs ?? []).map((entry) => splitOnce(entry, ':')));
   const declared = service.volumes ?? [];
-  const byTarget = new Map<string, Mount>();
-  for (const target of sources.imageVolumes.map(withoutSlash)) {
-    if (!(target in tmpfs) && anonymousVolumeAt(target, sources.held)) byTarget.set(target, { type: 'volume', target });
-  }
-  for (const mount of [...sources.files, ...declared]) byTarget.set(withoutSlash(mount.target), mount);
+  const keptImageVolumes = sources.imageVolumes
+    .map(withoutSlash)
+    .filter((target) => !(target in tmpfs) && anonymousVolumeAt(target, sources.held))
+    .map((target): Mount => ({ type: 'volume', target }));
+  const all = [...keptImageVolumes, ...sources.files, ...declared];
+  const byTarget = new Map(all.map((mount) => [withoutSlash(mount.target), mount]));
 
   const binds: string[] = [];
   const mounts: object[] = [];
-  for (const [target, mount] of byTarget) {
-    const named = mount.type === 'volume' && mount.source ? project.volumes[mount.source]?.name : undefined;
-    const kept = mount.type === 'volume' && !mount.source ? anonymousVolumeAt(target, sources.held) : undefined;
-    const source = named ?? kept ?? mount.source;
-    const asText = named ? !hasVolumeOptions(mount) : declared.includes(mount) && isPlainBind(mount);
+  for (const mount of byTarget.values()) {
+    const source = sourceOf(project, mount, sources.held);
+    const isNamedVolume = mount.type === 'volume' && project.volumes[mount.source ?? ''] !== undefined;
+    const asText = isNamedVolume ? !hasVolumeOptions(mount) : declared.includes(mount) && isPlainBind(mount);
     if (asText) binds.push(bindText(source, mount));
     else mounts.push(mountObject(source, mount));
   }
   return { Binds: orAbsent(binds), Mounts: orAbsent(mounts), Tmpfs: tmpfs };
+}
+
+/** A named volume's name on the engine, the anonymous volume of the replaced container, or else the written source. */
+function sourceOf(project: Project, { type, source, target }: Mount, held: HeldMount[]): string | undefined {
+  if (type !== 'volume') return source;
+  return (source ? project.volumes[source]?.name : anonymousVolumeAt(withoutSlash(target), held)) ?? source;
 }
 
 export function isAnonymous(mount: HeldMount): boolean {

@@ -31,37 +31,54 @@ interface FileOptions {
 
 const folders = { secrets: '/run/secrets/', configs: '/' } as const;
 
+type FileKind = keyof typeof folders;
+
 export function serviceFiles(project: Project, name: string, service: Service, options: FileOptions): ServiceFiles {
   const files: ServiceFiles = { mounted: [], copied: [], seccomp: seccompProfiles(project, name, service) };
   const digest = createHash('sha256');
-  for (const kind of ['configs', 'secrets'] as const) {
-    for (const reference of service[kind] ?? []) {
-      const written = reference.target || reference.source;
-      const target = /^([a-z]:)?[\\/]/i.test(written) ? written : folders[kind] + written;
-      if (reference.source === apiSocketConfig) {
-        // Left out of the digest: tokens rotate, and that is no reason to replace a container.
-        files.copied.push({ ...reference, target, content: Buffer.from(options.credentials ?? '') });
-        continue;
-      }
-      const file = project[kind][reference.source]?.file;
-      const stats = file ? fs.statSync(file, { throwIfNoEntry: false }) : undefined;
-      if (file && !stats && !options.remote) {
-        throw new Failure(`${kind}.${reference.source}: ${file} does not exist`, {
-          place: project.placeOf([kind, reference.source, 'file']),
-          hint: 'create the file, or correct its path',
-        });
-      }
-      if (file && (!options.remote || service.read_only || !stats?.isFile())) {
-        const bind = kind === 'secrets' ? {} : undefined;
-        files.mounted.push({ type: 'bind', source: file, target, read_only: true, bind });
-        continue;
-      }
-      const bytes = file ? fs.readFileSync(file) : Buffer.from(contentOf(project, kind, reference.source));
-      files.copied.push({ ...reference, target, content: bytes });
-      files.digest = digest.update(`${bytes.length}:`).update(bytes).copy().digest('hex');
+  const references = (['configs', 'secrets'] as const).flatMap((kind) =>
+    (service[kind] ?? []).map((reference) => ({ kind, reference, target: targetOf(kind, reference) })),
+  );
+  for (const { kind, reference, target } of references) {
+    if (reference.source === apiSocketConfig) {
+      // Left out of the digest: tokens rotate, and that is no reason to replace a container.
+      files.copied.push({ ...reference, target, content: Buffer.from(options.credentials ?? '') });
+      continue;
     }
+    const source = sourceOf(project, service, kind, reference.source, options);
+    if (typeof source === 'string') {
+      files.mounted.push({ type: 'bind', source, target, read_only: true, bind: kind === 'secrets' ? {} : undefined });
+      continue;
+    }
+    files.copied.push({ ...reference, target, content: source });
+    files.digest = digest.update(`${source.length}:`).update(source).copy().digest('hex');
   }
   return files;
+}
+
+function targetOf(kind: FileKind, { source, target }: FileReference): string {
+  const written = target || source;
+  return /^([a-z]:)?[\\/]/i.test(written) ? written : folders[kind] + written;
+}
+
+/** The host path to mount for a secret or config, or else the content to copy in. */
+function sourceOf(
+  project: Project,
+  service: Service,
+  kind: FileKind,
+  key: string,
+  { remote }: FileOptions,
+): string | Buffer {
+  const file = project[kind][key]?.file;
+  if (!file) return Buffer.from(contentOf(project, kind, key));
+  const stats = fs.statSync(file, { throwIfNoEntry: false });
+  if (!stats && !remote) {
+    throw new Failure(`${kind}.${key}: ${file} does not exist`, {
+      place: project.placeOf([kind, key, 'file']),
+      hint: 'create the file, or correct its path',
+    });
+  }
+  return remote && !service.read_only && stats?.isFile() ? fs.readFileSync(file) : file;
 }
 
 /** A tar to unpack at the container's root. */

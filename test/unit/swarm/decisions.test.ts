@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { namesRegistry } from '../../../src/platform/swarm/distribution.ts';
 import { reactionMs, updateProgressOf } from '../../../src/platform/swarm/progress.ts';
 import { canOverlap, started, stopped, withOwnUpdates, withQuickUpdates } from '../../../src/platform/swarm/specs.ts';
-import { gapsOf } from '../../../src/platform/swarm/tasks.ts';
+import { missingTasksOf } from '../../../src/platform/swarm/tasks.ts';
 
 const specOf = (rest = {}, container = {}) => ({
   Name: 'shop_web',
@@ -44,13 +44,13 @@ describe('an update', () => {
   });
 
   it("lets Swarm try again where a node still has a removed stack's network", () => {
-    const setback = (id: string) =>
+    const failure = (id: string) =>
       task(id, 'rejected', 'shutdown', 'invalid pool request: Pool overlaps with other one');
-    expect(kindOf('started', [gone, setback('a')])).toBe('waiting');
-    expect(kindOf('started', [gone, setback('a'), task('next', 'ready', 'ready')])).toBe('waiting');
-    expect(kindOf('running', [gone, setback('a'), task('next', 'running')])).toBe('done');
-    expect(kindOf('started', [gone, ...['a', 'b', 'c', 'd'].map(setback)])).toBe('failed');
-    expect(kindOf('started', [gone, setback('a')], 60_000)).toBe('failed');
+    expect(kindOf('started', [gone, failure('a')])).toBe('waiting');
+    expect(kindOf('started', [gone, failure('a'), task('next', 'ready', 'ready')])).toBe('waiting');
+    expect(kindOf('running', [gone, failure('a'), task('next', 'running')])).toBe('done');
+    expect(kindOf('started', [gone, ...['a', 'b', 'c', 'd'].map(failure)])).toBe('failed');
+    expect(kindOf('started', [gone, failure('a')], 60_000)).toBe('failed');
   });
 
   it('does not wait for a node that cannot be reached', () => {
@@ -80,12 +80,12 @@ it('runs two tasks on one volume only where the user does', () => {
 });
 
 it('tells why a task is not in sync', () => {
-  const sight = { problemOf: () => undefined, nameOf: () => 'alpha', hasStarted: ({ ID }) => ID === 'up' };
+  const view = { problemOf: () => undefined, nameOf: () => 'alpha', hasStarted: ({ ID }) => ID === 'up' };
   const said = (tasks, more = {}) =>
-    gapsOf(service, tasks, { ...sight, ...more }).problems.map(({ message }) => message);
-  expect(gapsOf(service, [task('up', 'running')], sight)).toEqual({ problems: [], isStarting: false });
+    missingTasksOf(service, tasks, { ...view, ...more }).problems.map(({ message }) => message);
+  expect(missingTasksOf(service, [task('up', 'running')], view)).toEqual({ problems: [], isStarting: false });
   for (const tasks of [[], [task('new', 'preparing')]])
-    expect(gapsOf(service, tasks, sight)).toEqual({ problems: [], isStarting: true });
+    expect(missingTasksOf(service, tasks, view)).toEqual({ problems: [], isStarting: true });
   expect(said([task('far', 'running')], { problemOf: () => ({ message: 'lost' }) })).toEqual(['lost']);
   expect(said([task('old', 'failed', 'shutdown', 'exit 3'), task('new', 'ready', 'ready')])).toEqual([
     'task 1 on alpha has failed: exit 3',
@@ -93,8 +93,11 @@ it('tells why a task is not in sync', () => {
   expect(said([task('early', 'rejected', 'ready', 'no image')])).toEqual(['task 1 on alpha has failed: no image']);
 
   const once = { ...service, Spec: specOf({ TaskTemplate: { RestartPolicy: { Condition: 'none' } } }) };
-  expect(gapsOf(once, [task('last', 'failed', 'shutdown', 'exit 3')], sight).problems).toHaveLength(1);
-  expect(gapsOf(once, [task('last', 'complete', 'shutdown')], sight)).toEqual({ problems: [], isStarting: false });
+  expect(missingTasksOf(once, [task('last', 'failed', 'shutdown', 'exit 3')], view).problems).toHaveLength(1);
+  expect(missingTasksOf(once, [task('last', 'complete', 'shutdown')], view)).toEqual({
+    problems: [],
+    isStarting: false,
+  });
 });
 
 it('pushes only an image that spells out its registry', () => {

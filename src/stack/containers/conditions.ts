@@ -10,26 +10,33 @@ import { report } from './lifecycle.ts';
 /** `ready` is what `up --wait` asks: healthy where there is a check, else running or finished. */
 export type Condition = Exclude<Dependency['condition'], 'service_started'> | 'ready';
 
+type State = ContainerDetails['State'];
 type Verdict = 'met' | 'pending' | { problem: string; hint?: string };
 
 const pollMs = 100;
 const shownLines = 10;
 
-function judge(condition: Condition, state: ContainerDetails['State'] | undefined): Verdict {
+function judge(condition: Condition, state: State | undefined): Verdict {
   if (!state) return { problem: 'was removed' };
   if (state.Status === 'created') return { problem: 'was never started' };
-  if (state.Status === 'exited' || state.Status === 'dead') {
-    if (state.ExitCode === 0 && condition !== 'service_healthy') return 'met';
-    return { problem: `exited with code ${state.ExitCode}${state.OOMKilled ? ' (out of memory)' : ''}` };
-  }
+  if (state.Status === 'exited' || state.Status === 'dead') return judgeExit(condition, state);
   if (condition === 'service_completed_successfully') return 'pending';
   if (state.Status === 'restarting') return { problem: `exited with code ${state.ExitCode} and keeps restarting` };
-  if (!state.Health) {
+  return judgeHealth(condition, state);
+}
+
+function judgeExit(condition: Condition, { ExitCode, OOMKilled }: State): Verdict {
+  if (ExitCode === 0 && condition !== 'service_healthy') return 'met';
+  return { problem: `exited with code ${ExitCode}${OOMKilled ? ' (out of memory)' : ''}` };
+}
+
+function judgeHealth(condition: Condition, { Health }: State): Verdict {
+  if (!Health) {
     const hint = 'give it a healthcheck, or depend on it with  condition: service_started';
     return condition === 'ready' ? 'met' : { problem: 'has no health check', hint };
   }
-  if (state.Health.Status === 'unhealthy') return { problem: 'is unhealthy' };
-  return state.Health.Status === 'healthy' ? 'met' : 'pending';
+  if (Health.Status === 'unhealthy') return { problem: 'is unhealthy' };
+  return Health.Status === 'healthy' ? 'met' : 'pending';
 }
 
 /** Waits until each container of a service meets the condition. A `Failure` says which does not, with its last lines. */
@@ -41,24 +48,32 @@ export async function waitFor(
 ): Promise<void> {
   const replicas = await listReplicas(scope, service);
   if (replicas.length === 0) throw new Failure(`${service} has no container`, { hint: `run  devwatch up ${service}` });
-  const watch = async (container: Replica, signal: AbortSignal): Promise<void> => {
-    for (let first = true; ; first = false) {
-      const state = (await scope.engine.containers.inspect(container.id))?.State;
-      const verdict = await confirmed(scope, container, judge(condition, state), state);
-      if (verdict === 'met') {
-        if (state?.Health || !state?.Running) report(scope, container, state?.Running ? 'healthy' : 'completed');
-        return;
-      }
-      if (verdict !== 'pending') {
-        const output = await lastLines(scope, container, state);
-        throw new Failure(`${service} ${verdict.problem}`, { hint: verdict.hint, output });
-      }
-      if (first) report(scope, container, 'waiting');
-      await sleep(pollMs);
-      signal.throwIfAborted();
-    }
+  await together(replicas, (replica, signal) => waitForReplica(scope, replica, condition, signal), outer);
+}
+
+async function waitForReplica(
+  scope: StackScope,
+  replica: Replica,
+  condition: Condition,
+  signal: AbortSignal,
+): Promise<void> {
+  const look = async (): Promise<[Verdict, State | undefined]> => {
+    const state = (await scope.engine.containers.inspect(replica.id))?.State;
+    return [await confirmed(scope, replica, judge(condition, state), state), state];
   };
-  await together(replicas, watch, outer);
+  let [verdict, state] = await look();
+  if (verdict === 'pending') report(scope, replica, 'waiting');
+  while (verdict === 'pending') {
+    await sleep(pollMs);
+    signal.throwIfAborted();
+    [verdict, state] = await look();
+  }
+  if (verdict !== 'met') {
+    const output = await lastLines(scope, replica, state);
+    throw new Failure(`${replica.service} ${verdict.problem}`, { hint: verdict.hint, output });
+  }
+  if (!state?.Running) report(scope, replica, 'completed');
+  else if (state.Health) report(scope, replica, 'healthy');
 }
 
 /** A container counts as healthy only if its present process is, which matters after a process restart. */
@@ -66,17 +81,13 @@ async function confirmed(
   { hooks }: StackScope,
   { id }: Replica,
   verdict: Verdict,
-  state: ContainerDetails['State'] | undefined,
+  state: State | undefined,
 ): Promise<Verdict> {
   const restsOnHealth = verdict === 'met' && state?.Running && state.Health;
   return restsOnHealth && (await hooks.supervisor?.confirmsHealth(id)) === false ? 'pending' : verdict;
 }
 
-async function lastLines(
-  { engine }: StackScope,
-  { id }: Replica,
-  state?: ContainerDetails['State'],
-): Promise<string[]> {
+async function lastLines({ engine }: StackScope, { id }: Replica, state?: State): Promise<string[]> {
   const lines: string[] = [];
   try {
     for await (const group of engine.containers.logs(id, { tail: shownLines })) lines.push(...group.map((x) => x.text));
