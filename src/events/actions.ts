@@ -1,5 +1,6 @@
-/** What a rule does after, or in place of, a sync. Each is also the name of the job that does it (src/loop/jobs). */
-export type FollowUp = 'rebuild' | 'restart' | 'exec';
+/** What a rule can do after, or in place of, a sync. The jobs that carry them out are listed in src/loop/jobs/jobs.ts. */
+export const followUps = ['rebuild', 'restart', 'exec'] as const;
+export type FollowUp = (typeof followUps)[number];
 
 interface ActionRow {
   /** Whether the rule copies its files to a `target` in the container. */

@@ -5,27 +5,28 @@ export function andMore(first: string, count: number): string {
   return count > 1 ? `${first} and ${count - 1} more` : first;
 }
 
-/** Says each thing once, for as long as it holds. */
+/** Emits one service's notices without repeating them. */
 export class Notices {
-  readonly #said = new Set<string>();
-  #standing = new Set<string>();
+  readonly #emitted = new Set<string>();
+  #currentErrors = new Set<string>();
 
   constructor(
     private readonly emit: Emit,
     private readonly service: string,
   ) {}
 
-  once(level: NoticeEvent['level'], explanation: Explanation, subject = explanation.message): void {
-    if (this.#said.has(subject)) return;
-    this.#said.add(subject);
+  /** Emits a notice unless one with the same `key` has been emitted before. */
+  once(level: NoticeEvent['level'], explanation: Explanation, key = explanation.message): void {
+    if (this.#emitted.has(key)) return;
+    this.#emitted.add(key);
     this.emit({ type: 'notice', level, service: this.service, ...explanation });
   }
 
-  /** The errors that hold now. One that went away is said again when it returns. */
-  stand(errors: Explanation[]): void {
-    for (const error of errors.filter(({ message }) => !this.#standing.has(message))) {
+  /** Takes all errors that apply now, and emits the new ones. An error that went away is emitted again if it returns. */
+  setErrors(errors: Explanation[]): void {
+    for (const error of errors.filter(({ message }) => !this.#currentErrors.has(message))) {
       this.emit({ type: 'notice', level: 'error', service: this.service, ...error });
     }
-    this.#standing = new Set(errors.map(({ message }) => message));
+    this.#currentErrors = new Set(errors.map(({ message }) => message));
   }
 }

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { Clock } from '../async/clock.ts';
 import type { Emit } from '../events/events.ts';
 import type { Container, LogOptions } from '../platform/platform.ts';
 import { Refusal } from '../sync/target.ts';
@@ -7,36 +7,45 @@ import { LogCursor } from './log-cursor.ts';
 
 /** How much is shown of what a container printed before devwatch started. */
 const backlogLines = 200;
+const retryMs = 1000;
+
+export interface LogsOptions {
+  emit: Emit;
+  clock: Clock;
+  signal: AbortSignal;
+  /** Called once for each batch of lines. */
+  onOutput(service: string): void;
+}
 
 interface Followed {
   container: Container;
   cursor: LogCursor;
   /** What to ask for until the cursor has seen a line. */
   start: LogOptions;
-  state: 'idle' | 'reading' | 'reading, then again';
+  isReading: boolean;
+  /** The container may have printed more after the current stream ends, as it does after a restart. */
+  needsNewStream: boolean;
 }
 
-/** Follows the logs of a project's containers across restarts, each line once. */
+/** Follows the logs of a project's containers across restarts, and emits each line once. */
 export class Logs {
   readonly #followed = new Map<string, Followed>();
 
-  constructor(
-    private readonly emit: Emit,
-    private readonly signal: AbortSignal,
-  ) {
-    // Each container's stream listens to it, and Node takes more than ten for a leak.
-    setMaxListeners(0, signal);
+  constructor(private readonly options: LogsOptions) {
+    // Each container's stream listens to the signal, and Node warns of a leak at more than ten listeners.
+    setMaxListeners(0, options.signal);
   }
 
-  /** Call whenever a container changes. `isOld` is for one that was there before devwatch. */
-  follow(container: Container, isOld: boolean): void {
+  /** Call whenever a container changes. `predatesRun` is for one that existed before this run of devwatch. */
+  follow(container: Container, predatesRun: boolean): void {
     const { id, phase, startedAt, finishedAt } = container;
     const backlog = phase === 'exited' ? { since: finishedAt } : { since: startedAt, tail: backlogLines };
-    const start = isOld && phase !== 'created' ? backlog : {};
-    const followed = this.#followed.get(id) ?? { container, cursor: new LogCursor(), start, state: 'idle' };
+    const start = predatesRun && phase !== 'created' ? backlog : {};
+    const fresh = { container, cursor: new LogCursor(), start, isReading: false, needsNewStream: false };
+    const followed = this.#followed.get(id) ?? fresh;
     followed.container = container;
     this.#followed.set(id, followed);
-    if (phase !== 'created') this.#kick(followed);
+    if (phase !== 'created') void this.#read(followed);
   }
 
   forget(id: string): void {
@@ -44,38 +53,44 @@ export class Logs {
   }
 
   resumeAll(): void {
-    for (const followed of this.#followed.values()) this.#kick(followed);
-  }
-
-  #kick(followed: Followed): void {
-    if (followed.state === 'idle') void this.#read(followed);
-    else followed.state = 'reading, then again';
+    for (const followed of this.#followed.values()) void this.#read(followed);
   }
 
   async #read(followed: Followed): Promise<void> {
-    const { cursor } = followed;
-    const { id, service, replica, node } = followed.container;
-    do {
-      followed.state = 'reading';
+    const { emit, clock, signal } = this.options;
+    const { id, service } = followed.container;
+    followed.needsNewStream = true;
+    if (followed.isReading) return;
+    followed.isReading = true;
+    while (followed.needsNewStream && this.#followed.has(id) && !signal.aborted) {
+      followed.needsNewStream = false;
       try {
-        const since = cursor.resume();
-        const options = { ...(since ? { since } : followed.start), follow: true, signal: this.signal };
-        for await (const lines of followed.container.logs(options)) {
-          const container = followed.container.name;
-          for (const line of lines) {
-            if (cursor.admit(line))
-              this.emit({ type: 'log', service, container, replica, node, stream: line.stream, line: line.text });
-          }
-        }
+        await this.#readStream(followed);
       } catch (error) {
-        if (error instanceof Refusal) {
-          // Left as being read, so that it is never asked again.
-          return this.emit({ type: 'notice', level: 'info', service, message: error.message });
-        }
-        await sleep(1000);
-        if (!['created', 'exited'].includes(followed.container.phase)) followed.state = 'reading, then again';
+        // The logs are not kept. `isReading` stays set, so that they are never asked for again.
+        if (error instanceof Refusal) return emit({ type: 'notice', level: 'info', service, message: error.message });
+        await clock.sleep(retryMs);
+        followed.needsNewStream ||= !['created', 'exited'].includes(followed.container.phase);
       }
-    } while (followed.state !== 'reading' && this.#followed.has(id) && !this.signal.aborted);
-    followed.state = 'idle';
+    }
+    followed.isReading = false;
+  }
+
+  async #readStream(followed: Followed): Promise<void> {
+    const { emit, signal } = this.options;
+    const { cursor } = followed;
+    const since = cursor.resume();
+    for await (const lines of followed.container.logs({
+      ...(since ? { since } : followed.start),
+      follow: true,
+      signal,
+    })) {
+      const { service, name: container, replica, node } = followed.container;
+      this.options.onOutput(service);
+      for (const line of lines) {
+        if (cursor.admit(line))
+          emit({ type: 'log', service, container, replica, node, stream: line.stream, line: line.text });
+      }
+    }
   }
 }

@@ -1,18 +1,27 @@
+// The commands that run without a watcher. Each builds a `ProjectLoop`, uses it once and closes it.
 import type { Project } from '../compose/model.ts';
-import type { Emit } from '../events/events.ts';
+import type { FollowUp } from '../events/actions.ts';
+import type { Emit, Event } from '../events/events.ts';
 import { type Explanation, Failure } from '../events/failure.ts';
-import type { Deployment } from '../platform/platform.ts';
+import type { Deployment, UpOptions } from '../platform/platform.ts';
+import { together } from '../stack/together.ts';
 import type { FileDifference } from '../sync/reports.ts';
 import type { Mirrored } from '../sync-back/bring.ts';
 import type { SyncBack } from '../sync-back/sync-back.ts';
-import { flush, newsOf, problemsOf, staleImage } from './flush.ts';
-import { owedFollowUps } from './machine/owed.ts';
-import type { FollowUp } from './machine/state.ts';
 import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
+import {
+  changeProcesses,
+  flush,
+  type ProcessRequest,
+  problemsOf,
+  progressOf,
+  type RequestResult,
+  staleImage,
+} from './requests.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
 import { type Setup, setupForRemoval } from './setup.ts';
 
-type OneShotOptions = Omit<ProjectLoopOptions, 'role'>;
+type OneShotOptions = Omit<ProjectLoopOptions, 'mode' | 'followUps'>;
 
 async function withLoop<T>(
   setup: Setup,
@@ -21,7 +30,8 @@ async function withLoop<T>(
 ): Promise<T> {
   const loop = new ProjectLoop(setup, options);
   try {
-    if (options.role !== 'builds') await loop.meetContainers();
+    // In `stack` mode the containers are looked up only if one is about to be removed.
+    if (options.mode !== 'stack') await loop.findContainers();
     return await task(loop);
   } finally {
     loop.close();
@@ -32,25 +42,38 @@ function only(setup: Setup, services: string[]): Setup {
   return { ...setup, rules: new Map([...setup.rules].filter(([service]) => services.includes(service))) };
 }
 
-/** Leaves out the events that describe a running watcher. */
-function withoutStatus(options: OneShotOptions): OneShotOptions {
+/** Leaves out the events that only describe a running watcher, and those that `isUnwanted` picks. */
+function withoutStatus(options: OneShotOptions, isUnwanted = (_event: Event): boolean => false): OneShotOptions {
   const emit: Emit = (event) => {
-    if (event.type !== 'container' && event.type !== 'status') options.emit(event);
+    if (event.type !== 'container' && event.type !== 'status' && !isUnwanted(event)) options.emit(event);
   };
   return { ...options, emit };
 }
 
-/** Errors reach the caller as a rejection, and would otherwise be shown twice. */
-function withoutErrors(emit: Emit): Emit {
-  return (event) => {
-    if (event.type !== 'notice' || event.level !== 'error') emit(event);
-  };
+/** Starts the stack, and records what it builds so that a later watcher knows what the images hold. */
+export function up(
+  setup: Setup,
+  options: OneShotOptions,
+  how: Omit<UpOptions, 'build' | 'signal'> & { build: boolean },
+): Promise<void> {
+  // A volume that replaces a bind mount is empty until it is synced.
+  const mode = [...setup.rules.values()].flat().some(({ bind }) => bind) ? 'sync' : 'stack';
+  return withLoop(setup, { ...withoutStatus(options), mode }, ({ context }) =>
+    context.deployment.up({ ...how, build: how.build ? 'always' : 'missing', signal: options.signal }),
+  );
+}
+
+/** Builds these services' images, and records them as `up` does. */
+export function build(setup: Setup, services: string[], options: OneShotOptions): Promise<void> {
+  return withLoop(setup, { ...withoutStatus(options), mode: 'stack' }, async ({ context }) => {
+    await together(services, (service, signal) => context.deployment.build(service, signal), options.signal);
+  });
 }
 
 /** Takes the stack down, and first keeps copies of what only its containers hold. */
 export function down(project: Project, options: OneShotOptions, how: Parameters<Deployment['down']>[0]): Promise<void> {
-  return withLoop(setupForRemoval(project), { ...withoutStatus(options), role: 'builds' }, async (loop) => {
-    await loop.meetContainers();
+  return withLoop(setupForRemoval(project), { ...withoutStatus(options), mode: 'stack' }, async (loop) => {
+    await loop.findContainers();
     await loop.context.deployment.down(how);
   });
 }
@@ -58,79 +81,65 @@ export function down(project: Project, options: OneShotOptions, how: Parameters<
 /** Keeps copies of what only this container holds. Call it before removing a container directly, as `run --rm` does. */
 export function beforeRemove(project: Project, options: OneShotOptions, service: string, id: string): Promise<void> {
   const setup = only(setupForRemoval(project), [service]);
-  return withLoop(setup, { ...withoutStatus(options), role: 'builds' }, (loop) => loop.beforeRemove(service, id));
+  return withLoop(setup, { ...withoutStatus(options), mode: 'stack' }, (loop) => loop.beforeRemove(service, id));
 }
 
-/** Starts the stack, and records what it builds so that a later watcher knows what the images hold. */
-export function up(
-  setup: Setup,
-  options: OneShotOptions,
-  how: { build: boolean; wait: boolean; only?: string[] },
-): Promise<void> {
-  // A volume that stands for a bind mount is empty until it is filled.
-  const role = [...setup.rules.values()].flat().some(({ bind }) => bind) ? 'write' : 'builds';
-  return withLoop(setup, { ...withoutStatus(options), role }, ({ context }) =>
-    context.deployment.up({ ...how, build: how.build ? 'always' : 'missing', signal: options.signal }),
-  );
-}
-
-/** Catches these services up once, and gives those where that failed. The caller holds the project's lock. */
+/** Syncs these services once, and gives those for which that failed. The caller holds the project's lock. */
 export async function syncHere(
   setup: Setup,
   services: string[],
-  options: OneShotOptions,
+  { emit, ...options }: OneShotOptions,
   { overwrite }: { overwrite: boolean },
 ): Promise<string[]> {
   if (services.length === 0) return [];
-  const { emit } = options;
-  return withLoop(only(setup, services), { ...options, role: 'write', emit: newsOf(services, emit) }, async (loop) => {
-    await loop.each((service) => service.allow({ may: ['restart', 'exec'] }));
-    return (await flush(loop, services, { emit, overwrite })).failed;
-  });
+  const { failed } = await withLoop(
+    only(setup, services),
+    { ...options, mode: 'sync', followUps: ['restart', 'exec'], emit: progressOf(services, emit) },
+    (loop) => flush(loop, services, { emit, overwrite }),
+  );
+  return failed;
 }
 
-/** Compares these services' containers with the host for a task. It changes nothing, in them or in the state cache. */
+/** Starts, restarts or stops these services. The caller holds the project's lock. */
+export function request(
+  setup: Setup,
+  services: string[],
+  { emit, ...options }: OneShotOptions,
+  action: ProcessRequest['action'],
+  how: Omit<ProcessRequest, 'action'> = {},
+): Promise<RequestResult> {
+  const chosen = only(setup, services);
+  // A stop sends no files.
+  const rules = action === 'stop' ? new Map([...chosen.rules.keys()].map((name) => [name, []])) : chosen.rules;
+  return withLoop(
+    { ...chosen, rules },
+    { ...options, mode: 'sync', emit: progressOf(services, emit, ['stack']) },
+    (loop) => changeProcesses(loop, services, { ...how, action }, emit),
+  );
+}
+
+/** Compares these services' containers with the host, and then runs a task. It fails if a comparison does. */
 function withComparison<T>(
   setup: Setup,
   services: string[],
-  options: OneShotOptions,
-  task: (service: ServiceLoop) => T,
-): Promise<Awaited<T>[]> {
-  const emit = newsOf(services, options.emit);
-  return withLoop(only(setup, services), { ...options, role: 'read', emit }, (loop) =>
-    loop.each(async (service): Promise<Awaited<T>> => {
-      await service.settle([]);
-      const [problem] = problemsOf(service, { needsContainer: true });
-      if (problem) throw new Failure(problem.message, problem);
-      return await task(service);
-    }),
-  );
-}
-
-/** Compares these services' containers with the host, for a task. A service may lack a container, unless all do. */
-function withServices<T>(
-  setup: Setup,
-  services: string[],
-  options: ProjectLoopOptions,
+  { needsAll, ...options }: ProjectLoopOptions & { needsAll: boolean },
   task: (services: ServiceLoop[]) => Promise<T>,
 ): Promise<T> {
-  return withLoop(
-    only(setup, services),
-    { ...options, emit: withoutErrors(withoutStatus(options).emit) },
-    async (loop) => {
-      const all = [...loop.services.values()];
-      await loop.each((service) => service.settle([]));
-      const needsContainer = all.every(({ containers, isMissing }) => isMissing && containers.all.length === 0);
-      const [problem] = all.flatMap((service) => problemsOf(service, { needsContainer }));
-      if (problem) throw new Failure(problem.message, problem);
-      return task(all);
-    },
-  );
+  // An error reaches the caller as a rejection, and would otherwise be shown twice.
+  const { emit } = withoutStatus(options, (event) => event.type === 'notice' && event.level === 'error');
+  return withLoop(only(setup, services), { ...options, emit }, async (loop) => {
+    const all = [...loop.services.values()];
+    await loop.each((service) => service.settle([]));
+    const needsContainer = needsAll || all.every(({ containers }) => containers.all.length === 0);
+    const [problem] = all.flatMap((service) => problemsOf(service, { needsContainer }));
+    if (problem) throw new Failure(problem.message, problem);
+    return task(all);
+  });
 }
 
 /**
  * Runs a task on the `SyncBack` of each of these services, and sends nothing to a container. Unless `isReadOnly`, the
- * stored state is written, so the caller holds the project's lock.
+ * stored state is written, so the caller holds the project's lock. A service may lack a container, unless all do.
  */
 export function withSyncBacks<T>(
   setup: Setup,
@@ -138,8 +147,11 @@ export function withSyncBacks<T>(
   { isReadOnly, ...options }: OneShotOptions & { isReadOnly: boolean },
   task: (syncBacks: SyncBack[]) => Promise<T>,
 ): Promise<T> {
-  return withServices(setup, services, { ...options, role: isReadOnly ? 'read' : 'fetch' }, (all) =>
-    task(all.map(({ syncBack }) => syncBack)),
+  return withComparison(
+    setup,
+    services,
+    { ...options, mode: isReadOnly ? 'inspect' : 'fetch', needsAll: false },
+    (all) => task(all.map(({ syncBack }) => syncBack)),
   );
 }
 
@@ -150,8 +162,13 @@ export function withMirrors(
   options: OneShotOptions,
   task: (services: Mirrored[]) => Promise<void>,
 ): Promise<void> {
-  return withServices(setup, services, { ...options, role: 'read' }, (all) =>
-    task(all.map(({ host, containers }) => ({ files: host.files, mirrors: containers.mirrors }))),
+  return withComparison(setup, services, { ...options, mode: 'inspect', needsAll: false }, (all) =>
+    task(
+      all.map(({ host, containers }) => ({
+        files: host.files,
+        mirrors: containers.replicas.map(({ files }) => files),
+      })),
+    ),
   );
 }
 
@@ -162,21 +179,26 @@ export interface Difference extends FileDifference {
 
 export interface CheckResult {
   differences: Difference[];
+  /** The rebuilds, restarts and commands that have yet to run. */
   owed: (Explanation & { service: string })[];
 }
 
-const owedExplanations: Record<FollowUp, Explanation> = {
+const pendingExplanations: Record<FollowUp, Explanation> = {
   rebuild: staleImage,
   restart: { message: 'its process has not read the latest files', hint: 'restart it with  devwatch sync' },
   exec: { message: "a rule's command has not succeeded with the latest files", hint: 'run it with  devwatch sync' },
 };
 
-export async function check(setup: Setup, services: string[], options: OneShotOptions): Promise<CheckResult> {
-  const results = await withComparison(setup, services, options, ({ name: service, containers, runner }) => ({
-    differences: containers.replicas.flatMap(({ mirror, container }) =>
-      mirror.differences().map((each) => ({ service, container: container.name, ...each })),
+/** Compares these services' containers with the host. It changes nothing, in them or in the stored state. */
+export function check(setup: Setup, services: string[], options: OneShotOptions): Promise<CheckResult> {
+  return withComparison(setup, services, { ...options, mode: 'inspect', needsAll: true }, async (all) => ({
+    differences: all.flatMap(({ name: service, containers }) =>
+      containers.replicas.flatMap(({ files, container }) =>
+        files.differences().map((each) => ({ service, container: container.name, ...each })),
+      ),
     ),
-    owed: owedFollowUps(runner.state).map((followUp) => ({ service, ...owedExplanations[followUp] })),
+    owed: all.flatMap(({ name: service, jobs }) =>
+      jobs.pending.map((each) => ({ service, ...pendingExplanations[each] })),
+    ),
   }));
-  return { differences: results.flatMap((each) => each.differences), owed: results.flatMap((each) => each.owed) };
 }

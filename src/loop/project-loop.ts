@@ -1,13 +1,15 @@
 import fs, { type Stats } from 'node:fs';
 import { type Clock, systemClock } from '../async/clock.ts';
+import type { FollowUp } from '../events/actions.ts';
 import type { ContainerEvent, Emit } from '../events/events.ts';
 import { Logs } from '../logs/logs.ts';
 import type { Container, DeploymentHooks, DeploymentListener, Platform } from '../platform/platform.ts';
+import type { Rule } from '../rules/rule.ts';
 import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
-import type { Context, NewImage, Role } from './context.ts';
-import type { Arrival } from './service/containers.ts';
+import type { Context, Mode, NewImage } from './context.ts';
+import type { Discovery } from './service/containers.ts';
 import { ServiceLoop } from './service/service-loop.ts';
 import type { Setup } from './setup.ts';
 
@@ -16,7 +18,9 @@ export interface ProjectLoopOptions {
   emit: Emit;
   env: NodeJS.ProcessEnv;
   signal: AbortSignal;
-  role: Role;
+  mode: Mode;
+  /** The follow-ups that rules may trigger. The default is none. */
+  followUps?: readonly FollowUp[];
   clock?: Clock;
   debounceMs?: number;
   prune?: boolean;
@@ -28,52 +32,62 @@ function eventOf({ service, id, name, replica, node, phase, exitCode, health, po
   return { type: 'container', service, id, name, replica, node, state: phase, exitCode, health, ports };
 }
 
-/** A loop for each service of a project, wired to the platform. */
+/** What a service needs to know of a container beyond its `container` event. */
+function processOf({ startedAt, appStartedAt, ending, isHeld }: Container): string {
+  return [startedAt, appStartedAt, ending, isHeld].join();
+}
+
+/** Holds a `ServiceLoop` for each service, and passes messages to them from the platform and from each other. */
 export class ProjectLoop {
   readonly services = new Map<string, ServiceLoop>();
   readonly context: Context;
-  /** With those of services that are not in play, which a reload may bring in. */
+  /** Includes the containers of services that are not selected, because a reload may select them. */
   readonly #containers = new Map<string, Container>();
+  /** The services that are about to restart. */
+  readonly #restarting = new Set<string>();
   readonly #logs: Logs;
   #definitions: Setup['definitions'];
-  #arrival: Arrival;
-  #isLost = false;
+  #discovery: Discovery;
 
   constructor(
     { project, rules, definitions }: Setup,
     private readonly options: ProjectLoopOptions,
   ) {
-    const { platform, emit, signal, role } = options;
+    const { platform, emit, signal, mode, clock = systemClock } = options;
     this.#definitions = definitions;
-    this.#arrival = role === 'watch' ? 'taken over' : 'old';
-    this.#logs = new Logs(emit, signal);
+    this.#discovery = mode === 'watch' ? 'taken over' : 'existing';
+    this.#logs = new Logs({
+      emit,
+      signal,
+      clock,
+      onOutput: (name) => this.services.get(name)?.status.app?.noteOutput(),
+    });
     this.context = {
       project,
+      isEngineLost: false,
+      mode,
+      followUps: options.followUps ?? [],
       deployment: platform.open(project, { emit, hooks: this.#hooks(), listener: this.#listener() }),
       emit,
+      clock,
       signal,
       state: stateOf(project.name, options),
       host: { onFolder: options.onFolder, isOwnOutput: ownOutputTest() },
-      clock: options.clock ?? systemClock,
-      role,
       debounceMs: options.debounceMs,
       prune: options.prune ?? true,
-      isReadOnly: role === 'read',
-      isLost: () => this.#isLost,
-      isLeaderRestarting: (service) =>
-        Object.entries(this.context.project.services[service]?.depends_on ?? {}).some(
-          ([leader, { restart }]) => restart && this.services.get(leader)?.isRestartComing,
-        ),
-      passOn: (service, image) => this.#passOn(service, image),
+      announceRestart: (service, isExpected) => this.#announceRestart(service, isExpected),
+      announceImage: (service, image) => this.#announceImage(service, image),
     };
-    for (const [name, own] of rules) this.services.set(name, new ServiceLoop(name, own, this.context));
+    for (const [name, own] of rules)
+      this.services.set(name, new ServiceLoop(name, own, this.context, { isInitialSync: mode === 'watch' }));
+    this.#tellDependents();
   }
 
-  /** Resolves once the containers that exist are known. A watcher goes on following them. */
-  async meetContainers(): Promise<void> {
-    const { deployment, signal } = this.context;
-    await (this.options.role === 'watch' ? deployment.follow(signal) : deployment.refresh());
-    this.#arrival = 'new';
+  /** Resolves once the existing containers are known. A watcher goes on following them. */
+  async findContainers(): Promise<void> {
+    const { deployment, signal, mode } = this.context;
+    await (mode === 'watch' ? deployment.follow(signal) : deployment.refresh());
+    this.#discovery = 'new';
   }
 
   /** Takes a reloaded project. */
@@ -88,15 +102,10 @@ export class ProjectLoop {
       service.close();
       services.delete(name);
     }
-    await Promise.all(
-      [...rules].map(([name, own]) => {
-        const known = services.get(name);
-        if (known) return before.get(name) === definitions.get(name) ? undefined : known.configure(own);
-        services.set(name, new ServiceLoop(name, own, context));
-        for (const container of this.#containers.values()) if (container.service === name) this.#pass(container, 'old');
-        return undefined;
-      }),
-    );
+    const changed = [...rules].filter(([name]) => before.get(name) !== definitions.get(name));
+    const updates = changed.map(([name, own]) => services.get(name)?.setRules(own) ?? this.#add(name, own));
+    this.#tellDependents();
+    await Promise.all(updates);
   }
 
   /** Keeps copies of what only this container holds. Its service may have left the project. */
@@ -106,11 +115,12 @@ export class ProjectLoop {
     if (!container) return;
     const known = this.services.get(name);
     const service = known ?? new ServiceLoop(name, [], this.context);
-    if (!known) service.setContainer(container, 'old');
+    if (!known) service.onContainer(container, 'existing');
     await service.beforeRemove(id);
     if (!known) service.close();
   }
 
+  /** Runs a task for all services at once, or for those with these names. */
   each<T>(task: (service: ServiceLoop) => T, names?: string[]): Promise<Awaited<T>[]> {
     const chosen = [...this.services.values()].filter(({ name }) => names?.includes(name) ?? true);
     return Promise.all(chosen.map(task));
@@ -120,37 +130,31 @@ export class ProjectLoop {
     for (const service of this.services.values()) service.close();
   }
 
+  #add(name: string, rules: Rule[]): void {
+    this.services.set(name, new ServiceLoop(name, rules, this.context));
+    for (const container of this.#containers.values()) {
+      if (container.service === name) this.#forward(container, 'existing', true);
+    }
+  }
+
   #hooks(): DeploymentHooks {
     const of = (name: string): ServiceLoop | undefined => this.services.get(name);
     const hooks: DeploymentHooks = {
+      aroundBuild: (name, build) => of(name)?.aroundBuild(build) ?? build(),
+      isImageCurrent: async (name, imageId) => of(name)?.isImageCurrent(imageId) ?? false,
       beforeRemove: (name, id) => this.beforeRemove(name, id),
-      aroundBuild(name, build) {
-        const service = of(name);
-        return service ? service.images.record(build, () => service.host.current()) : build();
-      },
-      async isImageCurrent(name, imageId) {
-        const service = of(name);
-        return service?.images.isCurrent(imageId, () => service.host.scanned()) ?? false;
-      },
     };
-    if (this.options.role === 'builds') return hooks;
+    if (this.options.mode === 'stack') return hooks;
     return {
       ...hooks,
-      beforeStart: async (name, id) => of(name)?.beforeStart(id),
+      beforeStart: async (name, id, how) => of(name)?.beforeStart(id, how),
+      afterProcessRestart: (name, id) => of(name)?.afterProcessRestart(id),
       isLeftAlone: (name, id) => of(name)?.containers.isLeftAlone(id) ?? false,
       recordOf: (name, id) => this.context.state.containerRecord(name, id),
       stops: {
-        isIgnored: (name, subject) => of(name)?.stopLesson.isIgnored(subject) ?? false,
-        forget: (name) => of(name)?.stopLesson.forget(),
-        learn(name, subject) {
-          const service = of(name);
-          const starts = service?.containers.replicas.map(({ container }) => Date.parse(container.startedAt)) ?? [];
-          service?.stopLesson.learn(
-            subject,
-            service.host.files.trees,
-            Math.min(Date.now(), ...starts.filter((ms) => ms > 0)),
-          );
-        },
+        isIgnored: (name, subject) => of(name)?.stopSignal.isIgnoredBy(subject) ?? false,
+        learn: (name, subject) => of(name)?.stopSignal.noteIgnored(subject),
+        forget: (name) => of(name)?.stopSignal.forget(),
       },
     };
   }
@@ -161,73 +165,87 @@ export class ProjectLoop {
       onContainer: (container) => {
         const known = this.#containers.get(container.id);
         this.#containers.set(container.id, container);
-        const isSame = known !== undefined && JSON.stringify(eventOf(known)) === JSON.stringify(eventOf(container));
-        if (isSame && known.startedAt === container.startedAt && known.ending === container.ending) return;
-        this.#pass(container, this.#arrival, isSame);
+        const isNews = !known || JSON.stringify(eventOf(known)) !== JSON.stringify(eventOf(container));
+        if (isNews || processOf(known) !== processOf(container)) this.#forward(container, this.#discovery, isNews);
       },
       onRemoved: (id) => {
         const known = this.#containers.get(id);
         if (!known) return;
         this.#containers.delete(id);
         this.#logs.forget(id);
-        // The end of a container is news even where its service has left the project.
+        // The removal is reported even if the container's service has left the project.
         if (!known.isOneOff) emit({ ...eventOf(known), state: 'removed', health: undefined, ports: [] });
-        this.services.get(known.service)?.containers.drop(id);
-        this.services.get(known.service)?.wake();
+        this.services.get(known.service)?.onRemoved(id);
       },
       onConnection: (isLost) => {
-        this.#isLost = isLost;
+        this.context.isEngineLost = isLost;
         emit({ type: 'engine', state: isLost ? 'lost' : 'connected', address: platform.address });
-        for (const service of this.services.values()) {
-          for (const each of service.containers.all) each.requestFullScan();
-          service.wake();
-        }
+        for (const service of this.services.values()) service.onConnection(isLost);
         if (isLost) return;
         this.#logs.resumeAll();
         onReconnected?.();
       },
-      onUnreachable: (name, reasons, isStarting = false) => {
-        const service = this.services.get(name);
-        if (!service) return;
-        service.containers.unseen = reasons;
-        service.containers.isStarting = isStarting;
-        service.wake();
-      },
+      onUnreachable: (name, reasons, isStarting = false) => this.services.get(name)?.onUnreachable(reasons, isStarting),
     };
   }
 
-  #pass(container: Container, arrival: Arrival, isAnnounced = false): void {
+  #forward(container: Container, discovery: Discovery, needsEvent: boolean): void {
+    const { mode, project, emit } = this.context;
     const service = this.services.get(container.service);
     if (!service) return;
-    if (!isAnnounced && !container.isOneOff) this.options.emit(eventOf(container));
-    service.setContainer(container, arrival);
-    const isShown = this.options.role === 'watch' && this.context.project.services[service.name]?.attach !== false;
-    if (isShown && !container.isOneOff && service.containers.get(container.id))
-      this.#logs.follow(container, arrival !== 'new');
+    if (needsEvent && !container.isOneOff) emit(eventOf(container));
+    service.onContainer(container, discovery);
+    const showsLogs = mode === 'watch' && project.services[service.name]?.attach !== false && !container.isOneOff;
+    if (showsLogs && service.containers.get(container.id)) this.#logs.follow(container, discovery !== 'new');
   }
 
-  #passOn(origin: string, { id: imageId, isOrigin, except = [] }: NewImage): void {
+  #announceRestart(name: string, isExpected: boolean): void {
+    if (this.#restarting.has(name) === isExpected) return;
+    if (isExpected) this.#restarting.add(name);
+    else this.#restarting.delete(name);
+    this.#tellDependents();
+  }
+
+  #tellDependents(): void {
+    for (const service of this.services.values()) {
+      const dependencies = Object.entries(this.context.project.services[service.name]?.depends_on ?? {});
+      service.setDependencyRestarting(
+        dependencies.some(([name, { restart }]) => restart && this.#restarting.has(name)),
+      );
+    }
+  }
+
+  #announceImage(origin: string, { id, isOrigin, except = [] }: NewImage): void {
     for (const [name, kind] of usersOf(this.context.project, origin)) {
       if (except.includes(name) || (kind !== 'built on' && !isOrigin)) continue;
-      const demand = { kind, cause: `a new image of ${origin}`, imageId: kind === 'built on' ? undefined : imageId };
-      this.services.get(name)?.tell({ type: 'demanded', demand });
+      const imageId = kind === 'built on' ? undefined : id;
+      this.services.get(name)?.onNewImage({ kind, cause: `a new image of ${origin}`, imageId });
     }
   }
 }
 
+/** Recognises the file that devwatch's own output is redirected to, such as `nohup.out`. */
 function ownOutputTest(): (stats: Stats) => boolean {
-  const outputs = [1, 2].map((fd) => fs.fstatSync(fd)).filter((stats) => stats.isFile());
+  const outputs = [1, 2].flatMap((fd) => {
+    try {
+      const stats = fs.fstatSync(fd);
+      // On Windows, a pipe or a console has inode 0, and so may a file.
+      return stats.isFile() && stats.ino !== 0 ? [stats] : [];
+    } catch {
+      return [];
+    }
+  });
   return ({ dev, ino }) => outputs.some((output) => output.ino === ino && output.dev === dev);
 }
 
-function stateOf(projectName: string, { platform, env, emit, role }: ProjectLoopOptions): ProjectState {
-  let isSaid = false;
+function stateOf(projectName: string, { platform, env, emit, mode }: ProjectLoopOptions): ProjectState {
+  let hasWarned = false;
   const onError = (error: Error): void => {
+    const message = `cannot keep the state cache: ${error.message}`;
     const hint =
       'files deleted while devwatch is off will stay in the containers; set XDG_STATE_HOME to a writable folder';
-    if (!isSaid)
-      emit({ type: 'notice', level: 'warning', message: `cannot keep the state cache: ${error.message}`, hint });
-    isSaid = true;
+    if (!hasWarned) emit({ type: 'notice', level: 'warning', message, hint });
+    hasWarned = true;
   };
-  return new ProjectState(env, projectName, platform.id, role === 'read' ? undefined : onError);
+  return new ProjectState(env, projectName, platform.id, mode === 'inspect' ? undefined : onError);
 }

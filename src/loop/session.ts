@@ -1,129 +1,157 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { type Clock, systemClock } from '../async/clock.ts';
 import { SerialQueue } from '../async/serial-queue.ts';
 import type { Project } from '../compose/model.ts';
+import { followUps } from '../events/actions.ts';
 import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
-import type { Emit } from '../events/events.ts';
+import type { Emit, NoticeEvent } from '../events/events.ts';
 import { explanationOf } from '../events/failure.ts';
-import { localHost } from '../host/paths.ts';
+import { realPath } from '../host/paths.ts';
+import type { Container, Platform } from '../platform/platform.ts';
 import type { SyncBack } from '../sync-back/sync-back.ts';
 import { interestOf } from '../watch/interest.ts';
-import { Watcher } from '../watch/watcher.ts';
-import { type FlushResult, flush, newsOf } from './flush.ts';
-import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
-import { BringUp } from './reload/bring-up.ts';
+import { Watcher, type WatcherOptions } from '../watch/watcher.ts';
+import { allJobs, processJobs } from './jobs/jobs.ts';
+import { ProjectLoop } from './project-loop.ts';
+import { Deployer } from './reload/deployer.ts';
 import { Reloader } from './reload/reloader.ts';
-import type { ServiceLoop } from './service/service-loop.ts';
+import { changeProcesses, flush, type ProcessRequest, progressOf, type RequestResult } from './requests.ts';
+import { runScreenCommand } from './screen-commands.ts';
 import type { Setup } from './setup.ts';
 
 /**
- * A container takes a tenth of a second to open a shell. The calls that ask for it get this long before the watches and
- * the scan fill the thread, so that the two run side by side.
+ * A container takes a tenth of a second to open a shell. Those calls get this long to be sent before the watches and
+ * the first scan occupy the thread, so that the two run side by side.
  */
 const headStartMs = 25;
 
-export interface SessionOptions extends Pick<ProjectLoopOptions, 'platform' | 'emit' | 'env' | 'debounceMs'> {
+type FileEvents = Pick<Watcher, 'follow' | 'sawFolder' | 'close'>;
+
+export interface SessionOptions {
+  platform: Platform;
+  emit: Emit;
+  env: NodeJS.ProcessEnv;
   /** Reads the project's files again. */
   load(): Promise<Project>;
+  /** False to watch only the containers that exist. */
   up: boolean;
   prune: boolean;
+  debounceMs?: number;
   pollMs: number | undefined;
   /** A failed start is shown and tried again after a save, and does not end the session. */
   keepGoing: boolean;
+  clock?: Clock;
+  /** The source of file events. The default is the operating system's. */
+  createWatcher?(options: WatcherOptions): FileEvents;
 }
 
 /**
- * One run of the watcher: starts or adopts the stack, keeps it equal to the host, and follows its project files. The
- * caller holds the project's lock.
+ * One run of the watcher. It starts or adopts the stack, passes file events to the services, and reloads the project
+ * when its files change. The caller holds the project's lock.
  */
 export class Session {
   readonly #abort = new AbortController();
   readonly #loop: ProjectLoop;
-  readonly #watcher: Watcher;
+  readonly #watcher: FileEvents;
   readonly #reloader: Reloader;
-  readonly #bringUp: BringUp;
+  readonly #deployer: Deployer;
   readonly #listeners = new Set<Emit>();
   /** The start and the reloads take turns. */
   readonly #queue = new SerialQueue();
   readonly #warned = new Set<string>();
-  #mustBringUp = false;
+  #mustDeploy = false;
   #isReady = false;
 
   constructor(
     setup: Setup,
     private readonly options: SessionOptions,
   ) {
+    const { clock = systemClock, createWatcher = (given) => new Watcher(given), up, keepGoing } = options;
     const emit: Emit = (event) => {
       for (const listener of this.#listeners) listener(event);
     };
-    const retry = (): void => {
-      this.#mustBringUp = true;
-      this.#reloader.note();
+    const deployAgain = (): void => {
+      this.#mustDeploy = true;
+      this.#reloader.schedule();
     };
     this.#listeners.add(options.emit);
-    this.#watcher = new Watcher({
+    this.#watcher = createWatcher({
       pollMs: options.pollMs,
       emit,
       onPath: (path) => this.#onPath(path),
       rescan: async () => {
-        this.#reloader.note();
-        await this.#loop.each(({ host }) => host.rescan());
+        this.#reloader.schedule();
+        await this.#loop.each(({ host }) => host.markMissedChanges());
       },
     });
     this.#loop = new ProjectLoop(setup, {
       ...options,
       emit,
       signal: this.#abort.signal,
-      role: 'watch',
+      mode: 'watch',
+      followUps,
       onFolder: (folder, stats) => this.#watcher.sawFolder(folder, stats),
-      onReconnected: retry,
+      onReconnected: deployAgain,
     });
-    this.#bringUp = new BringUp(this.#loop, { up: options.up, keepGoing: options.keepGoing, onMended: retry });
+    this.#deployer = new Deployer(this.#loop, { up, keepGoing, onRetryDue: deployAgain });
     this.#reloader = new Reloader(setup, {
       emit,
+      clock,
       load: options.load,
       onDue: () => {
-        const mayCancel = this.#bringUp.isStarted || options.keepGoing;
-        if (mayCancel && this.#setup.sources.hasChanged) this.#bringUp.cancel();
+        const mayCancel = this.#deployer.hasSucceeded || keepGoing;
+        if (mayCancel && this.#setup.sources.hasChanged) this.#deployer.cancel();
         void this.#queue.run(() => this.#reload());
       },
     });
   }
 
-  /** Resolves when every container is caught up and watched or, with `keepGoing`, when that has failed. */
+  /** Resolves when every container is synced and watched or, with `keepGoing`, when the start has failed. */
   start(): Promise<void> {
-    return this.#queue.run(() => this.#start());
+    return this.#queue.run(async () => {
+      const { emit, clock } = this.#loop.context;
+      emit({ type: 'engine', state: 'connected', address: this.options.platform.address });
+      this.#announceProject();
+      const watching = clock.sleep(headStartMs).then(() => this.#watchFiles());
+      // Nothing is scanned until the watches are in place, so that no change falls between the two.
+      for (const service of this.#loop.services.values()) service.holdUntil(watching);
+      await Promise.all([watching, this.#loop.findContainers()]);
+      this.#reloader.schedule();
+      const warning = this.#warn();
+      await Promise.all([this.#deploy(this.options.keepGoing, warning), warning]);
+      this.#abort.signal.throwIfAborted();
+    });
   }
 
+  /** Carries out a key of the screen. Its effects arrive as events. */
   send(command: ServiceCommand | FilesBackCommand): void {
-    const { type, service: name } = command;
-    if (type === 'diff' || type === 'fetch') {
-      this.#syncBack(type, name);
-      return;
-    }
-    const { emit, project } = this.#loop.context;
-    for (const service of this.#loop.services.values()) {
-      if (name !== undefined && service.name !== name) continue;
-      const [foreign] = service.containers.foreign;
-      if (type === 'pause' || type === 'resume') service.setPaused(type === 'pause');
-      else if (foreign) emit({ type: 'notice', level: 'warning', service: service.name, ...foreign });
-      else if (type === 'resync') void this.#resync(service);
-      else if (type !== 'stop' && service.permit.failure && service.containers.replicas.length === 0)
-        this.#bringUp.noteSave(service);
-      else if (type !== 'rebuild' || project.services[service.name]?.build)
-        service.tell({ type: 'requested', action: type });
-      else if (name)
-        emit({ type: 'notice', level: 'info', service: name, message: 'it has no build section to rebuild from' });
-    }
+    runScreenCommand(command, this.#loop, this.#deployer);
   }
 
-  /** Makes these services' containers equal to the host, over what only a container has changed. */
-  sync(services: string[], emit: Emit): Promise<FlushResult> {
+  /** Makes these services' containers equal to the host, even in files that only a container has changed. */
+  sync(services: string[], emit: Emit): Promise<RequestResult> {
     return this.#flush(services, emit, true);
   }
 
-  /** Delivers the last save now, and waits for the follow-ups that are owed. */
-  flush(services: string[], emit: Emit): Promise<FlushResult> {
+  /** Syncs the last save now, and waits for its follow-ups. */
+  flush(services: string[], emit: Emit): Promise<RequestResult> {
     return this.#flush(services, emit, false);
+  }
+
+  /** Starts, restarts or stops these services, and resolves when that is done. */
+  request(
+    action: ProcessRequest['action'],
+    services: string[],
+    emit: Emit,
+    options: Omit<ProcessRequest, 'action'> = {},
+  ): Promise<RequestResult> {
+    return this.#serve(progressOf(services, emit, ['stack']), () =>
+      changeProcesses(this.#loop, services, { ...options, action }, emit),
+    );
+  }
+
+  /** Takes effect at once, and resolves when the sync that was under way has ended. The default is all services. */
+  async setPaused(isPaused: boolean, services?: string[]): Promise<void> {
+    await this.#loop.each((service) => service.setPaused(isPaused), services);
   }
 
   /** Runs a task on the `SyncBack` of each of these services that the session has. */
@@ -138,17 +166,24 @@ export class Session {
     return this.#loop.beforeRemove(service, containerId);
   }
 
-  /** Stops watching. Resolves when whatever was replacing a container has finished. */
-  async stop(): Promise<void> {
-    this.#abort.abort();
-    for (const part of [this.#reloader, this.#bringUp, this.#loop, this.#watcher]) void part.close();
-    await Promise.all([
-      this.#queue.run(async () => {}),
-      this.#loop.each(({ runner }) => runner.finish(['rebuild', 'restart', 'start', 'stop'])),
-    ]);
+  /** Loads the project again although none of its files has changed, and applies it without a notice. */
+  reload(): Promise<void> {
+    return this.#queue.run(() => this.#reload({ force: true }));
   }
 
-  /** A stack that another checkout has taken over is not ours to take down. */
+  /** A service's replicas as they are now. */
+  containers(service: string): Container[] {
+    return this.#loop.services.get(service)?.containers.replicas.map(({ container }) => container) ?? [];
+  }
+
+  /** Stops watching. Resolves when any replacement or restart of a container has finished. */
+  async stop(): Promise<void> {
+    this.#abort.abort();
+    for (const part of [this.#reloader, this.#deployer, this.#loop, this.#watcher]) void part.close();
+    await Promise.all([this.#queue.run(async () => {}), this.#loop.each(({ jobs }) => jobs.waitFor(processJobs))]);
+  }
+
+  /** Takes the stack down, unless another checkout has taken it over. */
   async down(): Promise<void> {
     const { deployment, emit } = this.#loop.context;
     const [foreign] = [...this.#loop.services.values()].flatMap(({ containers }) => containers.foreign);
@@ -160,70 +195,41 @@ export class Session {
     return this.#reloader.setup;
   }
 
-  #syncBack(type: 'diff' | 'fetch', name: string | undefined): void {
-    for (const service of this.#loop.services.values()) {
-      if (name === undefined ? service.host.files.desired.isEmpty : service.name !== name) continue;
-      (type === 'diff' ? service.syncBack.list() : service.syncBack.fetch()).catch((error) =>
-        this.#loop.context.emit({ type: 'notice', level: 'error', service: service.name, ...explanationOf(error) }),
-      );
-    }
-  }
-
   #onPath(path: string): void {
     const { sources, dockerfiles } = this.#setup;
     for (const service of this.#loop.services.values()) {
       const isDockerfile = dockerfiles.get(service.name) === path;
-      if (isDockerfile) {
-        service.host.disturb();
-        service.runner.tell({ type: 'dockerfile edited' });
-      }
-      if (service.host.mark(path) || isDockerfile) this.#bringUp.noteSave(service);
+      if (isDockerfile) service.onDockerfileEdit();
+      if (service.host.mark(path) || isDockerfile) this.#deployer.noteSave(service);
     }
-    if (sources.concerns(path)) this.#reloader.note();
+    if (sources.concerns(path)) this.#reloader.schedule();
   }
 
-  async #start(): Promise<void> {
-    const { platform, keepGoing } = this.options;
-    this.#loop.context.emit({ type: 'engine', state: 'connected', address: platform.address });
-    this.#announce();
-    const watching = sleep(headStartMs).then(() => this.#follow());
-    for (const service of this.#loop.services.values()) {
-      // Nothing is scanned until the watches stand, so that no change falls between the two.
-      void service.host.queue.run(() => watching).catch(() => {});
-      service.allow({ may: [], isChanging: true, atStart: true });
-    }
-    await Promise.all([watching, this.#loop.meetContainers()]);
-    this.#reloader.note();
-    const warning = this.#warn();
-    await Promise.all([this.#apply(keepGoing, warning), warning]);
-    this.#abort.signal.throwIfAborted();
-  }
-
-  async #reload(): Promise<void> {
+  async #reload({ force = false } = {}): Promise<void> {
     if (this.#abort.signal.aborted) return;
-    if (await this.#reloader.read()) {
-      this.#announce();
-      await this.#follow();
-      // Nothing was heard while the watches were renewed.
-      await this.#loop.each(({ host }) => host.rescan());
+    if (await this.#reloader.read({ force })) {
+      this.#announceProject();
+      await this.#watchFiles();
+      // No file events arrive while the watches are being renewed.
+      await this.#loop.each(({ host }) => host.markMissedChanges());
       await this.#warn();
       await this.#loop.configure(this.#setup);
-      this.#mustBringUp = true;
-      this.#reloader.note();
+      this.#mustDeploy = true;
+      this.#reloader.schedule();
     }
-    if (this.#mustBringUp) await this.#apply(true);
+    if (this.#mustDeploy) await this.#deploy(true);
   }
 
-  async #apply(keepGoing: boolean, beforeReady?: Promise<void>): Promise<void> {
+  async #deploy(keepGoing: boolean, beforeReady?: Promise<void>): Promise<void> {
     const { emit } = this.#loop.context;
-    this.#mustBringUp = false;
+    this.#mustDeploy = false;
     try {
-      if ((await this.#bringUp.apply()) === 'cancelled') this.#mustBringUp = true;
+      if ((await this.#deployer.deploy()) === 'cancelled') this.#mustDeploy = true;
       else if (!this.#isReady) await Promise.resolve(beforeReady).then(() => this.#becomeReady());
     } catch (error) {
       if (!keepGoing) throw error;
       const { hint, ...explanation } = explanationOf(error);
-      const hints = this.#isReady ? [hint] : [hint, 'still watching: the start goes on when a save mends this'];
+      const hints = this.#isReady ? [hint] : [hint, 'still watching: the start continues when a save fixes this'];
       emit({ type: 'notice', level: 'error', ...explanation, hint: hints.filter(Boolean).join('\n') || undefined });
     }
     void this.#loop.each(({ syncBack }) => syncBack.poll());
@@ -232,11 +238,11 @@ export class Session {
   async #becomeReady(): Promise<void> {
     const { emit } = this.#loop.context;
     await this.#loop.each(async (service) => {
-      await service.settle(['rebuild', 'restart']);
-      service.allow({ ...service.permit, atStart: false });
-      service.containers.pruneRecords();
-      if (this.options.up || !service.isMissing || service.host.files.trees.length === 0) return;
-      const hint = 'it is caught up as soon as it has one; start it with  devwatch up';
+      // A rule's `exec` may run for long, and does not delay `ready`.
+      await service.settle(allJobs.filter((kind) => kind !== 'exec'));
+      service.markReady();
+      if (this.options.up || !service.isMissing || !service.hasRules) return;
+      const hint = 'it is synced as soon as it has one; start it with  devwatch up';
       emit({ type: 'notice', level: 'warning', service: service.name, message: 'it has no container', hint });
     });
     if (this.#abort.signal.aborted) return;
@@ -244,22 +250,26 @@ export class Session {
     emit({ type: 'ready' });
   }
 
-  async #flush(services: string[], emit: Emit, overwrite: boolean): Promise<FlushResult> {
+  #flush(services: string[], emit: Emit, overwrite: boolean): Promise<RequestResult> {
+    return this.#serve(progressOf(services, emit), async () => {
+      const result = await flush(this.#loop, services, { emit, overwrite });
+      await this.#loop.each(({ syncBack }) => syncBack.poll(), services);
+      return result;
+    });
+  }
+
+  /** Runs another process's request, which `listener` gets the events of. Any edit of the Compose file applies first. */
+  async #serve(listener: Emit, request: () => Promise<RequestResult>): Promise<RequestResult> {
     const { signal } = this.#abort;
-    // An edit of the Compose file is a save too.
     await this.#queue.run(() => this.#reload());
     signal.throwIfAborted();
-    const listener = newsOf(services, emit);
     this.#listeners.add(listener);
-    const result = await flush(this.#loop, services, { emit, overwrite }).finally(() =>
-      this.#listeners.delete(listener),
-    );
-    await this.#loop.each(({ syncBack }) => syncBack.poll(), services);
+    const result = await request().finally(() => this.#listeners.delete(listener));
     signal.throwIfAborted();
     return result;
   }
 
-  #announce(): void {
+  #announceProject(): void {
     const { project, rules } = this.#setup;
     const services = Object.entries(project.services).map(([name, { build }]) => ({
       name,
@@ -269,27 +279,21 @@ export class Session {
     this.#loop.context.emit({ type: 'project', name: project.name, services });
   }
 
-  #follow(): Promise<void> {
+  #watchFiles(): Promise<void> {
     const { project, rules, sources, dockerfiles } = this.#setup;
     const files = [...sources.places, ...dockerfiles.values()];
-    return this.#watcher.follow(interestOf(localHost.realPath(project.dir), [...rules.values()].flat(), files));
+    return this.#watcher.follow(interestOf(realPath(project.dir), [...rules.values()].flat(), files));
   }
 
+  /** Shows the project's warnings, each once across reloads. */
   async #warn(): Promise<void> {
     const { project } = this.#setup;
     const { ruleWarnings } = await import('../diagnostics/warnings.ts');
-    const notices = project.notices.map((notice) => ({ type: 'notice', level: 'warning', ...notice }) as const);
+    const notices = project.notices.map((notice): NoticeEvent => ({ type: 'notice', level: 'warning', ...notice }));
     for (const notice of [...notices, ...ruleWarnings(project)]) {
-      if (!this.#warned.has(notice.message)) this.#loop.context.emit(notice);
-      this.#warned.add(notice.message);
+      const key = `${notice.service} ${notice.message}`;
+      if (!this.#warned.has(key)) this.#loop.context.emit(notice);
+      this.#warned.add(key);
     }
-  }
-
-  async #resync(service: ServiceLoop): Promise<void> {
-    if (service.host.files.trees.length === 0) return;
-    await service.flush({ overwrite: true });
-    if (service.errors.length > 0 || service.containers.replicas.length === 0) return;
-    const message = 'compared with the host, and caught up';
-    this.#loop.context.emit({ type: 'notice', level: 'info', service: service.name, message });
   }
 }

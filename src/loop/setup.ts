@@ -9,7 +9,7 @@ import { fileStateOf, Sources } from './reload/sources.ts';
 export interface Setup {
   project: Project;
   rules: Map<string, Rule[]>;
-  /** For each service, text that is equal only where its rules mean the same. */
+  /** For each service, a text that changes whenever its rules or their ignore files do. */
   definitions: Map<string, string>;
   sources: Sources;
   /** The real path of each service's Dockerfile. */

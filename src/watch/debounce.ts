@@ -1,3 +1,6 @@
+import { type Clock, systemClock, type Timer } from '../async/clock.ts';
+import { eventLatencyMs } from '../host/file-events.ts';
+
 export const defaultPollMs = 500;
 
 export interface Timing {
@@ -13,17 +16,18 @@ export function saveTiming(debounceMs: number | undefined): Timing {
   return { quietMs: (events) => (events <= 20 ? 4 : 40), ceilingMs: 250 };
 }
 
-/** A restart or rebuild waits longer than a sync, so that "save all" or a branch switch sets off one. */
+/** A restart or rebuild waits longer than a sync, so that "save all" or a branch switch triggers only one. */
 export function followUpTiming(debounceMs = 0): Timing {
   return {
-    quietMs: (events) => Math.max(debounceMs, events <= 20 ? 50 : 300),
+    // Events from macOS come in groups 50 ms apart, also when they reach Linux through a virtual machine's shared folder.
+    quietMs: (events) => Math.max(debounceMs, events <= 20 ? 65 : 300) + eventLatencyMs(),
     ceilingMs: Math.max(10_000, debounceMs * 5),
   };
 }
 
 /** Folds events into one call. */
 export class Debounce {
-  #timer: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
   #events = 0;
   #first = 0;
   #last = 0;
@@ -32,6 +36,7 @@ export class Debounce {
   constructor(
     private readonly timing: Timing,
     private readonly onDue: () => void,
+    private readonly clock: Clock = systemClock,
   ) {}
 
   get waiting(): boolean {
@@ -44,15 +49,15 @@ export class Debounce {
   }
 
   note(): void {
-    this.#last = performance.now();
+    this.#last = this.clock.now();
     this.#events++;
     if (this.#timer) return;
     this.#first = this.#last;
-    this.#timer = setTimeout(() => this.#check(), this.timing.quietMs(1));
+    this.#timer = this.clock.after(this.timing.quietMs(1), () => this.#check());
   }
 
   cancel(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timer = undefined;
     this.#events = 0;
     this.#isOverdue = false;
@@ -60,9 +65,9 @@ export class Debounce {
 
   #check(): void {
     const due = Math.min(this.#last + this.timing.quietMs(this.#events), this.#first + this.timing.ceilingMs);
-    const left = due - performance.now();
+    const left = due - this.clock.now();
     if (left >= 1) {
-      this.#timer = setTimeout(() => this.#check(), left);
+      this.#timer = this.clock.after(left, () => this.#check());
       return;
     }
     this.cancel();

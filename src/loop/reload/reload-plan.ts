@@ -22,7 +22,7 @@ export interface ReloadPlan {
   dropped: string[];
 }
 
-/** `applied` has the settings that each service was last brought up with. */
+/** `applied` has the settings that each service was last deployed with. */
 export function planReload(applied: ReadonlyMap<string, string>, project: Project): ReloadPlan {
   return {
     changed: Object.keys(project.services).filter((name) => applied.get(name) !== settingsOf(project, name)),

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { localHost, within } from '../../host/paths.ts';
 import { digestOf } from '../../watch/read.ts';
 
-/** Where a path's name is, and where it leads. They differ for a link, and a change to either counts. */
+/** The real path of a file's name and of its content. They differ for a link, and a change to either counts. */
 function placesOf(file: string): string[] {
   return [path.join(localHost.realPath(path.dirname(file)), path.basename(file)), localHost.realPath(file)];
 }
@@ -40,7 +40,7 @@ export class Sources {
     return [...this.#probes].some(([file, probe]) => this.#states.get(file) !== probe());
   }
 
-  /** Those that differ from the last time that this was asked. */
+  /** Gives the files that have changed since the last call. */
   takeChanged(): string[] {
     return [...this.#probes].flatMap(([file, probe]) => {
       const [before, now] = [this.#states.get(file), probe()];

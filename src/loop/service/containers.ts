@@ -1,37 +1,42 @@
+import type { Timer } from '../../async/clock.ts';
 import type { Explanation } from '../../events/failure.ts';
-import { localHost } from '../../host/paths.ts';
+import { realPath } from '../../host/paths.ts';
 import type { Container } from '../../platform/platform.ts';
 import { Ran } from '../../state/ran.ts';
-import type { ContainerSync } from '../../sync/container-sync.ts';
-import { type Round, type ServiceScope, SyncedContainer } from './synced-container.ts';
+import type { ServiceScope } from './scope.ts';
+import { SyncedContainer, type SyncOptions } from './synced-container.ts';
 
-/** For how long one container's catch-up may keep the next save from the others. */
-const patienceMs = 250;
+/** How long one slow container may keep the next save from the others. */
+const slowSyncMs = 250;
 
-/** In a container's record: the folder of the watcher that took it over, which outranks the one that made it. */
+/** A key of a container's stored record: the folder of the watcher that took it over from another checkout. */
 const checkoutKey = 'checkout';
 
-/** How a container came to be known. A watcher's start takes over what another checkout has made. */
-export type Arrival = 'new' | 'old' | 'taken over';
+/**
+ * How a container became known: it appeared during this run, it existed before, or it existed before a watcher
+ * started. A watcher takes those over, even from another checkout of the project.
+ */
+export type Discovery = 'new' | 'existing' | 'taken over';
 
-/** How long to wait before another try, given how many have failed in a row and how long the last one took. */
-export function backoffMs(failures: number, lastTryMs = 0): number {
+/** How long to wait before a retry, given the number of failures in a row and how long the last try took. */
+function backoffMs(failures: number, lastTryMs: number): number {
   return Math.max(Math.min(50 * 3 ** (failures - 1), 5000), Math.min(lastTryMs * 4, 60_000));
 }
 
-/** A service's containers, and the rounds in which they are caught up. */
+/** A service's containers. */
 export class Containers {
-  /** Why some of them cannot be seen now. */
-  unseen: Explanation[] = [];
-  /** More of them are about to run. */
-  isStarting = false;
+  /** Why some containers cannot be seen now, as on a lost Swarm node. */
+  unreachable: Explanation[] = [];
+  /** True while the platform is about to start more containers. */
+  areMoreStarting = false;
   readonly #synced = new Map<string, SyncedContainer>();
   readonly #foreign = new Map<string, Explanation>();
-  #retry: { timer?: NodeJS.Timeout; failures: number } = { failures: 0 };
+  #retry: Timer | undefined;
+  #failuresInARow = 0;
 
   constructor(private readonly scope: ServiceScope) {}
 
-  /** With the one-off containers. */
+  /** The replicas and the one-off containers. */
   get all(): SyncedContainer[] {
     return [...this.#synced.values()];
   }
@@ -40,96 +45,104 @@ export class Containers {
     return this.all.filter(({ container }) => !container.isOneOff);
   }
 
-  get mirrors(): ContainerSync[] {
-    return this.replicas.map(({ mirror }) => mirror);
+  /** The first replica that has crashed. */
+  get crashed(): SyncedContainer | undefined {
+    return this.replicas.find(({ ending }) => ending === 'crashed');
   }
 
-  get hasCrashed(): boolean {
-    return this.replicas.some(({ container }) => container.ending === 'crashed');
+  get isStarting(): boolean {
+    return this.areMoreStarting || this.replicas.some(({ container }) => container.isHeld);
   }
 
   /** Whether files are on their way to a replica. */
   get isReceiving(): boolean {
-    return this.replicas.some(({ isBusy, mirror }) => isBusy || mirror.isTransferring);
+    return this.replicas.some(({ isSyncing, files }) => isSyncing || files.isTransferring);
   }
 
-  /** The same, or a replica has yet to be read or reached. */
+  /** Whether files are on their way to a replica, or one has yet to be reached or compared. */
   get isBehind(): boolean {
-    return this.isReceiving || this.replicas.some(({ outage, mirror }) => outage || mirror.needsFullScan);
+    return this.isReceiving || this.replicas.some(({ outage, files }) => outage || files.needsFullScan);
   }
 
-  /** One for each container that belongs to another checkout. */
+  /** One error for each container that belongs to another checkout. */
   get foreign(): Explanation[] {
     return [...this.#foreign.values()];
   }
 
   get errors(): Explanation[] {
-    return [...this.foreign, ...this.unseen, ...this.replicas.flatMap(({ errors }) => errors)];
+    return [...this.foreign, ...this.unreachable, ...this.replicas.flatMap(({ errors }) => errors)];
   }
 
   get(id: string): SyncedContainer | undefined {
     return this.#synced.get(id);
   }
 
+  /** Whether only the user may start or replace a container: it was stopped on purpose, or is another checkout's. */
   isLeftAlone(id: string): boolean {
-    return this.#foreign.has(id) || this.#synced.get(id)?.container.ending === 'stopped';
+    return this.#foreign.has(id) || this.#synced.get(id)?.ending === 'stopped';
   }
 
-  /** Gives the container where it is new and ours. */
-  set(container: Container, arrival: Arrival): SyncedContainer | undefined {
-    const { id, isOneOff, startedAt: run, phase, ending, exitCode, imageId } = container;
-    const known = this.#synced.get(id);
-    if (!known && !this.#isOurs(container, arrival)) return undefined;
-    const synced = known ?? new SyncedContainer(this.scope, container, arrival !== 'new');
-    known?.update(container);
-    this.#synced.set(id, synced);
-    if (!isOneOff) this.scope.tell({ type: 'container', id, run, phase, ending, exitCode, imageId });
-    return known ? undefined : synced;
+  /** Gives nothing if the container belongs to another checkout. */
+  add(container: Container, discovery: Discovery): SyncedContainer | undefined {
+    if (this.#isOurs(container, discovery))
+      this.#synced.set(container.id, new SyncedContainer(this.scope, container, discovery !== 'new'));
+    return this.get(container.id);
   }
 
-  /** Its records stay for a while, since a container on a lost node may come back. */
-  drop(id: string): void {
+  /** The container's stored records stay for a while, because one on a lost node may come back. */
+  remove(id: string): void {
+    const synced = this.get(id);
     this.#foreign.delete(id);
-    this.#synced.get(id)?.mirror.close();
-    if (!this.#synced.delete(id)) return;
-    this.scope.tell({ type: 'removed', id });
+    if (!synced) return;
+    synced.interruptions++;
+    synced.files.close();
+    this.#synced.delete(id);
     this.pruneRecords();
   }
 
   pruneRecords(): void {
-    const { context, service } = this.scope;
-    context.state.prune(
-      service,
-      this.all.map(({ container }) => container),
-    );
+    const containers = this.all.map(({ container }) => container);
+    this.scope.context.state.prune(this.scope.name, containers);
   }
 
-  /** Catches them up at once. One that lags behind others goes on by itself, and joins a later round. */
-  async catchUp(round: Round): Promise<void> {
-    const start = performance.now();
-    const idle = this.all.filter(({ isBusy }) => !isBusy);
-    const all = Promise.all(idle.map((each) => each.catchUp(round))).then(() => this.#planRetry(start));
-    const isLate = await new Promise<boolean>((resolve) => {
-      const timer = setInterval(() => this.#synced.size > 1 && resolve(true), patienceMs);
-      void all.then(() => resolve(false)).finally(() => clearInterval(timer));
+  /** Syncs all containers at once. If there are several, a slow one goes on in the background and joins a later cycle. */
+  async sync(options: SyncOptions): Promise<void> {
+    const { context, wake } = this.scope;
+    const start = context.clock.now();
+    const idle = this.all.filter(({ isSyncing }) => !isSyncing);
+    const syncs = Promise.all(idle.map((each) => each.sync(options))).then(() => this.#scheduleRetry(start));
+    let timer: Timer | undefined;
+    const tooSlow = new Promise<true>((resolve) => {
+      const check = (): void => {
+        if (this.#synced.size > 1) resolve(true);
+        else timer = context.clock.after(slowSyncMs, check);
+      };
+      timer = context.clock.after(slowSyncMs, check);
     });
-    if (isLate) for (const each of idle) void each.finish().then(this.scope.wake);
+    if (await Promise.race([syncs, tooSlow])) for (const each of idle) void each.finish().then(wake);
+    timer?.cancel();
+  }
+
+  /** Waits for the running syncs and for large uploads. Resolves to false if there was nothing to wait for. */
+  async finish(): Promise<boolean> {
+    return (await Promise.all(this.all.map((each) => each.finish()))).includes(true);
   }
 
   close(): void {
-    clearTimeout(this.#retry.timer);
-    for (const { mirror } of this.all) mirror.close();
+    this.#retry?.cancel();
+    for (const { files } of this.all) files.close();
   }
 
-  #isOurs({ id, name, projectFolder, isOneOff }: Container, arrival: Arrival): boolean {
-    if (projectFolder === undefined || this.scope.context.role === 'builds') return true;
-    const { context, service, notices } = this.scope;
+  #isOurs({ id, name, projectFolder, isOneOff }: Container, discovery: Discovery): boolean {
+    const { context, notices } = this.scope;
+    // A command that removes containers does so whoever made them, so their files need the same protection.
+    if (projectFolder === undefined || context.mode === 'stack') return true;
     const { dir } = context.project;
-    const record = new Ran(context.state.storeOf(service), 'container', id);
+    const record = new Ran(context.state.storeOf(this.scope.name), 'container', id);
     const folder = record.get(checkoutKey) ?? projectFolder;
-    if (folder === dir || localHost.realPath(folder) === localHost.realPath(dir)) return true;
+    if (folder === dir || realPath(folder) === realPath(dir)) return true;
     if (isOneOff) return false;
-    if (arrival === 'taken over') {
+    if (discovery === 'taken over') {
       record.set(checkoutKey, dir);
       notices.once('info', { message: `taking over its containers from the project in ${folder}` });
       return true;
@@ -141,18 +154,18 @@ export class Containers {
     return false;
   }
 
-  #planRetry(start: number): void {
+  #scheduleRetry(start: number): void {
     const { context, wake } = this.scope;
-    const retry = this.#retry;
     if (this.all.some(({ outage }) => outage)) void context.deployment.refresh().catch(() => {});
-    if (!this.all.some(({ outage, errors }) => outage || errors.length > 0)) retry.failures = 0;
-    else if (!retry.timer && !context.signal.aborted) {
-      const again = (): void => {
-        retry.timer = undefined;
-        for (const { mirror } of this.all) mirror.retryFailed();
+    if (!this.all.some(({ outage, errors }) => outage || errors.length > 0)) this.#failuresInARow = 0;
+    else if (!this.#retry && !context.signal.aborted) {
+      const retry = (): void => {
+        this.#retry = undefined;
+        for (const { files } of this.all) files.retryFailed();
         wake();
       };
-      retry.timer = setTimeout(again, backoffMs(++retry.failures, performance.now() - start)).unref();
+      const waitMs = backoffMs(++this.#failuresInARow, context.clock.now() - start);
+      this.#retry = context.clock.after(waitMs, retry, { unref: true });
     }
   }
 }

@@ -32,15 +32,15 @@ function destinationInImage(tree: HostTree, relative: string, kind: Kind, view?:
   return view?.inContext(hostPathOf(rule, relative)) ? destinationOf(rule, relative, kind === 'folder') : undefined;
 }
 
-/** What the host held when each of a service's images was built. */
+/** Records what the host held when each of a service's images was built, and so knows when one is out of date. */
 export class ImageRecords {
   /** Whether the last build failed. */
   hasFailed = false;
-  /** The image that was last built or found current. Until then, '' stands for whichever there is. */
+  /** The image that was last built or found current. It is '' until there is one. */
   latest = '';
   readonly #running = new Set<Build>();
   readonly #createdMs = new Map<string, number>();
-  /** By image: the signature of each rebuild rule's files at its build. */
+  /** For each image, the signature of each rebuild rule's files when it was built. */
   readonly #ran = new Map<string, Map<string, string>>();
 
   constructor(
@@ -49,7 +49,7 @@ export class ImageRecords {
     private readonly store: Store,
   ) {}
 
-  /** Runs a build and records it. `files` gives the host's side, brought up to date. */
+  /** Runs a build and records it. `files` scans the host. */
   async record(build: () => Promise<string>, files: () => Promise<HostFiles>): Promise<string> {
     const { project } = this.context;
     const [fingerprint, { trees, desired }] = await Promise.all([buildFingerprint(project, this.service), files()]);
@@ -109,8 +109,8 @@ export class ImageRecords {
     return isCurrent;
   }
 
-  /** Must have resolved before those below are asked about an image. */
-  async learn({ imageId, imageCreatedMs }: Container): Promise<void> {
+  /** Looks up an image's age. The methods below need it. */
+  async inspect({ imageId, imageCreatedMs }: Container): Promise<void> {
     if (!this.#createdMs.has(imageId)) this.#createdMs.set(imageId, await imageCreatedMs());
   }
 
@@ -128,7 +128,7 @@ export class ImageRecords {
   isStale(imageId: string, tree: HostTree): boolean {
     const ran = this.#ranOf(imageId);
     const key = tree.rule.key;
-    // Of an image that another tool built, only its age is known.
+    // If another tool built the image, only its age is known.
     if (!ran.has(key)) ran.set(key, this.isOlderThan(imageId, tree) ? '' : tree.signature());
     return ran.get(key) !== tree.signature();
   }
@@ -138,7 +138,7 @@ export class ImageRecords {
     return tree.hasChangedSince(this.#createdMs.get(imageId) ?? 0);
   }
 
-  /** As `isStale`, for a service that has an image and no container. */
+  /** Like `isStale`, for a service that has an image and no container. */
   isLatestStale(tree: HostTree): boolean {
     if (!this.#ranOf(this.latest).has(tree.rule.key)) this.assumeFresh(this.latest, tree);
     return this.isStale(this.latest, tree);

@@ -1,119 +1,158 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { SerialQueue } from '../../async/serial-queue.ts';
+import { actions, type FollowUp } from '../../events/actions.ts';
 import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { Notices } from '../../events/notices.ts';
 import type { Container } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
-import { replicaCount } from '../../stack/service.ts';
+import { isJob, replicaCount } from '../../stack/service.ts';
 import { Ran } from '../../state/ran.ts';
-import type { ContainerSync } from '../../sync/container-sync.ts';
-import type { HostFiles } from '../../sync/host-files.ts';
-import { unreadableIn } from '../../sync/reports.ts';
+import type { TreeChanges } from '../../sync/host-files.ts';
+import { shown, unreadableIn } from '../../sync/reports.ts';
+import type { Mirrored } from '../../sync-back/bring.ts';
 import { GeneratedSources } from '../../sync-back/generated.ts';
 import { SyncBack } from '../../sync-back/sync-back.ts';
-import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
-import { owedFollowUps } from '../machine/owed.ts';
-import type { FollowUp, JobKind, LoopEvent } from '../machine/state.ts';
-import { statusOf } from '../machine/status.ts';
-import { type Arrival, Containers } from './containers.ts';
-import { HostSide } from './host-side.ts';
+import type { JobKind, RequestOptions } from '../jobs/job.ts';
+import { allJobs, Jobs, processJobs, type RequestedJob } from '../jobs/jobs.ts';
+import type { RebuildRequest } from '../jobs/rebuild.ts';
+import { Containers, type Discovery } from './containers.ts';
+import { FetchedFiles } from './fetched-files.ts';
+import { HostScanner, type Scan } from './host-scanner.ts';
 import { ImageRecords } from './image-records.ts';
-import { Intake } from './intake.ts';
-import { OwnOutput } from './own-output.ts';
-import { followUpOf, ruleFactsOf } from './rule-facts.ts';
-import { Runner } from './runner.ts';
-import { StopLesson } from './stop-lesson.ts';
-import type { Round } from './synced-container.ts';
+import { RestartLoopGuard } from './restart-loop-guard.ts';
+import type { ServiceScope } from './scope.ts';
+import { type StatusFacts, StatusReporter } from './status.ts';
+import { IgnoredStopSignal } from './stop-signal.ts';
+import type { SyncOptions } from './synced-container.ts';
 
-/** A file that never stops changing would always be owed one more round. */
-const mostRoundsToSettle = 6;
-const leaderPollMs = 100;
+/** Limits `settle`, because a file that never stops changing would always need one more cycle. */
+const mostCyclesToSettle = 6;
 
-/** What the project lets a service do. */
-export interface Permit {
-  /** The follow-ups that its rules may set off. */
-  may: FollowUp[];
-  /** It is being brought up or given new settings. */
-  isChanging?: boolean;
-  /** Why that did not work. */
-  failure?: Explanation;
-  /** Until the first catch-up is over. */
-  atStart?: boolean;
-}
-
-/** Keeps one service's containers equal to the host: looks, delivers, and asks the machine what is owed. */
+/**
+ * Keeps one service's containers equal to the host. It owns all of the service's state and one queue, in which scans
+ * and syncs take turns. Its methods are messages: they note what has happened, and wake `#cycle` to act on it.
+ */
 export class ServiceLoop {
-  readonly host: HostSide;
+  readonly host: HostScanner;
   readonly containers: Containers;
-  readonly runner: Runner;
+  readonly jobs: Jobs;
   readonly images: ImageRecords;
-  readonly stopLesson: StopLesson;
+  readonly status: StatusReporter;
   readonly syncBack: SyncBack;
-  readonly #generated: GeneratedSources;
+  readonly stopSignal: IgnoredStopSignal;
+  readonly #queue = new SerialQueue();
   readonly #notices: Notices;
-  readonly #ownOutput: OwnOutput;
-  readonly #intake: Intake;
-  #permit: Permit = { may: [] };
+  readonly #loopGuard: RestartLoopGuard;
+  readonly #generated: GeneratedSources;
+  readonly #fetched = new FetchedFiles();
+  /** While the session brings the service up or applies new settings, rules trigger nothing. */
+  #isBeingDeployed: boolean;
+  #deployFailure: Explanation | undefined;
+  #isInitialSync: boolean;
   #isPausedByUser = false;
-  /** How many explicit catch-ups are running. They go through a pause. */
+  #isDependencyRestarting = false;
+  /** How many calls of `flush` are running. They sync even while the service is paused. */
   #flushes = 0;
-  #isQueued = false;
+  #isCycleQueued = false;
   #isClosed = false;
-  #lastStatus = '';
 
+  /** `isInitialSync` is for the services that a watcher starts with. It lasts until `markReady`. */
   constructor(
     readonly name: string,
     rules: Rule[],
     private readonly context: Context,
+    { isInitialSync = false } = {},
   ) {
-    const store = context.state.storeOf(name);
-    const notices = new Notices(context.emit, name);
-    const wake = (): void => this.wake();
-    const shared = { service: name, context };
-    this.#notices = notices;
-    this.#ownOutput = new OwnOutput(context, notices);
-    this.stopLesson = new StopLesson(store, notices);
+    const { emit, state, clock } = context;
+    const store = state.storeOf(name);
+    this.#isBeingDeployed = context.mode === 'watch';
+    this.#isInitialSync = isInitialSync;
+    this.#notices = new Notices(emit, name);
     this.images = new ImageRecords(name, context, store);
-    this.host = new HostSide(name, rules, context, {
-      onChanges: (changes, at) => {
-        for (const { mirror } of this.containers.all) mirror.mark(changes, at);
-        this.#intake.note(changes, at);
-      },
-      hasFollowUp: (rule) => rule.action !== 'sync' || this.containers.hasCrashed,
-      isIgnored: (file) => this.#ownOutput.isOwn(file),
-      wake,
-    });
-    this.runner = new Runner({
-      ...shared,
-      files: () => this.host.files,
-      container: (id) => this.containers.get(id),
-      onExec: () => this.#ownOutput.noteStart('command'),
-      afterExec: () => void (context.role === 'watch' && this.syncBack.poll()),
-      onEnded: wake,
-    });
-    const tell = (event: LoopEvent): void => this.runner.tell(event);
-    const scope = { ...shared, images: this.images, notices, execs: new Ran(store, 'service', 'execs'), tell, wake };
+    const scope: ServiceScope = {
+      name,
+      context,
+      notices: this.#notices,
+      images: this.images,
+      lastExecs: new Ran(store, 'service', 'execs'),
+      wake: () => this.wake(),
+    };
     this.containers = new Containers(scope);
-    this.#intake = new Intake(scope, this.#ownOutput);
-    this.#generated = new GeneratedSources(context.state, context.emit);
+    this.status = new StatusReporter(scope, () => this.#statusFacts());
+    this.stopSignal = new IgnoredStopSignal(store, this.#notices, {
+      trees: () => this.host.files.trees,
+      startTimes: () => this.containers.replicas.map(({ container }) => container.startedAt),
+    });
+    this.#loopGuard = new RestartLoopGuard(scope);
+    this.#generated = new GeneratedSources(state, emit);
+    this.host = new HostScanner(scope, rules, {
+      hasFollowUp: (rule) => actions[rule.action].followUp !== undefined || this.containers.crashed !== undefined,
+      isIgnored: (file) => this.#loopGuard.isWrittenByApp(file),
+      onMarked: () => {
+        this.status.app?.noteSave();
+        this.#announceRestart();
+      },
+    });
+    this.jobs = new Jobs({
+      ...scope,
+      trees: () => (this.host.files.isScanned ? this.host.files.trees : []),
+      replicas: () => this.containers.replicas,
+      isImageOnly: () => this.containers.replicas.length === 0 && !this.#needsContainer,
+      beforeCommand: () => this.#loopGuard.beforeStart('command'),
+      afterCommand: () => void (context.mode === 'watch' && this.syncBack.poll()),
+    });
     this.syncBack = new SyncBack({
       service: name,
-      emit: context.emit,
-      notices: new Notices(context.emit, name),
-      clock: context.clock,
-      state: context.state,
+      emit,
+      clock,
+      state,
+      notices: new Notices(emit, name),
       projectDir: context.project.dir,
-      onChange: () => this.#publish(),
-      // What a one-off container makes comes back too, as a migration does from `devwatch run`.
-      current: () => ({ files: this.host.files, mirrors: this.containers.all.map(({ mirror }) => mirror) }),
-      withFiles: (task) => this.withFiles((files, mirrors) => task({ files, mirrors })),
-      isReplica: (mirror) => this.containers.mirrors.includes(mirror),
+      onChange: () => this.status.publish(),
+      current: () => this.#mirrored(),
+      withFiles: (task) => this.#fetch(task),
+      isReplica: (mirror) => this.containers.replicas.some(({ files }) => files === mirror),
       projectSources: () => context.project.sources,
+    });
+    this.#announceRestart();
+  }
+
+  /** The whole path of a save. It runs in the queue after every file event, container event and finished job. */
+  async #cycle(): Promise<void> {
+    if (this.#isClosed || this.context.mode === 'stack') return;
+
+    // 1. Read the host paths that file events have marked, and mark what has changed in each container.
+    if (!this.host.isBatchOpen || this.#flushes > 0) this.#noteChanges(await this.host.scan());
+
+    // Without the engine, the marks stay until it is back.
+    if (!this.context.isEngineLost) {
+      // 2. Sync the marked paths to every container: inspect, reconcile, protect, apply and record.
+      await this.containers.sync(this.#syncOptions());
+      if (this.#isClosed) return;
+      this.host.scheduleMarked();
+
+      // 3. Start the rebuilds, restarts and commands that are due. They run beside later cycles.
+      this.stopSignal.review();
+      this.jobs.startDue(this.#allowedFollowUps());
+    }
+
+    // 4. Tell the user, and the services that restart with this one.
+    this.status.publish();
+    this.#announceRestart({ isAfterCycle: true });
+  }
+
+  /** Queues one run of the cycle. */
+  wake(): void {
+    if (this.#isCycleQueued) return;
+    this.#isCycleQueued = true;
+    void this.#queue.run(() => {
+      this.#isCycleQueued = false;
+      return this.#cycle();
     });
   }
 
-  get permit(): Permit {
-    return this.#permit;
+  get hasRules(): boolean {
+    return this.host.files.trees.length > 0;
   }
 
   /** What keeps the containers from being equal to the host. */
@@ -122,211 +161,310 @@ export class ServiceLoop {
     return [...this.containers.errors, ...unreadable];
   }
 
-  /** It should have a container, and has none. */
+  /** True if the service should have a container and has none. */
   get isMissing(): boolean {
-    const { replicas, errors } = this.containers;
-    return replicas.length + errors.length === 0 && replicaCount(this.context.project.services[this.name] ?? {}) > 0;
+    return this.containers.replicas.length + this.containers.errors.length === 0 && this.#needsContainer;
   }
 
-  get isRestartComing(): boolean {
-    const { state } = this.runner;
-    const { trees, isDirty } = this.host.files;
-    // The machine hears of a save only once it has been delivered, and a dependent's may arrive first.
-    const isSaved = (tree: HostTree): boolean =>
-      followUpOf(tree.rule) === 'restart' &&
-      (isDirty || tree.signature() !== state.rules.get(tree.rule.key)?.signature);
-    return (
-      !this.#isPaused && (trees.some(isSaved) || (!state.failures.restart && owedFollowUps(state)[0] === 'restart'))
-    );
+  get deployFailure(): Explanation | undefined {
+    return this.#deployFailure;
   }
 
-  allow(permit: Permit): void {
-    this.#permit = permit;
+  // Messages from the session and the user
+
+  /** Delays all scans until this promise has settled. */
+  holdUntil(promise: Promise<unknown>): void {
+    void this.#queue.run(() => promise).catch(() => {});
     this.wake();
+  }
+
+  /** Holds back the rules' follow-ups, and resolves when no job is replacing or restarting a container. */
+  async beginDeploy(): Promise<void> {
+    [this.#isBeingDeployed, this.#deployFailure] = [true, undefined];
+    this.jobs.rebuild.discardBuild();
+    this.wake();
+    await this.jobs.waitFor(processJobs);
+  }
+
+  endDeploy(failure: Explanation | undefined): void {
+    [this.#isBeingDeployed, this.#deployFailure] = [false, failure];
+    if (failure) for (const replica of this.containers.replicas) replica.isStarting = false;
+    this.wake();
+  }
+
+  markReady(): void {
+    this.#isInitialSync = false;
+    this.containers.pruneRecords();
   }
 
   /** Takes the rules of a reloaded project. */
-  configure(rules: Rule[]): Promise<void> {
-    return this.host.queue.run(async () => {
-      await this.host.configure(rules);
+  setRules(rules: Rule[]): Promise<void> {
+    return this.#queue.run(async () => {
+      this.#noteChanges(await this.host.scanNow());
+      this.jobs.retryFailed();
+      this.host.setRules(rules);
       for (const each of this.containers.all) each.requestFullScan();
-      this.tell({ type: 'retry' });
+      this.wake();
     });
   }
 
-  tell(event: LoopEvent): void {
-    this.runner.tell(event);
-    this.wake();
-  }
-
-  setPaused(isPaused: boolean): void {
+  /** Takes effect at once, and resolves when the sync that was under way has ended. */
+  async setPaused(isPaused: boolean): Promise<void> {
     this.#isPausedByUser = isPaused;
     this.syncBack.setPaused(isPaused);
-    this.#publish();
+    this.status.publish();
+    this.wake();
+    await this.#queue.run(async () => {});
+  }
+
+  request(kind: RequestedJob, options?: RequestOptions): void {
+    this.jobs.request(kind, options);
     this.wake();
   }
 
-  setContainer(container: Container, arrival: Arrival): void {
-    const isNewRun = container.startedAt !== this.containers.get(container.id)?.container.startedAt;
-    if (isNewRun && container.phase !== 'created' && !container.isOneOff)
-      this.#ownOutput.noteRunning(Date.parse(container.startedAt));
-    const fresh = this.containers.set(container, arrival);
-    if (!this.host.files.desired.isEmpty && this.context.role !== 'builds') void fresh?.mirror.prepare();
+  onDockerfileEdit(): void {
+    this.host.delayFollowUps();
+    this.jobs.rebuild.forgetFailure();
+  }
+
+  /** Syncs what the host holds now, even while paused, and waits for the follow-ups. */
+  async flush({ overwrite }: { overwrite: boolean }): Promise<void> {
+    this.#flushes++;
+    try {
+      await this.host.markMissedChanges({ includeIgnored: overwrite });
+      await this.#queue.run(async () => {
+        await this.#scanNow();
+        await this.containers.finish();
+        if (!overwrite) return;
+        for (const each of this.containers.all) each.requestFullScan(!each.container.isOneOff);
+        this.jobs.retryFailed();
+      });
+      await this.settle(allJobs);
+    } finally {
+      this.#flushes--;
+    }
+  }
+
+  /** Runs cycles until the containers are in sync or have failed, and the jobs of these kinds have ended. */
+  async settle(kinds: JobKind[]): Promise<void> {
+    for (let cycles = 1; cycles <= mostCyclesToSettle && !this.#isClosed; cycles++) {
+      this.host.skipFollowUpDelay();
+      await this.#queue.run(async () => {
+        await this.host.files.finishReading();
+        await this.#cycle();
+      });
+      const wasBusy = await Promise.all([this.jobs.waitFor(kinds), this.containers.finish()]);
+      if (this.containers.replicas.some(({ outage }) => outage)) await this.context.clock.sleep(50 * cycles);
+      else if (!wasBusy.includes(true) && !this.#isCatchingUp) return;
+    }
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.jobs.rebuild.discardBuild();
+    for (const part of [this.syncBack, this.status, this.containers, this.host]) part.close();
+    this.context.announceRestart(this.name, false);
+  }
+
+  // Messages from other services
+
+  /** A service that restarts with its dependency leaves its own restart to that one. */
+  setDependencyRestarting(isRestarting: boolean): void {
+    if (this.#isDependencyRestarting && !isRestarting) this.wake();
+    this.#isDependencyRestarting = isRestarting;
+  }
+
+  onNewImage(request: RebuildRequest): void {
+    this.jobs.rebuild.request(request);
     this.wake();
   }
 
-  /** Catches a container up before its entrypoint runs. What fails here is tried again once it has started. */
-  async beforeStart(id: string): Promise<void> {
+  // Messages from the platform
+
+  onContainer(container: Container, discovery: Discovery): void {
+    const known = this.containers.get(container.id);
+    const hasNewProcess = container.startedAt !== known?.container.startedAt && container.phase !== 'created';
+    const isBack = !known || (known.ending === 'stopped' && container.ending !== 'stopped');
+    known?.update(container);
+    const synced = known ?? this.containers.add(container, discovery);
+    if (!known && !this.host.files.desired.isEmpty && this.context.mode !== 'stack') void synced?.files.prepare();
+    if (synced && !container.isOneOff) {
+      this.status.app?.setContainer(container);
+      if (hasNewProcess) this.#loopGuard.noteProcessStart(Date.parse(container.startedAt));
+      this.jobs.noteContainer(synced, { hasNewProcess: hasNewProcess && known !== undefined, isBack });
+    }
+    this.wake();
+  }
+
+  onRemoved(id: string): void {
+    this.containers.remove(id);
+    this.status.app?.removeContainer(id);
+    this.wake();
+  }
+
+  onUnreachable(reasons: Explanation[], areMoreStarting: boolean): void {
+    Object.assign(this.containers, { unreachable: reasons, areMoreStarting });
+    this.wake();
+  }
+
+  /** The engine has gone away, or is back and anything may have happened meanwhile. */
+  onConnection(isLost: boolean): void {
+    for (const each of this.containers.all) {
+      each.requestFullScan();
+      if (isLost) each.recovery.noteEngineLost();
+      else each.recovery.noteEngineBack(isJob(this.context.project, this.name));
+    }
+    this.wake();
+  }
+
+  /** Syncs a container before its process starts. What fails here is tried again once it runs. */
+  async beforeStart(id: string, { isProcessOnly = false } = {}): Promise<void> {
     const synced = this.containers.get(id);
-    if (!synced || this.host.files.trees.length === 0) return;
-    await this.host.queue.run(async () => {
-      await this.host.lookFully();
-      await synced.catchUp(this.#round());
-      if (await synced.finish()) await synced.catchUp(this.#round());
-      this.#ownOutput.noteStart('process');
-      if (this.#isPaused || synced.outage) return;
-      synced.mirror.expectStart();
-      const trees = this.host.files.trees.filter(({ rule }) => followUpOf(rule) === 'restart');
-      const signatures = new Map(trees.map((tree) => [tree.rule.key, tree.signature()]));
-      this.runner.tell({ type: 'starting', id, signatures, at: performance.now() });
+    if (!synced || !this.hasRules) return;
+    await this.#queue.run(async () => {
+      await this.#scanNow();
+      await synced.finish();
+      await synced.sync(this.#syncOptions());
+      // Large files are uploaded in the background, and the next sync moves them into place.
+      if (await synced.finish()) await synced.sync(this.#syncOptions());
+      this.#loopGuard.beforeStart('process');
+      if (!this.#isPaused && !synced.outage) synced.expectNewProcess({ isProcessOnly });
     });
+  }
+
+  /** A container has a new process although it has kept running. */
+  afterProcessRestart(id: string): void {
+    const synced = this.containers.get(id);
+    if (!synced) return;
+    synced.noteNewProcess();
+    this.#loopGuard.noteProcessStart(Date.now());
+    this.jobs.noteContainer(synced, { hasNewProcess: true, isBack: false });
+    this.wake();
   }
 
   /** Keeps copies of what only this container holds. A failure is a warning, and the removal goes on. */
   async beforeRemove(id: string): Promise<void> {
     const synced = this.containers.get(id);
     if (!synced) return;
-    const files = await this.host.scanned();
-    await synced
-      .exclusively(() => this.#generated.keep(synced.mirror, files))
+    await this.#firstScan();
+    await this.#generated
+      .keep(synced.files, this.host.files)
       .catch((error) => this.#notices.once('warning', explanationOf(error)));
   }
 
-  /** Delivers what the host holds now, even while paused, and waits for the follow-ups. */
-  async flush({ overwrite }: { overwrite: boolean }): Promise<void> {
-    this.#flushes++;
-    try {
-      await this.host.rescan(overwrite);
-      await this.host.queue.run(async () => {
-        await this.host.lookFully();
-        await Promise.all(this.containers.all.map((each) => each.finish()));
-        for (const each of overwrite ? this.containers.all : []) each.requestFullScan(!each.container.isOneOff);
-        if (overwrite) this.runner.tell({ type: 'retry' });
-      });
-      await this.settle(['rebuild', 'restart', 'start', 'exec']);
-    } finally {
-      this.#flushes--;
+  /** Runs a build, and records what the host held at the time. */
+  aroundBuild(build: () => Promise<string>): Promise<string> {
+    return this.images.record(build, () => this.#queue.run(() => this.#scanNow()).then(() => this.host.files));
+  }
+
+  isImageCurrent(imageId: string): Promise<boolean> {
+    return this.images.isCurrent(imageId, () => this.#firstScan().then(() => this.host.files));
+  }
+
+  // The steps of the cycle
+
+  #noteChanges({ changes, savedAt }: Scan): void {
+    for (const each of changes) {
+      for (const { files } of this.containers.all) files.mark(each, savedAt);
+      this.images.noteChanges(each);
+      if (!this.#fetched.hasAll(each)) this.#noteSave(each);
     }
   }
 
-  /**
-   * Runs a task that brings files from the containers to the host, and gives their absolute paths. They reach the
-   * others, and set off nothing in this service.
-   */
-  withFiles(task: (files: HostFiles, mirrors: ContainerSync[]) => Promise<string[]>): Promise<void> {
-    const { host, containers } = this;
-    return host.queue.run(async () => {
-      await host.lookFully();
-      await Promise.all(containers.all.map((each) => each.finish()));
-      const written = await task(
-        host.files,
-        containers.all.map(({ mirror }) => mirror),
-      );
-      if (written.length > 0) await this.#intake.takeFetched(host, containers.replicas, written, () => this.#cycle());
-    });
+  #noteSave({ tree, changes }: TreeChanges): void {
+    const files = changes.filter(({ kind }) => kind !== 'folder');
+    const named = files.length > 0 ? files : changes;
+    const first = shown(this.context.project.dir, { tree, relative: named[0]?.relative ?? '' });
+    const cause = { first, count: named.length };
+    this.#loopGuard.noteChanges({ tree, changes });
+    this.jobs.noteChange(actions[tree.rule.action].followUp, cause);
+    for (const { recovery } of this.containers.replicas) recovery.noteSave(cause);
   }
 
-  /** Resolves when the containers are caught up or have refused, and the jobs of these kinds have ended. */
-  async settle(actions: JobKind[]): Promise<void> {
-    for (let rounds = 1; rounds <= mostRoundsToSettle && !this.#isClosed; rounds++) {
-      this.host.hurry();
-      await this.host.queue.run(async () => {
-        await this.host.files.finishReading();
-        await this.#cycle();
-      });
-      const { all, replicas } = this.containers;
-      const wereBusy = await Promise.all([this.runner.finish(actions), ...all.map((each) => each.finish())]);
-      if (replicas.some(({ outage }) => outage)) await sleep(50 * rounds);
-      else if (!wereBusy.includes(true) && !this.#isCatchingUp) return;
-    }
+  /** Scans outside a cycle, and wakes one if anything has changed. Call it in the queue. */
+  async #scanNow(): Promise<Scan> {
+    const scan = await this.host.scanNow();
+    this.#noteChanges(scan);
+    if (scan.changes.length > 0) this.wake();
+    return scan;
   }
 
-  wake(): void {
-    if (this.#isQueued) return;
-    this.#isQueued = true;
-    void this.host.queue.run(() => {
-      this.#isQueued = false;
-      return this.#cycle();
-    });
+  /** Resolves once the host has been scanned, without waiting for the sync that follows in the same cycle. */
+  async #firstScan(): Promise<void> {
+    await Promise.race([this.host.files.scanned, this.#queue.run(() => this.#scanNow())]);
   }
 
-  close(): void {
-    this.#isClosed = true;
-    this.runner.tell({ type: 'build outdated' });
-    this.syncBack.close();
-    this.containers.close();
-    this.host.close();
+  #syncOptions(): SyncOptions {
+    return {
+      files: this.host.files,
+      isPaused: this.#isPaused,
+      isInitialSync: this.#isInitialSync,
+      fetched: this.#fetched,
+      onPending: () => this.status.publish(),
+      onDelivered: (id) => this.status.app?.noteSync(id),
+    };
+  }
+
+  #allowedFollowUps(): FollowUp[] {
+    if (!this.host.takeQuiet() || this.#isPaused || this.#isBeingDeployed || this.containers.isReceiving) return [];
+    return this.context.followUps.filter((followUp) => !(followUp === 'restart' && this.#isDependencyRestarting));
+  }
+
+  #statusFacts(): StatusFacts | undefined {
+    const { context, errors } = this;
+    if (this.#isClosed || context.mode === 'inspect') return undefined;
+    this.#notices.setErrors(errors);
+    if (!this.hasRules) return undefined;
+    return {
+      containers: this.containers,
+      jobs: this.jobs,
+      error: context.isEngineLost ? 'the engine cannot be reached' : (errors[0] ?? this.#deployFailure)?.message,
+      isPaused: this.#isPausedByUser,
+      isCatchingUp: this.#isCatchingUp,
+      isBeingDeployed: this.#isBeingDeployed,
+      needsContainer: this.#needsContainer,
+    };
+  }
+
+  /** A dependent may get its own copy of a save first, so a restart is announced as soon as a path is marked. */
+  #announceRestart({ isAfterCycle = false } = {}): void {
+    const { host, jobs } = this;
+    const isMarked =
+      host.files.isDirty && host.files.trees.some(({ rule }) => actions[rule.action].followUp === 'restart');
+    const isPending = isAfterCycle && jobs.pending[0] === 'restart' && !jobs.failure(['before-restart', 'restart']);
+    if (isMarked || isAfterCycle) this.context.announceRestart(this.name, !this.#isPaused && (isMarked || isPending));
   }
 
   get #isPaused(): boolean {
-    return this.context.isReadOnly || this.context.role === 'fetch' || (this.#isPausedByUser && this.#flushes === 0);
+    const { mode } = this.context;
+    return mode === 'inspect' || mode === 'fetch' || (this.#isPausedByUser && this.#flushes === 0);
   }
 
   get #isCatchingUp(): boolean {
     return this.containers.isBehind || this.host.files.isReading;
   }
 
-  #round(): Round {
-    const [{ files }, { fetched }, { atStart = false }] = [this.host, this.#intake, this.#permit];
-    return { files, fetched, atStart, isPaused: this.#isPaused, onPending: () => this.#publish() };
+  get #needsContainer(): boolean {
+    return replicaCount(this.context.project.services[this.name] ?? {}) > 0;
   }
 
-  async #cycle(): Promise<void> {
-    if (this.#isClosed || this.context.role === 'builds') return;
-    if (!this.host.isGathering || this.#flushes > 0) await this.host.lookPatiently();
-    // What changes meanwhile stays marked, and the platform's return wakes the loop.
-    if (!this.context.isLost()) {
-      await this.containers.catchUp(this.#round());
-      if (this.#isClosed) return;
-      this.host.noteLeftovers();
-      this.#decide();
-    }
-    this.#publish();
+  /** One-off containers are included, so that a migration made by `devwatch run` comes back too. */
+  #mirrored(): Mirrored {
+    return { files: this.host.files, mirrors: this.containers.all.map(({ files }) => files) };
   }
 
-  #decide(): void {
-    const { context, name } = this;
-    const { trees } = this.host.files;
-    const { replicas } = this.containers;
-    const isImageOnly = replicas.length === 0 && replicaCount(context.project.services[name] ?? {}) === 0;
-    const rules = ruleFactsOf(trees, (tree) =>
-      isImageOnly ? this.images.isLatestStale(tree) : replicas.some((each) => each.isKnown && each.needsRebuild(tree)),
-    );
-    if (replicas[0]) this.stopLesson.review(replicas[0].container.startedAt, trees);
-    const isLed = context.isLeaderRestarting(name);
-    if (isLed) setTimeout(() => this.wake(), leaderPollMs).unref();
-    const isHeld = !this.host.takeQuiet() || this.#isPaused || this.containers.isReceiving;
-    const may = isHeld ? [] : this.#permit.may.filter((followUp) => !(isLed && followUp === 'restart'));
-    const outOfReach = replicas.filter(({ outage }) => outage).map(({ container }) => container.id);
-    this.runner.tell({ type: 'looked', rules, isImageOnly, may, outOfReach });
-  }
-
-  #publish(): void {
-    const { context, errors } = this;
-    if (context.isReadOnly) return;
-    this.#notices.stand(errors);
-    if (this.host.files.trees.length === 0) return;
-    const { mirrors, replicas } = this.containers;
-    const { failure, isChanging } = this.#permit;
-    const status = statusOf(this.runner.state, {
-      isPaused: this.#isPausedByUser,
-      error: context.isLost() ? 'the engine cannot be reached' : (errors[0] ?? failure)?.message,
-      pending: Math.max(0, ...replicas.map(({ pending }) => pending)),
-      awaited: this.#isCatchingUp ? 'catch-up' : isChanging || this.containers.isStarting ? 'start' : undefined,
+  /** Runs a task of sync-back in the queue. It gives the absolute paths of the files that it wrote on the host. */
+  async #fetch(task: (mirrored: Mirrored) => Promise<string[]>): Promise<void> {
+    const { host, containers } = this;
+    // Large files are awaited outside the queue first, where that delays no save.
+    await Promise.all([host.files.finishReading(), containers.finish()]);
+    await this.#queue.run(async () => {
+      await this.#scanNow();
+      await containers.finish();
+      const written = await task(this.#mirrored());
+      const steps = { scan: () => this.#scanNow(), sync: () => this.#cycle() };
+      if (written.length > 0)
+        await this.#fetched.absorb(written, { files: host.files, replicas: containers.replicas, ...steps });
     });
-    const changedInside = new Set(mirrors.flatMap((mirror) => mirror.changedInside)).size || undefined;
-    const text = JSON.stringify([status, changedInside]);
-    if (text !== this.#lastStatus) context.emit({ type: 'status', service: this.name, ...status, changedInside });
-    this.#lastStatus = text;
   }
 }

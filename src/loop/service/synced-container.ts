@@ -1,262 +1,225 @@
-import { SerialQueue } from '../../async/serial-queue.ts';
 import { type Explanation, explanationOf } from '../../events/failure.ts';
-import type { Notices } from '../../events/notices.ts';
-import type { Container } from '../../platform/platform.ts';
-import { hostPathOf, type Rule } from '../../rules/rule.ts';
-import { Ran } from '../../state/ran.ts';
+import type { Container, Ending } from '../../platform/platform.ts';
+import type { Rule } from '../../rules/rule.ts';
 import { ContainerSync, type Delivered } from '../../sync/container-sync.ts';
-import type { Origin } from '../../sync/desired-state.ts';
 import type { HostFiles } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import { prepareBinds } from '../../sync-binds/prepare.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
-import type { Context } from '../context.ts';
-import { ranAtFirst } from '../machine/owed.ts';
-import { type FollowUp, type LoopEvent, neverRan } from '../machine/state.ts';
-import type { ImageRecords } from './image-records.ts';
-import { followUpOf } from './rule-facts.ts';
+import { CrashRecovery } from './crash-recovery.ts';
+import type { FetchedFiles } from './fetched-files.ts';
+import { RunRecord, stepsOf } from './run-record.ts';
+import type { ServiceScope } from './scope.ts';
 
-/** Most failures to reach a container come from one that is just stopping, and are over before this many tries. */
+/** Most failures to reach a container happen while it is stopping, and end before this many tries. */
 const triesBeforeError = 3;
 
-/** In a container's record, beside the rules: the process that the restart rules' signatures are about. */
-const runKey = 'run';
-/** The same, for the process that files from beneath this root reached with no restart to follow. */
-const unreadKey = ({ root }: Rule): string => `unread ${root}`;
+export interface SyncOptions {
+  files: HostFiles;
+  /** Compare, and send nothing. */
+  isPaused: boolean;
+  /** The watcher's first sync, which `initial_sync: false` turns off. */
+  isInitialSync: boolean;
+  fetched: FetchedFiles;
+  /** Called once the number of pending files is known. */
+  onPending(): void;
+  onDelivered(containerId: string): void;
+}
 
-/** The same, for a rebuild rule's files as the container itself has made them. */
-const madeKey = ({ key }: Rule): string => `made ${key}`;
+const rulesOf = (paths: Delivered['paths']): Rule[] => [...new Set(paths.map(({ tree }) => tree.rule))];
+const restarts = (rule: Rule): boolean => stepsOf(rule).includes('restart');
 
-function emptiedByRestart({ target }: Rule): Explanation {
+function tmpfsWarning({ target }: Rule): Explanation {
   return {
     message: `a restart empties the tmpfs at ${target}, so the process starts before the files of its sync+restart rule are back`,
     hint: 'use an ordinary volume there, or have the command wait for the files',
   };
 }
 
-/** What the containers of one service share. */
-export interface ServiceScope {
-  service: string;
-  context: Context;
-  images: ImageRecords;
-  notices: Notices;
-  /** Execs are owed to the service, even where its containers are replaced. */
-  execs: Ran;
-  tell(event: LoopEvent): void;
-  wake(): void;
-}
-
-export interface Round {
-  files: HostFiles;
-  /** Compare, and send nothing. */
-  isPaused: boolean;
-  /** The first catch-up, which `initial_sync: false` turns off. */
-  atStart: boolean;
-  /** Host paths that came from a container, and whose delivery calls for nothing. */
-  fetched: ReadonlySet<string>;
-  onPending(): void;
-}
-
-/** One container of a service: its files, and what they tell the service's machine. */
+/** One container of a service, with everything that the loop knows about it. */
 export class SyncedContainer {
-  readonly mirror: ContainerSync;
-  readonly #ran: Ran;
-  readonly #queue = new SerialQueue();
-  readonly #knownRules = new Set<string>();
+  /** Its files. */
+  readonly files: ContainerSync;
+  readonly record: RunRecord;
+  readonly recovery: CrashRecovery;
+  /** Goes up whenever something may end the commands that run in it. A command that then fails is run again. */
+  interruptions = 0;
+  /** Whether its restart is pending only because it started before its first sync. */
+  startedBeforeSync = false;
+  /** Its files are in place, and devwatch is about to start its process. */
+  isStarting = false;
+  #trees: HostTree[] = [];
+  #runningSync: Promise<void> | undefined;
   #outage: { error: Explanation; tries: number } | undefined;
-  #catchUps = 0;
-  #isKnown = false;
-  #hasCaughtUp = false;
+  #hasSynced = false;
   #mustOverwrite = false;
 
-  /** `isOld` is for one that was there before devwatch. */
+  /** `predatesRun` is for a container that existed before this run of devwatch. */
   constructor(
     private readonly scope: ServiceScope,
     public container: Container,
-    private readonly isOld: boolean,
+    predatesRun: boolean,
   ) {
-    const { context, service, notices, images, wake } = scope;
-    this.#ran = new Ran(context.state.storeOf(service), 'container', container.id);
-    this.mirror = new ContainerSync(container, {
+    const { context, notices, images, wake } = scope;
+    this.record = new RunRecord(scope, () => this.container, predatesRun);
+    this.recovery = new CrashRecovery(container, context.clock);
+    this.files = new ContainerSync(container, {
       state: context.state,
       emit: context.emit,
       notices,
       projectDir: context.project.dir,
-      image: async () => images.learn(container).then(() => images.factsOf(container.imageId)),
-      isReadOnly: context.isReadOnly,
+      image: async () => images.inspect(container).then(() => images.factsOf(container.imageId)),
+      isReadOnly: context.mode === 'inspect',
       onWork: wake,
       beforeCatchUp: prepareBinds,
     });
   }
 
-  /** Whether its image has been looked at, so that what it is owed is known. */
-  get isKnown(): boolean {
-    return this.#isKnown;
+  get ending(): Ending | undefined {
+    return this.recovery.ending;
   }
 
-  /** A one-off container whose command has ended. Nothing is sent to it, and what it made can still be read. */
-  get isSpent(): boolean {
-    return Boolean(this.container.isOneOff) && this.container.phase === 'exited';
+  /** Whether its app runs, and nobody has asked it to stop. */
+  get isUp(): boolean {
+    return this.container.phase === 'running' && !this.container.isHeld && this.ending !== 'stopped';
   }
 
-  get isBusy(): boolean {
-    return this.#catchUps > 0;
+  get isSyncing(): boolean {
+    return this.#runningSync !== undefined;
   }
 
-  /** What waits for a crashed container to run is not on its way, and must not hide the crash. */
-  get pending(): number {
-    return this.mirror.pending - (this.container.ending === 'crashed' ? this.mirror.postponed : 0);
+  /** Files that wait for a crashed container to run again do not count, because that would hide the crash. */
+  get pendingFiles(): number {
+    return this.files.pending - (this.ending === 'crashed' ? this.files.postponed : 0);
   }
 
-  /** Why the last catch-up could not reach it. */
+  /** Why the last sync could not reach the container. */
   get outage(): Explanation | undefined {
     return this.#outage?.error;
   }
 
   get errors(): Explanation[] {
-    if (this.isSpent) return [];
+    if (this.#isFinishedOneOff) return [];
     const lasting = this.#outage && this.#outage.tries >= triesBeforeError ? [this.#outage.error] : [];
-    return [...lasting, ...this.mirror.errors];
+    return [...lasting, ...this.files.errors];
   }
 
+  /** Takes the platform's latest view of the container. */
   update(container: Container): void {
-    const { startedAt, phase } = this.container;
+    const [before, hadNoProcess] = [this.container, this.#hasNoProcess];
+    const hasStarted = before.startedAt !== container.startedAt;
     this.container = container;
-    this.mirror.update(container);
-    // What failed before says nothing of a container in another state.
-    if (this.#outage && (startedAt !== container.startedAt || phase !== container.phase)) this.#outage.tries = 0;
+    this.files.update(container);
+    this.recovery.update(container);
+    if (container.ending === 'stopped') this.interruptions++;
+    if (this.#outage && (hasStarted || before.phase !== container.phase)) this.#outage.tries = 0;
+    if (this.#hasNoProcess && !hadNoProcess) this.record.noteNoProcess(this.#trees, true);
+    if (hasStarted) this.noteNewProcess();
   }
 
-  /** Reads it afresh. With `overwrite`, the next catch-up also replaces what only the container has changed. */
+  /** Call when its files are in place and devwatch is about to start or restart its process. */
+  expectNewProcess({ isProcessOnly }: { isProcessOnly: boolean }): void {
+    this.isStarting = true;
+    if (!isProcessOnly) this.files.expectStart();
+    this.recovery.noteStart();
+    for (const tree of this.#trees) if (restarts(tree.rule)) this.record.begin('restart', tree);
+  }
+
+  noteNewProcess(): void {
+    this.record.confirmRestart();
+    if (!this.isStarting) this.recovery.fix = undefined;
+    this.isStarting = false;
+  }
+
+  /** Makes the next sync read every file. With `overwrite`, it also replaces what only the container has changed. */
   requestFullScan(overwrite = false): void {
     this.#mustOverwrite ||= overwrite;
-    this.mirror.requestFullScan();
-    this.mirror.retryFailed();
+    this.files.requestFullScan();
+    this.files.retryFailed();
   }
 
-  /** A container that made a rebuild rule's files, as by an install, needs no rebuild for them. Its successor does. */
-  needsRebuild(tree: HostTree): boolean {
-    return (
-      this.scope.images.isStale(this.container.imageId, tree) && this.#ran.get(madeKey(tree.rule)) !== tree.signature()
-    );
+  /** Sends the marked files. Call it only while `isSyncing` is false. It never rejects: a failure goes to `outage`. */
+  sync(options: SyncOptions): Promise<void> {
+    this.#runningSync = this.#sync(options)
+      .then(
+        () => undefined,
+        (cause) => {
+          const explanation = explanationOf(cause);
+          const error = { ...explanation, message: `cannot reach ${this.container.name}: ${explanation.message}` };
+          return { error, tries: (this.#outage?.tries ?? 0) + 1 };
+        },
+      )
+      .then((outage) => {
+        this.#outage = outage;
+        this.#runningSync = undefined;
+      });
+    return this.#runningSync;
   }
 
-  noteMade(tree: HostTree): void {
-    this.#ran.set(madeKey(tree.rule), tree.signature());
-  }
-
-  remember(rule: string, signature: string, isExec: boolean): void {
-    this.#ran.set(rule, signature);
-    if (isExec) this.scope.execs.set(rule, signature);
-    else this.#ran.set(runKey, this.container.startedAt);
-  }
-
-  /** Brings it as near to the host as it will go. Never rejects: a failure ends up in `outage`. */
-  catchUp(round: Round): Promise<void> {
-    this.#catchUps++;
-    return this.#queue.run(async () => {
-      try {
-        await this.#catchUp(round);
-        this.#outage = undefined;
-      } catch (error) {
-        const explanation = explanationOf(error);
-        const message = `cannot reach ${this.container.name}: ${explanation.message}`;
-        this.#outage = { error: { ...explanation, message }, tries: (this.#outage?.tries ?? 0) + 1 };
-      }
-      this.#catchUps--;
-    });
-  }
-
-  /** Resolves when nothing is on its way to it. False where nothing was. */
+  /** Waits for the running sync and for large uploads. Resolves to false if there was nothing to wait for. */
   async finish(): Promise<boolean> {
-    const wasBusy = this.isBusy || this.mirror.isTransferring;
-    await this.#queue.run(async () => {});
-    await this.mirror.finishTransfers();
+    const wasBusy = this.isSyncing || this.files.isTransferring;
+    await this.#runningSync;
+    await this.files.finishTransfers();
     return wasBusy;
   }
 
-  /** Runs a task while no sync of this container does. */
-  exclusively(task: () => Promise<void>): Promise<void> {
-    return this.#queue.run(task);
+  /** Nothing is sent to a one-off container whose command has ended, but its files can still be read. */
+  get #isFinishedOneOff(): boolean {
+    return Boolean(this.container.isOneOff) && this.container.phase === 'exited';
   }
 
-  async #catchUp({ files, isPaused, atStart, fetched, onPending }: Round): Promise<void> {
-    if (this.isSpent) return;
-    if (files.trees.length > 0) await this.scope.images.learn(this.container);
-    if (!this.container.isOneOff) this.#meetRules(files.trees, atStart);
-    this.#isKnown = true;
+  /** True if it will have no process until someone starts it. */
+  get #hasNoProcess(): boolean {
+    const { phase, isHeld = false } = this.container;
+    return !this.isStarting && (phase === 'created' || isHeld || (phase === 'exited' && this.ending === 'stopped'));
+  }
+
+  async #sync({ files, isPaused, isInitialSync, fetched, onPending, onDelivered }: SyncOptions): Promise<void> {
+    if (this.#isFinishedOneOff) return;
+    const isReplica = !this.container.isOneOff;
+    if (files.trees.length > 0) await this.scope.images.inspect(this.container);
+    if (isReplica) {
+      this.#trees = files.trees;
+      this.record.setRules(files.trees, isInitialSync);
+    }
     const mode = isPaused ? 'compare' : this.#mustOverwrite ? 'overwrite' : 'send';
-    const delivered = await this.mirror.catchUp(files, { mode, atStart, onPending });
-    if (isPaused) return;
+    const { paths, wasRunning } = await this.files.catchUp(files, { mode, atStart: isInitialSync, onPending });
+    if (paths.length > 0) onDelivered(this.container.id);
     if (mode === 'overwrite') this.#mustOverwrite = false;
-    const isSaved = ({ tree, relative }: Origin): boolean => !fetched.has(hostPathOf(tree.rule, relative));
-    const paths = fetched.size > 0 ? delivered.paths.filter(isSaved) : delivered.paths;
-    if (!this.container.isOneOff) await this.#tellOf({ ...delivered, paths });
-    this.#hasCaughtUp = true;
-  }
-
-  #meetRules(trees: HostTree[], atStart: boolean): void {
-    const { container } = this;
-    const ran = new Map<string, string>();
-    const isSameRun = (this.#ran.get(runKey) ?? container.startedAt) === container.startedAt;
-    for (const tree of trees.filter(({ rule }) => !this.#knownRules.has(rule.key))) {
-      const { rule } = tree;
-      const followUp = followUpOf(rule);
-      const isSkipped = !this.#isKnown && atStart && rule.initialSync === false;
-      if (followUp === 'rebuild' && isSkipped) this.scope.images.assumeFresh(container.imageId, tree);
-      if (followUp !== 'restart' && followUp !== 'exec') continue;
-      const own = this.#ran.get(rule.key);
-      const signature = ranAtFirst({
-        followUp,
-        signature: tree.signature(),
-        recorded: followUp === 'exec' ? (own ?? this.#inheritedExec(tree)) : isSameRun ? own : undefined,
-        isRunning: container.phase === 'running' || container.phase === 'paused',
-        isSkipped,
-        hasUnreadEdits: () => own !== tree.signature() && this.#hasUnreadEdits(tree),
-      });
-      ran.set(rule.key, signature);
-      this.remember(rule.key, signature, followUp === 'exec');
+    if (isReplica && !isPaused) {
+      const saved = paths.filter(({ tree, relative }) => !fetched.has(tree, relative));
+      await this.#noteDelivered({ paths: saved, wasRunning });
+      this.#hasSynced = true;
     }
-    this.#knownRules.clear();
-    for (const { rule } of trees) this.#knownRules.add(rule.key);
-    if (ran.size > 0) this.scope.tell({ type: 'met', id: container.id, ran });
+    if (this.#hasNoProcess) this.record.noteNoProcess(this.#trees, false);
   }
 
-  /** What a command did outside a volume went with the container that ran it, also where the files did not. */
-  #inheritedExec(tree: HostTree): string | undefined {
-    const recorded = this.scope.execs.get(tree.rule.key);
-    return recorded !== undefined && this.scope.images.isOlderThan(this.container.imageId, tree) ? neverRan : recorded;
-  }
-
-  #hasUnreadEdits(tree: HostTree): boolean {
-    const { startedAt } = this.container;
-    if (this.#ran.get(unreadKey(tree.rule)) === startedAt) return true;
-    // One that has only just appeared is not judged by age, since its host's clock may be behind.
-    return (this.isOld || this.#isKnown) && tree.hasChangedSince(Date.parse(startedAt));
-  }
-
-  /** Files that reach a running app call for their rule's follow-up, even where the host's have not changed. */
-  async #tellOf({ paths, wasRunning }: Delivered): Promise<void> {
-    if (!paths[0]) return;
-    const { id, startedAt } = this.container;
-    const rulesOf = (some: Delivered['paths']): Rule[] => [...new Set(some.map(({ tree }) => tree.rule))];
-    // A restart would only empty a tmpfs again.
-    const lasting = rulesOf(paths.filter(({ isInMemory }) => !isInMemory));
-    for (const rule of rulesOf(paths.filter(({ isInMemory }) => isInMemory))) {
-      if (followUpOf(rule) === 'restart') this.scope.notices.once('warning', emptiedByRestart(rule));
+  /** Files that arrive in the container make their rule's steps pending, even if the host's files have not changed. */
+  async #noteDelivered({ paths, wasRunning }: Delivered): Promise<void> {
+    const { notices, context } = this.scope;
+    for (const rule of rulesOf(paths)) {
+      for (const step of stepsOf(rule).filter((each) => each !== 'restart')) this.record.invalidate(step, rule);
     }
-    const restarting = lasting.filter((rule) => followUpOf(rule) === 'restart');
-    const owes = new Map<string, FollowUp>();
-    for (const rule of rulesOf(paths)) if (followUpOf(rule) === 'exec') owes.set(rule.key, 'exec');
-    // Someone may have started it while the files were on their way.
-    if (wasRunning || (restarting.length > 0 && (await this.container.current())?.phase === 'running')) {
-      for (const rule of lasting) {
-        if (restarting.includes(rule)) owes.set(rule.key, 'restart');
-        else this.#ran.set(unreadKey(rule), startedAt);
-      }
+    // Restarting the container would only empty a tmpfs again. Restarting the process alone does not.
+    const isLost = ({ isInMemory }: Delivered['paths'][number]): boolean => isInMemory && !this.container.isSupervised;
+    for (const rule of rulesOf(paths.filter(isLost)).filter(restarts)) notices.once('warning', tmpfsWarning(rule));
+    const lasting = paths.filter((path) => !isLost(path));
+    if (!lasting[0] || (this.container.isHeld && !this.isStarting)) return;
+    // Someone may have started the container while the files were on their way.
+    const mayHaveStarted = !wasRunning && rulesOf(lasting).some(restarts);
+    if (wasRunning || (mayHaveStarted && (await this.container.current())?.phase === 'running')) {
+      for (const rule of rulesOf(lasting)) this.#noteUnread(rule);
+    } else if (this.ending === 'crashed' && this.#hasSynced) {
+      // The save may have been noticed before the crash was.
+      this.recovery.fix ??= { first: shown(context.project.dir, lasting[0]), count: paths.length };
     }
-    const cause = { first: shown(this.scope.context.project.dir, paths[0]), count: paths.length };
-    if (owes.size > 0 || (!wasRunning && lasting.length > 0))
-      this.scope.tell({ type: 'delivered', id, owes, cause, isFirst: !this.#hasCaughtUp });
+  }
+
+  #noteUnread(rule: Rule): void {
+    if (restarts(rule)) {
+      this.record.invalidate('restart', rule);
+      this.startedBeforeSync = !this.#hasSynced;
+    } else this.record.noteUnread(rule);
   }
 }

@@ -7,10 +7,10 @@ import type { HostTree } from '../../watch/host-tree.ts';
 const recordKey = 'signal';
 const largestSource = 1024 * 1024;
 
-interface Lesson {
+interface StopRecord {
   /** The image and the command. */
   subject: string;
-  /** No file that changed before this has given the process a handler. */
+  /** Files that changed before this time have been checked for a signal handler. */
   checkedMs: number;
 }
 
@@ -35,27 +35,37 @@ function hasGainedHandler(trees: HostTree[], sinceMs: number): boolean {
   return false;
 }
 
-/** That a service's process ignores its stop signal. It outlasts rebuilds, and devwatch itself. */
-export class StopLesson {
-  #lesson: Lesson | undefined;
-  #reviewedRun: string | undefined;
+interface Service {
+  trees(): HostTree[];
+  /** When each replica's container started. */
+  startTimes(): string[];
+}
+
+/** Remembers that a service ignores its stop signal, so that restarts can skip the timeout, in later runs too. */
+export class IgnoredStopSignal {
+  #record: StopRecord | undefined;
+  #reviewedStart: string | undefined;
 
   constructor(
     private readonly store: Store,
     private readonly notices: Notices,
+    private readonly service: Service,
   ) {
-    this.#lesson = store.readLine('stop', recordKey) as Lesson | undefined;
+    this.#record = store.readLine('stop', recordKey) as StopRecord | undefined;
   }
 
-  isIgnored(subject: string): boolean {
-    return this.#lesson?.subject === subject;
+  /** `subject` names an image and a command. */
+  isIgnoredBy(subject: string): boolean {
+    return this.#record?.subject === subject;
   }
 
-  /** The process that started at `startedMs` had to be killed. */
-  learn(subject: string, trees: HostTree[], startedMs: number): void {
-    if (hasGainedHandler(trees, startedMs)) return;
-    this.#lesson = { subject, checkedMs: startedMs };
-    this.store.write('stop', recordKey, [this.#lesson]);
+  /** The running process had to be killed. */
+  noteIgnored(subject: string): void {
+    const starts = this.service.startTimes().map((time) => Date.parse(time));
+    const startedMs = Math.min(Date.now(), ...starts.filter((ms) => ms > 0));
+    if (hasGainedHandler(this.service.trees(), startedMs)) return;
+    this.#record = { subject, checkedMs: startedMs };
+    this.store.write('stop', recordKey, [this.#record]);
     this.notices.once('info', {
       message: 'its process ignored the stop signal for 10 s, so from now on it is killed without that wait',
       hint: 'to let it shut down, handle SIGTERM or set  init: true ; to keep the wait, set  stop_grace_period',
@@ -63,15 +73,16 @@ export class StopLesson {
   }
 
   forget(): void {
-    this.#lesson = undefined;
+    this.#record = undefined;
     this.store.remove('stop', recordKey);
   }
 
-  /** Each new process may have read files that give it a handler. */
-  review(run: string, trees: HostTree[]): void {
-    if (!this.#lesson || run === this.#reviewedRun) return;
-    this.#reviewedRun = run;
-    if (hasGainedHandler(trees, this.#lesson.checkedMs)) this.forget();
-    else this.#lesson.checkedMs = Math.max(this.#lesson.checkedMs, Date.parse(run) || 0);
+  /** Checks once for each new process whether it has read files that give it a signal handler. */
+  review(): void {
+    const [start] = this.#record ? this.service.startTimes() : [];
+    if (!this.#record || start === undefined || start === this.#reviewedStart) return;
+    this.#reviewedStart = start;
+    if (hasGainedHandler(this.service.trees(), this.#record.checkedMs)) this.forget();
+    else this.#record.checkedMs = Math.max(this.#record.checkedMs, Date.parse(start) || 0);
   }
 }
