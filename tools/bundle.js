@@ -1,8 +1,9 @@
 // Bundles the CLI into dist/main.cjs, and the thread that draws the screen into dist/renderer.js.
-import { rmSync, writeFileSync } from 'node:fs';
+
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { build } from 'esbuild';
-import { saveCompiledCode } from '../bin/program.cjs';
 import { checkout } from './dependencies.js';
 import { licencesOf } from './licences.js';
 
@@ -51,13 +52,13 @@ const common = {
   logLevel: 'warning',
 };
 
-/** One function, which bin/program.cjs calls. A module that is imported lazily still runs only when it is asked for. */
+/** One function, which src/cli/launcher.ts calls. A module that is imported lazily still runs only when it is asked for. */
 const main = {
   ...common,
   entryPoints: ['src/cli/main.ts'],
   outExtension: { '.js': '.cjs' },
-  banner: { js: "exports.main = async function (require, rendererUrl) { 'use strict';" },
-  footer: { js: '};' },
+  banner: { js: "(async function (require, rendererUrl) { 'use strict';" },
+  footer: { js: '})' },
   // The renderer starts its thread from its own URL, and nothing else asks for one.
   define: { ...common.define, 'import.meta.url': 'rendererUrl' },
   plugins: [
@@ -80,4 +81,19 @@ rmSync(`${checkout}dist`, { recursive: true, force: true });
 const built = await Promise.all([build(main), build(renderer)]);
 const outputs = built.flatMap(({ metafile }) => Object.values(metafile.outputs));
 writeFileSync(`${checkout}dist/LICENSES.txt`, licencesOf(outputs));
-saveCompiledCode();
+
+const bundleInfo = {
+  hash: createHash('sha256')
+    .update(readFileSync(`${checkout}dist/main.cjs`))
+    .digest('hex')
+    .slice(0, 16),
+  commands: readdirSync(`${checkout}src/cli/commands`).map((file) => file.replace(/\.ts$/, '')),
+};
+await build({
+  ...common,
+  entryPoints: ['src/cli/launcher.ts'],
+  outExtension: { '.js': '.cjs' },
+  format: 'cjs',
+  define: { bundleInfo: JSON.stringify(bundleInfo) },
+  plugins: [requireBuiltins],
+});

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { transformSync } from 'esbuild';
 import { expect, it } from 'vitest';
 import { Folder } from '../support/folder.ts';
 import { bin } from '../support/sandbox.ts';
@@ -15,7 +16,7 @@ function launch(version: string, files: Record<string, string>) {
   return spawnSync(process.execPath, ['-r', './version.cjs', 'bin/devwatch.js'], { cwd: folder.dir, encoding: 'utf8' });
 }
 
-const built = { 'dist/main.cjs': 'exports.main = () => console.log("started");' };
+const built = { 'dist/launcher.cjs': 'console.log("started");' };
 
 it.each(['18.20.4', '20.9.0'])('names Node %s as too old', (version) => {
   const stderr = expect.stringContaining(`needs Node 20.19 or later, and this is ${version}`);
@@ -26,9 +27,36 @@ it.each(['20.19.0', '22.0.0'])('starts on Node %s', (version) => {
   expect(launch(version, built)).toMatchObject({ status: 0, stdout: 'started\n' });
 });
 
-it('starts in spite of compiled code that does not fit', () => {
-  const code = `dist/main-${process.version}-${process.platform}-${process.arch}.code`;
-  expect(launch('22.0.0', { ...built, [code]: 'something else' })).toMatchObject({ status: 0, stdout: 'started\n' });
+function projectWithCache() {
+  const folder = new Folder({ 'compose.yaml': 'services: { web: { image: busybox } }' });
+  const env = { PATH: process.env.PATH, XDG_CACHE_HOME: folder.at('cache') };
+  const run = (...args) => spawnSync(process.execPath, [bin, ...args], { cwd: folder.dir, env, encoding: 'utf8' });
+  const code = folder.at('cache/devwatch/code');
+  const files = () => (fs.existsSync(code) ? fs.readdirSync(code).map((name) => path.join(code, name)) : []);
+  return { folder, run, files };
+}
+
+const listed = { status: 0, stdout: 'web\n', stderr: '' };
+
+it('caches the compiled code of a command that succeeds, and V8 takes it the next time', () => {
+  const { run, files } = projectWithCache();
+  expect(run('config', '--services')).toMatchObject(listed);
+  expect(files()).toEqual([expect.stringMatching(/-config$/)]);
+  const { ino, mtimeMs } = fs.statSync(files()[0]);
+  expect(run('config', '--services')).toMatchObject(listed);
+  // A cache that V8 rejects is written again.
+  expect(fs.statSync(files()[0])).toMatchObject({ ino, mtimeMs });
+});
+
+it('replaces a damaged cache, and starts where none can be written', () => {
+  const { folder, run, files } = projectWithCache();
+  run('config', '--services');
+  fs.truncateSync(files()[0], 5000);
+  expect(run('config', '--services')).toMatchObject(listed);
+  expect(fs.statSync(files()[0]).size).toBeGreaterThan(5000);
+  fs.rmSync(folder.at('cache'), { recursive: true });
+  folder.write('cache', 'a file');
+  expect(run('config', '--services')).toMatchObject(listed);
 });
 
 it('says how to make a missing build', () => {
@@ -38,17 +66,16 @@ it('says how to make a missing build', () => {
 const inBin = (script: string) =>
   spawnSync(process.execPath, ['-e', script], { cwd: path.dirname(bin), encoding: 'utf8' });
 
-it('has compiled code that this Node takes', () => {
-  expect(inBin('console.log(require("./program.cjs").takesCompiledCode())').stdout).toBe('true\n');
-});
-
 it('has a bundle of ASCII alone, which V8 holds in half the memory', () => {
   expect(inBin('console.log(require("buffer").isAscii(fs.readFileSync("../dist/main.cjs")))').stdout).toBe('true\n');
 });
 
 it('gives the heap back once it is at rest, the young generation included', () => {
+  const source = fs.readFileSync('src/cli/watcher/idle-memory.ts', 'utf8');
+  const { code } = transformSync(source, { loader: 'ts', format: 'cjs' });
   const script = `
-    require('./idle-memory.cjs').shrinkWhenIdle();
+    ${code}
+    module.exports.shrinkWhenIdle();
     const young = () => require('v8').getHeapSpaceStatistics().find((space) => space.space_name === 'new_space').space_size;
     globalThis.kept = Array.from({ length: 1e6 }, (_, index) => ({ index }));
     const busy = young();

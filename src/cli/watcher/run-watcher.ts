@@ -15,6 +15,7 @@ import { withUi } from '../run-once.ts';
 import { graceMs, onInterrupt } from '../signals.ts';
 import { choiceOf } from './find.ts';
 import { requestHandlers } from './handlers.ts';
+import { shrinkWhenIdle } from './idle-memory.ts';
 import { forgetCrashes, WatcherLog } from './log-file.ts';
 
 export interface WatchFlags extends RunFlags {
@@ -38,6 +39,7 @@ async function releaseParent(ui: Ui): Promise<void> {
 /** Holds the project, and joins its session to the UI and the socket until someone asks it to quit. */
 export async function runWatcher(project: Project, flags: WatchFlags, load: Load): Promise<void> {
   const setup = setupOf(project);
+  shrinkWhenIdle();
   const [platform, loop] = await Promise.all([openPlatform(flags), import('../../loop/session.ts')]);
 
   let quit: (down: boolean) => void;
