@@ -16,6 +16,10 @@ const groups: Record<string, Record<string, Import>> = {
     down: () => import('./commands/down.ts'),
     ps: () => import('./commands/ps.ts'),
     logs: () => import('./commands/logs.ts'),
+    restart: () => import('./commands/restart.ts'),
+    stop: () => import('./commands/stop.ts'),
+    start: () => import('./commands/start.ts'),
+    build: () => import('./commands/build.ts'),
   },
   'Run a command in a container': {
     exec: () => import('./commands/exec.ts'),
@@ -41,4 +45,4 @@ export const commandList = Object.entries(groups).flatMap(([group, commands]) =>
 export const commandNames = commandList.map(({ name }) => name);
 
 /** Compose's commands that devwatch lacks. Each gets an error that says what to run instead. */
-export const composeOnlyCommands = ['cp', 'stop', 'restart'];
+export const composeOnlyCommands = ['cp'];

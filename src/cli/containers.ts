@@ -30,6 +30,14 @@ export async function runningContainers(platform: Platform, project: Project, se
   );
 }
 
+/** Those of these services that can be stopped or started. On a Swarm, a stopped service exists without a container. */
+export async function existingServices(platform: Platform, project: Project, services: string[]): Promise<string[]> {
+  const existing = await platform.open(project, { emit: ignore }).deployedServices?.();
+  const found =
+    existing ?? (await listContainers(platform, project)).flatMap(({ service, isOneOff }) => (isOneOff ? [] : service));
+  return services.filter((name) => found.includes(name));
+}
+
 /** Prints why some of a service's containers cannot be seen. */
 export function warnOfUnreachable(service: string, reasons: Explanation[]): void {
   for (const reason of reasons)

@@ -7,6 +7,13 @@ export interface SyncResult {
   failed: string[];
 }
 
+export interface ProcessChange {
+  action: 'start' | 'restart' | 'stop';
+  services: string[];
+  /** Seconds to wait for a container to stop. */
+  timeout?: number;
+}
+
 /** How a watcher chose its platform, so that other commands can choose the same. */
 export interface PlatformChoice {
   context?: string;
@@ -34,6 +41,10 @@ export interface Requests {
   sync: { input: string[]; output: SyncResult };
   /** Delivers the last save now, and waits for what that sets off. */
   flush: { input: string[]; output: SyncResult };
+  /** Starts, restarts or stops services, and answers when that is done. */
+  process: { input: ProcessChange; output: SyncResult };
+  /** Answered when the sync that was under way has ended. Without `services`, it is for all. */
+  setPaused: { input: { isPaused: boolean; services?: string[] }; output: null };
   /** Keeps copies of what only this container holds, because the sender is about to remove it. */
   beforeRemove: { input: { service: string; id: string }; output: null };
   /** Answered at once, but for `quit`, which is answered when the watcher has let go of the project. */

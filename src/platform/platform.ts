@@ -147,6 +147,8 @@ export interface Deployment {
   start(service: string, options: { only?: string[]; signal: AbortSignal }): Promise<void>;
   /** Stops the services and keeps their data. It also accepts services that have left the project. */
   stop(services: string[], options?: StopOptions): Promise<void>;
+  /** The services that exist, on a platform where a service can exist without a container. */
+  deployedServices?(): Promise<string[]>;
   /** Waits for the conditions in the service's `depends_on`. Absent on a platform that ignores them. */
   waitForDependencies?(service: string, signal: AbortSignal): Promise<void>;
   down(options: DownOptions): Promise<void>;

@@ -16,6 +16,9 @@ export function requestHandlers({ session, description, send }: RunningWatcher):
     describe: async () => description,
     sync: (services, emit) => session.sync(services, emit),
     flush: (services, emit) => session.flush(services, emit),
+    process: ({ action, services, timeout }, emit) =>
+      session.request(action, services, emit, { timeout, noDeps: true }),
+    setPaused: ({ isPaused, services }) => session.setPaused(isPaused, services).then(() => null),
     beforeRemove: ({ service, id }) => session.beforeRemove(service, id).then(() => null),
     command: (command) => send(command).then(() => null),
   };

@@ -22,7 +22,7 @@ export async function setPaused(
   if (!found) return;
   const { watcher, choice } = found;
   if (!choice) throw notAnswering(watcher);
-  for (const service of named.length > 0 ? named : [undefined]) await watcher.ask('command', { type, service });
+  await watcher.ask('setPaused', { isPaused: type === 'pause', services: named.length > 0 ? named : undefined });
   const subject = named.join(', ') || 'every service';
   if (type === 'pause') {
     const hint = 'resume with  devwatch sync --resume';

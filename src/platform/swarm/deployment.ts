@@ -103,6 +103,10 @@ export class SwarmDeployment implements Deployment {
     return this.#feed.refresh();
   }
 
+  async deployedServices(): Promise<string[]> {
+    return [...(await this.api.services()).keys()];
+  }
+
   isReachable(): Promise<boolean> {
     return listNodes(this.api.manager).then(
       () => true,
@@ -117,7 +121,7 @@ export class SwarmDeployment implements Deployment {
     const built = names.filter((name) => project.services[name]?.build);
     await Promise.all([images.ensure(built, build, signal), this.nodes.reach()]);
     this.#feed.warnOfNodes();
-    const existing = removeOrphans || forceRecreate.length > 0 ? [...(await this.api.services()).keys()] : [];
+    const existing = removeOrphans || forceRecreate.length > 0 ? await this.deployedServices() : [];
     const orphans = existing.filter((name) => !(name in project.services || name in project.disabledServices));
     if (removeOrphans && orphans.length > 0) await this.down({ volumes: false, services: orphans });
     await this.#inTurn(names, () => this.#deploy(project, names, wait ?? false, signal));
