@@ -15,7 +15,7 @@ import { offerContext, offerText } from './offer.ts';
 import { findPlugin } from './plugins.ts';
 import { ulimitsOf } from './settings.ts';
 
-/** Builds through the engine's API, and serves the context from this process. Where it cannot, buildx does. */
+/** Builds through the engine's API, and serves the context from this process. Without `/session`, it runs buildx. */
 export function apiBackend({ raw, info }: Engine): Backend {
   const env = info.cliEnvironment;
   return async (job, onStatus, signal) => {
@@ -51,9 +51,9 @@ function queryOf(job: BuildJob): Record<string, unknown> {
 
 function sourcesOf(job: BuildJob, env: NodeJS.ProcessEnv): BuildSources {
   const { context, dockerfile, dockerfile_inline, target } = job;
-  const recipe = (): OfferedFile[] => [
+  const dockerfileFolder = (): OfferedFile[] => [
     offerText('Dockerfile', dockerfile ? fs.readFileSync(dockerfile) : Buffer.from(dockerfile_inline ?? '')),
-    // The ignore file is applied here. Finding this one, BuildKit does not ask for the context's.
+    // devwatch applies .dockerignore itself. This empty one keeps BuildKit from asking for the context's.
     offerText('Dockerfile.dockerignore', Buffer.from('#\n')),
   ];
   return {
@@ -62,7 +62,7 @@ function sourcesOf(job: BuildJob, env: NodeJS.ProcessEnv): BuildSources {
       .digest('hex'),
     async files(folder, paths) {
       if (!path.isAbsolute(context)) return [];
-      if (folder !== 'context') return recipe();
+      if (folder !== 'context') return dockerfileFolder();
       const { ignored } = readDockerignore({ context, dockerfile, dockerfile_inline }, job.projectDir);
       return offerContext(context, ignored, paths, job.lastBuilt);
     },

@@ -10,5 +10,5 @@ export interface BuildJob extends BuildSettings {
   lastBuilt?: number;
 }
 
-/** One way to a builder. It resolves once the engine has the image under the job's tags. */
+/** Runs a build through the engine's API, buildx or Podman. It resolves once the engine has the image under the job's tags. */
 export type Backend = (job: BuildJob, onStatus: (status: BuildStatus) => void, signal: AbortSignal) => Promise<void>;

@@ -9,7 +9,7 @@ import { proxyVariables } from './docker-config.ts';
 import { buildFailure } from './failure.ts';
 import { localInputsDigest } from './fingerprint.ts';
 import { assertInputsExist } from './inputs.ts';
-import { jobOf, twinsOf } from './job.ts';
+import { jobOf, servicesWithSameBuild } from './job.ts';
 import { baseServicesOf, imageNameOf, serviceNamed } from './settings.ts';
 import { Steps } from './steps.ts';
 
@@ -24,7 +24,7 @@ interface Running {
 export class Builder {
   readonly #running = new Map<string | symbol, Running>();
 
-  /** `onReplaced` hears of each image whose name a build may have given to another. */
+  /** `onReplaced` is called with the id of the previous image, which a build may have left without a name. */
   constructor(
     private readonly engine: Engine,
     private readonly project: Project,
@@ -58,7 +58,7 @@ export class Builder {
     const name = imageNameOf(project, service);
     const [previous, inputs] = await Promise.all([
       engine.images.inspect(name),
-      twinsOf(project, service).length > 1 ? localInputsDigest(project, service) : undefined,
+      servicesWithSameBuild(project, service).length > 1 ? localInputsDigest(project, service) : undefined,
     ]);
     const job = jobOf(project, service, proxyVariables(engine.info.cliEnvironment, engine.info.address), previous);
     // A build that began before the latest edit would give a stale image, so sharing one takes equal inputs.
@@ -76,7 +76,7 @@ export class Builder {
     }
   }
 
-  /** The last service to lose interest cancels the build, and waits until it has ended. */
+  /** Waits for a shared build. It is cancelled only when every waiting service has aborted. */
   #await(key: string | symbol, running: Running, service: string, signal: AbortSignal | undefined): Promise<string> {
     return new Promise((resolve, reject) => {
       const leave = (): void => {
@@ -107,7 +107,7 @@ export class Builder {
         return image.Id;
       } catch (error) {
         if (cancel.signal.aborted || isLostEngine(error)) throw error;
-        // buildx has many words for a lost engine, and a build that it cut short is worth trying again.
+        // buildx reports a lost engine in many ways. The ping throws the error on which the watcher waits and retries.
         await engine.ping();
         throw buildFailure(project, service, error, steps.failed);
       } finally {

@@ -15,7 +15,7 @@ interface RawStatus {
   logs?: { vertex: string; stream: number; data?: string }[];
 }
 
-/** How long a cancelled buildx may take to tell the builder. */
+/** How long buildx gets to cancel the build on the builder before it is killed. */
 const cancelGraceMs = 2000;
 
 const secretVariable = (index: number): string => `DEVWATCH_BUILD_SECRET_${index}`;
@@ -69,7 +69,7 @@ export function buildxBackend(program: string, cliEnvironment: NodeJS.ProcessEnv
     for (const [index, secret] of job.secrets.entries())
       if ('value' in secret) env[secretVariable(index)] = secret.value;
     if (!onEngine) return run(program, env, job, onStatus, signal);
-    // With no builders on record, buildx takes the engine's, whatever the context is called.
+    // With an empty configuration folder, buildx uses the engine's own builder, whatever the Docker context is called.
     const store = await fs.mkdtemp(path.join(os.tmpdir(), 'devwatch-buildx-'));
     try {
       await run(program, { ...env, BUILDX_CONFIG: store, BUILDX_BUILDER: undefined }, job, onStatus, signal);
@@ -116,7 +116,7 @@ async function run(
   }
 }
 
-/** Tells progress from other text. Older versions of buildx spread each status over several lines. */
+/** Separates buildx's JSON progress from its other output. Older versions of buildx spread each status over several lines. */
 function lineReader(onStatus: (status: BuildStatus) => void, onText: (line: string) => void): (line: string) => void {
   let json = '';
   return (line) => {

@@ -8,7 +8,7 @@ import { hasChosenBuilder } from './buildx-setup.ts';
 import { findPlugin } from './plugins.ts';
 
 /** The attributes that the engine's build call has no parameter for. */
-const beyondApi: Record<string, (job: BuildJob) => unknown> = {
+const needsBuildx: Record<string, (job: BuildJob) => unknown> = {
   additional_contexts: (job) => Object.keys(job.additional_contexts ?? {}).length,
   cache_from: (job) => job.cache_from?.some((entry) => entry.includes('=')),
   cache_to: (job) => job.cache_to?.length,
@@ -25,7 +25,7 @@ export async function chooseBackend(engine: Engine, job: BuildJob, bases: string
   if (engine.info.builder === 'podman') return (await import('./podman.ts')).podmanBackend(engine, emit);
   const env = engine.info.cliEnvironment;
   const chosen = hasChosenBuilder(env);
-  const needs = Object.keys(beyondApi).filter((attribute) => beyondApi[attribute]?.(job));
+  const needs = Object.keys(needsBuildx).filter((attribute) => needsBuildx[attribute]?.(job));
   // For a private repository, buildx lends the builder the user's ssh agent.
   const buildx = chosen || needs.length > 0 || !path.isAbsolute(job.context) ? findPlugin('buildx', env) : undefined;
   if (!buildx && needs.length > 0) {
@@ -33,15 +33,15 @@ export async function chooseBackend(engine: Engine, job: BuildJob, bases: string
       hint: dockerHints().getBuildx,
     });
   }
-  const ownBuilder = (reason: string): void =>
+  const noteBuiltOnEngine = (reason: string): void =>
     emit({
       type: 'notice',
       level: 'info',
       message: `${job.tags[0]} is built on the engine and not on your builder: ${reason}`,
     });
-  if (chosen && !buildx) ownBuilder('the buildx plugin is not installed');
+  if (chosen && !buildx) noteBuiltOnEngine('the buildx plugin is not installed');
   if (!buildx) return (await import('./api.ts')).apiBackend(engine);
   const onEngine = chosen && bases.length > 0;
-  if (onEngine) ownBuilder(`it reads the image of ${bases.join(' and ')}, which only the engine has`);
+  if (onEngine) noteBuiltOnEngine(`it reads the image of ${bases.join(' and ')}, which only the engine has`);
   return (await import('./buildx.ts')).buildxBackend(buildx, env, onEngine);
 }

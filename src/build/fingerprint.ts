@@ -10,7 +10,7 @@ import { baseServicesOf, buildSettingsOf, serviceNamed } from './settings.ts';
 
 const entriesPerTurn = 2000;
 
-/** The stat of a regular file that a watcher has already. Looking again would be a fifth of a large project's start. */
+/** Gives a regular file's stats from the watcher's scan, which saves a fifth of a large project's start time. */
 export type KnownFile = (file: string) => Pick<fs.Stats, 'mode' | 'size' | 'mtimeMs' | 'ctimeMs'> | undefined;
 
 /**
@@ -22,7 +22,7 @@ export async function buildFingerprint(
   service: string,
   known?: KnownFile,
 ): Promise<string | undefined> {
-  return isKnowable(project, service) ? localInputsDigest(project, service, known) : undefined;
+  return canFingerprint(project, service) ? localInputsDigest(project, service, known) : undefined;
 }
 
 /** Covers a build's settings, its Dockerfile, and the stat of each local file that it can read. */
@@ -36,19 +36,19 @@ export async function localInputsDigest(
     await addInputs(hash, project, service, known);
     return hash.digest('hex');
   } catch {
-    // The build itself says what is wrong.
+    // The build will report the unreadable input.
     return undefined;
   }
 }
 
-function isKnowable(project: Project, name: string): boolean {
+function canFingerprint(project: Project, name: string): boolean {
   const service = serviceNamed(project, name);
   const { build } = service;
   if (!build || build.no_cache || build.no_cache_filter?.length || build.pull) return false;
   const contexts = [build.context, ...Object.values(build.additional_contexts ?? {})];
   return (
     contexts.every((context) => path.isAbsolute(context) || /^(service|docker-image):/.test(context)) &&
-    baseServicesOf(service).every((base) => isKnowable(project, base))
+    baseServicesOf(service).every((base) => canFingerprint(project, base))
   );
 }
 

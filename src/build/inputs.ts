@@ -13,7 +13,7 @@ export function dockerfileOf(project: Project, service: string): string | undefi
   return file && lower && !fs.existsSync(file) && fs.existsSync(lower) ? lower : file;
 }
 
-/** Finds a missing context, Dockerfile or secret before BuildKit does, whose words for them are obscure. */
+/** Reports a missing context, Dockerfile or secret before the build, because BuildKit's own errors are obscure. */
 export function assertInputsExist(project: Project, service: string): void {
   const { build } = serviceNamed(project, service);
   const check = (attribute: string, file: string | undefined): void => {

@@ -7,7 +7,7 @@ import { dockerfileOf } from './inputs.ts';
 import { buildSettingsOf, imageNameOf, serviceInContext, serviceNamed } from './settings.ts';
 
 /** The services with the same build as this one, itself included, by name. */
-export function twinsOf(project: Project, service: string): string[] {
+export function servicesWithSameBuild(project: Project, service: string): string[] {
   const { build, platform } = serviceNamed(project, service);
   return Object.entries({ ...project.services, ...project.disabledServices })
     .filter(([, other]) => other.platform === platform && isDeepStrictEqual(other.build, build))
@@ -22,7 +22,11 @@ export function jobOf(project: Project, service: string, proxies: Mapping, previ
     const base = serviceInContext(context);
     return [name, base ? `docker-image://${imageNameOf(project, base)}` : context];
   });
-  const labels = imageLabels(project.name, twinsOf(project, service)[0] ?? service, previous?.Config?.Labels);
+  const labels = imageLabels(
+    project.name,
+    servicesWithSameBuild(project, service)[0] ?? service,
+    previous?.Config?.Labels,
+  );
   return {
     ...settings,
     dockerfile: dockerfileOf(project, service) ?? settings.dockerfile,

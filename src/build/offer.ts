@@ -32,13 +32,13 @@ export function offerText(path: string, bytes: Buffer): OfferedFile {
   return { path, kind: 'file', mode: 0o644, size: bytes.length, mtimeMs, content: () => [bytes] };
 }
 
-/** Undefined where only the whole context is sure to cover the paths. */
+/** The entries that match `paths`, or undefined if the whole context must be sent to be safe. */
 async function entriesCovering(
   root: string,
   ignored: PatternList,
   paths: string[],
 ): Promise<ContextEntry[] | undefined> {
-  // A source is not quite a pattern: these characters mean something else in one.
+  // These characters mean one thing in a COPY source and another in an ignore pattern.
   if (paths.length === 0 || paths.some((path) => /^[!\s]|[\\[\]]|\.\.|\s$/.test(path))) return undefined;
   const patterns = paths.map((path) => parsePattern(path, undefined));
   if (patterns.some(({ glob }) => glob === '.' || glob.includes('**'))) return undefined;
@@ -51,7 +51,7 @@ async function entriesCovering(
     : entries;
 }
 
-/** Undefined for a link that has just gone. */
+/** Describes a context entry to BuildKit. Undefined for a link that was removed after it was listed. */
 export function offerOf(
   root: string,
   { path, stats }: ContextEntry,
@@ -73,7 +73,7 @@ function* chunksOf(file: string, size: number): Generator<Uint8Array> {
   const descriptor = unlessGone(() => fs.openSync(file, 'r'));
   if (descriptor === undefined) return;
   try {
-    // Stopping at the listed size keeps a growing log from being chased.
+    // Reading stops at the listed size, because a log file may keep growing.
     for (let left = size; left > 0; ) {
       const chunk = Buffer.allocUnsafe(Math.min(left, chunkBytes));
       const count = fs.readSync(descriptor, chunk);

@@ -11,7 +11,7 @@ import { credentialsFor, registryOf } from './credentials.ts';
 import { offerContext } from './offer.ts';
 import { ulimitsOf } from './settings.ts';
 
-const recipeName = '.devwatch.Dockerfile';
+const dockerfileName = '.devwatch.Dockerfile';
 /** Podman prefers this file to `.dockerignore`, which has been applied already. */
 const ignoreName = '.containerignore';
 /** Podman moves a secret out of the context before it builds. */
@@ -19,7 +19,7 @@ const secretName = (index: number): string => `podman-build-secret-${index}`;
 const imageScheme = 'docker-image://';
 
 /** The attributes that Podman's build call cannot honour. */
-const beyondPodman: Record<string, (job: BuildJob) => unknown> = {
+const unsupportedOnPodman: Record<string, (job: BuildJob) => unknown> = {
   additional_contexts: (job) => Object.values(job.additional_contexts ?? {}).some((to) => !to.startsWith(imageScheme)),
   dockerfile_inline: (job) => job.dockerfile_inline !== undefined && !path.isAbsolute(job.context),
   entitlements: (job) => job.entitlements?.some((name) => name !== 'network.host'),
@@ -29,35 +29,35 @@ const beyondPodman: Record<string, (job: BuildJob) => unknown> = {
 
 const buildKitOnly = ['cache_from', 'cache_to', 'provenance', 'sbom'] as const;
 /** Each notice is given once, however often the image is rebuilt. */
-const told = new Set<string>();
+const reported = new Set<string>();
 
 /** Sends the whole context as a tar to an engine that has no BuildKit. */
 export function podmanBackend({ raw, info, images }: Engine, emit: Emit): Backend {
   return async (job, onStatus, signal) => {
-    const beyond = Object.keys(beyondPodman).find((attribute) => beyondPodman[attribute]?.(job));
-    if (beyond) {
-      throw new Failure(`build.${beyond} cannot be given to Podman through its socket`, {
+    const unsupported = Object.keys(unsupportedOnPodman).find((attribute) => unsupportedOnPodman[attribute]?.(job));
+    if (unsupported) {
+      throw new Failure(`build.${unsupported} cannot be given to Podman through its socket`, {
         hint: 'build the image with  podman build , and give the service  image:  in place of  build:',
       });
     }
     const unused = buildKitOnly.filter((attribute) => job[attribute]?.length && job[attribute] !== 'false').join(', ');
-    if (unused && !told.has(unused)) {
-      told.add(unused);
+    if (unused && !reported.has(unused)) {
+      reported.add(unused);
       emit({
         type: 'notice',
         level: 'info',
         message: `Podman has no BuildKit, so these have no effect on a build: ${unused}`,
       });
     }
-    const recipe = path.isAbsolute(job.context) ? recipeOf(job) : undefined;
-    const logins = await loginsFor(info.cliEnvironment, `${recipe ?? ''} ${Object.values(job.args).join(' ')}`);
-    const context = recipe && tarOf(await entriesOf(job, recipe));
+    const instructions = path.isAbsolute(job.context) ? readDockerfile(job) : undefined;
+    const logins = await loginsFor(info.cliEnvironment, `${instructions ?? ''} ${Object.values(job.args).join(' ')}`);
+    const context = instructions && tarOf(await entriesOf(job, instructions));
     const id = await buildOnPodman(raw, { query: queryOf(job), context, logins }, onStatus, signal);
     for (const tag of job.tags) await images.tag(id, tag);
   };
 }
 
-function recipeOf({ dockerfile, dockerfile_inline }: BuildJob): Buffer {
+function readDockerfile({ dockerfile, dockerfile_inline }: BuildJob): Buffer {
   return dockerfile ? fs.readFileSync(dockerfile) : Buffer.from(dockerfile_inline ?? '');
 }
 
@@ -78,7 +78,7 @@ function queryOf(job: BuildJob): Record<string, unknown> {
   ]);
   return {
     ...(path.isAbsolute(job.context)
-      ? { dockerfile: recipeName }
+      ? { dockerfile: dockerfileName }
       : { remote: job.context, dockerfile: job.dockerfile }),
     labels: list(
       Object.entries(job.labels)
@@ -94,14 +94,14 @@ function queryOf(job: BuildJob): Record<string, unknown> {
     ulimits: list(ulimitsOf(job.ulimits).map(({ Name, Soft, Hard }) => `${Name}=${Soft}:${Hard}`)),
     secrets: list(job.secrets.map(({ id }, index) => `id=${id},src=${secretName(index)}`)),
     additionalbuildcontexts: contexts.length > 0 ? Object.fromEntries(contexts) : undefined,
-    // It cannot leave out the cache for some stages only.
+    // Podman cannot skip the cache for single stages.
     nocache: job.no_cache || Boolean(job.no_cache_filter?.length),
     pull: job.pull || undefined,
     forcerm: true,
   };
 }
 
-async function entriesOf(job: BuildJob, recipe: Buffer): Promise<EntryToPack[]> {
+async function entriesOf(job: BuildJob, instructions: Buffer): Promise<EntryToPack[]> {
   const { context, dockerfile, dockerfile_inline } = job;
   const { ignored } = readDockerignore({ context, dockerfile, dockerfile_inline }, job.projectDir);
   const offered = await offerContext(context, ignored, [], undefined);
@@ -109,10 +109,10 @@ async function entriesOf(job: BuildJob, recipe: Buffer): Promise<EntryToPack[]> 
     ? fs.readFileSync(path.join(context, ignoreName), 'utf8')
     : '';
   const added = [
-    [recipeName, recipe] as const,
+    [dockerfileName, instructions] as const,
     [
       ignoreName,
-      Buffer.from([usersIgnores, recipeName, ignoreName, `${secretName(0).slice(0, -1)}*`, ''].join('\n')),
+      Buffer.from([usersIgnores, dockerfileName, ignoreName, `${secretName(0).slice(0, -1)}*`, ''].join('\n')),
     ] as const,
     ...job.secrets.map(
       (secret, index) =>

@@ -22,13 +22,13 @@ export class Steps {
 
   constructor(private readonly emit: (event: StepEvent) => void) {}
 
-  /** The first step that failed on its own account. */
+  /** The first step that failed, not counting steps that were cancelled because of it. */
   get failed(): { name: string; lastLines: string[] } | undefined {
     return [...this.#steps.values()].find(({ state }) => state === 'failed');
   }
 
   read({ steps, logs }: BuildStatus): void {
-    // A step ends once when its cache key is known, and may then start again. Only its latest news counts.
+    // A step ends once when its cache key is known, and may then start again. Only its latest status counts.
     const latest = [...new Map(steps.map((step) => [step.id, step])).values()];
     const ends = latest.filter(({ completed }) => completed !== undefined);
     for (const step of latest) if (!ends.includes(step)) this.#update(step);
@@ -36,7 +36,7 @@ export class Steps {
     for (const step of ends) this.#update(step);
   }
 
-  /** Gives out the lines that never got their newline. */
+  /** Emits the last lines that have no newline. */
   flush(): void {
     for (const id of this.#steps.keys()) this.#endLines(id);
   }

@@ -21,10 +21,10 @@ export interface ConnectOptions {
   system?: System;
 }
 
-/** A network can lose a connection without a word. A local socket closes, unless the engine itself hangs. */
+/** How often the engine is pinged. A network connection can die silently, but a local socket only if the engine hangs. */
 const heartbeatMs = { remote: 5000, local: 30_000 };
 
-interface Greeting {
+interface EngineIdentity {
   id: string;
   version: string;
   apiVersion: string;
@@ -37,16 +37,16 @@ export async function connect({ env, context, system = thisSystem }: ConnectOpti
   const attempts: FailedAttempt[] = [];
   for (const candidate of candidatesOf({ env, system, uid: process.getuid?.(), read }, context)) {
     let transport: Transport | undefined;
-    let greeting: Greeting;
+    let identity: EngineIdentity;
     try {
       transport = new Transport(candidate.endpoint, await dialerOf(candidate.endpoint, env, system));
-      greeting = await greet(transport);
+      identity = await identify(transport);
     } catch (error) {
       transport?.close();
       attempts.push({ candidate, error });
       continue;
     }
-    return engineOf(transport, candidate, greeting, system);
+    return engineOf(transport, candidate, identity, system);
   }
   throw noEngine(attempts, system);
 }
@@ -60,14 +60,14 @@ function read(file: string): string | undefined {
   }
 }
 
-/** One round trip: `/info` needs no version in its path, and every reply names the engine's newest in a header. */
-async function greet(transport: Transport): Promise<Greeting> {
+/** This takes one round trip: `/info` needs no API version in its path, and a reply header names the engine's newest. */
+async function identify(transport: Transport): Promise<EngineIdentity> {
   const reply = await transport.request({ method: 'GET', path: '/info', patienceSeconds: 30 });
   const apiVersion = reply.headers['api-version'];
-  if (typeof apiVersion !== 'string') throw new Error('what answers is not a Docker engine');
+  if (typeof apiVersion !== 'string') throw new Error('the server at this address is not a Docker engine');
   const info = await jsonOf<{ ID?: string; ServerVersion?: string; Name?: string; DockerRootDir?: string }>(reply);
   const hasLibpod = 'libpod-api-version' in reply.headers;
-  // Podman makes up a new id for each call. Its host and its storage are what stays.
+  // Podman invents a new id for each call, so its host name and storage folder identify it instead.
   const id = hasLibpod ? `podman:${info?.Name}:${info?.DockerRootDir}` : (info?.ID ?? '');
   return { id, version: info?.ServerVersion ?? '', apiVersion, hasLibpod };
 }
@@ -75,16 +75,16 @@ async function greet(transport: Transport): Promise<Greeting> {
 async function engineOf(
   transport: Transport,
   { endpoint, cliEnvironment }: EngineCandidate,
-  greeting: Greeting,
+  identity: EngineIdentity,
   system: System,
 ): Promise<Engine> {
   const { address } = endpoint;
-  const apiVersion = negotiate(greeting.apiVersion, address);
+  const apiVersion = negotiate(identity.apiVersion, address);
   transport.apiVersion = apiVersion;
   const client = clientOf(transport);
   const ping = (): Promise<void> => transport.ping();
   const remote = endpoint.kind !== 'socket';
-  const { id, version, hasLibpod } = greeting;
+  const { id, version, hasLibpod } = identity;
   const plain = containersOf(client, transport, {
     ping,
     heartbeatMs: heartbeatMs[remote ? 'remote' : 'local'],

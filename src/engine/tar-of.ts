@@ -15,7 +15,7 @@ export function tarOf(
   const fill = async (): Promise<void> => {
     for await (const { header, body } of entries) {
       const linkname = header.type === 'link' ? nameOf(header.linkname ?? '') : header.linkname;
-      // The long names of the first archive would override the new ones.
+      // PAX headers copied from another archive would override the new names.
       const renamed = { ...header, name: nameOf(header.name), linkname, pax: undefined };
       await new Promise<void>((resolve, reject) => {
         const sink = pack.entry(renamed, (error) => (error ? reject(error) : resolve())).on('error', reject);

@@ -16,7 +16,7 @@ export interface BuildSources {
 
 export interface BuildSession {
   id: string;
-  /** The first error of the sources, which says more than BuildKit's echo of it. */
+  /** The first error that `BuildSources` threw. It has more detail than the error that BuildKit then reports. */
   fault?: unknown;
   close(): void;
 }

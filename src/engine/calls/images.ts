@@ -51,7 +51,7 @@ export function imagesOf(client: Client, raw: RawCalls): ImageCalls {
   };
 }
 
-/** Never without a tag, for then the engine pulls all of them. A digest counts as the tag. */
+/** The tag defaults to `latest`, because without one the engine pulls every tag. A digest takes the tag's place. */
 function splitReference(name: string): { repository: string; tag: string } {
   const [, repository = name, tag = 'latest', digest] = /^(.+?)(?::([^:/@]+))?(?:@(.+))?$/.exec(name) ?? [];
   return { repository, tag: digest ?? tag };
@@ -65,9 +65,9 @@ async function pull(client: Client, name: string, { platform, auth, signal, onPr
 
   const layers = new Map<string | undefined, { current: number; total: number }>();
   for await (const { id, status, error, errorDetail, progressDetail } of jsonLines<PullMessage>(body)) {
-    // The status line has long said 200 when a layer fails.
-    const complaint = errorDetail?.message ?? error;
-    if (complaint) throw new EngineError(complaint, 500);
+    // The status 200 was sent before the download began, so a failure arrives as a message.
+    const failure = errorDetail?.message ?? error;
+    if (failure) throw new EngineError(failure, 500);
     const total = status === 'Downloading' ? progressDetail?.total : layers.get(id)?.total;
     if (!total || status?.startsWith('Retrying')) continue;
     layers.set(id, { current: status === 'Downloading' ? (progressDetail?.current ?? 0) : total, total });

@@ -1,7 +1,7 @@
 import { EngineError, type LogLine } from '../engine.ts';
 import { channels, FrameReader, type Piece } from './frames.ts';
 
-/** What a line has beyond this is dropped, so that a process that never prints a newline cannot fill our memory. */
+/** A longer line is cut, so that a process that never prints a newline cannot fill our memory. */
 export const longestLineBytes = 64 * 1024;
 /** `2026-01-02T03:04:05.000000006Z` and a space. */
 const stampBytes = 31;

@@ -2,8 +2,8 @@ import type { NetworkCalls, NetworkSpec, VolumeCalls, VolumeSpec } from '../engi
 import { unlessMissing } from '../faults.ts';
 import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 
-/** For a call whose reply says nothing, and is not JSON on every engine. */
-async function unread(call: Promise<unknown>): Promise<void> {
+/** Discards a reply that carries no information, and that some engines do not send as JSON. */
+async function discardReply(call: Promise<unknown>): Promise<void> {
   (await replyOf(call)).body.resume();
 }
 
@@ -20,13 +20,13 @@ export function networksOf(client: Client): NetworkCalls {
       return (await client().createNetwork(split as unknown as NetworkSpec)).id;
     },
     async connect(network, container, settings) {
-      await unread(
+      await discardReply(
         client({ streamed: true }).getNetwork(network).connect({ Container: container, EndpointConfig: settings }),
       );
     },
     async disconnect(network, container) {
       await unlessMissing(
-        unread(client({ streamed: true }).getNetwork(network).disconnect({ Container: container, Force: true })),
+        discardReply(client({ streamed: true }).getNetwork(network).disconnect({ Container: container, Force: true })),
       );
     },
     async remove(name) {

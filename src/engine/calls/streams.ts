@@ -45,7 +45,7 @@ export function inputOf(socket: Duplex | undefined, encoding = plainInput): Writ
 
 export function outputOf(socket: Duplex, tty: boolean): Output {
   const full = new Set<Readable>();
-  const outlet = (): Readable => {
+  const newStream = (): Readable => {
     const drained = (): void => {
       full.delete(stream);
       if (full.size === 0) socket.resume();
@@ -53,7 +53,7 @@ export function outputOf(socket: Duplex, tty: boolean): Output {
     const stream: Readable = new Readable({ read: drained }).on('close', drained);
     return stream;
   };
-  const [stdout, stderr] = [outlet(), outlet()];
+  const [stdout, stderr] = [newStream(), newStream()];
   const pass = (stream: Readable, bytes: Buffer): void => {
     if (stream.destroyed || stream.push(bytes)) return;
     full.add(stream);
@@ -61,16 +61,16 @@ export function outputOf(socket: Duplex, tty: boolean): Output {
   };
 
   const frames = new FrameReader();
-  let hasMoved = false;
+  let hasReceived = false;
   socket.on('data', (chunk: Buffer) => {
-    hasMoved = true;
+    hasReceived = true;
     if (tty) return pass(stdout, chunk);
     for (const { channel, bytes } of frames.read(chunk)) pass(channel === channels.stdout ? stdout : stderr, bytes);
   });
   let end = (): void => {};
   const ended = new Promise<boolean>((resolve) => {
     end = () => resolve(true);
-    // The system reports a process that ends with input unread as an error, so only the engine can judge that case.
+    // A process that exits with unread input causes a socket error. That is not a cut, and its exit code is still valid.
     socket.on('end', end).on('error', (error) => resolve('syscall' in error));
     socket.on('close', () => resolve(false));
   }).finally(() => {
@@ -79,8 +79,8 @@ export function outputOf(socket: Duplex, tty: boolean): Output {
     stderr.push(null);
   });
   const wasSilent = (): boolean => {
-    const isSilent = !hasMoved && full.size === 0;
-    hasMoved = false;
+    const isSilent = !hasReceived && full.size === 0;
+    hasReceived = false;
     return isSilent;
   };
   return { stdout, stderr, ended, wasSilent, end };

@@ -6,17 +6,18 @@ export class Deadline {
   readonly #timer: NodeJS.Timeout;
   #silentSeconds = 0;
 
-  /** `excused` tells whether the last second's silence was somebody else's doing. */
-  constructor(seconds: number, expire: () => void, excused: () => boolean) {
+  /** `isExcused` is asked every second, and restarts the count, for example while our own reader is behind. */
+  constructor(seconds: number, expire: () => void, isExcused: () => boolean) {
     this.#timer = setInterval(() => {
-      this.#silentSeconds = excused() ? 0 : this.#silentSeconds + 1;
+      this.#silentSeconds = isExcused() ? 0 : this.#silentSeconds + 1;
       if (this.#silentSeconds < seconds) return;
       this.cancel();
       expire();
     }, 1000);
   }
 
-  moved(): void {
+  /** Restarts the count. */
+  noteActivity(): void {
     this.#silentSeconds = 0;
   }
 

@@ -12,7 +12,7 @@ export interface Dialer {
   reset?(): void;
 }
 
-/** Probes keep a router from forgetting a silent stream, and show when it has. */
+/** TCP keep-alive probes stop a router from dropping an idle connection, and detect when it has. */
 const probeAfterMs = 10_000;
 
 export async function dialerOf(endpoint: Endpoint, env: NodeJS.ProcessEnv, system: System): Promise<Dialer> {

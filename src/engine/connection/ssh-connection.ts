@@ -2,11 +2,11 @@ import { Duplex } from 'node:stream';
 import { codeOf } from '../../events/failure.ts';
 import type { ChildProcessWithoutNullStreams } from '../../host/processes.ts';
 
-/** Gives nothing where the connection was destroyed meanwhile. */
+/** Starts ssh. Gives undefined if the connection was destroyed before it could start. */
 type Launch = () => Promise<ChildProcessWithoutNullStreams | undefined>;
 
 /** A jump host's process may keep the error output open long after ssh has ended. */
-const lastWordsMs = 200;
+const stderrWaitMs = 200;
 
 /**
  * An `ssh` process as a socket, with the few methods of one that Node's HTTP agent calls. It emits `answered` with the
@@ -31,9 +31,9 @@ export class SshConnection extends Duplex {
 
   #attach(child: ChildProcessWithoutNullStreams): void {
     this.#child = child;
-    let said = '';
+    let stderr = '';
     child.stderr.setEncoding('utf8').on('data', (text: string) => {
-      said = (said + text).slice(-2000);
+      stderr = (stderr + text).slice(-2000);
     });
     child.stdout.on('data', (chunk: Buffer) => {
       if (!this.#answered) this.emit('answered');
@@ -41,14 +41,14 @@ export class SshConnection extends Duplex {
       if (!this.push(chunk)) child.stdout.pause();
     });
     child.stdout.on('end', () => this.#answered && this.push(null));
-    // A write fails only when ssh has ended, and its own words say more.
+    // A write fails only when ssh has exited, and its error output explains that better.
     child.stdin.on('error', () => {});
     child.on('error', (error) => this.destroy(codeOf(error) === 'ENOENT' ? new Error('ssh is not installed') : error));
     const ended = (): void => {
-      const reason = said.trim().split(/\r?\n/).slice(-2).join(' ');
+      const reason = stderr.trim().split(/\r?\n/).slice(-2).join(' ');
       if (!this.#answered) this.destroy(new Error(reason || `ssh ended with code ${child.exitCode}`));
     };
-    child.on('close', ended).on('exit', () => setTimeout(ended, lastWordsMs).unref());
+    child.on('close', ended).on('exit', () => setTimeout(ended, stderrWaitMs).unref());
   }
 
   override _read(): void {

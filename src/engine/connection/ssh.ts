@@ -11,7 +11,7 @@ import { SshConnection } from './ssh-connection.ts';
 
 /** A Unix socket's path holds 104 bytes on macOS, and ssh adds 17 to ours while it sets the socket up. */
 const longestTemporaryFolder = 60;
-/** sshd allows ten by default, and answers one more by making ssh log in anew. The margin is for killed ones. */
+/** sshd allows ten sessions on one login by default. Two are left for killed sessions that it still counts. */
 const sessionsPerLogin = 8;
 
 /** The arguments that make `ssh` a pipe to the engine. Everything else comes from the user's own configuration. */
@@ -39,7 +39,7 @@ export function sshArguments(target: SshTarget, controlPath: string | undefined)
 }
 
 interface Login {
-  /** Absent where the user's own configuration decides. */
+  /** Absent if the user's own ssh configuration decides whether the login is shared. */
   controlPath?: string;
   sessions: number;
 }
@@ -50,10 +50,10 @@ export class SshDialer {
   readonly #env: NodeJS.ProcessEnv;
   readonly #canShare: boolean;
   #logins: Login[] = [];
-  /** Those that hold a session, which a closed one does until the far side has ended too. */
+  /** The connections that hold an sshd session. A closed one does so until the remote command has exited too. */
   readonly #connections = new Set<SshConnection>();
   #folder: string | undefined;
-  /** The connection that is logging in. The others wait for it, since sshd turns away a crowd. */
+  /** The connection that is logging in. The others wait for it, because sshd refuses many logins at once. */
   #leader: { connection: Duplex; controlPath: string } | undefined;
 
   constructor(target: SshTarget, env: NodeJS.ProcessEnv, system: System) {

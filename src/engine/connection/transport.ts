@@ -28,8 +28,8 @@ export class Transport implements RawCalls {
   readonly #dialer: Dialer;
   readonly #pool = new http.Agent({ keepAlive: true, maxFreeSockets: 4 });
   readonly #open = new Set<Duplex>();
-  /** Counts the signs of life on all connections together. */
-  #signs = 0;
+  /** Counts the chunks sent and received on all connections together. */
+  #activity = 0;
 
   constructor(endpoint: Endpoint, dialer: Dialer) {
     this.#endpoint = endpoint;
@@ -53,10 +53,10 @@ export class Transport implements RawCalls {
 
   /** A ping that waits behind a large transfer is not late: the link is dead only when nothing moves on it at all. */
   async ping(): Promise<void> {
-    let seen = this.#signs;
+    let seen = this.#activity;
     const alive = (): boolean => {
       const before = seen;
-      seen = this.#signs;
+      seen = this.#activity;
       return seen !== before;
     };
     const deadline = new Deadline(pingPatienceSeconds, () => this.#drop(silence(pingPatienceSeconds)), alive);
@@ -80,7 +80,7 @@ export class Transport implements RawCalls {
   #dial(): Duplex {
     const socket = this.#dialer.dial();
     this.#open.add(socket);
-    // Whoever uses the connection hears of its errors too. This covers the moments between two users.
+    // An idle pooled connection has no other error listener, and an unhandled error would end the process.
     return socket.on('error', () => {}).once('close', () => this.#open.delete(socket));
   }
 
@@ -89,7 +89,7 @@ export class Transport implements RawCalls {
   }
 
   async #send(call: Call): Promise<Answer> {
-    // A stream cannot be sent twice, so it never risks a stale connection. A lasting call would empty the pool.
+    // A stream cannot be sent twice, so it never risks a stale connection. A long-lived call would drain the pool.
     const pooled = !call.lasting && !isStream(call.body);
     const answer = await this.#exchange(call, pooled).catch((error: unknown) => {
       if (!(error instanceof StaleConnection)) throw error;
@@ -105,7 +105,7 @@ export class Transport implements RawCalls {
   #exchange(call: Call, pooled: boolean): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const { signal, patienceSeconds = usualPatienceSeconds } = call;
-      if (isStream(call.body) && call.body.destroyed) throw call.body.errored ?? givenUp();
+      if (isStream(call.body) && call.body.destroyed) throw call.body.errored ?? uploadAborted();
       if (isStream(call.body) && signal?.aborted) call.body.destroy();
       signal?.throwIfAborted();
       const request = http.request({
@@ -129,14 +129,14 @@ export class Transport implements RawCalls {
       const abort = (): void => fail(signal?.reason);
       const lose = (cause: unknown): void => fail(unreachable(this.#endpoint.address, cause));
       const expire = (): void => {
-        // What silenced this connection has most likely silenced the idle ones.
+        // The idle connections are most likely dead too.
         this.#dropIdle();
         lose(silence(patienceSeconds));
       };
       const deadline = new Deadline(patienceSeconds, expire, () => (body?.readableLength ?? 0) > 0);
-      const moved = (): void => {
-        this.#signs++;
-        deadline.moved();
+      const noteActivity = (): void => {
+        this.#activity++;
+        deadline.noteActivity();
       };
 
       signal?.addEventListener('abort', abort);
@@ -153,16 +153,16 @@ export class Transport implements RawCalls {
       });
       request.on('response', (response) => {
         const status = response.statusCode ?? 0;
-        moved();
+        noteActivity();
         if (call.lasting && status < 400) deadline.cancel();
-        body = relay(response, moved, () => {
+        body = relay(response, noteActivity, () => {
           settle();
           if (!response.complete || !request.writableEnded) request.destroy();
         });
         response.on('end', settle).on('error', lose);
         resolve({ status, headers: response.headers, body });
       });
-      upload(call.body, request, moved).catch(fail);
+      upload(call.body, request, noteActivity).catch(fail);
     });
   }
 
@@ -188,8 +188,8 @@ function silence(seconds: number): Error {
   return new Error(`no answer for ${seconds} s`);
 }
 
-function givenUp(): Error {
-  return new Error('the upload was given up');
+function uploadAborted(): Error {
+  return new Error('the upload was aborted');
 }
 
 /** Not `instanceof`: tar-stream's streams are not Node's. */
@@ -201,28 +201,28 @@ function lengthOf({ body }: Call): Record<string, number> {
   return Buffer.isBuffer(body) ? { 'Content-Length': body.length } : {};
 }
 
-/** The response as a stream whose errors are ours to choose. */
-function relay(response: http.IncomingMessage, moved: () => void, closed: () => void): Readable {
+/** Wraps the response in a stream that can be failed with an `EngineError`. */
+function relay(response: http.IncomingMessage, onActivity: () => void, onClose: () => void): Readable {
   const body = new Readable({ read: () => response.resume() });
   response.on('data', (chunk: Buffer) => {
-    moved();
+    onActivity();
     if (!body.push(chunk)) response.pause();
   });
   response.on('end', () => body.push(null));
   // It may fail before its reader is attached, who then finds the error on the stream.
-  return body.on('error', () => {}).on('close', closed);
+  return body.on('error', () => {}).on('close', onClose);
 }
 
-async function upload(body: Call['body'], request: http.ClientRequest, moved: () => void): Promise<void> {
+async function upload(body: Call['body'], request: http.ClientRequest, onActivity: () => void): Promise<void> {
   if (!body || (!isStream(body) && body.length <= sliceBytes)) return void request.end(body);
   const source = isStream(body) ? body : Readable.from(slicesOf(body));
   request.on('close', () => source.destroy());
   source.pipe(request);
   // The pipe takes a chunk only when the connection has room for it.
-  source.on('data', moved);
+  source.on('data', onActivity);
   await new Promise<void>((resolve, reject) => {
     source.on('end', resolve).on('error', reject);
-    source.on('close', () => (request.destroyed ? resolve() : reject(givenUp())));
+    source.on('close', () => (request.destroyed ? resolve() : reject(uploadAborted())));
   });
 }
 

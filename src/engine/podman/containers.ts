@@ -8,7 +8,7 @@ import {
 } from '../engine.ts';
 import { podmanArchives } from './archives.ts';
 
-/** Where systemd runs the health checks, it has had its turn by then. */
+/** How long systemd gets to run a due health check before devwatch asks for one. */
 const healthCheckSlackMs = 1000;
 const usualHealthIntervalNs = 30e9;
 
@@ -19,7 +19,7 @@ const states: Record<string, string> = {
   stopped: 'exited',
 };
 
-/** Podman's complaints with status 500, and the status that Docker gives for the same. */
+/** Errors that Podman reports with status 500, told apart by their text, and the status that Docker gives them. */
 const statuses: [RegExp, number][] = [
   [/no such container|no container with (name or )?id|already been removed|does not exist in database/i, 404],
   [/container state improper|is not running/i, 409],
@@ -94,7 +94,7 @@ export function podmanContainers(plain: ContainerCalls, raw: RawCalls): Containe
   };
 }
 
-/** Without systemd, Podman runs a check only when asked, and whoever waits for a first verdict would wait for ever. */
+/** Without systemd, Podman runs a check only when asked, and the first result would otherwise never come. */
 function isHealthCheckDue({ State, Config }: ContainerDetails): boolean {
   if (!State.Running || State.Paused || State.Health?.Status !== 'starting') return false;
   const last = Date.parse(State.Health.Log?.at(-1)?.End ?? '');
@@ -115,7 +115,7 @@ async function* withDockersActions(
       .then((details) => Boolean(details?.State.StoppedByUser))
       .catch(() => true);
   for await (const change of changes) {
-    // Its `stop` comes before or after the end, as it happens, and says nothing that the `kill` below does not.
+    // Podman sends `stop` before or after `die`, in no fixed order. The `kill` event below replaces it.
     if (change.action === 'stop') continue;
     // Podman announces a restart before the stop that it begins with.
     if (change.action === 'restart' || (change.action === 'die' && (await wasStopped(change.id)))) {

@@ -1,4 +1,4 @@
-import { twinsOf } from '../../build/job.ts';
+import { servicesWithSameBuild } from '../../build/job.ts';
 import { baseServicesOf, imageNameOf, serviceNamed } from '../../build/settings.ts';
 import type { Project } from '../../compose/model.ts';
 import { inputsOf, stagesBehind } from '../../rules/dockerfile.ts';
@@ -27,7 +27,7 @@ function imagesReadBy(project: Project, service: string): string[] {
 }
 
 function directBasesOf(project: Project, service: string): string[] {
-  const twins = twinsOf(project, service);
+  const twins = servicesWithSameBuild(project, service);
   const others = Object.keys(project.services).filter(
     (other) =>
       project.services[other]?.build && !twins.includes(other) && imageOf(project, other) !== imageOf(project, service),
@@ -51,7 +51,7 @@ export type ImageUse = 'runs' | 'same build' | 'built on';
 
 /** The other services that are affected when this service gets a new image. */
 export function usersOf(project: Project, service: string): Map<string, ImageUse> {
-  const twins = project.services[service]?.build ? twinsOf(project, service) : [];
+  const twins = project.services[service]?.build ? servicesWithSameBuild(project, service) : [];
   const useBy = (other: string): ImageUse | undefined => {
     if (twins.includes(other)) return 'same build';
     if (imageOf(project, other) === imageOf(project, service)) return 'runs';
