@@ -13,6 +13,14 @@ export function hasRecursiveWatches(system: System = thisSystem): boolean {
   return system !== 'linux';
 }
 
+/**
+ * Whether a `change` event for a folder only repeats an event for a file in it, as on Windows. On macOS it means that
+ * the folder's own mode has changed.
+ */
+export function repeatsEventsForFolders(system: System = thisSystem): boolean {
+  return system === 'windows';
+}
+
 export interface WatchLimit {
   cause: string;
   hint: string;

@@ -1,4 +1,6 @@
 import type { BigIntStats, Stats } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf } from '../events/failure.ts';
 import { type System, thisSystem } from './system.ts';
 
 /**
@@ -40,4 +42,20 @@ export function modeInContainer(
 /** The target that a host's symbolic link gets in a container. */
 export function linkTargetInContainer(target: string, system: System = thisSystem): string {
   return system === 'windows' ? target.replaceAll('\\', '/') : target;
+}
+
+/** These are short, because a file that stays locked delays every scan that meets it. */
+const lockedPausesMs = [10, 30, 60];
+
+/** Repeats a read for a moment while the file is locked. Some Windows editors lock a file while they save it. */
+export async function retryWhileLocked<Result>(read: () => Promise<Result>): Promise<Result> {
+  for (const pauseMs of lockedPausesMs) {
+    try {
+      return await read();
+    } catch (error) {
+      if (codeOf(error) !== 'EBUSY') throw error;
+      await sleep(pauseMs);
+    }
+  }
+  return read();
 }

@@ -65,6 +65,14 @@ export function samePath(a: string, b: string, system: System = thisSystem): boo
   return system === 'windows' ? first.toLowerCase() === second.toLowerCase() : first === second;
 }
 
+/**
+ * Turns `c:\shop` into `C:\shop`. VS Code gives its tasks a lower-case drive letter, which would otherwise change the
+ * paths in a project's configuration, and with them the hash that decides whether a container is recreated.
+ */
+export function withUpperCaseDrive(file: string): string {
+  return file.replace(/^[a-z]:\\/, (drive) => drive.toUpperCase());
+}
+
 function resolveLinks(file: string, links: number): string {
   const real = attempt(() => fs.realpathSync.native(file));
   if (real !== undefined || path.dirname(file) === file) return real ?? file;

@@ -1,7 +1,8 @@
 import fs from 'node:fs';
-import path, { posix } from 'node:path';
+import { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import { codeOf } from '../events/failure.ts';
+import { hasFileModes } from '../host/files.ts';
 import { localHost, within } from '../host/paths.ts';
 import { isDatabaseTarget, marksDatabaseFolder } from './databases.ts';
 import { isBind } from './mounts.ts';
@@ -48,7 +49,7 @@ export function projectBindsOf({ dir }: Project, service: Service): ProjectBind[
         isWritable: !mount.read_only,
         isReadable: isReadable(real),
         isDatabase: isFolder && (isDatabaseTarget(target) || localHost.namesIn(real).some(marksDatabaseFolder)),
-        mode: stats?.isDirectory() && path.sep === '/' ? stats.mode & 0o7777 : plainFolderMode,
+        mode: stats?.isDirectory() && hasFileModes() ? stats.mode & 0o7777 : plainFolderMode,
       },
     ];
   });

@@ -2,7 +2,7 @@ import fs, { type Stats } from 'node:fs';
 import path from 'node:path';
 import { Readable } from 'node:stream';
 import { FSWatcher } from 'chokidar';
-import { hasRecursiveWatches } from '../host/file-events.ts';
+import { hasRecursiveWatches, repeatsEventsForFolders } from '../host/file-events.ts';
 import { fileIdentity } from '../host/files.ts';
 import type { Reach } from './interest.ts';
 import { Pace } from './pace.ts';
@@ -89,8 +89,7 @@ export class FolderWatch {
       // Polling, which chokidar's own variables can switch on, gives whole paths.
       const file = path.resolve(watchedPath ?? '', name ?? '');
       if (!this.#watched.has(file)) return listeners.onPath(file);
-      // Windows reports a change of a folder for each change of a file in it.
-      if (event === 'change' && name && watchedPath) return;
+      if (event === 'change' && name && watchedPath && repeatsEventsForFolders()) return;
       listeners.onFolderEvent(file);
     });
     watcher.on('addDir', (given, stats) => {

@@ -1,6 +1,7 @@
 import { createHash, hash } from 'node:crypto';
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { retryWhileLocked } from '../host/files.ts';
 
 /** Up to this size a file is read whole. A larger one is streamed. */
 export const smallFileBytes = 1 << 20;
@@ -39,7 +40,11 @@ export function openLargeFile(path: string): Promise<FileHandle> {
   return open(path, flags);
 }
 
-export async function digestOfFile(path: string, size: number): Promise<string> {
+export function digestOfFile(path: string, size: number): Promise<string> {
+  return retryWhileLocked(() => readDigest(path, size));
+}
+
+async function readDigest(path: string, size: number): Promise<string> {
   const small = size <= smallFileBytes ? readSmallFile(path) : undefined;
   if (small) return digestOf(small.content);
   const file = await openLargeFile(path);

@@ -58,14 +58,15 @@ const mayImport = {
 const allowedFor = (folder) => [folder, ...(mayImport[folder] ?? []).flatMap(allowedFor)];
 const folderOf = (file) => path.relative(src, file).split(path.sep)[0];
 
-const imports = fs
+const sources = fs
   .readdirSync(src, { recursive: true })
   .filter((name) => /\.tsx?$/.test(name))
-  .flatMap((name) => {
-    const file = path.join(src, name);
-    const matches = fs.readFileSync(file, 'utf8').matchAll(/(?:from |import\()'([^']+)'/g);
-    return [...matches].map(([, specifier]) => ({ file, specifier }));
-  });
+  .map((name) => path.join(src, name));
+
+const imports = sources.flatMap((file) => {
+  const matches = fs.readFileSync(file, 'utf8').matchAll(/(?:from |import\()'([^']+)'/g);
+  return [...matches].map(([, specifier]) => ({ file, specifier }));
+});
 
 describe('the folders of src', () => {
   it('import one another in one direction only', () => {
@@ -73,6 +74,15 @@ describe('the folders of src', () => {
       ({ file, specifier }) =>
         /^\..*\.tsx?$/.test(specifier) &&
         !allowedFor(folderOf(file)).includes(folderOf(path.resolve(path.dirname(file), specifier))),
+    );
+    expect(wrong).toEqual([]);
+  });
+
+  it('leave what differs between operating systems to the host folder', () => {
+    const hostSpecific =
+      /process\.platform|'(win32|darwin)'|[sS]ystem [!=]==|os\.(platform|homedir)\(|realpathSync\(|node:child_process/;
+    const wrong = sources.filter(
+      (file) => folderOf(file) !== 'host' && hostSpecific.test(fs.readFileSync(file, 'utf8')),
     );
     expect(wrong).toEqual([]);
   });

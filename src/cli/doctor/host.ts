@@ -125,7 +125,7 @@ export async function checkFileEvents({ dir }: Project): Promise<Finding[]> {
       }),
     ];
   return [
-    await probeEvents(dir).catch((error) => {
+    await probeEvents(realPath(dir)).catch((error) => {
       const limit = watchLimitOf(codeOf(error));
       return problem({
         message: limit?.cause ?? `the folder cannot be watched (${codeOf(error)})`,

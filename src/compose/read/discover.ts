@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { withUpperCaseDrive } from '../../host/paths.ts';
 import { isRemote } from '../combine/host-paths.ts';
 import type { Part } from '../combine/include.ts';
 import { childNode, type Node } from '../node.ts';
@@ -39,17 +40,18 @@ export function logicalDirectory(cwd: string, pwd: string | undefined): string {
 /** Finds the project's files, its directory and its variables. */
 export function discover(options: DiscoverOptions, reader: Reader): Part & { envFiles: string[] } {
   const { cwd, env } = options;
+  const absolute = (file: string): string => withUpperCaseDrive(path.resolve(cwd, file));
   const resolve = (file: string): string => {
     if (isRemote(file))
       throw invalid('a remote Compose file is not supported', 'clone or download it, and give the local file');
-    return file === '-' ? file : path.resolve(cwd, file);
+    return file === '-' ? file : absolute(file);
   };
   const directoryFor = (files: string[]): string => {
     const first = files.find((file) => file !== '-');
-    return options.projectDirectory ? path.resolve(cwd, options.projectDirectory) : first ? path.dirname(first) : cwd;
+    return options.projectDirectory ? absolute(options.projectDirectory) : first ? path.dirname(first) : absolute('.');
   };
   const envFiles = (options.envFiles.length > 0 ? options.envFiles : splitList(env.COMPOSE_ENV_FILES, ',')).map(
-    (file) => path.resolve(cwd, file),
+    absolute,
   );
   const withDotenv = (environment: Environment, dir: string): Environment => {
     if (envFiles.length > 0 || /^(1|t|true)$/i.test(env.COMPOSE_DISABLE_ENV_FILE ?? '')) return environment;

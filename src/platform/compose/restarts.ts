@@ -3,6 +3,7 @@ import path from 'node:path';
 import type { Service } from '../../compose/model.ts';
 import type { Emit } from '../../events/events.ts';
 import type { Explanation } from '../../events/failure.ts';
+import { within } from '../../host/paths.ts';
 import type { Replica } from '../../stack/replica.ts';
 import type { SupervisorHooks } from '../../stack/scope.ts';
 import { processRestartObstacle, wantedRestartMode } from '../../supervisor/mode.ts';
@@ -72,7 +73,8 @@ export class ComposeRestarts implements SupervisorHooks {
 function hasReplacedBoundFile({ volumes = [], develop }: Service, startedMs: number): boolean {
   const roots = (develop?.watch ?? []).map((rule) => rule.path.replace(/[^\\/]*[*?[{].*/, ''));
   return volumes.some(({ type, source = '' }) => {
-    if (type !== 'bind' || !roots.some((root) => !path.relative(root, source).startsWith('..'))) return false;
+    if (type !== 'bind' || !roots.some((root) => within(path.resolve(root), path.resolve(source)) !== undefined))
+      return false;
     const stats = fs.statSync(source, { throwIfNoEntry: false });
     return stats?.isFile() && stats.ctimeMs > startedMs;
   });

@@ -1,4 +1,5 @@
 // The file events of Windows and macOS, imitated on Linux by a script that Node loads before devwatch.
+import fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, it } from 'vitest';
 import { boots, notices, project, restartRule, settled, syncRule } from '../../engine/loop/project.ts';
@@ -22,6 +23,15 @@ it.each(['win32', 'darwin'])('keeps to file events on %s, in old and new folders
   await box.prints('cat /srv/code/moved/deep/file', 'again');
   await settled(box, watcher);
   expect(notices(watcher)).not.toContain('polls');
+});
+
+it("syncs a folder's new mode on macOS without waiting for a full scan", async () => {
+  const box = projectOn('darwin', { 'code/lib/file': '' });
+  const watcher = await box.watch();
+  await settled(box, watcher);
+  fs.chmodSync(box.at('code/lib'), 0o750);
+  await settled(box, watcher);
+  expect(await box.shell('stat -c %a /srv/code/lib')).toBe('750');
 });
 
 it('restarts once for "save all", although macOS delivers its events in groups', async () => {

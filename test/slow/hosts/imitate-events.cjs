@@ -47,6 +47,9 @@ function watchTree(top, listener) {
     if (!fs.lstatSync(folder, { throwIfNoEntry: false })?.isDirectory()) return;
     const onEvent = (event, name) => {
       const changed = path.join(relative, name);
+      // Linux reports a folder's chmod as a rename, and macOS as a change.
+      const isChmod = watchers.has(changed) && fs.existsSync(path.join(top, changed));
+      if (isChmod) return listener('change', changed);
       if (event === 'rename') {
         forget(changed);
         follow(changed);

@@ -104,6 +104,13 @@ describe.skipIf(lacksOwnEngine || process.arch !== 'x64')('on Windows', () => {
     }
   });
 
+  it("gives a bind mount the same source, whatever the case of the folder's drive letter", async () => {
+    const box = windowsProject([syncRule], { volumes: ['./data:/data'] });
+    const cwd = windowsPath(box.dir).replace('Z:', 'z:');
+    const { web } = JSON.parse((await devwatch(box, ['config', '--format', 'json'], { cwd })).stdout).services;
+    expect(web.volumes[0].source).toBe(windowsPath(box.at('data')));
+  });
+
   it('reads variables in any case, and takes ~ from USERPROFILE', async () => {
     const box = windowsProject([syncRule], { environment: { WHO: '$SHOP_OWNER' }, volumes: ['~/data:/data'] });
     const env = { Shop_Owner: 'ada', USERPROFILE: 'C:\\Users\\ada', HOME: 'C:\\cygwin\\home\\ada' };

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { fileIdentity, modeInContainer } from '../../../src/host/files.ts';
+import { fileIdentity, modeInContainer, retryWhileLocked } from '../../../src/host/files.ts';
 import { samePath } from '../../../src/host/paths.ts';
 import { FileInUse, renameWithRetry, renameWithRetrySync } from '../../../src/host/rename.ts';
 import { Folder } from '../../support/folder.ts';
@@ -30,6 +30,12 @@ it('takes a path through a link for the same, and on Windows one in another case
   expect(samePath(folder.at('link/new'), folder.at('shop/new'))).toBe(true);
   expect(samePath(folder.at('shop/NEW'), folder.at('shop/new'), 'windows')).toBe(true);
   expect(samePath(folder.at('shop/NEW'), folder.at('shop/new'), 'linux')).toBe(false);
+});
+
+it('reads a file that is locked for a moment, and gives up on one that stays locked', async () => {
+  const locked = Object.assign(new Error('locked'), { code: 'EBUSY' });
+  expect(await retryWhileLocked(vi.fn().mockRejectedValueOnce(locked).mockResolvedValue('text'))).toBe('text');
+  await expect(retryWhileLocked(vi.fn().mockRejectedValue(locked))).rejects.toBe(locked);
 });
 
 describe('a rename over an open file', () => {
