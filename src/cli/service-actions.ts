@@ -1,7 +1,9 @@
 // What `start`, `stop` and `restart` share.
+
 import type { Project } from '../compose/model.ts';
 import { runLocallyOrInWatcher } from '../control/client.ts';
 import type { ProcessChange } from '../control/requests.ts';
+import type { Emit } from '../events/events.ts';
 import { Failure } from '../events/failure.ts';
 import { request } from '../loop/one-shot.ts';
 import { setupForRemoval, setupOf } from '../loop/setup.ts';
@@ -32,9 +34,19 @@ export function inDependencyOrder(project: Project, services: string[]): string[
   return levels.map((level) => services.filter((name) => depthOf(name) === level));
 }
 
+/** The loop reports a start as a `restart` action, which would read wrongly after `devwatch start`. */
+function reportingStarts(emit: Emit): Emit {
+  return (event) => {
+    if (event.type !== 'action' || event.action !== 'restart' || event.phase === 'failed') return emit(event);
+    const { service, phase } = event;
+    if (phase === 'done') emit({ type: 'stack', service, resource: 'service', name: service, step: 'started' });
+  };
+}
+
 /** Starts, restarts or stops exactly these services, through the running watcher if there is one. */
-export async function changeServices(project: Project, run: Run, change: ProcessChange): Promise<void> {
+export async function changeServices(project: Project, given: Run, change: ProcessChange): Promise<void> {
   const { action, services, timeout } = change;
+  const run = action === 'start' ? { ...given, emit: reportingStarts(given.emit) } : given;
   const locally = async (some: string[]): Promise<string[]> => {
     if (some.length === 0) return [];
     // A service can be stopped even if its rules are invalid.

@@ -1,18 +1,25 @@
+import type { Project } from '../compose/model.ts';
 import { runLocallyOrInWatcher } from '../control/client.ts';
-import { syncHere } from '../loop/one-shot.ts';
-import type { Setup } from '../loop/setup.ts';
 import type { Run } from './run-once.ts';
 
 /**
- * Catches these services up once, through the running watcher if there is one, and gives those where that failed.
+ * Syncs these services once, through the running watcher if there is one, and returns those for which that failed.
  * Without `overwrite`, a file that only a container has changed stays.
  */
-export function syncOnce(setup: Setup, services: string[], run: Run, how: { overwrite: boolean }): Promise<string[]> {
+export function syncOnce(
+  project: Project,
+  services: string[],
+  run: Run,
+  how: { overwrite: boolean },
+): Promise<string[]> {
   const syncLocally = async (some: string[]): Promise<string[]> => {
-    const watched = some.filter((name) => setup.rules.get(name)?.length);
-    return watched.length > 0 ? syncHere(setup, watched, run, how) : [];
+    const watched = some.filter((name) => project.services[name]?.develop?.watch?.length);
+    if (watched.length === 0) return [];
+    // The loop takes long to load, and is not needed when a watcher does the work.
+    const [{ syncHere }, { setupOf }] = await Promise.all([import('../loop/one-shot.ts'), import('../loop/setup.ts')]);
+    return syncHere(setupOf(project), watched, run, how);
   };
-  return runLocallyOrInWatcher(run.platform.id, setup.project, run, {
+  return runLocallyOrInWatcher(run.platform.id, project, run, {
     locally: () => syncLocally(services),
     async inWatcher(watcher) {
       const result = await watcher.ask(how.overwrite ? 'sync' : 'flush', services, run);

@@ -116,7 +116,7 @@ export class ControlServer {
 
 function otherVersion(): Failure {
   return new Failure(`the watcher, process ${process.pid}, is another version of devwatch`, {
-    hint: `end it with  kill ${process.pid} , and start it again`,
+    hint: `end it with  devwatch quit  or  kill ${process.pid} , and start it again`,
   });
 }
 

@@ -144,7 +144,7 @@ export interface Deployment {
    */
   restart(service: string, options: RestartOptions): Promise<void>;
   /** Starts the service's replicas that are not running, or only those with these ids. */
-  start(service: string, options: { only?: string[]; signal: AbortSignal }): Promise<void>;
+  start(service: string, options: { only?: string[]; noDeps?: boolean; signal: AbortSignal }): Promise<void>;
   /** Stops the services and keeps their data. It also accepts services that have left the project. */
   stop(services: string[], options?: StopOptions): Promise<void>;
   /** The services that exist, on a platform where a service can exist without a container. */

@@ -34,7 +34,7 @@ async function compare(setup: Setup, services: string[], run: Run, flags: RunFla
 }
 
 async function sync(setup: Setup, services: string[], run: Run): Promise<void> {
-  const failed = await syncOnce(setup, services, run, { overwrite: true });
+  const failed = await syncOnce(setup.project, services, run, { overwrite: true });
   if (failed.length > 0) throw new Failure(`not in sync: ${failed.join(', ')}`);
 }
 

@@ -25,7 +25,7 @@ export function withProgressOnStderr<Result>(
 
 /** Waits until a service and what it depends on have the last save. Fails where the service itself cannot get it. */
 export async function syncBeforeCommand(project: Project, service: string, run: Run): Promise<void> {
-  const failed = await syncOnce(setupOf(project), Object.keys(project.services), run, { overwrite: false });
+  const failed = await syncOnce(project, Object.keys(project.services), run, { overwrite: false });
   if (failed.includes(service)) {
     throw new Failure(`${service} does not have the last save, so the command was not run`, {
       hint: "to run it on what the container has, add  --no-sync  before the service's name",
@@ -42,7 +42,7 @@ export async function bringFilesBack(project: Project, service: string, platform
   if (!setup.rules.get(service)?.some(({ hasSyncBack }) => hasSyncBack)) return;
   if ((await watchersOf(project)).length === 0) return;
   await withProgressOnStderr({}, async (emit, signal) => {
-    await syncOnce(setup, [service], { platform, emit, env: process.env, signal }, { overwrite: false }).catch(
+    await syncOnce(project, [service], { platform, emit, env: process.env, signal }, { overwrite: false }).catch(
       (error) => emit({ type: 'notice', level: 'warning', service, ...explanationOf(error) }),
     );
   });

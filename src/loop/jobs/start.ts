@@ -27,7 +27,7 @@ export class Start implements JobHandler {
       cause,
       run: async (signal) => {
         const only = startsAll ? undefined : crashed.map(({ container }) => container.id);
-        if (replicas.length > 0) await context.deployment.start(name, { only, signal });
+        if (replicas.length > 0) await context.deployment.start(name, { only, signal, noDeps: request?.noDeps });
         else await context.deployment.up({ build: 'missing', only: [name], signal });
       },
       finish: (outcome) => {

@@ -51,10 +51,13 @@ function open(engine: Engine, project: Project, options: DeploymentOptions): Dep
     restart: (service, { force, signal, ...options }) =>
       stack.restart(service, signal, ({ id }) => force || !hooks.isLeftAlone?.(service, id), options),
     // One that waits for its restart policy's next try counts as up, and a restart ends that wait.
-    start: (service, { only, signal }) =>
-      stack.restart(service, signal, (replica) => {
-        return (!isUp(replica) || replica.state === 'restarting') && (only?.includes(replica.id) ?? true);
-      }),
+    start: (service, { only, noDeps, signal }) =>
+      stack.restart(
+        service,
+        signal,
+        (replica) => (!isUp(replica) || replica.state === 'restarting') && (only?.includes(replica.id) ?? true),
+        { noDeps },
+      ),
     waitForDependencies: (service, signal) => stack.waitForDependencies(service, signal),
     async stop(services, options) {
       await stack.stop(services, options);
