@@ -55,7 +55,7 @@ function saveCache(script: Script): void {
 
 const filename = path.join(__dirname, 'main.cjs');
 const cachedData = readCache();
-const script = new Script(fs.readFileSync(filename, 'latin1'), { filename, cachedData });
+const script = new Script(fs.readFileSync(filename, 'utf8'), { filename, cachedData });
 
 // Help, and a run that fails, compile little of what the command needs.
 if (

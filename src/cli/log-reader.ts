@@ -81,12 +81,7 @@ export class LogFollower {
     let container = this.#containers.get(id);
     for (let isFirst = true; container && !this.#refused.has(id); isFirst = false) {
       const since = cursor.resume();
-      const start = since
-        ? { since }
-        : {
-            since: isFirst || tail === undefined ? this.options.since : container.startedAt,
-            tail: isFirst ? tail : undefined,
-          };
+      const start = since ? { since } : this.#firstLines(container, tail, isFirst);
       // A stream that breaks is opened again for as long as the container runs.
       await readLog(container, { ...start, follow: true }, sink).catch(() => {});
       await sleep(retryMs);
@@ -95,6 +90,11 @@ export class LogFollower {
     }
     this.#reading.delete(id);
     this.#checkForEnd();
+  }
+
+  /** Where to start while no line has been seen. After a restart, the lines that `--tail` left out stay out. */
+  #firstLines({ startedAt }: Container, tail: number | undefined, isFirstStream: boolean): LogOptions {
+    return isFirstStream || tail === undefined ? { since: this.options.since, tail } : { since: startedAt };
   }
 
   #checkForEnd(): void {

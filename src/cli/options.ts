@@ -80,7 +80,10 @@ export function removesOrphans(flags: { removeOrphans?: boolean }, { environment
 }
 
 export function uiOption(): Option {
-  return new Option('--ui <mode>', 'how to show what happens')
+  return new Option(
+    '--ui <mode>',
+    'how to show what happens: auto is the screen for a watcher in a terminal, and otherwise plain',
+  )
     .choices(['auto', 'tui', 'plain', 'json'])
     .default('auto');
 }

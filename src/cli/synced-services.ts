@@ -1,7 +1,7 @@
 import type { Project } from '../compose/model.ts';
 import { Failure } from '../events/failure.ts';
 
-/** A named service brings its dependencies into the project, but only it is synced. */
+/** The named services without their dependencies, or else all that have rules. Fails if one has no rules. */
 export function servicesToSync({ services }: Project, named: string[]): string[] {
   const watched = Object.keys(services).filter((name) => services[name]?.develop?.watch?.length);
   const bare = named.find((name) => !watched.includes(name));

@@ -12,7 +12,7 @@ type Place = Pick<Project, 'name' | 'dir'>;
 
 interface AskOptions {
   emit?(event: Event, at: number): void;
-  /** Gives up on the answer. */
+  /** Aborting it stops the wait for the answer. */
   signal?: AbortSignal;
 }
 
@@ -22,12 +22,12 @@ function replyIn(line: string): Reply | { type: 'result' } | undefined {
   try {
     return JSON.parse(line);
   } catch {
-    // The holder went away in the middle of the line.
+    // The other process ended in the middle of the line.
     return undefined;
   }
 }
 
-/** Another process that holds a project. */
+/** A client for the socket of another process that holds a project's lock. */
 export class WatcherClient {
   readonly pid: number;
   readonly #address: string;
@@ -39,7 +39,7 @@ export class WatcherClient {
     this.#folder = projectFolderOf(project);
   }
 
-  /** Undefined where it ended, or `signal` did, before the answer. A refusal is thrown. */
+  /** Sends a request. Returns undefined if the watcher ends or `signal` aborts before the answer, and throws a refusal. */
   async ask<Type extends RequestType>(
     type: Type,
     input: Requests[Type]['input'],
@@ -75,11 +75,11 @@ export async function watchersOf(project: Place): Promise<WatcherClient[]> {
 interface Work<Result> {
   /** Runs under the project's lock. */
   locally(): Promise<Result>;
-  /** Undefined where the holder did not answer. */
+  /** Returns undefined if the watcher ended without answering. The work is then tried again. */
   inWatcher(watcher: WatcherClient): Promise<Result | undefined>;
 }
 
-/** Has the project's watcher do some work, so that its records stay true, or does it in this process if no watcher runs. */
+/** Has the project's watcher do some work, so that its state stays correct, or does it here if no watcher runs. */
 export async function runLocallyOrInWatcher<Result>(
   platformId: string,
   project: Place,

@@ -9,7 +9,7 @@ interface Entry extends TimedEvent {
   order: number;
 }
 
-/** For each service, so that a noisy one cannot push out a quiet one. */
+/** The limit is per service, so that a noisy one cannot push out the lines of a quiet one. */
 const mostLogLines = 500;
 const mostOtherEvents = 500;
 const longestLine = 4000;
@@ -21,7 +21,7 @@ function stateKeyOf(event: Event): string | undefined {
   return ['project', 'engine', 'ready'].includes(event.type) ? event.type : undefined;
 }
 
-/** What someone who joins a running watcher is told first. */
+/** The current state and the recent events, which a client gets first when it attaches to a running watcher. */
 export class EventHistory {
   readonly #state = new Map<string, Entry>();
   /** Log lines by service, and all else under `undefined`. */
@@ -34,21 +34,21 @@ export class EventHistory {
     const key = stateKeyOf(event);
     if (key) this.#state.set(key, entry);
     if (key && event.type === 'container' && event.state === 'removed') this.#state.delete(key);
-    if (event.type === 'project') this.#forgetAllBut(event.services.filter(({ actions }) => actions.length > 0));
+    if (event.type === 'project') this.#dropStatusesExcept(event.services.filter(({ actions }) => actions.length > 0));
 
     const [owner, most] = event.type === 'log' ? [event.service, mostLogLines] : [undefined, mostOtherEvents];
     const entries = this.#recent.get(owner) ?? [];
-    // Cut only now and then, so that a line costs no copying.
+    // The list is trimmed only at twice the limit, so that adding a line rarely copies it.
     this.#recent.set(owner, entries.push(entry) < 2 * most ? entries : entries.slice(-most));
   }
 
-  /** How things stand now. The project comes first and `ready` last, so that a reader knows when it has all. */
+  /** The current state. The project comes first and `ready` last, so that a reader knows when it is complete. */
   current(): TimedEvent[] {
     const rankOf = ({ event }: Entry): number => (event.type === 'project' ? 0 : event.type === 'ready' ? 2 : 1);
     return [...this.#state.values()].sort((a, b) => rankOf(a) - rankOf(b));
   }
 
-  /** What happened lately, in order, after as much of the state as is older than that. */
+  /** The recent events in order, preceded by the state events that are older than they are. */
   recent(): TimedEvent[] {
     const entries = new Set([...this.#state.values(), ...[...this.#recent.values()].flat()]);
     const project = this.#state.get('project');
@@ -56,7 +56,7 @@ export class EventHistory {
     return project ? [project, ...inOrder] : inOrder;
   }
 
-  #forgetAllBut(watched: { name: string }[]): void {
+  #dropStatusesExcept(watched: { name: string }[]): void {
     for (const [key, { event }] of this.#state) {
       if (event.type === 'status' && !watched.some(({ name }) => name === event.service)) this.#state.delete(key);
     }

@@ -20,9 +20,9 @@ export async function lockHolder(platformId: string, projectName: string): Promi
 }
 
 /**
- * Takes a project on a platform, or says who has it. A lock is a listening socket named after its process, so the
+ * Locks a project on a platform, or returns the holder. A lock is a listening socket named after its process, so the
  * system ends it with the process. Each claimant listens first and looks for others second: two cannot both win.
- * Without `onConnection`, whoever asks something is turned away, and asks again.
+ * Without `onConnection`, every connection is closed at once, and the client retries.
  */
 export async function lockProject(
   platformId: string,

@@ -19,7 +19,7 @@ interface Envelope {
 export interface Request extends Envelope {
   type: RequestType;
   input: unknown;
-  /** Always empty. A watcher of version 0.1 takes any line for a sync, and one without this for a sync of everything. */
+  /** Always empty. The first release treats every request as a sync, and would sync all services without this field. */
   services: [];
 }
 

@@ -1,8 +1,8 @@
 import type { Command } from '../events/commands.ts';
 
-/** How a catch-up ended. */
+/** The outcome of a request for some services. */
 export interface SyncResult {
-  /** Those of the services asked for that the watcher has, whether or not they went well. */
+  /** The requested services that this watcher handles, including those that failed. */
   services: string[];
   failed: string[];
 }
@@ -17,7 +17,7 @@ export interface ProcessChange {
 /** How a watcher chose its platform, so that other commands can choose the same. */
 export interface PlatformChoice {
   context?: string;
-  /** What the environment named. */
+  /** The value of `DOCKER_HOST` or `DOCKER_CONTEXT`, or ''. */
   engine: string;
   swarm?: boolean;
   node?: [string, string][];
@@ -37,9 +37,9 @@ export interface WatcherDescription extends PlatformChoice {
  */
 export interface Requests {
   describe: { input: null; output: WatcherDescription };
-  /** Makes the containers equal to the host, over what only they have changed. */
+  /** Makes the containers equal to the host, and overwrites the files that only they have changed. */
   sync: { input: string[]; output: SyncResult };
-  /** Delivers the last save now, and waits for what that sets off. */
+  /** Syncs pending saves now, and waits for the restarts, commands and rebuilds that they trigger. */
   flush: { input: string[]; output: SyncResult };
   /** Starts, restarts or stops services, and answers when that is done. */
   process: { input: ProcessChange; output: SyncResult };
@@ -47,9 +47,9 @@ export interface Requests {
   setPaused: { input: { isPaused: boolean; services?: string[] }; output: null };
   /** Keeps copies of what only this container holds, because the sender is about to remove it. */
   beforeRemove: { input: { service: string; id: string }; output: null };
-  /** Answered at once, but for `quit`, which is answered when the watcher has let go of the project. */
+  /** Acts like a key on the screen. It is answered at once, or for `quit` when the project's lock is released. */
   command: { input: Command; output: null };
-  /** Tells how things stand. With `follow` it goes on, and is answered when the watcher ends. */
+  /** Sends the current state as events. With `follow` it keeps sending, and is answered when the watcher ends. */
   events: { input: { history: boolean; follow: boolean }; output: null };
 }
 

@@ -8,7 +8,7 @@ import { type Lock, lockProject } from './lock.ts';
 import { folderPrefix, linesOf, projectFolderOf, type Reply, type Request, version } from './messages.ts';
 import type { Requests, RequestType } from './requests.ts';
 
-/** What a watcher does for each request. What it tells `emit` reaches the one who asked. */
+/** What a watcher does for each request. Events passed to `emit` go to the client that asked. */
 export type Handlers = {
   [Type in Exclude<RequestType, 'events'>]: (
     input: Requests[Type]['input'],
@@ -16,7 +16,7 @@ export type Handlers = {
   ) => Promise<Requests[Type]['output']>;
 };
 
-/** How much may wait for a slow reader before it loses log lines, and before it is dropped. */
+/** How many bytes may be buffered for a slow client before it loses log lines, and before it is disconnected. */
 const backlogLimits = { logs: 1 << 20, all: 16 << 20 };
 
 function send(socket: Socket, reply: Reply): void {
@@ -28,14 +28,14 @@ function send(socket: Socket, reply: Reply): void {
   socket.write(`${JSON.stringify(reply)}\n`);
 }
 
-function tell(socket: Socket, { event, at }: TimedEvent): void {
+function sendEvent(socket: Socket, { event, at }: TimedEvent): void {
   send(socket, { type: 'event', event, at });
 }
 
-/** A watcher's hold on its project, and its side of the socket. */
+/** Holds the project's lock for a watcher, and answers requests on its socket. */
 export class ControlServer {
   readonly #history = new EventHistory();
-  /** Each with what answers it. */
+  /** The clients that follow the events, each with the function that ends its request. */
   readonly #followers = new Map<Socket, () => void>();
   readonly #folder: string;
   readonly #locks: Lock[] = [];
@@ -48,7 +48,7 @@ export class ControlServer {
     this.#folder = projectFolderOf(project);
   }
 
-  /** Fails where another process has the project. */
+  /** Takes the project's lock, and fails if another process holds it. */
   async open(platformId: string): Promise<void> {
     const { name } = this.project;
     const lock = await lockProject(platformId, name, this.#serve);
@@ -61,14 +61,14 @@ export class ControlServer {
     this.#locks.push({ release: await listen(folderPrefix(this.project), this.#serve) });
   }
 
-  /** Takes each of the watcher's events. */
+  /** Records one of the watcher's events, and sends it to the followers. */
   readonly emit = (event: Event): void => {
     const at = Date.now();
     this.#history.add(event, at);
     for (const socket of this.#followers.keys()) {
       const isLog = event.type === 'log' || event.type === 'build-log';
       if (socket.writableLength > backlogLimits.all) socket.destroy();
-      else if (!isLog || socket.writableLength < backlogLimits.logs) tell(socket, { event, at });
+      else if (!isLog || socket.writableLength < backlogLimits.logs) sendEvent(socket, { event, at });
     }
   };
 
@@ -86,7 +86,7 @@ export class ControlServer {
         if (request.version === undefined) return refuseFirstVersion(socket, request.services);
         send(socket, { ...envelope, type: 'answer', output: await this.#answer(request, socket) });
       } catch (error) {
-        // Whoever asked a watcher that is ending does the work itself, once the lock is free.
+        // A watcher that is ending sends no refusal, so that the client does the work itself once the lock is free.
         const isEnding = this.#isClosed || (error as Error).name === 'AbortError';
         if (!isEnding) send(socket, { ...envelope, type: 'refusal', error: explanationOf(error) });
       }
@@ -102,11 +102,11 @@ export class ControlServer {
       });
     }
     if (type === 'events') return this.#events(input as Requests['events']['input'], socket);
-    return this.handlers[type](input as never, (event) => tell(socket, { event, at: Date.now() }));
+    return this.handlers[type](input as never, (event) => sendEvent(socket, { event, at: Date.now() }));
   }
 
   async #events({ history, follow }: Requests['events']['input'], socket: Socket): Promise<null> {
-    for (const entry of history ? this.#history.recent() : this.#history.current()) tell(socket, entry);
+    for (const entry of history ? this.#history.recent() : this.#history.current()) sendEvent(socket, entry);
     if (!follow) return null;
     await new Promise<void>((resolve) => this.#followers.set(socket.on('close', resolve), resolve));
     this.#followers.delete(socket);
@@ -120,7 +120,7 @@ function otherVersion(): Failure {
   });
 }
 
-/** `devwatch sync` of version 0.1 does not say which folder it is in, and understands only this form of answer. */
+/** `devwatch sync` of the first release does not say which folder it is in, and understands only this form of answer. */
 function refuseFirstVersion(socket: Socket, services: string[]): void {
   const notice = { type: 'notice', level: 'error', ...explanationOf(otherVersion()) };
   socket.end(`${JSON.stringify(notice)}\n${JSON.stringify({ type: 'result', services, failed: services })}\n`);

@@ -19,7 +19,7 @@ import { hasSameSettings } from './spec/same-settings.ts';
 import { serviceFiles } from './spec/service-files.ts';
 import { type Blueprint, containerSpec } from './spec/spec.ts';
 
-/** A service's containers as they are, beside what they should be. */
+/** A service's existing containers, compared with the configuration that they should have. */
 export interface Comparison {
   blueprint: Blueprint;
   existing: Replica[];
@@ -72,7 +72,7 @@ export async function compareContainers(
   return { blueprint, existing, current: new Set(existing.filter((_, index) => verdicts[index])) };
 }
 
-/** What depends on the user's release of Compose. For most services nothing does, and it is not asked. */
+/** The settings that depend on the installed version of Compose. That version is looked up only if one applies. */
 async function releaseFacts(
   { engine }: StackScope,
   service: Service,
@@ -85,13 +85,13 @@ async function releaseFacts(
   return {
     release,
     imageLabel: labelsManifest ? await engine.images.manifestOf(image.Id, service.platform) : undefined,
-    // An earlier Compose would fail for a missing source, so making it takes nothing from its users.
+    // An earlier Compose would fail for a missing source, so creating it breaks nothing for its users.
     createsSource: (source) =>
       releaseHas(release, 'createsBindSource') || !(engine.info.remote || fs.existsSync(source)),
   };
 }
 
-/** The hash has the keys of networks and volumes, and not what they stand for on the engine. */
+/** Checks the networks and volumes, because the hash covers only their keys in the file and not the engine's objects. */
 function isAttached({ project, service }: Blueprint, replica: Replica, networkIds: Map<string, string>): boolean {
   const onNetwork = (key: string): boolean => {
     const name = project.networks[key]?.name ?? key;

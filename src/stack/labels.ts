@@ -35,7 +35,7 @@ export function replicaOf(labels: Labels): number {
   return Number(labels[label.replica]) || 1;
 }
 
-/** What containers, networks and volumes all carry. */
+/** The labels that containers, networks and volumes all carry. */
 export function ownerLabels(projectName: string, hash: string, release = baseRelease): Labels {
   return { [label.project]: projectName, [label.version]: release, [label.hash]: hash };
 }

@@ -13,7 +13,7 @@ interface Plan {
   create: number[];
 }
 
-/** What brings a service's containers to `count` current ones. Without a count, each replica there is stays. */
+/** Plans how to reach `count` up-to-date containers. Without a count, the number of replicas stays as it is. */
 export function planReplicas(existing: Replica[], isCurrent: (replica: Replica) => boolean, count?: number): Plan {
   const byWorth = existing.toSorted((a, b) => Number(isUp(b)) - Number(isUp(a)) || +isCurrent(b) - +isCurrent(a));
   const leftovers = byWorth.filter((replica) => byWorth.find((other) => other.replica === replica.replica) !== replica);

@@ -55,7 +55,7 @@ export class Rollout {
     this.#waits = new DependencyWaits(scope);
   }
 
-  /** Whether any target was touched. */
+  /** Returns whether any target was created, started or restarted. */
   async run(): Promise<boolean> {
     if (this.goal.kind !== 'restart') await this.#ensureResources();
     await together(Object.keys(this.scope.project.services), (name, signal) => this.#visit(name, signal), this.cancel);
@@ -206,7 +206,7 @@ export class Rollout {
     replica.name = name;
   }
 
-  /** Replicas go one by one where they publish ports: engines race when they pick from a range. */
+  /** Handles replicas in parallel, or one by one if they publish ports, since engines race when picking from a range. */
   async #each<Item>(name: string, items: Item[], task: (item: Item) => Promise<void>): Promise<void> {
     if (!this.scope.project.services[name]?.ports?.length) return together(items, task);
     for (const item of items) await task(item);

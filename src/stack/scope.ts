@@ -4,7 +4,7 @@ import type { Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import type { Replica } from './replica.ts';
 
-/** What is known of processes that ignore their stop signal. A subject names an image and a command. */
+/** Remembers which services ignore their stop signal, so that stops can skip the timeout. A subject is an image and a command. */
 export interface StopLessons {
   isIgnored(service: string, subject: string): boolean;
   learn(service: string, subject: string): void;
@@ -63,6 +63,6 @@ export interface StackScope {
   project: Project;
   emit: Emit;
   hooks: StackHooks;
-  /** Says each thing once, however often the stack is converged. */
+  /** Emits a warning. The same message is emitted only once. */
   warn(explanation: Explanation, service?: string): void;
 }

@@ -13,7 +13,7 @@ export function containerName(project: Project, name: string, replica: number): 
   return project.services[name]?.container_name || `${project.name}-${name}-${replica}`;
 }
 
-/** The services in play that this one depends on. */
+/** The selected services that this one depends on. */
 export function dependenciesOf(project: Project, name: string): string[] {
   return Object.keys(project.services[name]?.depends_on ?? {}).filter((other) => other in project.services);
 }

@@ -25,7 +25,7 @@ interface UpOptions {
   signal?: AbortSignal;
   /** Remove the images that builds replace. */
   prune?: boolean;
-  /** Converge just these, and leave the rest alone unless they must follow. */
+  /** Bring up only these. The others are left alone, unless they must restart with them. */
   only?: string[];
   /** Replace these services' containers even where they are up to date. */
   forceRecreate?: string[];
@@ -76,7 +76,7 @@ export class Stack {
     if (options.removeOrphans) await removeOrphans(scope);
     else if (!only) warnOfOrphans(scope, replicas);
     if (hasBuilt && replicas.some(isUp)) {
-      // What was taken down during the builds stays down.
+      // A service that the user stopped or removed during the builds stays down.
       const now = await listReplicas(scope);
       const wasUp = (name: string): boolean => replicas.some((replica) => replica.service === name && isUp(replica));
       targets = targets.filter((name) => !wasUp(name) || !this.#isDown(name, now));
@@ -91,7 +91,7 @@ export class Stack {
     );
   }
 
-  /** Gives the image's id. Rejects with the signal's reason when cancelled. */
+  /** Builds a service's image, and returns its id. Rejects with the signal's reason when cancelled. */
   build(service: string, signal?: AbortSignal): Promise<string> {
     return this.#images.build(service, signal);
   }

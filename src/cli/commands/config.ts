@@ -32,6 +32,19 @@ function fileFlagProblems(project: Project, { quiet }: ConfigOptions): Explanati
   }
 }
 
+async function printConfig(project: Project, named: string[], options: ConfigOptions & GlobalFlags): Promise<void> {
+  const problems = fileFlagProblems(project, options);
+  const stack = options.swarm
+    ? (await import('../../platform/swarm/stack-file.ts')).stackConfig(project, options.format)
+    : undefined;
+  for (const notice of [...project.notices, ...problems, ...(stack?.notices ?? [])])
+    process.stderr.write(`${formatExplanation(notice)}\n`);
+  if (options.quiet) return;
+  if (options.hash) process.stdout.write(print.printHashes(project, named));
+  else if (options.services) process.stdout.write(print.printServiceNames(project));
+  else process.stdout.write(stack?.text ?? print.printProject(project, options.format));
+}
+
 export const definition: CommandDefinition = {
   description: 'print the resolved project, as Compose does',
   examples: [
@@ -54,16 +67,7 @@ export const definition: CommandDefinition = {
         const hashed = typeof options.hash === 'string' && options.hash !== '*' ? options.hash.split(',') : [];
         const named = [...services, ...hashed];
         const project = await (options.quiet ? load(named) : load(named).catch(despiteUnusableRule));
-        const problems = fileFlagProblems(project, options);
-        const stack = command.optsWithGlobals<GlobalFlags>().swarm
-          ? (await import('../../platform/swarm/stack-file.ts')).stackConfig(project, options.format)
-          : undefined;
-        for (const notice of [...project.notices, ...problems, ...(stack?.notices ?? [])])
-          process.stderr.write(`${formatExplanation(notice)}\n`);
-        if (options.quiet) return;
-        if (options.hash) process.stdout.write(print.printHashes(project, named));
-        else if (options.services) process.stdout.write(print.printServiceNames(project));
-        else process.stdout.write(stack?.text ?? print.printProject(project, options.format));
+        await printConfig(project, named, command.optsWithGlobals());
       });
   },
 };

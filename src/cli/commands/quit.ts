@@ -4,7 +4,7 @@ import type { CommandDefinition } from '../command.ts';
 import type { PlatformFlags } from '../platform.ts';
 import { NoWatcher, notAnswering, requireWatcher } from '../watcher/find.ts';
 
-/** The process lives a moment longer than its hold on the project. */
+/** How long to wait for the process to exit after it has released the project's lock. */
 const exitMs = 1000;
 
 function isRunning(pid: number): boolean {

@@ -30,14 +30,16 @@ async function projectToWatch(load: () => Promise<Project>, command: Command): P
 
 export function addWatchOptions(command: Command): Command {
   addOutputOptions(command)
-    .option('-d, --detach', 'go on in the background once ready')
+    .option('-d, --detach', 'keep running in the background once ready')
     .option('--no-up', 'build and start nothing at first: watch the containers that exist')
     .option('--no-prune', 'keep the images that rebuilds replace')
     .option('--keep-going', 'after a failed start, keep watching, and go on when a save fixes it')
     .option('--down', 'take the stack down on exit')
     .option('--debounce <ms>', 'how long to wait for more changes after a save', milliseconds)
     .addOption(
-      new Option('--poll [ms]', 'scan for changes, where file events do not arrive').preset(String(defaultPollMs)),
+      new Option('--poll [ms]', 'scan for changes at this interval, where file events do not arrive').preset(
+        String(defaultPollMs),
+      ),
     );
   // These override `x-devwatch`.
   for (const flag of ['--prune', '--no-keep-going', '--no-down', '--no-poll'])
@@ -58,7 +60,7 @@ export const definition: CommandDefinition = {
   flagSources: ['command line', 'file'],
   define(command, load) {
     addWatchOptions(command)
-      .argument('[service...]', 'only these and their dependencies')
+      .argument('[service...]', 'watch only these and their dependencies')
       .action(async (services: string[]) => {
         const given = command.optsWithGlobals<GivenFlags>();
         if (given.detach && (await detach({ readsInput: readsStandardInput(given), isJson: given.ui === 'json' })))

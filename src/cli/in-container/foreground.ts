@@ -11,10 +11,10 @@ export interface Connection {
   input: boolean;
 }
 
-/** An input that has neither data nor an end by then is an open pipe. */
+/** Standard input counts as an open pipe if it has neither data nor an end after this long. */
 const inputWaitMs = 20;
 
-/** A command gets a terminal where the user has one, both ways. */
+/** A command gets a terminal if both standard input and standard output are one. */
 export function connectionOf(flags: { tty?: boolean; interactive?: boolean; detach?: boolean }): Connection {
   const input = !flags.detach && flags.interactive !== false;
   return { input, tty: input && flags.tty !== false && process.stdin.isTTY === true && process.stdout.isTTY === true };
@@ -45,7 +45,7 @@ const politeSignals = 2;
 
 /**
  * Connects a command in a container to this process's input, output, terminal size and signals, and gives its exit
- * code. Where `kill` fails, the command is left to itself.
+ * code. If `kill` fails, this returns and leaves the command running.
  */
 export async function inForeground(
   command: RunningCommand,

@@ -14,7 +14,7 @@ export interface CommandFlags extends GlobalFlags {
   sync: boolean;
 }
 
-/** Compose takes `--interactive=false`, and `-it` out of habit. */
+/** Adds the options of both `exec` and `run`. The hidden ones are spellings that Compose accepts. */
 export function addCommandOptions(command: Command): Command {
   return command
     .option('-d, --detach', 'run it in the background')
@@ -26,13 +26,13 @@ export function addCommandOptions(command: Command): Command {
     .addOption(new Option('--no-TTY').implies({ tty: false }).hideHelp())
     .addOption(new Option('-i, --interactive').hideHelp())
     .addOption(new Option('--interactive=false').implies({ interactive: false }).hideHelp())
-    .option('--no-sync', 'do not wait for the last save');
+    .option('--no-sync', 'do not wait for your saves to arrive');
 }
 
-/** `devwatch exec web -- ls` is a habit from other tools. */
+/** Drops the `--` of `devwatch exec web -- ls`, which other tools require. */
 export const withoutSeparator = (words: string[]): string[] => (words[0] === '--' ? words.slice(1) : words);
 
-/** A name alone takes its value from the project's environment, and is left out where it has none. */
+/** Parses `NAME=value` pairs. A name alone takes its value from the project's environment, or is left out. */
 export function variablesOf(given: string[], { environment }: Project): Variables {
   const pairs = given.map((text) => {
     const at = text.indexOf('=');

@@ -33,14 +33,14 @@ async function shellIn(container: Target): Promise<RunningCommand> {
 interface ShellOptions {
   flags: PlatformFlags;
   size: TerminalSize;
-  /** Has the watcher catch the service's containers up. */
+  /** Makes the watcher sync the service's containers. */
   flush(): Promise<unknown>;
 }
 
 async function oneOffShell(project: Project, service: string, { flags, size, flush }: ShellOptions): Promise<Terminal> {
   if (flags.swarm) throw new Failure(`${service} has no running task`);
   const engine = await connectForOneOff(flags);
-  // The entrypoint may be what fails.
+  // The entrypoint is replaced, because it may be the reason that no container runs.
   const options = { entrypoint: bestShell, command: [], environment: { TERM: term() }, tty: true, input: true };
   const oneOff = new OneOff({ engine, project, emit: ignore, hooks: { binds: bindHooks } }, service, options);
   const cleanUp = (): Promise<void> => oneOff.remove().finally(engine.close);
@@ -54,7 +54,7 @@ async function oneOffShell(project: Project, service: string, { flags, size, flu
   }
 }
 
-/** The best shell of a service's first running container, or of a one-off container where none runs. */
+/** Opens bash or sh in a service's first running container, or in a one-off container if none runs. */
 export async function openShell(project: Project, service: string, options: ShellOptions): Promise<Terminal> {
   const platform = await openPlatform(options.flags);
   try {

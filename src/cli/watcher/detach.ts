@@ -1,9 +1,9 @@
-// The watcher is a second process from the start, in a session of its own. The first shows its output until it is ready.
+// `devwatch -d` runs the watcher as a child process in its own session, and shows its output until it is ready.
 import { once } from 'node:events';
 import { spawn } from '../../host/processes.ts';
 import { onInterrupt } from '../signals.ts';
 
-/** Set for the second process. */
+/** This variable is set in the child process. */
 const detachedVariable = 'DEVWATCH_DETACHED';
 
 interface DetachOptions {
@@ -12,15 +12,15 @@ interface DetachOptions {
   isJson: boolean;
 }
 
-/** True in the first process, once it has nothing left to do. False in the second, which is to watch. */
+/** Returns true in the parent, once the child is ready or has failed. Returns false in the child, which then watches. */
 export async function detach(options: DetachOptions): Promise<boolean> {
-  const isSecond = process.env[detachedVariable] !== undefined;
+  const isChild = process.env[detachedVariable] !== undefined;
   delete process.env[detachedVariable];
-  if (!isSecond) process.exitCode = await startSecond(options);
-  return !isSecond;
+  if (!isChild) process.exitCode = await startChild(options);
+  return !isChild;
 }
 
-async function startSecond({ readsInput, isJson }: DetachOptions): Promise<number> {
+async function startChild({ readsInput, isJson }: DetachOptions): Promise<number> {
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
     detached: true,
     env: { ...process.env, [detachedVariable]: '1' },
@@ -33,10 +33,10 @@ async function startSecond({ readsInput, isJson }: DetachOptions): Promise<numbe
   onInterrupt(() => child.kill('SIGINT'));
 
   const ready = once(child, 'message').then(() => 'ready' as const);
-  // One that was interrupted ends with 0, but leaves no watcher.
+  // An interrupted child exits with 0, which is reported as 1 because no watcher is left.
   const outcome = await Promise.race([ready, once(child, 'close').then(([code]): number => code || 1)]);
   if (outcome !== 'ready') return outcome;
-  // Its last lines were written before its message, but come another way.
+  // The child's last lines were written before its message, but arrive through another pipe.
   await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
   const ways = 'see it with  devwatch attach , and end it with  devwatch quit';
   if (!isJson) process.stdout.write(`watching in the background, as process ${child.pid}\n  ${ways}\n`);

@@ -36,7 +36,7 @@ async function releaseParent(ui: Ui): Promise<void> {
   process.send?.('ready', () => {});
 }
 
-/** Holds the project, and joins its session to the UI and the socket until someone asks it to quit. */
+/** Locks the project, and connects its session to the UI and the control socket until it is asked to quit. */
 export async function runWatcher(project: Project, flags: WatchFlags, load: Load): Promise<void> {
   const setup = setupOf(project);
   shrinkWhenIdle();
@@ -58,7 +58,7 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
     else session?.send(command);
   };
   const controls: Controls = {
-    // Once detached, the loss of the output's reader is no reason to quit.
+    // The UI sends `quit` when its output closes, which is expected once the watcher is detached.
     send: (command) => void (isDetached || send(command)),
     async openShell(service, size) {
       const { openShell } = await import('../in-container/shell.ts');

@@ -12,7 +12,6 @@ import type { StackScope } from '../scope.ts';
 import { networkKeysOf } from '../spec/endpoints.ts';
 import { containerSpec } from '../spec/spec.ts';
 import { assertSupported } from '../spec/support.ts';
-import { waitFor } from './conditions.ts';
 import { create, prepare } from './lifecycle.ts';
 import { explainRefusal } from './refusal.ts';
 

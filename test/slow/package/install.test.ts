@@ -34,10 +34,11 @@ async function expectWorkingInstall(prefix: Folder) {
     'LICENSE',
     'bin',
     'dist',
+    'docs',
     'package.json',
   ]);
   const licences = fs.readFileSync(path.join(installed, 'dist/LICENSES.txt'), 'utf8');
-  for (const name of ['chokidar', 'dockerode', 'ink', 'tar-stream'])
+  for (const name of ['@bomb.sh/tab', 'chokidar', 'commander', 'dockerode', 'ink', 'tar-stream'])
     expect(licences).toMatch(new RegExp(`^${name} \\d`, 'm'));
   expect(licences).not.toMatch(/^(ssh2|protobufjs|@grpc\S+) \d/m);
 

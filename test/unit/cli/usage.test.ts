@@ -25,6 +25,14 @@ it.each([
   ['an unknown service', good, ['wbe'], 2, /wbe.*web/s],
   ['a mistyped command', good, ['synk'], 2, /no command .*synk.*commands are .*sync/s],
   ['a command that is left to Compose', good, ['cp', 'web:/a', '.'], 2, /docker compose cp web:\/a \./],
+  ['a word that is close to a command', good, ['stauts'], 2, /did you mean "status"/],
+  ["an unknown service, with Compose's code", good, ['logs', '-f', 'wbe'], 1, /did you mean "web"/],
+  ['a bad time', good, ['logs', '--since', 'noon'], 2, /duration such as 10m/],
+  ['a bad stop timeout', good, ['stop', '-t', 'x'], 2, /whole number of seconds/],
+  ['a bad limit', good, ['up', '--parallel', 'all'], 2, /-1 for no limit/],
+  ['pause with resume', good, ['sync', '--pause', '--resume'], 2, /cannot be used with/],
+  ['a missing env file for run', good, ['run', '--env-from-file', 'no.env', 'web'], 2, /no\.env/],
+  ['a file flag after logs', good, ['logs', '--file', 'other.yaml'], 2, /other\.yaml/],
   ['exec without a command', good, ['exec', 'web'], 2, /missing required argument 'command'/],
   ['a bad port for run', good, ['run', '-p', '80:x', 'web'], 2, /--publish 80:x/],
   ['a timeout that is no number', good, ['status', '--timeout', 'soon'], 2, /number of seconds/],
@@ -51,4 +59,49 @@ it('proposes rules for a project that has none', () => {
 it('prints its version, and help with examples', () => {
   expect(run({}, '--version')).toMatchObject({ status: 0, stdout: expect.stringMatching(/^\d+\.\d+\.\d+\n$/) });
   expect(run({}, '--help')).toMatchObject({ status: 0, stdout: expect.stringMatching(/Examples:.*--no-up/s) });
+});
+
+it('watches a service that is named like a newer command', () => {
+  const files = { 'compose.yaml': 'services:\n  build: { image: busybox }\n' };
+  expect(run(files, 'build')).toMatchObject({ status: 2, stderr: expect.stringContaining('nothing to watch') });
+  expect(run(files, 'build', '--no-cache')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('absent.sock'),
+  });
+});
+
+it('has nothing to pause without a watcher, which is no failure', () => {
+  expect(run(good, 'sync', '--pause')).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('nothing to pause'),
+  });
+});
+
+it('reports each problem that doctor finds, and goes on with the other checks', () => {
+  const { status, stdout } = run(withRule('{ action: sync, path: src }'), 'doctor');
+  expect(status).toBe(1);
+  expect(stdout).toMatch(/^problem +engine .*~\/absent\.sock/ms);
+  expect(stdout).toMatch(/^problem +Compose file +compose\.yaml:6:\d+ .*needs a target\n +add the folder/m);
+  expect(stdout).toMatch(/^ok +state folder/m);
+  expect(run(good, 'doctor').stdout).toMatch(/^ok +file events +they arrive/m);
+});
+
+it.each([
+  [['re'], ['restart']],
+  [['we'], ['web']],
+  [['logs', '-f', ''], ['web']],
+  [['-f', 'more.yaml', 'stop', ''], ['db']],
+  [['down', '--rem'], ['--remove-orphans']],
+  [['--ui', 'j'], ['json']],
+  [['explain', ''], []],
+])('completes %j', (words, expected) => {
+  const { stdout } = run({ ...good, 'more.yaml': 'services: { db: { image: busybox } }' }, 'complete', '--', ...words);
+  expect(stdout.match(/^.+(?=\t)/gm) ?? []).toEqual(expected);
+});
+
+it.each(['bash', 'zsh', 'fish'])('prints a completion script for %s', (shell) => {
+  expect(run({}, 'completion', shell)).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('devwatch complete'),
+  });
 });
