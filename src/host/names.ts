@@ -6,7 +6,7 @@ import { localHost } from './paths.ts';
 import { type System, thisSystem } from './system.ts';
 
 /** Node can create files with these names, but most other Windows programs can neither open nor delete them. */
-const windowsDevice = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)/i;
+const windowsDevice = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9\u00b9\u00b2\u00b3]) *(\.|$)/i;
 const forbiddenOnWindows = /[<>:"\\|?*]|[^ -\uffff]/;
 const longestName = 255;
 

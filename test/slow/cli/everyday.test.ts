@@ -69,7 +69,7 @@ it('removes one service with its own volumes, and orphans only when asked', asyn
   expect(await box.docker('volume', 'ls', '-q', '--filter', `name=${box.name}`)).toBe(`${box.name}_both`);
 
   define(box, [syncRule]);
-  expect(await ok(box, 'up')).toContain('--remove-orphans');
+  expect((await box.devwatch('up')).stderr).toContain('--remove-orphans');
   await ok(box, 'up', '--remove-orphans');
   expect([await box.ids('old'), (await box.ids()).length]).toEqual([[], 2]);
   await ok(box, 'down', '--remove-orphans');

@@ -53,6 +53,6 @@ it('ends a watcher of version 0.1 with the request that it knows', async () => {
 
 it('takes over the flags that such a watcher wrote to its file', async () => {
   const { run } = await olderWatcher();
-  expect(await run('explain', 'src/a.py')).toContain('/app/a.py');
-  expect(await run('explain', '--no-auto', 'src/a.py')).not.toContain('/app/a.py');
+  expect(await run('explain', 'src/a.py')).toMatch(/sync.*\/app\/a\.py/s);
+  expect(await run('explain', '--no-auto', 'src/a.py')).toContain('no rule takes it');
 });
