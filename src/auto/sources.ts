@@ -1,93 +1,103 @@
-import path from 'node:path';
+import path, { posix } from 'node:path';
+import type { Service } from '../compose/model.ts';
 import { localHost, within } from '../host/paths.ts';
-import { inputsOf, type Stage, stagesBehind } from '../rules/dockerfile.ts';
+import { type DockerfileStep, inputsOf, type Stage, stagesBehind } from '../rules/dockerfile.ts';
+import { declaredMountAt, isBind } from '../rules/mounts.ts';
 import type { Recipe } from '../rules/recipe.ts';
-import { type SurveyedPath, survey } from './survey.ts';
+import { isInDependencyFolder } from '../rules/rule.ts';
+import { sampleTree, type TreeEntry } from './files.ts';
+import { buildOutput } from './toolchains.ts';
 
-/** A file or folder of the host, and what a build does with it. */
-export interface CopiedSource {
+/** A file or folder of the host that a build copies or a container mounts. */
+export interface Source {
   /** Absolute, with links kept. */
   path: string;
   name: string;
   isFolder: boolean;
-  /** It is the whole build context, which is usually the top of a project. */
-  isContext: boolean;
-  /** A sample of what the build gets from a folder. */
-  contents: SurveyedPath[];
-  /** Where it is in the finished image. */
-  landings: string[];
-  /** The commands that run once it is there, in any stage that the image needs. */
-  runs: string[];
-  /** What those commands come to, where they go through package scripts. */
-  scripts?: string[];
+  /** A sample of what a folder holds. For a copy, only what the build gets. */
+  contents: TreeEntry[];
   /** The absolute wildcard that names it and others of its kind, such as `*.go`. */
   glob?: string;
 }
 
-const sampleSize = 4000;
-
-/** What the image's `COPY`, `ADD` and `RUN --mount` instructions name. */
-export function namedSources(recipe: Recipe, target: Stage): CopiedSource[] {
-  const sources = new Map<string, CopiedSource>();
+/** What the `COPY`, `ADD` and `RUN --mount` instructions of an image's stages name. */
+export function copiedSources(recipe: Recipe, target: Stage): Source[] {
+  const sources = new Map<string, Source>();
   const steps = stagesBehind(target)
     .reverse()
     .flatMap((stage) => stage.steps);
-  for (const step of steps) {
-    const inputs = inputsOf(step).flatMap(({ from, sources }) => sources.map((written) => ({ from, written })));
-    for (const { from, written } of inputs) {
-      // A final `*`, as in `yarn.lock*`, only makes a file optional.
-      const wildcard = /^[^*?[]*?([^*?[/]*\*[^*?[/]+)$/.exec(written)?.[1];
-      for (const file of recipe.hostPathsOf(from, written)) {
-        const source = sources.get(file) ?? sourceAt(file, recipe, target);
-        if (step.kind === 'RUN') source.runs.push(step.command);
-        if (wildcard && !source.isFolder) source.glob = path.join(path.dirname(file), wildcard);
-        sources.set(file, source);
-      }
-    }
+  for (const { file, written } of steps.flatMap((step) => namedBy(step, recipe))) {
+    const source = sources.get(file) ?? copiedSource(file, recipe);
+    // A final `*`, as in `yarn.lock*`, only makes a file optional.
+    const wildcard = /^[^*?[]*?([^*?[/]*\*[^*?[/]+)$/.exec(written)?.[1];
+    if (wildcard && !source.isFolder) source.glob = path.join(path.dirname(file), wildcard);
+    sources.set(file, source);
   }
   return [...sources.values()];
 }
 
-export function sourceAt(file: string, recipe: Recipe, target: Stage): CopiedSource {
+/** The host paths that one instruction names, each with the word that names it. */
+export function namedBy(step: DockerfileStep, recipe: Recipe): { file: string; written: string }[] {
+  return inputsOf(step).flatMap(({ from, sources }) =>
+    sources.flatMap((written) => recipe.hostPathsOf(from, written).map((file) => ({ file, written }))),
+  );
+}
+
+export function copiedSource(file: string, recipe: Recipe): Source {
   const real = localHost.realPath(file);
   const isFolder = localHost.kindOf(real) === 'folder';
   const isSent = (relative: string, folder: boolean): boolean => recipe.inContext(path.join(real, relative), folder);
-  const contents = isFolder ? survey(real, (relative) => isSent(relative, true), sampleSize) : [];
-  const runs = stagesBehind(target).flatMap((stage) => {
-    const arrival = Math.min(...recipe.landingsOf(real, isFolder, stage).map(({ line }) => line));
-    return stage.steps.flatMap((step) => (step.kind === 'RUN' && step.line > arrival ? [step.command] : []));
-  });
-  return {
-    path: file,
-    name: path.basename(file),
-    isFolder,
-    isContext: real === recipe.contexts.get(undefined)?.dir,
-    contents: contents.filter((found) => isSent(found.relative, found.isFolder)),
-    landings: recipe.landingsOf(real, isFolder).flatMap((landing) => (landing.likely ? [landing.path] : [])),
-    runs,
-  };
+  const sample = isFolder ? sampleTree(real, (relative) => isSent(relative, true)) : [];
+  const contents = sample.filter((entry) => isSent(entry.relative, entry.isFolder));
+  return { path: file, name: path.basename(file), isFolder, contents };
 }
 
-/** What a bind mount shows at a path of the container. */
-export function boundSource(file: string, target: string): CopiedSource {
+/** A path that does not exist counts as a folder, since the engine would make one. */
+export function mountedSource(file: string): Source {
   const isFolder = localHost.kindOf(file) !== 'file';
-  const contents = isFolder ? survey(file, () => true, sampleSize) : [];
-  return { path: file, name: path.basename(file), isFolder, isContext: false, contents, landings: [target], runs: [] };
+  return { path: file, name: path.basename(file), isFolder, contents: isFolder ? sampleTree(file, () => true) : [] };
 }
 
-/** The host's file that one of these sources puts at a path of the image. A later copy covers an earlier one. */
-export function copiedTo(containerPath: string, sources: CopiedSource[]): string | undefined {
-  const candidates = sources.flatMap((source) =>
-    source.landings.flatMap((landing) => {
-      const relative = within(landing, containerPath, path.posix);
-      return relative === undefined ? [] : [path.join(source.path, relative)];
-    }),
-  );
-  return candidates.findLast((file) => localHost.kindOf(file));
+/** Where a source is in a stage of the image. */
+export function destinationsOf(source: Source, recipe: Recipe, stage = recipe.target): string[] {
+  const landings = recipe.landingsOf(localHost.realPath(source.path), source.isFolder, stage);
+  return landings.flatMap((landing) => (landing.likely ? [landing.path] : []));
 }
 
-/** The names of a source's files. */
-export function fileNamesOf({ name, isFolder, contents }: CopiedSource): string[] {
-  if (!isFolder) return [name];
-  return contents.filter((found) => !found.isFolder).map(({ relative }) => path.posix.basename(relative));
+/** The parts of a builder stage's source that the final image gets as they are, such as templates. */
+export function passedOnParts(source: Source, recipe: Recipe): Source[] {
+  const real = localHost.realPath(source.path);
+  const parts: string[] = [];
+  for (const { relative, isFolder } of source.contents) {
+    // A compiled program or a bundle on the host only shares its name with the one that the build makes.
+    const isOutput = buildOutput.test(relative) || (!isFolder && !relative.includes('.'));
+    if (isOutput || isInDependencyFolder(relative) || parts.some((part) => relative.startsWith(`${part}/`))) continue;
+    if (recipe.landingsOf(path.join(real, relative), isFolder).length > 0) parts.push(relative);
+  }
+  return parts.map((part) => copiedSource(path.join(source.path, part), recipe));
+}
+
+/** Finds the existing host path that these sources put at a path of a stage. A later copy covers an earlier one. */
+export function copyLookup(
+  placed: { source: Source; target: string }[],
+): (containerPath: string) => string | undefined {
+  return (containerPath) =>
+    placed
+      .flatMap(({ source, target }) => {
+        const relative = within(target, containerPath, posix);
+        return relative === undefined ? [] : [path.join(source.path, relative)];
+      })
+      .findLast((file) => localHost.kindOf(file));
+}
+
+/** The existing host path that a bind mount shows at a path of the container. */
+export function mountedAt(service: Service, containerPath: string): string | undefined {
+  const mount = declaredMountAt(service, containerPath);
+  const file = isBind(mount) ? path.join(mount.source, within(mount.target, containerPath, posix) ?? '') : undefined;
+  return file && localHost.kindOf(file) ? file : undefined;
+}
+
+/** The relative paths of a folder's files, or the name of a single file. */
+export function filesOf({ name, isFolder, contents }: Source): string[] {
+  return isFolder ? contents.filter((entry) => !entry.isFolder).map(({ relative }) => relative) : [name];
 }

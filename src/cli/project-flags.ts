@@ -20,7 +20,7 @@ export const projectFlags: Record<string, ProjectFlag> = {
   // This goes before `sync-binds`: it leaves a bind mount's files to the mount, and adds only the restarts that they need.
   auto: {
     description: 'give each service without watch rules those that init would propose, and write nothing',
-    apply: async (project) => (await import('../auto/auto.ts')).withProposedRules(project),
+    apply: async (project) => (await import('../auto/auto.ts')).withInferredRules(project, process.env),
   },
   'sync-binds': {
     description: 'sync the bind mounts inside the project instead of mounting them, as a remote engine needs',

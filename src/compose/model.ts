@@ -208,9 +208,23 @@ export interface WatchRule {
   /** An extension, kept as written: a command that runs in the container before a restart. A string is for `sh -c`. */
   'x-before-restart'?: string | string[] | null;
   /** No file holds this rule: `--auto` added it. */
-  isProposed?: true;
+  inferred?: RuleOrigin;
   /** No file holds this rule: `--sync-binds` added it. */
   bind?: SyncedBind;
+}
+
+/** Why `--auto` inferred a rule. */
+export interface RuleOrigin {
+  /** Completes "restart when a file changes, because". */
+  reason: string;
+  /** Says which of a folder's files it takes, such as "that nodemon does not watch". */
+  which?: string;
+  /** It only keeps documents and tests in sync, and is left out of the summary at start. */
+  isMinor?: boolean;
+  /** By `ignore` pattern: why its files are left out. */
+  ignoreReasons: Record<string, string>;
+  /** What only the built image or the running container could have told. */
+  unchecked: string[];
 }
 
 /** The bind mount that a rule stands for. */

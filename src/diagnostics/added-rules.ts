@@ -1,20 +1,57 @@
 import type { Project, WatchRule } from '../compose/model.ts';
 import type { NoticeEvent } from '../events/events.ts';
-import { shownFrom } from '../host/paths.ts';
+import { localHost, shownFrom } from '../host/paths.ts';
 
-/** Shows the rules that no file holds: one notice for each service and flag. */
+/** A longer list of files is cut short. */
+const mostNames = 4;
+
+const list = new Intl.ListFormat('en-GB', { type: 'disjunction' });
+
+/** Shows the rules that no file holds, because `--auto` or `--sync-binds` added them. */
 export function addedRuleNotices(project: Project): NoticeEvent[] {
-  const line = ({ action, path, target, bind }: WatchRule): string =>
-    `${action} ${shownFrom(project.dir, path)}${target ? ` to ${bind?.link ?? target}` : ''}`;
   return Object.entries(project.services).flatMap(([service, { develop }]) => {
     const rules = develop?.watch ?? [];
-    const byFlag = {
-      '--auto': rules.filter(({ isProposed }) => isProposed),
-      '--sync-binds': rules.filter(({ bind }) => bind),
-    };
-    return Object.entries(byFlag).flatMap(([flag, added]): NoticeEvent[] => {
-      const message = `${flag} gives ${service} these rules: ${added.map(line).join(', ')}`;
-      return added.length > 0 ? [{ type: 'notice', level: 'info', service, message }] : [];
-    });
+    const messages = [...inferredLines(rules, project.dir), ...syncedBindLines(rules, service, project.dir)];
+    return messages.map((message): NoticeEvent => ({ type: 'notice', level: 'info', service, message }));
   });
+}
+
+/** A sentence for each action and reason, such as "restart when a file in ./api changes, because ...". */
+function inferredLines(rules: WatchRule[], dir: string): string[] {
+  const groups = new Map<string, string[]>();
+  for (const rule of rules) {
+    if (!rule.inferred || rule.inferred.isMinor) continue;
+    const { which, reason } = rule.inferred;
+    const key = JSON.stringify([`${verbOf(rule)} when `, ` changes${which ? ` ${which}` : ''}, because ${reason}`]);
+    groups.set(key, [...new Set([...(groups.get(key) ?? []), filesOf(rule, dir)])]);
+  }
+  return [...groups].map(([key, names]) => {
+    const shown =
+      names.length > mostNames
+        ? [...names.slice(0, mostNames - 1), `one of ${names.length - mostNames + 1} more`]
+        : names;
+    return (JSON.parse(key) as string[]).join(list.format(shown));
+  });
+}
+
+function verbOf(rule: WatchRule): string {
+  const before = rule['x-before-restart'];
+  if (before) return `run "${before}" and restart`;
+  return rule.action === 'sync+restart' ? 'restart' : rule.action;
+}
+
+function filesOf({ path, ignore = [], inferred }: WatchRule, dir: string): string {
+  const relative = shownFrom(dir, path);
+  const name = relative === '.' ? 'the project' : relative.startsWith('..') ? relative : `./${relative}`;
+  if (localHost.kindOf(path) !== 'folder') return name;
+  const selected = ignore[0] === '*' && !inferred?.which ? ignore.filter((pattern) => pattern.startsWith('!')) : [];
+  const kinds = selected.slice(0, 3).map((pattern) => pattern.replace(/^!(\*\*\/)?/, ''));
+  return `a file in ${name}${kinds.length > 0 ? ` (${kinds.join(', ')}${selected.length > 3 ? ', ...' : ''})` : ''}`;
+}
+
+function syncedBindLines(rules: WatchRule[], service: string, dir: string): string[] {
+  const added = rules.flatMap(({ action, path, target, bind }) =>
+    bind ? `${action} ${shownFrom(dir, path)}${target ? ` to ${bind.link ?? target}` : ''}` : [],
+  );
+  return added.length > 0 ? [`--sync-binds gives ${service} these rules: ${added.join(', ')}`] : [];
 }

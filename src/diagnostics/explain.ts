@@ -1,11 +1,13 @@
 import path, { posix } from 'node:path';
-import type { Project, Service } from '../compose/model.ts';
+import type { Project, RuleOrigin, Service, WatchRule } from '../compose/model.ts';
+import { actions } from '../events/actions.ts';
 import { localHost, shownFrom, within } from '../host/paths.ts';
 import { declaredMountAt, isBind, isReadOnly } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, type Exclusion, isInDependencyFolder, type Rule, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
+import { type ContainerFacts, describeRestart } from './restart-kind.ts';
 
 /** The path in question. */
 interface Asked {
@@ -20,6 +22,10 @@ interface Finding {
   service: string;
   summary: string;
   details: string[];
+  /** The rule that it is about leaves the path out. */
+  isExcluded?: boolean;
+  /** The rule restarts the service. */
+  restarts?: boolean;
 }
 
 const reasons: Record<Exclusion['by'], (pattern: Exclusion['pattern']) => string> = {
@@ -34,8 +40,8 @@ const reasons: Record<Exclusion['by'], (pattern: Exclusion['pattern']) => string
       : "no pattern in the rule's include matches it",
 };
 
-/** What a change to a path sets off, and why. The path need not exist; a trailing slash then makes it a folder. */
-export function explainPath(project: Project, given: string, cwd: string): string[] {
+/** What a change to a path does, and why. The path need not exist; a trailing slash then makes it a folder. */
+export function explainPath(project: Project, given: string, cwd: string, facts: ContainerFacts = {}): string[] {
   const written = path.resolve(cwd, given);
   const real = path.join(localHost.realPath(path.dirname(written)), path.basename(written));
   const kind = localHost.kindOf(written);
@@ -43,7 +49,14 @@ export function explainPath(project: Project, given: string, cwd: string): strin
 
   const resolved = Object.keys(project.services).map((service) => resolveRules(project, service));
   const rules = resolved.flatMap(({ rules }) => rules);
-  const byRules = rules.flatMap((rule) => findingFor(rule, asked, project) ?? []);
+  const byRules = Object.keys(project.services).flatMap((service) =>
+    serviceFindings(
+      rules.filter((rule) => rule.service === service),
+      asked,
+      project,
+      facts,
+    ),
+  );
   const findings = [...byRules, ...mountFindings(asked, project), ...dormantFindings(asked, project)];
   const reloads = [...project.sources, ...resolved.flatMap(({ sources }) => sources)].some(
     (source) => localHost.realPath(source) === localHost.realPath(real),
@@ -59,54 +72,83 @@ export function explainPath(project: Project, given: string, cwd: string): strin
   return [shownFrom(cwd, written) + (kind ? '' : ' (does not exist)'), ...lines.map((line) => `  ${line}`)];
 }
 
+function serviceFindings(rules: Rule[], asked: Asked, project: Project, facts: ContainerFacts): Finding[] {
+  const all = rules.flatMap((rule) => findingFor(rule, asked, project) ?? []);
+  const [first] = rules;
+  const inferred = first && writtenRuleOf(first, project)?.inferred;
+  // Inferred rules divide a folder among themselves, so it is no news that the others leave a path out.
+  const taken = all.filter(({ isExcluded }) => !isExcluded);
+  const shown = !inferred ? all : taken.length > 0 ? taken : all.slice(0, 1);
+  const restarting = shown.findLast(({ restarts }) => restarts);
+  restarting?.details.push(describeRestart(project, restarting.service, facts));
+  if (inferred?.unchecked.length)
+    shown.at(-1)?.details.push(`not checked until --auto has run a container: ${inferred.unchecked.join('; ')}`);
+  return shown;
+}
+
 function findingFor(rule: Rule, asked: Asked, project: Project): Finding | undefined {
-  const finding = (summary: string, ...details: string[]): Finding => ({
+  const inferred = writtenRuleOf(rule, project)?.inferred;
+  const origin = `rule: ${describe(rule, project)}`;
+  const excluded = (why: string, ...details: string[]): Finding => ({
     service: rule.service,
-    summary,
-    details: [...details, `rule: ${describe(rule, project)}`],
+    summary: `not taken: ${why}`,
+    details: [...details, origin],
+    isExcluded: true,
   });
   const relative = localHost.realPath(asked.real) === rule.root ? '' : relativeToRoot(rule, asked.real);
   if (relative === undefined) {
     const link = linkOnTheWay(rule, asked.written);
     return link === undefined
       ? undefined
-      : finding(
-          `not taken: it lies beyond the link ${shownFrom(project.dir, link)}`,
+      : excluded(
+          `it lies beyond the link ${shownFrom(project.dir, link)}`,
           'links are copied as links and never followed',
         );
   }
   const isFolder = asked.isFolder && (relative === '' || localHost.realPath(asked.real) === asked.real);
   const exclusion = rule.exclusionOf(relative, isFolder);
-  if (exclusion) return finding(`not taken: ${reasons[exclusion.by](exclusion.pattern)}`);
+  if (exclusion) return excluded(whyExcluded(exclusion, inferred));
+  const [summary = '', ...details] = effectsOf(rule, relative, isFolder, project);
+  return {
+    service: rule.service,
+    summary,
+    details: [...details, ...(inferred ? [`because ${inferred.reason}`] : []), origin],
+    restarts: actions[rule.action].followUp === 'restart',
+  };
+}
 
-  const scope = isFolder ? scopeOf(rule, relative) : [];
-  if (rule.target === undefined)
-    return finding(
-      rule.action === 'rebuild' ? 'rebuild the image and replace the container' : 'restart the container',
-      ...scope,
-    );
+/** No line of a Compose file holds an inferred pattern, so its reason stands in for its place. */
+function whyExcluded({ by, pattern }: Exclusion, inferred: RuleOrigin | undefined): string {
+  if (!inferred || by !== 'ignore') return reasons[by](pattern);
+  return inferred.ignoreReasons[pattern?.text ?? ''] ?? 'the rule is for other files';
+}
+
+/** What a rule does with a path that it takes. The first line is the summary. */
+function effectsOf(rule: Rule, relative: string, isFolder: boolean, project: Project): string[] {
+  const scope = isFolder ? scopeOf(rule, relative, writtenRuleOf(rule, project)?.inferred) : [];
+  if (rule.action === 'rebuild') return ['rebuild the image and replace the container', ...scope];
+  const followUps = followUpsOf(rule, project);
+  if (rule.target === undefined) return [followUps.join(', then '), ...scope];
+  const sequel = followUps.map((followUp) => `then ${followUp}`);
   const service = project.services[rule.service] as Service;
   const destination = destinationOf(rule, relative, isFolder);
   const mount = declaredMountAt(service, destination);
   if (isBind(mount)) {
     const bind = `${shownFrom(project.dir, mount.source)}:${mount.target}`;
-    return finding(
-      `not synced: ${destination} is under the bind mount ${bind}, and the host is never written`,
-      ...sequelOf(rule),
-    );
+    return [`not synced: ${destination} is under the bind mount ${bind}, and the host is never written`, ...sequel];
   }
   if (isReadOnly(service, destination))
-    return finding(`cannot sync to ${destination}: it is read-only`, 'mount a volume or a tmpfs there');
-  return finding(
+    return [`cannot sync to ${destination}: it is read-only`, 'mount a volume or a tmpfs there'];
+  return [
     `sync to ${destination}`,
-    ...sequelOf(rule),
+    ...sequel,
     ...scope,
     ...catchUpOf(rule, relative),
-    ...wayBackOf(rule, relative, isFolder),
-  );
+    ...syncBackOf(rule, relative, isFolder),
+  ];
 }
 
-function wayBackOf(rule: Rule, relative: string, isFolder: boolean): string[] {
+function syncBackOf(rule: Rule, relative: string, isFolder: boolean): string[] {
   if (!rule.syncsBack(relative, isFolder)) return [];
   return [
     isFolder
@@ -115,15 +157,26 @@ function wayBackOf(rule: Rule, relative: string, isFolder: boolean): string[] {
   ];
 }
 
-function sequelOf({ action, exec }: Rule): string[] {
-  if (action === 'sync+restart') return ['then restart the container'];
-  return action === 'sync+exec' ? [`then run: ${exec?.command.join(' ')}`] : [];
+function followUpsOf(rule: Rule, project: Project): string[] {
+  const { followUp } = actions[rule.action];
+  if (followUp !== 'restart') return followUp === 'exec' ? [`run: ${rule.exec?.command.join(' ')}`] : [];
+  const before = writtenRuleOf(rule, project)?.['x-before-restart'];
+  const isProcess = project.services[rule.service]?.['x-restart'] === 'process';
+  return [
+    ...(before ? [`run: ${[before].flat().join(' ')}`] : []),
+    isProcess ? 'restart the app' : 'restart the container',
+  ];
 }
 
-function scopeOf(rule: Rule, folder: string): string[] {
+function writtenRuleOf({ service, index }: Rule, project: Project): WatchRule | undefined {
+  return project.services[service]?.develop?.watch?.[index];
+}
+
+function scopeOf(rule: Rule, folder: string, inferred: RuleOrigin | undefined): string[] {
   if (!rule.takes(folder, true)) return ['only for the files in it that the patterns select'];
   const sealed = rule.enters(folder) ? undefined : rule.exclusionOf(posix.join(folder, 'any'), false);
-  return sealed ? [`but all that it holds is ${reasons[sealed.by](sealed.pattern)}`] : [];
+  if (!sealed) return [];
+  return [`but all that it holds is ${inferred ? 'left out: ' : ''}${whyExcluded(sealed, inferred)}`];
 }
 
 function catchUpOf({ initialSync }: Rule, relative: string): string[] {
@@ -207,8 +260,8 @@ function unmatched({ real, isFolder }: Asked, rules: Rule[], project: Project): 
 }
 
 function describe({ service, index, action }: Rule, project: Project): string {
-  const { path: written = '', isProposed, bind } = project.services[service]?.develop?.watch?.[index] ?? {};
+  const { path: written = '', inferred, bind } = project.services[service]?.develop?.watch?.[index] ?? {};
   const place = project.placeOf(['services', service, 'develop', 'watch', index]);
-  const origin = isProposed ? ', from --auto' : bind ? `, from --sync-binds for the mount at ${place}` : ` at ${place}`;
+  const origin = inferred ? ', from --auto' : bind ? `, from --sync-binds for the mount at ${place}` : ` at ${place}`;
   return `${action} ${shownFrom(project.dir, written)}${origin}`;
 }

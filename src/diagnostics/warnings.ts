@@ -1,9 +1,8 @@
 import path, { posix } from 'node:path';
-import { isAwaitedJob } from '../auto/restarts.ts';
-import { habitOf, runsSourcesOf, runtimeOf } from '../auto/runtime/runtime.ts';
-import { startCommandOf } from '../auto/runtime/start-command.ts';
-import { type SurveyedPath, survey } from '../auto/survey.ts';
-import { toolchains } from '../auto/toolchains.ts';
+import { Workspaces } from '../auto/commands/workspace.ts';
+import { sampleTree, type TreeEntry } from '../auto/files.ts';
+import { isJob } from '../auto/rules/analysis.ts';
+import { runtimeOf, startCommandOf } from '../auto/runtime/runtime.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../compose/model.ts';
 import type { NoticeEvent } from '../events/events.ts';
 import { localHost, shownFrom, within } from '../host/paths.ts';
@@ -14,6 +13,7 @@ import { resolveRules } from '../rules/resolve.ts';
 import { destinationOf, hostPathOf, type Rule, relativeOf, relativeToRoot } from '../rules/rule.ts';
 import { unknown } from '../rules/shell-words.ts';
 import { addedRuleNotices } from './added-rules.ts';
+import { hiddenPackageWarnings } from './hidden-packages.ts';
 
 interface Subject {
   rule: Rule;
@@ -22,7 +22,7 @@ interface Subject {
   rules: Rule[];
   service: Service;
   recipe: Recipe | undefined;
-  isJob: boolean;
+  project: Project;
   kind: 'file' | 'folder' | undefined;
   /** The rule's root, for the user. */
   name: string;
@@ -50,9 +50,9 @@ const checks: ((subject: Subject) => Warning | undefined)[] = [
   neverReloaded,
 ];
 
-/** What there is to say about a project's rules when it is loaded. */
+/** The notices to show when a project is loaded: the rules that flags added, and warnings about written ones. */
 export function ruleWarnings(project: Project): NoticeEvent[] {
-  return [...addedRuleNotices(project), ...writtenRuleWarnings(project)];
+  return [...addedRuleNotices(project), ...writtenRuleWarnings(project), ...hiddenPackageWarnings(project)];
 }
 
 /** The first thing wrong with each rule that cannot do what it seems to. */
@@ -60,12 +60,11 @@ function writtenRuleWarnings(project: Project): NoticeEvent[] {
   return Object.entries(project.services).flatMap(([serviceName, service]) => {
     const { rules } = resolveRules(project, serviceName);
     const recipe = rules.length > 0 ? Recipe.of(project, serviceName) : undefined;
-    const isJob = isAwaitedJob(project, serviceName);
     return rules.flatMap((rule): NoticeEvent[] => {
       const written = service.develop?.watch?.[rule.index] as WatchRule;
-      if (written.isProposed || written.bind) return [];
+      if (written.inferred || written.bind) return [];
       const name = shownFrom(project.dir, rule.writtenRoot);
-      const subject = { rule, written, rules, service, recipe, isJob, name, kind: localHost.kindOf(rule.root) };
+      const subject = { rule, written, rules, service, recipe, project, name, kind: localHost.kindOf(rule.root) };
       for (const check of checks) {
         const warning = check(subject);
         if (!warning) continue;
@@ -101,7 +100,7 @@ function excludedEntirely({ rule, kind, name }: Subject): Warning | undefined {
   };
 }
 
-// A path may well not exist yet, so only another case, swapped letters or a plural count as a slip.
+// A path may not exist yet, so only a different case, swapped letters or a plural count as a typo.
 function misspelt({ rule, kind, name }: Subject): Warning | undefined {
   if (kind) return undefined;
   const lettersOf = (word: string): string =>
@@ -138,7 +137,7 @@ function bracesInPattern({ written }: Subject): Warning | undefined {
 function includeOnlyAtTop({ rule, written, kind, name }: Subject): Warning | undefined {
   const include = written.include ?? [];
   if (kind !== 'folder' || !include.some((pattern) => /^\*\.\w+$/.test(pattern))) return undefined;
-  const files = survey(rule.root, () => true, sampleSize).filter(({ isFolder }) => !isFolder);
+  const files = sampleTree(rule.root, () => true, sampleSize).filter(({ isFolder }) => !isFolder);
   for (const [index, pattern] of include.entries()) {
     const alike = /^\*\.\w+$/.test(pattern) ? files.filter(({ relative }) => relative.endsWith(pattern.slice(1))) : [];
     const missed = alike.find(({ relative }) => rule.exclusionOf(relative, false)?.by === 'include');
@@ -189,7 +188,7 @@ function onlyInAnotherStage(subject: Subject): Warning | undefined {
   const stage = recipe?.target;
   if (!recipe || !stage || rule.target === undefined || rule.action === 'sync+exec') return undefined;
   const sample = sampleOf(subject);
-  const landings = (found: SurveyedPath, where: Stage): string[] =>
+  const landings = (found: TreeEntry, where: Stage): string[] =>
     recipe.landingsOf(hostPathOf(rule, found.relative), found.isFolder, where).map(({ path }) => path);
   if (sample.some((found) => landings(found, stage).length > 0)) return undefined;
   const builder = stagesBehind(stage).find((other) =>
@@ -208,25 +207,32 @@ function onlyInAnotherStage(subject: Subject): Warning | undefined {
 }
 
 function neverReloaded(subject: Subject): Warning | undefined {
-  const { rule, rules, service, recipe, name } = subject;
-  if (rule.action !== 'sync' || subject.isJob) return undefined;
-  const locate = (containerPath: string): string | undefined =>
+  const { rule, rules, service, recipe, name, project } = subject;
+  if (rule.action !== 'sync') return undefined;
+  const syncedTo = (containerPath: string): string | undefined =>
     rules
       .flatMap((each) => {
         const relative = relativeOf(each, containerPath);
         return relative === undefined ? [] : [hostPathOf(each, relative)];
       })
       .find(localHost.kindOf);
-  const runtime = runtimeOf(service, recipe?.target, locate, recipe?.build.context ?? path.dirname(rule.root));
-  const languages = toolchains.filter((each) => runsSourcesOf(each, runtime) && habitOf(runtime, each) === 'once');
-  // A container that idles, or serves files, ran that command only to prepare.
-  const last = { ...runtime, command: runtime.commands.at(-1)?.text ?? '' };
-  if (languages.length === 0 || habitOf(last, undefined) === 'each-use') return undefined;
-  const isCode = ({ relative, isFolder }: SurveyedPath): boolean =>
+  // The manifest is seldom synced, and is most likely at the top of the build context.
+  const besideDockerfile = (containerPath: string): string | undefined => {
+    const relative = within(service.working_dir ?? recipe?.target?.workdir ?? '/', containerPath, posix);
+    const file = recipe && relative !== undefined ? path.join(recipe.build.context, relative) : undefined;
+    return file && localHost.kindOf(file) ? file : undefined;
+  };
+  const view = { workspaces: new Workspaces(), hostPathOf: (file: string) => syncedTo(file) ?? besideDockerfile(file) };
+  const runtime = runtimeOf(service, recipe?.target, view);
+  // A container that idles ran its earlier commands only to prepare.
+  const plain = runtime.servers.filter(({ kind, command }) => kind === 'plain' && command.staysRunning);
+  const languages = plain.flatMap(({ language }) => language ?? []);
+  if (languages.length === 0 || isJob({ project, name: rule.service, runtime })) return undefined;
+  const isCode = ({ relative, isFolder }: TreeEntry): boolean =>
     !isFolder &&
     !notRunByApp.test(posix.join(name, relative)) &&
     languages.some(({ source }) => source.test(relative || name));
-  const isActedOn = ({ relative }: SurveyedPath): boolean =>
+  const isActedOn = ({ relative }: TreeEntry): boolean =>
     rules.some((other) => {
       const there = other.action === 'sync' ? undefined : relativeToRoot(other, hostPathOf(rule, relative));
       return there !== undefined && other.takes(there, false);
@@ -241,9 +247,9 @@ function neverReloaded(subject: Subject): Warning | undefined {
 }
 
 /** The root and the first paths beneath it, as far as the rule takes them. */
-function sampleOf({ rule, kind }: Subject): SurveyedPath[] {
+function sampleOf({ rule, kind }: Subject): TreeEntry[] {
   if (!kind) return [];
-  const beneath = kind === 'folder' && rule.enters('') ? survey(rule.root, rule.enters, sampleSize) : [];
+  const beneath = kind === 'folder' && rule.enters('') ? sampleTree(rule.root, rule.enters, sampleSize) : [];
   return [{ relative: '', isFolder: kind === 'folder' }, ...beneath].filter(({ relative, isFolder }) =>
     rule.takes(relative, isFolder),
   );
@@ -260,7 +266,7 @@ function isUsed(destination: string, landing: string, { rule, service }: Subject
   const isBeneath = (folder: string, file: string): boolean => within(folder, file, posix) !== undefined;
   const isMoved = pathsIn(moves.join(' ')).some((word) => word !== '/' && isBeneath(word, destination));
   const isRead = [
-    ...pathsIn(`${startCommandOf(service, stage)} ${rule.exec?.command.join(' ')}`),
+    ...pathsIn(`${startCommandOf(service, stage).join(' ')} ${rule.exec?.command.join(' ')}`),
     service.working_dir ?? '/',
   ].some((word) => isBeneath(destination, word) && !isBeneath(landing, word) && !isBeneath(word, landing));
   return isMoved || isRead;

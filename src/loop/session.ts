@@ -171,6 +171,11 @@ export class Session {
     return this.#queue.run(() => this.#reload({ force: true }));
   }
 
+  /** The project as it was last loaded. */
+  get project(): Project {
+    return this.#setup.project;
+  }
+
   /** A service's replicas as they are now. */
   containers(service: string): Container[] {
     return this.#loop.services.get(service)?.containers.replicas.map(({ container }) => container) ?? [];

@@ -3,24 +3,31 @@ import { unknown } from './shell-words.ts';
 interface BaseImage {
   workdir: string;
   env?: Record<string, string>;
+  /** What its containers run by default. */
+  command?: string[];
 }
 
 const php = { PHP_INI_DIR: '/usr/local/etc/php' };
 
 /** What the official images set. No engine is asked, so for any other image it is unknown. */
 const officialImages: [RegExp, BaseImage][] = [
-  [/^(php:.*(apache|fpm)|wordpress(:|$))/, { workdir: '/var/www/html', env: php }],
+  [/^(php:.*apache|wordpress(:|$))/, { workdir: '/var/www/html', env: php, command: ['apache2-foreground'] }],
+  [/^php:.*fpm/, { workdir: '/var/www/html', env: php, command: ['php-fpm'] }],
   [/^php(:|$)/, { workdir: '/', env: php }],
-  [/^golang(:|$)/, { workdir: '/go', env: { GOPATH: '/go' } }],
+  [/^golang(:|$)/, { workdir: '/go', env: { GOPATH: '/go' }, command: ['bash'] }],
   [/^tomcat(:|$)/, { workdir: '/usr/local/tomcat', env: { CATALINA_HOME: '/usr/local/tomcat' } }],
-  [/^httpd(:|$)/, { workdir: '/usr/local/apache2', env: { HTTPD_PREFIX: '/usr/local/apache2' } }],
-  [/^caddy(:|$)/, { workdir: '/srv' }],
+  [
+    /^httpd(:|$)/,
+    { workdir: '/usr/local/apache2', env: { HTTPD_PREFIX: '/usr/local/apache2' }, command: ['httpd-foreground'] },
+  ],
+  [/^(nginx|nginxinc\/nginx-unprivileged)(:|$)/, { workdir: '/', command: ['nginx'] }],
+  [/^caddy(:|$)/, { workdir: '/srv', command: ['caddy', 'run'] }],
   [/^composer(:|$)/, { workdir: '/app' }],
   [/^gradle(:|$)/, { workdir: '/home/gradle' }],
-  [
-    /^(scratch|busybox|alpine|debian|ubuntu|fedora|node|python|ruby|rust|nginx|maven|openjdk|eclipse-temurin|elixir)(:|$)/,
-    { workdir: '/' },
-  ],
+  [/^(busybox|alpine|debian|ubuntu|fedora|rust)(:|$)/, { workdir: '/', command: ['sh'] }],
+  [/^node(:|$)/, { workdir: '/', command: ['node'] }],
+  [/^python(:|$)/, { workdir: '/', command: ['python3'] }],
+  [/^(scratch|ruby|maven|openjdk|eclipse-temurin|elixir)(:|$)/, { workdir: '/' }],
 ];
 
 export function baseImageOf(reference: string): BaseImage {

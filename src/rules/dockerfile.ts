@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { DockerfileParser, type Instruction, ModifiableInstruction } from 'dockerfile-ast';
 import type { Build } from '../compose/model.ts';
 import { baseImageOf } from './base-images.ts';
-import { expandWord, type Lookup, splitWords, unknown } from './shell-words.ts';
+import { expandWord, type Lookup, quoteWord, splitWords, unknown } from './shell-words.ts';
 
 /** A stage, with all that it inherits from the stages that it derives from. Paths may hold `unknown`. */
 export interface Stage {
@@ -14,8 +14,10 @@ export interface Stage {
   workdir: string;
   env: Map<string, string>;
   args: Map<string, string | null>;
-  entrypoint?: string;
-  command?: string;
+  /** Absent where the base image decides. So for the next two. */
+  user?: string;
+  entrypoint?: string[];
+  command?: string[];
 }
 
 export type DockerfileStep = CopyStep | RunStep;
@@ -41,9 +43,16 @@ export interface CopyStep extends Input {
 export interface RunStep {
   kind: 'RUN';
   line: number;
+  /** As a shell script. */
   command: string;
+  workdir: string;
+  user: string | undefined;
+  /** The build arguments and variables that it sees. */
+  env: Map<string, string>;
   /** What `--mount=type=bind` shows it. */
   binds: Input[];
+  /** The type of each `--mount`, such as `bind`, `cache` or `secret`. */
+  mountTypes: string[];
 }
 
 /** An instruction of a stage, and the means to read it there. */
@@ -76,18 +85,15 @@ const readers: Record<string, (reading: Reading) => void> = {
   },
   COPY: (reading) => readCopy('COPY', reading),
   ADD: (reading) => readCopy('ADD', reading),
-  RUN({ text, line, stage, flag, origin }) {
-    const binds = flag('mount')
-      .map((mount) => new Map(mount.split(',').map(pairOf)))
-      .filter((mount) => (mount.get('type') ?? 'bind') === 'bind')
-      .map((mount) => ({ from: origin(mount.get('from')), sources: [mount.get('source') ?? mount.get('src') ?? '.'] }));
-    stage.steps.push({ kind: 'RUN', line, command: commandOf(text), binds });
+  RUN: readRun,
+  USER({ text, stage, expand }) {
+    stage.user = expand(text);
   },
   CMD({ text, stage }) {
-    stage.command = commandOf(text);
+    stage.command = argumentsOf(text);
   },
   ENTRYPOINT({ text, stage }) {
-    stage.entrypoint = commandOf(text);
+    stage.entrypoint = argumentsOf(text);
   },
 };
 
@@ -166,6 +172,18 @@ function stageFrom(image: string, name: string): Stage {
   return { name, image, steps: [], workdir, env: new Map(Object.entries(env)), args: new Map() };
 }
 
+function readRun({ text, line, stage, flag, origin }: Reading): void {
+  const mounts = flag('mount').map((mount) => new Map(mount.split(',').map(pairOf)));
+  const mountTypes = mounts.map((mount) => mount.get('type') ?? 'bind');
+  const binds = mounts
+    .filter((_, index) => mountTypes[index] === 'bind')
+    .map((mount) => ({ from: origin(mount.get('from')), sources: [mount.get('source') ?? mount.get('src') ?? '.'] }));
+  const args = [...stage.args].map(([name, value]) => [name, value ?? ''] as const);
+  const { workdir, user } = stage;
+  const env = new Map([...args, ...stage.env]);
+  stage.steps.push({ kind: 'RUN', line, command: scriptOf(text), workdir, user, env, binds, mountTypes });
+}
+
 function readCopy(kind: CopyStep['kind'], { text, line, stage, expand, flag, origin }: Reading): void {
   // What follows the first line is the body of a heredoc.
   const [head = ''] = text.split('\n');
@@ -210,8 +228,15 @@ function pairOf(word: string): [string, string | undefined] {
   return equals < 0 ? [word, undefined] : [word.slice(0, equals), word.slice(equals + 1)];
 }
 
-function commandOf(text: string): string {
-  return jsonArrayOf(text)?.join(' ') ?? text;
+function argumentsOf(text: string): string[] {
+  return jsonArrayOf(text) ?? ['/bin/sh', '-c', text];
+}
+
+/** A heredoc that is fed to the shell is the script itself. */
+function scriptOf(text: string): string {
+  const heredoc =
+    /^(?:(?:ba)?sh\s+(?:-\w+\s+)*)?<<-?["']?(\w+)["']?(?: +(?:ba)?sh\b.*)? *\n([\s\S]*?)(?:^\s*\1\s*)?$(?![\s\S])/m;
+  return jsonArrayOf(text)?.map(quoteWord).join(' ') ?? heredoc.exec(text)?.[2] ?? text;
 }
 
 function jsonArrayOf(text: string): string[] | undefined {

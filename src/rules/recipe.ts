@@ -2,7 +2,14 @@ import { posix } from 'node:path';
 import type { Build, Project } from '../compose/model.ts';
 import { Failure } from '../events/failure.ts';
 import { type Host, localHost, shownFrom, within } from '../host/paths.ts';
-import { type CopyStep, type DockerfileStep, type Input, parseDockerfile, type Stage } from './dockerfile.ts';
+import {
+  type CopyStep,
+  type DockerfileStep,
+  type Input,
+  parseDockerfile,
+  type Stage,
+  stagesBehind,
+} from './dockerfile.ts';
 import { dockerfilePathOf, hasLocalContext, readDockerignore } from './dockerignore.ts';
 import { PatternList } from './ignore.ts';
 import { parsePattern } from './pattern.ts';
@@ -79,6 +86,11 @@ export class Recipe {
       };
     }
     return this.#parsed.target;
+  }
+
+  /** The target stage, and every stage that it takes files from. */
+  get stages(): Stage[] {
+    return this.target ? stagesBehind(this.target) : [];
   }
 
   inContext(hostPath: string, isFolder = false): boolean {

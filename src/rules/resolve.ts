@@ -41,12 +41,12 @@ export function resolveRules(
   const names: string[] = [];
   const rules = develop.watch.map((written, index): Rule => {
     const placeOf = (...rest: (string | number)[]): string | undefined =>
-      project.placeOf(['services', service, 'develop', 'watch', index, ...rest]);
+      written.inferred ? undefined : project.placeOf(['services', service, 'develop', 'watch', index, ...rest]);
     const { bind } = written;
     const { root: writtenRoot, glob } = bind ? { root: written.path } : splitGlob(written.path, placeOf('path'), host);
     const root = host.realPath(writtenRoot);
     const listOf = (key: PatternKey): PatternList => {
-      const prefixes = bind || written.isProposed ? [] : [shownFrom(project.dir, writtenRoot, host.path), writtenRoot];
+      const prefixes = bind || written.inferred ? [] : [shownFrom(project.dir, writtenRoot, host.path), writtenRoot];
       const patterns = [written[key] ?? []]
         .flat()
         .flatMap((text, at) =>
@@ -57,16 +57,14 @@ export function resolveRules(
       return new PatternList(patterns);
     };
 
-    const filters = [clutter];
     const [ignore, include] = [listOf('ignore'), listOf('include')];
-    if (glob) filters.push(only(glob, 'glob'));
-    if (ignore.patterns.length > 0) filters.push(without(ignore, 'ignore', (relative) => relative));
-    // A bind mount shows what the build ignores.
-    if (context?.ignored.patterns.length && !bind) {
-      const inContext = mapping(root, host.realPath(context.dir), host) ?? mapping(writtenRoot, context.dir, host);
-      if (inContext) filters.push(without(context.ignored, 'dockerignore', inContext));
-    }
-    if (include.patterns.length > 0) filters.push(only(include, 'include'));
+    const filters = [
+      clutter,
+      ...(glob ? [only(glob, 'glob')] : []),
+      ...(ignore.patterns.length > 0 ? [without(ignore, 'ignore', (relative) => relative)] : []),
+      ...dockerignoreFilters(written, [root, writtenRoot], context, host),
+      ...(include.patterns.length > 0 ? [only(include, 'include')] : []),
+    ];
 
     const isSelective = glob !== undefined || include.patterns.length > 0;
     const settings = settingsOf(written);
@@ -79,6 +77,18 @@ export function resolveRules(
     return { service, index, key, root, writtenRoot, bind, isSeed, ...settings, ...selected, ...back };
   });
   return { rules, sources: context?.sources ?? [] };
+}
+
+/** A bind mount shows what the build ignores, so the rules that `--sync-binds` and `--auto` make for one have none. */
+function dockerignoreFilters(
+  { bind, inferred, action }: WatchRule,
+  [root, writtenRoot]: [string, string],
+  context: { dir: string; ignored: PatternList } | undefined,
+  host: Host,
+): Filter[] {
+  if (!context?.ignored.patterns.length || bind || (inferred && action === 'restart')) return [];
+  const inContext = mapping(root, host.realPath(context.dir), host) ?? mapping(writtenRoot, context.dir, host);
+  return inContext ? [without(context.ignored, 'dockerignore', inContext)] : [];
 }
 
 function settingsOf({

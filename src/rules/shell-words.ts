@@ -10,36 +10,48 @@ export function splitWords(text: string, escapeCharacter: string): string[] {
   return text.match(new RegExp(`(?:${escaped}|"(?:${escaped}|[^"])*"|'[^']*'|\\$\\{[^}]*\\}|\\S)+`, 'g')) ?? [];
 }
 
+/** Writes a word so that a shell reads it back unchanged. */
+export function quoteWord(word: string): string {
+  return /^[\w./@:=,+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
 /** Removes quotes and expands variables as a Dockerfile does. */
 export function expandWord(word: string, lookup: Lookup, escapeCharacter: string): string {
   let at = 0;
 
-  function until(end: string | undefined): string {
+  /** Reads up to the closing quote or brace `end`, or to the end of the word. */
+  function readUntil(end: string | undefined): string {
     let result = '';
     while (at < word.length) {
       const character = word.charAt(at++);
       if (character === end) break;
-      if (end === "'") result += character;
-      else if (character === '$') result += variable();
-      else if (character === escapeCharacter && (end !== '"' || `"$${escapeCharacter}`.includes(word.charAt(at)))) {
-        result += word.charAt(at++);
-      } else if (end !== '"' && (character === '"' || character === "'")) result += until(character);
-      else result += character;
+      result += end === "'" ? character : readFrom(character, end === '"');
     }
     return result;
   }
 
-  function variable(): string {
+  /** Reads the variable, escape or quoted text that a character opens. Any other character stands for itself. */
+  function readFrom(character: string, isQuoted: boolean): string {
+    if (character === '$') return readVariable();
+    if (character === escapeCharacter && (!isQuoted || `"$${escapeCharacter}`.includes(word.charAt(at))))
+      return word.charAt(at++);
+    return !isQuoted && (character === '"' || character === "'") ? readUntil(character) : character;
+  }
+
+  function readVariable(): string {
     const [head, bare, braced, operator = ''] = /^(?:(\w+)|\{(\w+)(:?[-+?]|[#%/])?)/.exec(word.slice(at)) ?? [];
     if (head === undefined) return '$';
     at += head.length;
-    const value = lookup(bare ?? braced ?? '');
-    const operand = braced === undefined ? '' : until('}');
-    const isSet = operator.startsWith(':') ? Boolean(value) : typeof value === 'string';
-    if (operator.endsWith('-')) return isSet ? (value ?? '') : operand;
-    if (operator.endsWith('+')) return isSet ? operand : '';
-    return value === undefined || /[#%/]/.test(operator) ? unknown : (value ?? '');
+    return substitute(lookup(bare ?? braced ?? ''), operator, braced === undefined ? '' : readUntil('}'));
   }
 
-  return until(undefined);
+  return readUntil(undefined);
+}
+
+/** The value of `${name<operator><operand>}`. */
+function substitute(value: ReturnType<Lookup>, operator: string, operand: string): string {
+  const isSet = operator.startsWith(':') ? Boolean(value) : typeof value === 'string';
+  if (operator.endsWith('-')) return isSet ? (value ?? '') : operand;
+  if (operator.endsWith('+')) return isSet ? operand : '';
+  return value === undefined || /[#%/]/.test(operator) ? unknown : (value ?? '');
 }

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { literal } from '../auto/ignores/generated.ts';
+import { literal } from '../auto/patterns.ts';
 import type { Mount, Project, Service, SyncedBind, Volume, WatchRule } from '../compose/model.ts';
 import { mapValues } from '../compose/resolve/normalise.ts';
 import type { Explanation } from '../events/failure.ts';

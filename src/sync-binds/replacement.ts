@@ -1,8 +1,8 @@
 // Decides what takes the place of each bind mount. The keys and paths chosen here name volumes that users already have.
 import { hash } from 'node:crypto';
 import { posix } from 'node:path';
-import { settingsFolder, toolchains } from '../auto/toolchains.ts';
-import { isManifest } from '../auto/treatment.ts';
+import { isSettingsPath } from '../auto/runtime/live-files.ts';
+import { isManifest, toolchains } from '../auto/toolchains.ts';
 import type { Service } from '../compose/model.ts';
 import type { Explanation } from '../events/failure.ts';
 import { within } from '../host/paths.ts';
@@ -83,7 +83,7 @@ function replaceFile(bind: ProjectBind, service: Service, folders: ProjectBind[]
 function mayBeData({ isWritable, relative, target }: ProjectBind): boolean {
   const name = posix.basename(relative);
   const isCode = /\.(sh|html?|css)$|^[jt]sconfig/.test(name) || toolchains.some(({ source }) => source.test(name));
-  return isWritable && !isCode && !isManifest({ name, isFolder: false }) && !settingsFolder.test(target);
+  return isWritable && !isCode && !isManifest({ name, isFolder: false }) && !isSettingsPath(target);
 }
 
 function reasonToStayMounted(file: ProjectBind, service: Service, binds: Binds): Explanation | undefined {

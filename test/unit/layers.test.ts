@@ -22,7 +22,7 @@ const mayImport = {
 
   supervisor: ['engine'],
 
-  auto: ['rules'],
+  auto: ['rules', 'supervisor', 'sync'],
 
   diagnostics: ['auto'],
 

@@ -1,63 +1,118 @@
-import path from 'node:path';
-import { packageFileIn, Workspace } from './workspace.ts';
+import path, { posix } from 'node:path';
+import { quoteWord } from '../../rules/shell-words.ts';
+import { packageFileIn, type Workspaces } from './workspace.ts';
 
-/** A command that a package manager runs, and the package's folder. */
-export interface Script {
+export interface PackageScript {
   text: string;
+  /** The host folder of its package. */
   folder: string;
+  /** It runs before or after the script that was asked for, as `prebuild` does. */
+  isHook: boolean;
+}
+
+/** What a call of a package manager runs. */
+export interface PackageCall {
+  scripts: PackageScript[];
+  isInstall: boolean;
+  /** The installed program that it runs in place of a script, as in `yarn nodemon`. */
+  program?: { words: string[]; folder: string };
+}
+
+/** A package manager's command line, with the flags that select packages taken out. */
+interface Arguments {
+  filters: string[];
+  folder: string;
+  isForEach: boolean;
+  rest: string[];
 }
 
 const runners = /^(npm|yarn|pnpm|bun|turbo|lerna|nx|run-[ps]|npm-run-all)$/;
+const taskRunners = /^(turbo|lerna|nx)$/;
+const listRunners = /^(run-[ps]|npm-run-all)$/;
 const filterFlag = /^(--filter|-F|--workspace|--scope|--include|--projects)$/;
 const folderFlag = /^(--prefix|--cwd|--dir|-C)$/;
 const everyPackage = /^(-r|--recursive|--workspaces|-ws|recursive|workspaces|run-many)$/;
-const filler = /^(run|run-script|foreach)$/;
-const installs = /^(install|i|ci)$/;
+const filler = /^(run|run-script|foreach|exec)$/;
 
-export function isRunner(word: string): boolean {
-  return runners.test(word);
+export function isScriptRunner(program: string): boolean {
+  return runners.test(program);
 }
 
-/** What a call such as `pnpm --filter api start` runs. Nothing where that is not to be found in a `package.json`. */
-export function scriptsOf([runner = '', ...words]: string[], cwd: string): Script[] {
-  const filters: string[] = [];
-  const plain: string[] = [];
-  let folder = cwd;
-  let isForEach = /^(turbo|lerna|nx)$/.test(runner);
+/** What a call such as `pnpm --filter api start` runs, in the host folder `cwd`. */
+export function packageScriptsOf([program = '', ...words]: string[], cwd: string, workspaces: Workspaces): PackageCall {
+  const runner = posix.basename(program);
   const end = words.includes('--') ? words.indexOf('--') : words.length;
-  const rest = words.slice(0, end).flatMap((word) => (/^--[\w-]+=/.test(word) ? word.split(/=(.*)/, 2) : word));
-  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
-    // To pnpm, `-w` is the workspace's root.
-    const isFilter =
-      filterFlag.test(word) || (runner === 'npm' && word === '-w') || (runner === 'yarn' && word === 'workspace');
-    if (isFilter) filters.push(rest.shift() ?? '');
-    else if (folderFlag.test(word)) folder = path.resolve(cwd, rest.shift() ?? '');
-    else if (everyPackage.test(word)) isForEach = true;
-    // After the script's name, only npm keeps flags for itself.
-    else if (word.startsWith('-') ? plain.length > 0 && runner !== 'npm' : plain.length > 0 || !filler.test(word))
-      plain.push(word);
+  const { filters, folder, isForEach, rest } = argumentsOf(runner, words.slice(0, end), cwd);
+  const [name = runner === 'yarn' ? 'install' : '', ...extra] = rest;
+  const isInstall = /^(install|i|ci)$/.test(name);
+  // Task runners build the packages that a package depends on first.
+  const selection = taskRunners.test(runner) && name === 'build' ? filters.map((filter) => `${filter}...`) : filters;
+  const folders = filters.length > 0 || isForEach ? workspaces.around(folder).select(selection) : [folder];
+
+  if (isInstall) {
+    const members = extra.length > 0 && !extra[0]?.startsWith('-') ? [] : [folder, ...workspaces.membersOf(folder)];
+    const isHooked = !words.some((word) => /^(--ignore-scripts|-g|--global)$/.test(word));
+    const hooks = isHooked ? members.flatMap((each) => scriptsIn(each, ['postinstall', 'prepare'], [])) : [];
+    return { isInstall, scripts: hooks.map((script) => ({ ...script, isHook: true })) };
   }
-  const [first = runner === 'yarn' ? 'install' : '', ...extra] = plain;
-  let name = first;
-  if (runner === 'nx' && plain.length > 0) {
-    const [project = '', target = ''] = extra[0] ? [extra[0], first] : first.split(':');
-    filters.push(project);
-    name = target;
-  }
-  const folders = filters.length > 0 || isForEach ? new Workspace(folder).select(filters) : [folder];
-  const isList = /^(run-[ps]|npm-run-all)$/.test(runner);
-  const tail = isList ? [] : [...extra, ...words.slice(end + 1)];
-  return folders.flatMap((each) => {
-    const { scripts } = packageFileIn(each);
-    const names = isList ? plain : installs.test(name) ? ['postinstall', 'prepare'] : [name];
-    const known = Object.entries(scripts ?? {}).filter(([key]) =>
-      names.some(
-        (wanted) =>
-          key === wanted || key === `pre${wanted}` || (wanted.endsWith('*') && key.startsWith(wanted.slice(0, -1))),
-      ),
-    );
-    const texts = known.map(([, text]) => String(text));
-    if (texts.length === 0 && name === 'start' && runner === 'npm') texts.push('node server.js');
-    return texts.map((text) => ({ text: [text, ...tail].join(' '), folder: each }));
+  const [names, args] = listRunners.test(runner) ? [rest, []] : [[name], [...extra, ...words.slice(end + 1)]];
+  const scripts = folders.flatMap((each) => scriptsIn(each, names, args));
+  return { isInstall, scripts, program: scripts.length > 0 ? undefined : programOf(runner, rest, folders) };
+}
+
+function argumentsOf(runner: string, words: string[], cwd: string): Arguments {
+  const found: Arguments = { filters: [], folder: cwd, isForEach: taskRunners.test(runner), rest: [] };
+  const pending = words.flatMap((word) => {
+    const [, flag = '', value = ''] = /^(--[\w-]+)=(.*)/.exec(word) ?? [];
+    return filterFlag.test(flag) || folderFlag.test(flag) ? [flag, value] : [word];
   });
+  for (let word = pending.shift(); word !== undefined; word = pending.shift()) {
+    if (isFilterFlag(runner, word)) found.filters.push(pending.shift() ?? '');
+    else if (folderFlag.test(word)) found.folder = path.resolve(cwd, pending.shift() ?? '');
+    else if (everyPackage.test(word)) found.isForEach = true;
+    else if (isForScript(runner, word, found.rest.length > 0)) found.rest.push(word);
+  }
+  return runner === 'nx' ? withNxProject(found) : found;
+}
+
+/** To pnpm, `-w` is the workspace's root. */
+function isFilterFlag(runner: string, word: string): boolean {
+  return filterFlag.test(word) || (runner === 'npm' && word === '-w') || (runner === 'yarn' && word === 'workspace');
+}
+
+/** After the script's name, npm and the task runners still keep flags for themselves. */
+function isForScript(runner: string, word: string, followsName: boolean): boolean {
+  if (word.startsWith('-')) return followsName && /^(yarn|pnpm|bun)$/.test(runner);
+  return followsName || !filler.test(word);
+}
+
+/** Nx takes `build api` and `run api:build`. */
+function withNxProject(found: Arguments): Arguments {
+  const [first = '', second] = found.rest;
+  const [project, target] = second ? [second, first] : first.split(':');
+  return project && target ? { ...found, filters: [project], rest: [target] } : found;
+}
+
+function scriptsIn(folder: string, names: string[], args: string[]): PackageScript[] {
+  const { scripts = {} } = packageFileIn(folder);
+  const script = (key: string, isHook: boolean): PackageScript[] => {
+    const text = scripts[key];
+    if (typeof text !== 'string') return [];
+    return [{ text: [text, ...(isHook ? [] : args.map(quoteWord))].join(' '), folder, isHook }];
+  };
+  const isNamed = (key: string): boolean =>
+    names.some((name) => key === name || (name.endsWith('*') && key.startsWith(name.slice(0, -1))));
+  return Object.keys(scripts ?? {})
+    .filter(isNamed)
+    .flatMap((key) => [...script(`pre${key}`, true), ...script(key, false), ...script(`post${key}`, true)]);
+}
+
+function programOf(runner: string, words: string[], [folder, ...others]: string[]): PackageCall['program'] {
+  const [name = ''] = words;
+  if (!folder || others.length > 0) return undefined;
+  if (runner === 'npm' && name === 'start') return { words: ['node', 'server.js'], folder };
+  const isOwnCommand = /^(add|remove|global|cache|config|set|store|prune|fetch|deploy|rebuild|focus|dlx|env|setup|)$/;
+  const isMissingScript = /^(build|start|dev|serve|test)(:|$)/;
+  const runsPrograms = /^(yarn|pnpm)$/.test(runner) && !isOwnCommand.test(name) && !isMissingScript.test(name);
+  return runsPrograms ? { words, folder } : undefined;
 }

@@ -4,9 +4,11 @@ import type { Project, WatchRule } from '../../compose/model.ts';
 import { decodeText } from '../../compose/read/text.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
 import { localHost, shownFrom } from '../../host/paths.ts';
-import type { SuggestedRule, Suggestion } from '../infer.ts';
+import { watchRuleOf } from '../auto.ts';
+import type { Inference } from '../infer.ts';
 import { editableOf } from './editable.ts';
-import { type Addition, definitionIn, splicesFor } from './yaml-edit.ts';
+import type { Content } from './rule-text.ts';
+import { definitionIn, splicesFor } from './yaml-edit.ts';
 
 /** New content for Compose files that is known to load, with the proposed rules and no other change. */
 export interface Draft {
@@ -15,14 +17,16 @@ export interface Draft {
   homes: Map<string, string>;
 }
 
+const watchKeys = ['develop', 'watch'];
+
 const byHand = 'nothing was changed: run "devwatch init" and add the rules by hand';
 
-export function draftRules(project: Project, suggestions: Suggestion[]): Draft {
+export function draftRules(project: Project, inferences: Inference[]): Draft {
   const draft: Draft = { files: new Map(), homes: new Map() };
   const before = reload(project, draft.files);
-  const wanted = suggestions
+  const wanted = inferences
     .filter(({ rules }) => rules.length > 0)
-    .map((suggestion) => ({ ...suggestion, ...homeOf(suggestion.service, project) }));
+    .map((inference) => ({ ...inference, ...homeOf(inference.service, project) }));
   const load = (files: Map<string, Buffer>): Project => {
     try {
       return reload(project, files);
@@ -37,30 +41,37 @@ export function draftRules(project: Project, suggestions: Suggestion[]): Draft {
     name === undefined || seen.includes(name)
       ? 0
       : 1 + depthOf(wanted.find(({ service }) => service === name)?.base, [...seen, name]);
-  for (const { service, rules, file, base } of wanted.toSorted((a, b) => depthOf(a.service) - depthOf(b.service))) {
+  for (const { service, rules, restart, file, base } of wanted.toSorted(
+    (a, b) => depthOf(a.service) - depthOf(b.service),
+  )) {
     const inherited = base === undefined ? [] : rulesOf(load(draft.files), service);
-    if (isDeepStrictEqual(essence(inherited), essence(rules))) continue;
-    const edited = (addition: Omit<Addition, 'service' | 'overrides'>): Buffer => {
+    if (isDeepStrictEqual(comparable(inherited), comparable(rules.map(watchRuleOf)))) continue;
+    const edited = (keys: string[], content: Content): Buffer => {
       const editable = editableOf(draft.files.get(file) ?? localHost.read(file) ?? Buffer.alloc(0));
-      const splices = splicesFor(editable.text, { service, overrides: inherited.length > 0, ...addition });
-      return editable.with(splices ?? []);
+      return editable.with(
+        splicesFor(editable.text, { service, keys, content, overrides: inherited.length > 0 }) ?? [],
+      );
     };
     // An included file's paths count from a folder that its includer chooses. A rule for "." shows which.
     const probe = (): string | undefined => {
-      const trial = edited({ rules: [{ action: 'rebuild', path: project.dir }], dir: project.dir });
+      const trial = edited(watchKeys, {
+        rules: [{ action: 'rebuild', path: project.dir, reason: '' }],
+        dir: project.dir,
+      });
       return rulesOf(load(new Map([...draft.files, [file, trial]])), service)[0]?.path;
     };
     const dir = (project.configFiles.includes(file) ? undefined : probe()) ?? project.dir;
-    draft.files.set(file, edited({ rules, dir }));
+    if (restart) draft.files.set(file, edited(['x-restart'], restart));
+    draft.files.set(file, edited(watchKeys, { rules, dir }));
     draft.homes.set(service, file);
   }
 
   const after = load(draft.files);
   const failed = wanted.find(
-    ({ service, rules }) => !isDeepStrictEqual(essence(rulesOf(after, service)), essence(rules)),
+    ({ service, rules }) => !isDeepStrictEqual(comparable(rulesOf(after, service)), comparable(rules.map(watchRuleOf))),
   );
   const changed = Object.keys(before.services).find(
-    (name) => !isDeepStrictEqual(restOf(before, name), restOf(after, name)),
+    (name) => !isDeepStrictEqual(otherSettingsOf(before, name), otherSettingsOf(after, name)),
   );
   const culprit = failed?.service ?? changed;
   if (culprit === undefined) return draft;
@@ -111,10 +122,10 @@ function rulesOf(project: Project, service: string): WatchRule[] {
   return project.services[service]?.develop?.watch ?? [];
 }
 
-function essence(rules: SuggestedRule[]): unknown[] {
-  return rules.map(({ action, path, target, ignore, include }) => [action, path, target, ignore, include]);
+function comparable(rules: WatchRule[]): unknown[] {
+  return rules.map((rule) => [rule.action, rule.path, rule.target, rule.ignore, rule['x-before-restart']]);
 }
 
-function restOf(project: Project, service: string): object {
-  return { ...project.services[service], develop: undefined, declared: undefined };
+function otherSettingsOf(project: Project, service: string): object {
+  return { ...project.services[service], develop: undefined, 'x-restart': undefined, declared: undefined };
 }

@@ -1,27 +1,33 @@
 import path from 'node:path';
 import type { Project } from '../../compose/model.ts';
 import { shownFrom } from '../../host/paths.ts';
-import { type Suggestion, suggestRules } from '../infer.ts';
+import { quoteWord } from '../../rules/shell-words.ts';
+import type { Evidence } from '../evidence/store.ts';
+import { type Inference, inferRules } from '../infer.ts';
 import { blockLines, indented } from './rule-text.ts';
 
-export function suggestionsFor(project: Project, services = Object.keys(project.services)): Suggestion[] {
-  return services.map((service) => suggestRules(project, service));
+/** What `init` proposes. A service gets `x-restart` only if one of its rules restarts it. */
+export function proposalsFor(project: Project, evidence: Evidence, services?: string[]): Inference[] {
+  return inferRules(project, evidence, services).map((inference) =>
+    inference.rules.some(({ action }) => action.endsWith('restart')) ? inference : { ...inference, restart: undefined },
+  );
 }
 
 /** The proposed rules and the command that applies them, or undefined where there is nothing to propose. */
-export function proposalText(project: Project): string | undefined {
-  const suggestions = suggestionsFor(project);
-  if (suggestions.every(({ rules }) => rules.length === 0)) return undefined;
-  return proposalLines(project, suggestions, false).join('\n');
+export function proposalText(project: Project, evidence: Evidence = {}): string | undefined {
+  const proposals = proposalsFor(project, evidence);
+  if (proposals.every(({ rules }) => rules.length === 0)) return undefined;
+  return proposalLines(project, proposals, false).join('\n');
 }
 
 /** A Compose file of its own, with all else in comments. `areNamed` says that the user chose these services. */
-export function proposalLines(project: Project, suggestions: Suggestion[], areNamed: boolean): string[] {
-  const proposed = suggestions.filter(({ rules }) => rules.length > 0);
-  const layout = { step: 2, indentsLists: true };
-  const body = proposed.flatMap(({ service, rules }) =>
-    blockLines([service, 'develop', 'watch'], rules, project.dir, layout),
-  );
+export function proposalLines(project: Project, proposals: Inference[], areNamed: boolean): string[] {
+  const proposed = proposals.filter(({ rules }) => rules.length > 0);
+  const style = { step: 2, indentsLists: true };
+  const body = proposed.flatMap(({ service, rules, restart }) => {
+    const [head = '', ...watch] = blockLines([service, 'develop', 'watch'], { rules, dir: project.dir }, style);
+    return [head, ...(restart ? [`  x-restart: ${restart}`] : []), ...watch];
+  });
   // Naming a service switches its profiles on.
   const names = proposed.map(({ service }) => service);
   const needsNames = areNamed || names.some((name) => project.services[name]?.profiles?.length);
@@ -30,13 +36,21 @@ export function proposalLines(project: Project, suggestions: Suggestion[], areNa
     'services:',
     ...indented(body, 2),
     '',
-    ...notesOf(suggestions).map((note) => `# ${note}`),
-    `# To add these rules, run:  ${command.map(quoted).join(' ')}`,
+    ...[...notesOf(proposals), ...uncheckedOf(proposals)].map((note) => `# ${note}`),
+    `# To add these rules, run:  ${command.map(quoteWord).join(' ')}`,
   ];
 }
 
-export function notesOf(suggestions: Suggestion[]): string[] {
-  return suggestions.flatMap(({ service, notes }) => notes.map((note) => `${service}: ${note}`));
+export function notesOf(proposals: Inference[]): string[] {
+  return proposals.flatMap(({ service, notes }) => notes.map((note) => `${service}: ${note}`));
+}
+
+export function uncheckedOf(proposals: Inference[]): string[] {
+  return proposals.flatMap(({ service, unchecked }) =>
+    unchecked.length > 0
+      ? `${service}: not checked, because no container of it is running: ${unchecked.join('; ')}`
+      : [],
+  );
 }
 
 /** The flags that load this project again, where discovery would not. */
@@ -50,8 +64,4 @@ function flagsOf({ configFiles, envFiles, dir }: Project): string[] {
     ...(home === dir || home === '.' ? [] : ['--project-directory', shownFrom(cwd, dir)]),
     ...envFiles.flatMap((file) => ['--env-file', shownFrom(cwd, file)]),
   ];
-}
-
-function quoted(word: string): string {
-  return /^[\w./@+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

@@ -1,6 +1,7 @@
 import { stringify } from 'yaml';
 import { shownFrom } from '../../host/paths.ts';
-import type { SuggestedRule } from '../infer.ts';
+import { watchRuleOf } from '../auto.ts';
+import type { InferredRule } from '../rules/rule.ts';
 
 /** How a file indents: by how much, and whether the dashes of a list stand in from its key. */
 export interface YamlStyle {
@@ -8,41 +9,47 @@ export interface YamlStyle {
   indentsLists: boolean;
 }
 
-/** A rule's attributes as a Compose file has them, with its path from `base`. */
-export function writtenRule(
-  { action, path, target, ignore, include }: SuggestedRule,
-  base: string,
-): Record<string, string | string[]> {
-  const relative = shownFrom(base, path);
-  const verbatim = (text: string): string => text.replaceAll('$', '$$$$');
-  return {
-    action,
-    path: verbatim(/^\.\.?(\/|$)|^\w:/.test(relative) ? relative : `./${relative}`),
-    ...(target && { target: verbatim(target) }),
-    ...(include && { include: include.map(verbatim) }),
-    ...(ignore && { ignore: ignore.map(verbatim) }),
-  };
+/** What `init` writes at a key: a plain value, or rules whose paths count from `dir`. */
+export type Content = string | { rules: InferredRule[]; dir: string };
+
+/** The content as plain data, as a Compose file has it. */
+export function dataOf(content: Content): unknown {
+  return typeof content === 'string' ? content : content.rules.map((rule) => writtenRule(rule, content.dir));
 }
 
-/** The lines of `keys: ...: watch: [rules]` in block style. */
-export function blockLines(keys: string[], rules: SuggestedRule[], base: string, layout: YamlStyle): string[] {
+/** The lines of `key: key: content` in block style. Each rule has its reason as a comment. */
+export function blockLines(keys: string[], content: Content, style: YamlStyle): string[] {
   const [key, ...rest] = keys;
-  if (key !== undefined) {
-    const inner = blockLines(rest, rules, base, layout);
-    return [`${scalar(key)}:`, ...indented(inner, rest.length > 0 || layout.indentsLists ? layout.step : 0)];
-  }
-  return rules.flatMap((rule) => {
-    const lines = Object.entries(writtenRule(rule, base)).flatMap(([name, value]) => {
-      if (!Array.isArray(value)) return [`${name}: ${scalar(value)}`];
-      const items = value.map((item) => `- ${scalar(item)}`);
-      return [`${name}:`, ...indented(items, layout.indentsLists ? layout.step : 0)];
-    });
-    return [`- ${lines[0]}${rule.note ? ` # ${rule.note}` : ''}`, ...indented(lines.slice(1), 2)];
-  });
+  if (key === undefined)
+    return typeof content === 'string'
+      ? [scalar(content)]
+      : content.rules.flatMap((rule) => ruleLines(rule, content.dir, style));
+  const inner = blockLines(rest, content, style);
+  if (rest.length === 0 && typeof content === 'string') return [`${scalar(key)}: ${inner[0]}`];
+  return [`${scalar(key)}:`, ...indented(inner, rest.length > 0 || style.indentsLists ? style.step : 0)];
 }
 
 export function indented(lines: string[], by: number): string[] {
   return lines.map((line) => ' '.repeat(by) + line);
+}
+
+function writtenRule(rule: InferredRule, dir: string): Record<string, string | string[]> {
+  const relative = shownFrom(dir, rule.path);
+  const path = /^\.\.?(\/|$)|^\w:/.test(relative) ? relative : `./${relative}`;
+  const verbatim = (text: string): string => text.replaceAll('$', '$$$$');
+  const entries = Object.entries({ ...watchRuleOf(rule), path });
+  return Object.fromEntries(
+    entries.map(([key, value]) => [key, Array.isArray(value) ? value.map(verbatim) : verbatim(String(value))]),
+  );
+}
+
+function ruleLines(rule: InferredRule, dir: string, style: YamlStyle): string[] {
+  const [first, ...rest] = Object.entries(writtenRule(rule, dir)).flatMap(([name, value]) => {
+    if (!Array.isArray(value)) return [`${name}: ${scalar(value)}`];
+    const items = value.map((item) => `- ${scalar(item)}`);
+    return [`${name}:`, ...indented(items, style.indentsLists ? style.step : 0)];
+  });
+  return [`- ${first} # ${rule.reason.replace(/\p{Cc}|[\u2028\u2029]/gu, ' ')}`, ...indented(rest, 2)];
 }
 
 function scalar(text: string): string {

@@ -10,16 +10,15 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import type { SuggestedRule } from '../infer.ts';
-import { blockLines, indented, writtenRule, type YamlStyle } from './rule-text.ts';
+import { blockLines, type Content, dataOf, indented, type YamlStyle } from './rule-text.ts';
 
 export interface Addition {
   service: string;
-  rules: SuggestedRule[];
-  /** The folder that the file's paths start from. */
-  dir: string;
+  /** Where in the service the content goes, such as `develop`, `watch`. */
+  keys: string[];
+  content: Content;
   /** Whether the rules must replace those that `extends` brings. */
-  overrides: boolean;
+  overrides?: boolean;
 }
 
 /** Puts `text` in place of what lies between two offsets. */
@@ -29,50 +28,65 @@ export interface Splice {
   text: string;
 }
 
-/** What it takes to give a service its rules. Only text is added, so that the rest of the file stays as it was. */
+/** The deepest key on the way to an addition that the file already has, and the text for all beneath it. */
+interface Insertion {
+  source: string;
+  parent: YAMLMap;
+  pair: Pair;
+  /** The keys that are still missing. */
+  keys: string[];
+  style: YamlStyle;
+  block: string[];
+  json(indent: string): string;
+}
+
+/** The edits that add something to a service. They only insert text, so that the rest of the file stays as it was. */
 export function splicesFor(source: string, addition: Addition): Splice[] | undefined {
-  const services = servicesIn(source, addition.service);
-  let pair = services && pairIn(services, addition.service);
+  const insertion = insertionFor(source, addition);
+  const value = insertion?.pair.value;
+  if (!insertion || !isNode(value) || !value.range) return undefined;
+  return isMap(value) && value.items.length > 0 ? appendTo(value, insertion) : replaceEmpty(value, insertion);
+}
+
+function insertionFor(source: string, { service, keys: wanted, content, overrides }: Addition): Insertion | undefined {
+  const services = servicesIn(source, service);
+  let pair = services && pairIn(services, service);
   if (!services || !pair) return undefined;
-  let parent = services;
-  let keys = ['develop', 'watch'];
-  const layout = layoutOf(source, services, pair);
+  let [parent, keys] = [services, wanted];
+  const style = layoutOf(source, services, pair);
   for (let key = keys[0]; key !== undefined && isMap(pair.value); key = keys[0]) {
     const inner: Pair | undefined = pairIn(pair.value, key);
     if (!inner) break;
     [parent, pair, keys] = [pair.value, inner, keys.slice(1)];
   }
-
-  const { value } = pair;
-  const { rules, dir, overrides } = addition;
   const tag = overrides ? ' !override' : '';
-  const block = blockLines(keys, rules, dir, layout).map((line) => line.replace(/^ *watch:$/, `$&${tag}`));
-  const data = keys.reduceRight<object>(
-    (inner, key) => ({ [key]: inner }),
-    rules.map((rule) => writtenRule(rule, dir)),
-  );
-  const json = (gap: string): string =>
-    JSON.stringify(data, null, gap).replace('"watch":', `$&${tag}${overrides && !gap ? ' ' : ''}`);
-  if (!isNode(value) || !value.range) return undefined;
-  const [from, to] = value.range;
+  const block = blockLines(keys, content, style).map((line) => line.replace(/^ *watch:$/, `$&${tag}`));
+  const data = keys.reduceRight((inner, key) => ({ [key]: inner }), dataOf(content));
+  const json = (indent: string): string =>
+    JSON.stringify(data, null, indent).replace('"watch":', `$&${tag}${tag && !indent ? ' ' : ''}`);
+  return { source, parent, pair, keys, style, block, json };
+}
 
-  if (isMap(value) && value.items.length > 0) {
-    const column = columnOf(source, value.items[0]?.key);
-    if (!value.flow) return [linesAfter(source, endOf(value), column, indented(block, column))];
-    const end = endOf(value.items.at(-1));
-    if (!source.slice(from, to).includes('\n')) return [{ from: end, to: end, text: `, ${json('').slice(1, -1)}` }];
-    const margin = marginAt(source, startOf(value.items[0]?.key));
-    const lines = json((margin[0] ?? ' ').repeat(layout.step))
-      .split('\n')
-      .slice(1, -1)
-      .map((line) => margin + line.slice(layout.step));
-    return [{ from: end, to: end, text: `,\n${lines.join('\n')}` }];
-  }
+function appendTo(map: YAMLMap, { source, style, block, json }: Insertion): Splice[] {
+  const column = columnOf(source, map.items[0]?.key);
+  if (!map.flow) return [linesAfter(source, endOf(map), column, indented(block, column))];
+  const end = endOf(map.items.at(-1));
+  if (!source.slice(startOf(map), endOf(map)).includes('\n'))
+    return [{ from: end, to: end, text: `, ${json('').slice(1, -1)}` }];
+  const margin = marginAt(source, startOf(map.items[0]?.key));
+  const lines = json((margin[0] ?? ' ').repeat(style.step))
+    .split('\n')
+    .slice(1, -1)
+    .map((line) => margin + line.slice(style.step));
+  return [{ from: end, to: end, text: `,\n${lines.join('\n')}` }];
+}
 
-  // What is left is an alias or something empty, which gives way. An alias lives on as a merge.
+/** Replaces an empty value or an alias. An alias lives on as a merge. */
+function replaceEmpty(value: Node, { source, parent, pair, keys, style, block, json }: Insertion): Splice[] {
+  const [from = 0, to = 0] = value.range ?? [];
   const merge = isAlias(value) && keys.length > 0 ? [`<<: *${value.source}`] : [];
   if (parent.flow) return [{ from, to, text: merge.length > 0 ? `{${merge}, ${json('').slice(1)}` : json('') }];
-  const column = columnOf(source, pair.key) + (keys.length > 0 || layout.indentsLists ? layout.step : 0);
+  const column = columnOf(source, pair.key) + (keys.length > 0 || style.indentsLists ? style.step : 0);
   const gap = /[ \t]*$/.exec(source.slice(0, from))?.[0].length ?? 0;
   const removal = from === to ? [] : [{ from: from - gap, to, text: '' }];
   return [

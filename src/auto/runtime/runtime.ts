@@ -1,102 +1,125 @@
-import path, { posix } from 'node:path';
+import { posix } from 'node:path';
 import type { Service } from '../../compose/model.ts';
-import { localHost, within } from '../../host/paths.ts';
+import { baseImageOf } from '../../rules/base-images.ts';
 import type { Stage } from '../../rules/dockerfile.ts';
-import { declaredMountAt, isBind } from '../../rules/mounts.ts';
-import { Workspace } from '../commands/workspace.ts';
-import { node, type Toolchain, toolchains } from '../toolchains.ts';
-import { type Locate, readTextOrEmpty, type SpeltOut, spellOut, startCommandOf } from './start-command.ts';
+import { unknown } from '../../rules/shell-words.ts';
+import { toolKindOf } from '../build/tools.ts';
+import { type Command, type Expansion, expandCommand, type FileView } from '../commands/commands.ts';
+import type { ShellContext } from '../commands/shell.ts';
+import type { ImageConfig, ProcessInfo, ServiceEvidence } from '../evidence/store.ts';
+import { readTextOrEmpty } from '../files.ts';
+import { type Toolchain, toolchains } from '../toolchains.ts';
+import { type ProgramKind, programs } from './programs.ts';
 
-/** What is known of the running container. */
-export interface Runtime extends SpeltOut {
-  /** Its commands as one line. A reloader that only a variable or the code switches on is written as a flag. */
-  command: string;
+/** A program that keeps running in the container. */
+export interface Server {
+  command: Command;
+  /** For the user, such as `gunicorn`. */
+  name: string;
+  /** A `plain` program is known to have no reloader. An `unknown` one is treated as if it had none. */
+  kind: ProgramKind | 'plain' | 'unknown';
+  language: Toolchain | undefined;
+  /** The files whose changes it picks up, as patterns from its working directory. */
+  watches: string[];
+  /** The files that it picks up wherever they are. */
+  follows: string[];
 }
 
-/**
- * How a command comes to see a changed file: it `reloads`, it reads files for `each-use` as a web server does, or it
- * reads them `once`. Of any other it is `unknown`.
- */
-export type Habit = 'reloads' | 'each-use' | 'once' | 'unknown';
-
-/** These restart whatever they are given, in any language. */
-const generalReloader = /\b(nodemon|watchexec|entr|reflex|modd|watchfiles|watchmedo)[\s;]/;
-const reloadingOff = /\s--no-?reload\b/;
-const fileServer =
-  /\b(nginx|httpd|apache2(ctl)?|apachectl|caddy|lighttpd|php-fpm[\d.]*|(http|live)-server)\b|(^|; |npx |exec )serve\s|\bphp\b[^;]*\s(-S|artisan serve)\s|\b(symfony|frankenphp)\s/;
-const idle = /(^|; |exec |-c )(sleep|tail|cat|done|true|wait)\b[^;]*$|^(\S*\/)?(ba|z)?sh\s*$|^\s*$/;
-const reloadInCode = /\.run\([^)]*\b(debug|reload|use_reloader)\s*=\s*True/;
-
-/** `fallback` stands for the working directory where that is not known to come from the host. */
-export function runtimeOf(service: Service, stage: Stage | undefined, copied: Locate, fallback: string): Runtime {
-  const locate: Locate = (containerPath) => {
-    const mount = declaredMountAt(service, containerPath);
-    if (!isBind(mount)) return copied(containerPath);
-    return path.join(mount.source, within(mount.target, containerPath, posix) ?? '');
-  };
-  const workdir = service.working_dir ?? stage?.workdir ?? '/';
-  const manifest = locate(posix.join(workdir, 'package.json'));
-  const folder = manifest && localHost.kindOf(manifest) ? path.dirname(manifest) : (locate(workdir) ?? fallback);
-  const spelt = spellOut(startCommandOf(service, stage), folder, locate);
-  const flaskDebug = service.environment?.FLASK_DEBUG ?? stage?.env.get('FLASK_DEBUG') ?? '';
-  const texts = spelt.commands.map(({ text, folder: cwd }) => {
-    const isDebug = /^(1|true)$/i.test(flaskDebug) || /\bFLASK_DEBUG=(1|true)/i.test(text);
-    const script = /\bpython[\d.]*\s+(?:-\w+\s+)*(\S+\.py)\b/.exec(text)?.[1];
-    const file = script && (locate(posix.resolve(workdir, script)) ?? path.resolve(cwd, script));
-    const code = file ? readTextOrEmpty(file) : '';
-    const isOff = /use_reloader\s*=\s*False/.test(code);
-    const isOn = reloadInCode.test(code) || (isDebug && (/\bflask\s/.test(text) || code.includes('Flask(')));
-    return isOn && !isOff ? `${text} --reload` : text.replace(/\bpython[\d.]* -m http\.server\b/, 'httpd');
-  });
-  return { ...spelt, command: texts.join('; ') };
+/** What a service's container runs. */
+export interface Runtime extends Omit<Expansion, 'commands'>, ShellContext {
+  /** The entrypoint and the command. Empty where only the image could tell. */
+  start: string[];
+  /** The commands that run to their end before the servers start. */
+  setup: Command[];
+  /** Empty where the program is not known. */
+  servers: Server[];
 }
 
-function reloads(toolchain: Toolchain | undefined, command: string): boolean {
-  return !reloadingOff.test(command) && (toolchain?.reloads?.test(`${command} `) ?? false);
+/** Commands that return at once, and leave a server running in the background. */
+const daemon = /^(nginx|httpd|php-fpm\S*|pm2 start|service|supervisord) (?!-[tv] )| --(detach|daemon) /;
+
+export function runtimeOf(
+  service: Service,
+  stage: Stage | undefined,
+  view: FileView,
+  evidence: ServiceEvidence = {},
+): Runtime {
+  const context = contextOf(service, stage, evidence.image);
+  const start = startCommandOf(service, stage, evidence.image);
+  // Flags alone are for an entrypoint that only the image knows.
+  const { commands, ...files } = expandCommand(start[0]?.startsWith('-') ? [] : start, context, view);
+  const running = runningAmong(commands, view);
+  const declared = running.map((command) => serverOf(command, view));
+  const observed = evidence.reloaders?.start.join() === start.join() ? evidence.reloaders.processes : [];
+  const servers = observedServers(observed, context, view);
+  const isBetter =
+    servers.length > 0 && servers.every(picksUpChanges) && !(declared[0] && declared.every(picksUpChanges));
+  const setup = commands.filter((command) => !running.includes(command));
+  return { ...context, ...files, start, setup, servers: isBetter ? servers : declared };
 }
 
-function runsOnce(toolchain: Toolchain | undefined, command: string): boolean {
-  return toolchain?.runsOnce?.test(`${command} `) ?? false;
+/** The servers that these running processes are. */
+export function observedServers(processes: ProcessInfo[], { env }: ShellContext, view: FileView): Server[] {
+  return processes
+    .flatMap(({ words, cwd }) => expandCommand(words, { env, cwd }, view).commands)
+    .map((command) => serverOf(command, view));
 }
 
-/** Whether the command has a reloader that is made for this language. */
-export function hasReloaderFor(language: Toolchain | undefined, { command }: Runtime): boolean {
-  return reloads(language, command);
+/** False for a server that has to be restarted to see any change. */
+export function picksUpChanges({ kind }: Server): boolean {
+  return kind !== 'plain' && kind !== 'unknown';
 }
 
-/** Whether the command runs this language's sources as they are. */
-export function runsSourcesOf(language: Toolchain | undefined, { command }: Runtime): boolean {
-  return runsOnce(language, command);
+/** The entrypoint followed by the command. A new entrypoint drops the command that came with the old one. */
+export function startCommandOf(service: Service, stage: Stage | undefined, image?: ImageConfig): string[] {
+  if (service.entrypoint) return [...service.entrypoint, ...(service.command ?? [])];
+  const inherited = image?.command ?? baseImageOf(stage?.image ?? service.image ?? '').command;
+  const command = service.command ?? stage?.command ?? (stage?.entrypoint ? [] : inherited);
+  return [...(stage?.entrypoint ?? image?.entrypoint ?? []), ...(command ?? [])];
 }
 
-/** For files of this language, or of none. */
-export function habitOf({ command }: Runtime, language: Toolchain | undefined): Habit {
-  if (reloads(language, command) || generalReloader.test(`${command} `)) return 'reloads';
-  if (runsOnce(language, command)) return 'once';
-  if (toolchains.some((toolchain) => reloads(toolchain, command))) return 'reloads';
-  if (fileServer.test(`${command} `)) return 'each-use';
-  if (toolchains.some((toolchain) => runsOnce(toolchain, command))) return 'once';
-  return idle.test(command) ? 'each-use' : 'unknown';
+function contextOf(service: Service, stage: Stage | undefined, image: ImageConfig | undefined): ShellContext {
+  const declared = stage?.workdir ?? baseImageOf(service.image ?? '').workdir;
+  const cwd = service.working_dir ?? (declared.includes(unknown) ? image?.workdir || '/' : declared);
+  const own = Object.entries(service.environment ?? {}).map(([name, value]) => [name, value ?? ''] as const);
+  return { cwd, env: new Map([...Object.entries(image?.env ?? {}), ...(stage?.env ?? []), ...own]) };
 }
 
-/**
- * The packages of a workspace that its reloaders do not hear: those that are run without one, and those that a
- * package under nodemon needs, since nodemon watches only the folder that it runs in.
- */
-export function unheardFolders({ commands }: Runtime): string[] {
-  const folders = [...new Set(commands.map(({ folder }) => folder))];
-  const commandIn = (folder: string): string =>
-    commands.flatMap((each) => (each.folder === folder ? [each.text] : [])).join('; ');
-  const reloading = folders.filter((folder) => reloads(node, commandIn(folder)));
-  if (reloading.length === 0) return [];
-  const plain = folders.filter((folder) => runsOnce(node, commandIn(folder)));
-  const narrow = reloading.filter(
-    (folder) =>
-      /\bnodemon\b(?![^;]*\s(-w|--watch|--config)\b)/.test(commandIn(folder)) &&
-      !readTextOrEmpty(path.join(folder, 'nodemon.json')).includes('"watch"'),
+/** The commands that keep running once the container has started. */
+function runningAmong(commands: Command[], view: FileView): Command[] {
+  const isIdle = (command: Command): boolean => serverOf(command, view).kind === 'idle';
+  const working = commands.filter(
+    (command) => !['harmless', 'install', 'file operation'].includes(toolKindOf(command)),
   );
-  const unheard = plain.filter((folder) => !reloading.some((other) => within(folder, other) !== undefined));
-  const needed = [...narrow, ...unheard].flatMap((folder) => new Workspace(folder).dependenciesOf([folder]));
-  const isHeard = (folder: string): boolean => narrow.some((other) => within(other, folder) !== undefined);
-  return [...new Set([...unheard, ...needed])].filter((folder) => !isHeard(folder));
+  const last = working.filter((command) => command.staysRunning && !isIdle(command));
+  const daemons = working.filter((command) => !last.includes(command) && daemon.test(command.line));
+  if (last.length > 0) return [...last, ...daemons];
+  // What comes before `sleep infinity`, or before a final `echo`, may well be the app.
+  const earlier = working.filter((command) => !isIdle(command));
+  if (earlier.length > 0) return earlier;
+  const final = commands.findLast(isIdle) ?? commands.at(-1);
+  return final ? [final] : [];
+}
+
+function serverOf(command: Command, view: FileView): Server {
+  const { line, cwd, words } = command;
+  const read = (file: string): string => readTextOrEmpty(view.hostPathOf(posix.resolve(cwd, file)) ?? '');
+  const program = programs.find(({ match, isOn }) => match.test(line) && (isOn?.(command, read) ?? true));
+  const language = toolchains.find(({ runsOnce }) => runsOnce?.test(line));
+  const [name = '', argument = ''] = line.split(' ');
+  const needsArgument = /^(node|python[\d.]*|php|ruby|go|cargo|dotnet|npm|yarn|pnpm|tsx|next)$/.test(name);
+  return {
+    command,
+    name:
+      /\brunserver\w*/.exec(line)?.[0] ??
+      (needsArgument && words.length > 1 ? `${name} ${argument}` : name).replaceAll(unknown, '...'),
+    kind: program?.kind ?? (language ? 'plain' : 'unknown'),
+    language: language ?? (program ? languageWatchedBy(program.watches(command, read)) : undefined),
+    watches: program?.watches(command, read) ?? [],
+    follows: program?.follows ?? [],
+  };
+}
+
+function languageWatchedBy(patterns: string[]): Toolchain | undefined {
+  return toolchains.find(({ source }) => patterns.some((pattern) => source.test(pattern)));
 }

@@ -42,6 +42,9 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
   shrinkWhenIdle();
   const [platform, loop] = await Promise.all([openPlatform(flags), import('../../loop/session.ts')]);
 
+  const isAuto = Object.values(project.services).some(({ develop }) => develop?.watch?.[0]?.inferred);
+  const auto = isAuto ? await import('../../auto/evidence/observer.ts') : undefined;
+
   let quit: (down: boolean) => void;
   const nextQuit = (): Promise<boolean> =>
     new Promise((resolve) => {
@@ -72,6 +75,7 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
       ui.emit(event);
       server.emit(event);
       log?.write(event);
+      observer?.handle(event);
       if (event.type !== 'ready' || !flags.detach) return;
       isDetached = true;
       log?.markDetached();
@@ -81,6 +85,7 @@ export async function runWatcher(project: Project, flags: WatchFlags, load: Load
     const keepGoing = flags.keepGoing || ui.isScreen === true;
     const options = { platform, emit, env: process.env, load: () => load(), up, prune, debounceMs, pollMs, keepGoing };
     const running = new loop.Session(setup, options);
+    const observer = auto && new auto.EvidenceObserver(running, process.env);
     let ended: Promise<void> | undefined;
     const handlers = requestHandlers({
       session: running,

@@ -36,7 +36,7 @@ describe('a save to the code', () => {
 
   it('minds a reloader that the code or a variable switches on', () => {
     const web = { environment: { FLASK_DEBUG: '1' } };
-    const files = { 'main.py': 'app.run(host="0.0.0.0", debug=True)' };
+    const files = { 'main.py': 'app = Flask(__name__)\napp.run(host="0.0.0.0", debug=True)' };
     expect(effects(app('python main.py'), 'a.py', { files })('a.py')).toBe('sync');
     expect(effects(app('flask run'), 'a.py', { web })('a.py')).toBe('sync');
     expect(effects(app('gunicorn a:app'), 'a.py', { web })('a.py')).toBe('restart');
@@ -49,7 +49,7 @@ describe('a save to the code', () => {
     expect(effects(app('uvicorn a:app', entry), 'a.py', { files })('a.py')).toBe('restart');
   });
 
-  it('restarts for what the app reads, and not for papers or tests', () => {
+  it('restarts for what the app reads, and not for documents or tests', () => {
     const effect = effects(app('node main.js'), 'main.js README.md lib/README.md docs/a.md test/a.js');
     expect(effect('lib/new.js config.json views/a.ejs')).toBe('restart restart restart');
     expect(effect('README.md NOTES.md lib/README.md docs/b/c.md test/b.js')).toBe('sync sync sync sync sync');
@@ -118,17 +118,17 @@ describe('in a workspace', () => {
   it('restarts for the packages that no reloader hears', () => {
     const all = 'apps/api/a.js apps/web/a.js libs/lib/a.js';
     expect(effectOf('pnpm -r dev')(all)).toBe('restart sync restart');
-    expect(effectOf('npm run mon -w apps/api')(all)).toBe('sync sync restart');
+    expect(effectOf('npm run mon -w apps/api')(all)).toBe('sync nothing restart');
   });
 });
 
 describe('what is not source', () => {
   it("leaves out what Git ignores, editors' folders and databases", () => {
-    const files = { '.gitignore': '*.log\n!keep.log\n/out\ntmp/\n', 'lib/.gitignore': 'made.js' };
+    const files = { '.gitignore': '*.log\n!keep.log\n/out\ntmp/\n', 'lib/.gitignore': 'made.txt' };
     const effect = effects(app('node a.js'), 'a.js pg/PG_VERSION lib/.zed/a', { files });
-    const left = 'x/a.log out/a x/tmp/a lib/x/made.js .idea/a lib/.zed/a x/dev.sqlite3 a.db-wal pg/base/1';
+    const left = 'x/a.log out/a x/tmp/a lib/x/made.txt .idea/a lib/.zed/a x/dev.sqlite3 a.db-wal pg/base/1';
     expect(effect(left)).toBe(left.replace(/\S+/g, 'nothing'));
-    expect(effect('keep.log x/out/a made.js user.db.js')).toBe('restart restart restart restart');
+    expect(effect('keep.log x/out/a made.txt user.db.js')).toBe('restart restart restart restart');
   });
 
   it('reads the .gitignore above a copied folder', () => {
@@ -160,16 +160,15 @@ describe('a rebuild', () => {
   });
 
   it.each([
-    ['npx prisma generate', 'prisma/schema.prisma'],
-    ['npm ci', 'db/schema.prisma'],
-    ['npm run generate', 'api/shop.proto'],
-    ['python manage.py compilemessages', 'locale/de/django.po'],
-    ['node tools/make.js data/words.txt', 'data/words.txt'],
-  ])('follows the inputs of %s', (step, input) => {
+    ['npx prisma generate', 'prisma/schema.prisma', 'compile sync'],
+    ['npm ci', 'db/schema.prisma', 'rebuild sync'],
+    ['npm run generate', 'api/shop.proto', 'compile sync'],
+    ['python manage.py compilemessages', 'locale/de/django.po', 'compile sync'],
+    ['sed -i s/a/b/ data/words.txt', 'data/words.txt', 'rebuild sync'],
+    ['node tools/make.js', 'data/words.txt', 'rebuild rebuild'],
+  ])('follows the inputs of %s', (step, input, expected) => {
     const files = scripts({ generate: 'buf generate' });
-    expect(effects(app('nodemon a.js', `RUN ${step}`), `a.js ${input}`, { files })(`${input} a.js`)).toBe(
-      'rebuild sync',
-    );
+    expect(effects(app('nodemon a.js', `RUN ${step}`), `a.js ${input}`, { files })(`${input} a.js`)).toBe(expected);
   });
 
   it('gives way to a restart where the command generates', () => {

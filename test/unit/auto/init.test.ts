@@ -6,7 +6,13 @@ import { Folder } from '../../support/folder.ts';
 import { load } from '../rules/project.ts';
 
 const sources = { Dockerfile: 'FROM busybox\nCOPY src /app/src\n', 'src/a.txt': '' };
-const rules = ['- action: sync', '  path: ./src', '  target: /app/src', '- action: rebuild', '  path: ./Dockerfile'];
+const rules = [
+  '- action: sync # the container runs no app',
+  '  path: ./src',
+  '  target: /app/src',
+  '- action: rebuild # the image is built from it',
+  '  path: ./Dockerfile',
+];
 const lines = (margin, list) => list.map((line) => `${' '.repeat(margin)}${line}\n`).join('');
 const develop = `    develop:\n      watch:\n${lines(8, rules)}`;
 const web = 'services:\n  web:\n    build: .\n';
@@ -51,9 +57,9 @@ describe('writing', () => {
       `# top\n${web}    ports:\n      - "80:80"   # web\n      # - 81:81\n`,
       '\n  # the database\n  db: {image: x}\n',
     ],
-    ['after a block scalar', `${web}    command: |\n      httpd\n      # b\n`, '\nvolumes: {}\n'],
+    ['after a block scalar', `${web}    command: |\n      sleep 9\n      # b\n`, '\nvolumes: {}\n'],
     ['after an empty value', `${web}    environment:\n      A:\n`, '# end\n'],
-    ['after a list on several lines', `${web}    command: [\n      httpd,\n      ]\n`, ''],
+    ['after a list on several lines', `${web}    command: [\n      sh,\n      ]\n`, ''],
     ['in the document that has the service', `---\n${web}`, '---\nservices:\n  db: {image: x}\n'],
     ['beside a merge key', 'x-b: &b\n  build: .\nservices:\n  web:\n    <<: *b\n', ''],
   ])('only inserts lines, %s', (_, before, after) => {

@@ -1,0 +1,85 @@
+import { within } from '../../host/paths.ts';
+import { dockerfilePathOf } from '../../rules/dockerignore.ts';
+import { type Consumer, groupedByExceptions } from '../build/consumers.ts';
+import { manifestsOf } from '../build/manifests.ts';
+import { isCompileKind } from '../build/tools.ts';
+import { isDocumentOrTest } from '../ignores/not-app.ts';
+import { matchesAll, matchesPath, type PathPattern, wholePath } from '../patterns.ts';
+import { isSettingsPath } from '../runtime/live-files.ts';
+import { filesOf, type Source } from '../sources.ts';
+import type { Placement } from '../subject.ts';
+import { isCode, isManifest } from '../toolchains.ts';
+import type { Analysis } from './analysis.ts';
+import { type InferredRule, rulesFor } from './rule.ts';
+
+/** The rules for what only a new image can bring: the output of build steps, dependencies, and the Dockerfile itself. */
+export function rebuildRules(analysis: Analysis): InferredRule[] {
+  const { subject, steps } = analysis;
+  const { recipe, sources } = subject;
+  if (!recipe?.target) return [];
+  const reason = 'the image is built from it';
+  const fromSources = sources
+    .filter((source) => !isManifest(source) && !isDocumentOrTest(source))
+    .flatMap((source) => {
+      const leftOut = [...analysis.quietIn(source), ...analysis.leftOutOf(source)];
+      return selectionsIn(source, analysis).flatMap((each) =>
+        rulesFor(source, { action: 'rebuild', reason: each.reason }, each.selected, leftOut),
+      );
+    });
+  const unused = analysis.leftOutOf({ path: subject.project.dir, name: '', isFolder: false, contents: [] });
+  const files = [
+    ...manifestsOf(steps, subject).filter((file) => !matchesPath(file, unused)),
+    dockerfilePathOf(recipe.build) ?? [],
+  ].flat();
+  const others = fromSources.filter(({ path }) => !files.includes(path));
+  return [...others, ...files.map((file) => ({ action: 'rebuild' as const, path: file, reason }))];
+}
+
+/** Whether every change to a copy rebuilds the image, so that it needs no sync. */
+export function isAlwaysRebuilt(source: Source, analysis: Analysis): boolean {
+  return analysis.subject.sources
+    .filter((outer) => within(outer.path, source.path) !== undefined && !isDocumentOrTest(outer))
+    .flatMap((outer) => selectionsIn(outer, analysis))
+    .some(({ selected }) => (source.isFolder ? matchesAll(source.path, selected) : matchesPath(source.path, selected)));
+}
+
+/** The paths of a source that call for a rebuild. */
+function selectionsIn(source: Source, analysis: Analysis): { selected: PathPattern[]; reason: string }[] {
+  const { subject, mounts, isJob } = analysis;
+  const own = analysis.consumers.filter((consumer) => consumer.source === source);
+  if (own.length === 0)
+    return isOnlyInBuilder(source, analysis)
+      ? [{ selected: [wholePath(source.path)], reason: 'only the build reads it' }]
+      : [];
+  const rebuilding = own.filter(({ isRepeatable }) => isJob || !isRepeatable);
+  const asPatterns = (placements: Placement[], reason: string): PathPattern[] =>
+    placements
+      .filter((each) => within(source.path, each.source.path) !== undefined && !holdsCode(each.source))
+      .map((each) => wholePath(each.source.path, reason));
+  const mounted = asPatterns(mounts, 'the app reads it through a bind mount');
+  const narrowed = (consumer: Consumer): Consumer => {
+    const { kind } = consumer.step;
+    // A bundler takes in data and pictures too, wherever else they are copied.
+    const isReadAtRunTime = (copy: Placement): boolean =>
+      isSettingsPath(copy.target) ||
+      /^(public|static|templates|views)$/.test(copy.source.name) ||
+      (copy.source.path !== source.path && kind !== 'bundle' && kind !== 'transpile');
+    const copied = isCompileKind(kind)
+      ? asPatterns(subject.copies.filter(isReadAtRunTime), 'it is synced instead')
+      : [];
+    return { ...consumer, except: [...consumer.except, ...mounted, ...copied] };
+  };
+  return groupedByExceptions(rebuilding.map(narrowed));
+}
+
+/** Whether a source reaches the container in no form that a sync or a mount could update. */
+function isOnlyInBuilder(source: Source, { subject, mounts, steps }: Analysis): boolean {
+  const overlaps = ({ source: other }: Placement): boolean =>
+    within(source.path, other.path) !== undefined || within(other.path, source.path) !== undefined;
+  const isHidden = steps.some(({ sources, isVisible }) => sources.includes(source) && !isVisible);
+  return !isHidden && ![...subject.copies, ...mounts].some(overlaps);
+}
+
+function holdsCode(source: Source): boolean {
+  return isManifest(source) || filesOf(source).some((file) => isCode(file) || /\.s[ac]ss$/.test(file));
+}

@@ -1,0 +1,209 @@
+import path, { posix } from 'node:path';
+import type { Command } from '../commands/commands.ts';
+import { packageFileIn } from '../commands/workspace.ts';
+import { readJsonOrEmpty } from '../files.ts';
+import { assetPatterns } from '../toolchains.ts';
+
+/**
+ * How a program comes to see a changed file without being restarted:
+ * - a `reloader` restarts or reloads the app when one of the files that it watches changes;
+ * - a `bundler` watches all that it has read, and builds it again;
+ * - a `file server` reads files for each request;
+ * - an `idle` program reads no files, and only keeps the container running.
+ */
+export type ProgramKind = 'reloader' | 'bundler' | 'file server' | 'idle';
+
+/** The text of a file of the container, by a path from the command's working directory. Empty where there is none. */
+type Read = (file: string) => string;
+
+export interface Program {
+  kind: ProgramKind;
+  /** Tried on the command's line. */
+  match: RegExp;
+  /** Whether its reloading is switched on, where the line alone does not say. */
+  isOn?(command: Command, read: Read): boolean;
+  /** The files whose changes it picks up, as patterns from its working directory. */
+  watches(command: Command, read: Read): string[];
+  /** The files that it picks up wherever they are, because it follows imports. */
+  follows?: string[];
+}
+
+const endings = (list: string): string[] =>
+  list.split(/[\s,]+/).flatMap((ending) => (/^\.?\w[\w.]*$/.test(ending) ? `**/*.${ending.replace(/^\./, '')}` : []));
+
+const scripts = endings('js mjs cjs jsx ts mts cts tsx');
+const python = endings('py');
+/** Web frameworks read these for each request. */
+const staticFiles = ['**/public', '**/static'];
+const bundlerSettings = [
+  '.babelrc',
+  'angular.json',
+  'proxy.conf.json',
+  'proxy.conf.js',
+  '_config.yml',
+  'src/setupProxy.js',
+];
+const serverSettings = ['!**/*.conf', '!**/*.conf.template', '!**/*.ini', '!**/Caddyfile'];
+
+const isProduction = ({ env, line }: Command, variable: string): boolean =>
+  /prod|staging|\0/i.test(env.get(variable) ?? '') || / (-e|--environment)[ =]prod/.test(line);
+
+const isTrue = (value: string | undefined): boolean => /^(1|true)$/i.test(value ?? '');
+
+/** The values that follow any of these flags. */
+function valuesOf({ words }: Command, ...flags: string[]): string[] {
+  return words.flatMap((word, index) => {
+    const [flag = '', value] = word.split(/=(.*)/);
+    return flags.includes(flag) ? (value ?? words[index + 1] ?? []) : [];
+  });
+}
+
+/** Narrows patterns to the folders that a reloader was told to watch. A path with an extension is a file or a glob. */
+function onlyIn(folders: string[], patterns: string[]): string[] {
+  if (folders.length === 0) return patterns;
+  return folders.flatMap((each) => (posix.extname(each) ? each : patterns.map((glob) => posix.join(each, glob))));
+}
+
+/** The code of the script that `node` or `python` was given. */
+function scriptOf({ words }: Command, read: Read): string {
+  return read(words.slice(1).find((word) => !word.startsWith('-')) ?? '');
+}
+
+function nodemonWatches(command: Command): string[] {
+  const { folder = '', line } = command;
+  const [configFile = 'nodemon.json'] = valuesOf(command, '--config');
+  const manifest = folder ? packageFileIn(folder) : {};
+  const config: Record<string, unknown> = folder
+    ? { ...manifest.nodemonConfig, ...readJsonOrEmpty(path.resolve(folder, configFile)) }
+    : {};
+  const listed = (key: string, ...flags: string[]): string[] =>
+    [...valuesOf(command, ...flags), config[key] ?? []].flat().map(String);
+  const scriptEnding = /\.(ts|py|rb)\b/.exec(`${line} ${config.exec}`)?.[1];
+  const [extensions = `${scriptEnding ?? 'js,mjs,cjs'},json`] = listed('ext', '-e', '--ext');
+  const watched = onlyIn(listed('watch', '-w', '--watch'), endings(extensions));
+  // nodemon's own ignore patterns match at any depth.
+  const ignored = listed('ignore', '-i', '--ignore').map((each) => `!${posix.join('**', each)}`);
+  return [...watched, ...ignored, ...pagesOf(command), '!nodemon.json'];
+}
+
+/** Express reads its views anew for each request, except in production. */
+function pagesOf(command: Command): string[] {
+  const hasExpress = command.folder && 'express' in { ...packageFileIn(command.folder).dependencies };
+  return hasExpress && !isProduction(command, 'NODE_ENV') ? ['**/views', ...staticFiles] : [];
+}
+
+function airWatches(command: Command, read: Read): string[] {
+  const settings = read(valuesOf(command, '-c')[0] ?? '.air.toml');
+  const listed = (key: string): string[] =>
+    new RegExp(`^\\s*${key}\\s*=\\s*\\[([^\\]]*)`, 'm').exec(settings)?.[1]?.match(/[\w./-]+/g) ?? [];
+  const watched = onlyIn(listed('include_dir'), endings(listed('include_ext').join() || 'go,tpl,tmpl,html'));
+  return [...watched, ...listed('exclude_dir').map((folder) => `!${folder}`)];
+}
+
+/**
+ * The programs that are known to pick up changes, and which. The first row that matches counts. A command that matches
+ * none is restarted, so a missing row costs time and never leaves an app stale.
+ */
+export const programs: Program[] = [
+  { kind: 'reloader', match: /^nodemon /, watches: nodemonWatches },
+  {
+    kind: 'reloader',
+    match: /^(tsx watch|ts-node-dev|tsnd|node-dev) |^(node|tsx|bun|deno) (\S+ )*?--(watch|hot|hmr) /,
+    watches: (command) => [...scripts, ...pagesOf(command)],
+    follows: scripts,
+  },
+  {
+    kind: 'reloader',
+    match: /^(tsc-watch|pm2-dev) |^(nest|fastify|pm2(-runtime)?|node ace) .*(--watch|--hmr|-w) /,
+    watches: () => onlyIn(['src'], endings('js ts')),
+  },
+  {
+    kind: 'bundler',
+    match: /^vite (?!build|preview|optimize)|^(next|nuxt|nuxi|astro|remix|react-router|wrangler) (vite:)?dev /,
+    watches: () => ['*', '!postcss.config.*'],
+    follows: assetPatterns,
+  },
+  {
+    kind: 'bundler',
+    match:
+      /^(parcel (?!build)|webpack-dev-server |(gatsby|strapi) develop |(react-scripts|craco|docusaurus) start |(ng|webpack|vue-cli-service|mkdocs|jekyll) serve |hugo serve)|^(tsc|esbuild|webpack|rollup|tsup|swc|babel|vite|tailwindcss|postcss|sass) (\S+ )*?(--watch\S*|-w) /,
+    watches: (_, read) => ['*', '!.env*', '!*.config.*', ...bundlerSettings.filter(read).map((file) => `!${file}`)],
+    follows: assetPatterns,
+  },
+  {
+    kind: 'bundler',
+    match: /^node /,
+    isOn: (command, read) =>
+      /['"]esbuild['"][\s\S]*\.watch\(/.test(scriptOf(command, read)) &&
+      !/\.listen\(/.test(scriptOf(command, read)) &&
+      !isProduction(command, 'NODE_ENV'),
+    watches: () => ['*', '!*.config.*'],
+    follows: assetPatterns,
+  },
+  {
+    kind: 'reloader',
+    match: /^(?!.* --no-?reload )(.* runserver(_plus)? |flask (.* )?run |python[\d.]* )/,
+    isOn(command, read) {
+      const { line, env } = command;
+      if (/ runserver/.test(line)) return true;
+      const isDebug = / --debug /.test(line) || isTrue(env.get('FLASK_DEBUG'));
+      if (line.startsWith('flask ')) return isDebug;
+      const code = scriptOf(command, read).replace(/#.*/g, '');
+      const isAsked = isDebug || /\.run\([^)]*\bdebug\s*=\s*True/.test(code);
+      return isAsked && /flask|create_app/i.test(code) && !/use_reloader\s*=\s*False/.test(code);
+    },
+    watches: () => [...python, '**/templates', ...staticFiles],
+    follows: python,
+  },
+  {
+    kind: 'reloader',
+    match:
+      /^(uvicorn|gunicorn|hypercorn|granian|flask|fastapi|litestar) (.* )?--reload |^fastapi dev (?!.*--no-reload)/,
+    watches: (command) => [...onlyIn(valuesOf(command, '--reload-dir'), python), '!gunicorn*.py'],
+  },
+  {
+    kind: 'reloader',
+    match: /^python[\d.]* /,
+    isOn: (command, read) => /^[^#\n]*uvicorn\.run\([^)]*\breload\s*=\s*True/m.test(scriptOf(command, read)),
+    watches: () => python,
+  },
+  { kind: 'reloader', match: /^(watchfiles|watchmedo auto-restart|streamlit run) /, watches: () => python },
+  { kind: 'reloader', match: /^air /, watches: airWatches },
+  { kind: 'reloader', match: /^(CompileDaemon|gow|wgo) /, watches: () => endings('go') },
+  { kind: 'reloader', match: /^(cargo[ -]watch|bacon|trunk serve) /, watches: () => endings('rs') },
+  {
+    kind: 'reloader',
+    match: /^watchexec /,
+    watches: (command) =>
+      onlyIn(valuesOf(command, '-w', '--watch'), endings(valuesOf(command, '-e', '--exts').join() || 'go rs py js ts')),
+  },
+  { kind: 'reloader', match: /^dotnet watch /, watches: () => [...endings('cs fs razor cshtml'), '**/wwwroot'] },
+  { kind: 'reloader', match: /\b(quarkus:dev|quarkusDev) /, watches: () => ['src/main'] },
+  {
+    kind: 'reloader',
+    match: /^(rails (s|server)|(thrust \S*rails)|puma|sidekiq) /,
+    isOn: (command, read) => read('config/application.rb') !== '' && !isProduction(command, 'RAILS_ENV'),
+    watches: () => ['app', 'config/routes.rb', 'config/routes', 'config/locales', 'db', 'public'],
+  },
+  {
+    kind: 'reloader',
+    match: /\bphx\.server /,
+    isOn: (command) => !isProduction(command, 'MIX_ENV'),
+    watches: () => ['lib', '!lib/*/application.ex', 'priv', 'assets'],
+  },
+  { kind: 'reloader', match: /^php .*\boctane:\w+ .*--watch /, watches: () => endings('php') },
+  {
+    kind: 'file server',
+    match:
+      /^(nginx:?|httpd(-foreground)?|apache2(ctl|-foreground)?|apachectl|caddy|lighttpd|php-fpm[\d.]*:?|(http|live)-server|serve|busybox httpd|symfony (serve|server:start)) |^php (.* )?(-S|\S*artisan (serve|queue:listen)) |^python[\d.]* .*http\.server /,
+    watches: () => ['*', ...serverSettings],
+    follows: ['*', ...serverSettings],
+  },
+  {
+    kind: 'idle',
+    match:
+      /^(sleep|tail|cat|wait|jupyter\S*|start-notebook\S*|code-server) |^((ba|da|a|z)?sh|node|python[\d.]*|irb)( -[il]+)? $/,
+    watches: () => ['*'],
+    follows: ['*'],
+  },
+];
