@@ -6,10 +6,19 @@ import { createProgram } from '../src/cli/program.ts';
 
 const code = (text) => `\`${text}\``;
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
-const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
 
+/** The columns are padded as the formatter would pad them. */
 function table(head, rows) {
-  return rows.length === 0 ? [] : [[head, head.map(() => '---'), ...rows].map(row).join('\n')];
+  const lines = [head, ...rows].map((cells) => cells.map((cell) => cell.replaceAll('|', '\\|')));
+  const widths = head.map((_, column) => Math.max(...lines.map((cells) => cells[column].length)));
+  const padded = lines
+    .toSpliced(
+      1,
+      0,
+      widths.map((width) => '-'.repeat(width)),
+    )
+    .map((cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`);
+  return rows.length === 0 ? [] : [padded.join('\n')];
 }
 
 /** Help text has no markup, so this marks the flags and quoted values in it as code. */

@@ -12,6 +12,10 @@ export const definition: CommandDefinition = {
   define(command) {
     command
       .addArgument(new Argument('<shell>', 'the shell').choices(['bash', 'zsh', 'fish', 'powershell']))
-      .action((shell: string) => script(shell, 'devwatch', 'devwatch'));
+      .action((shell: string) => {
+        script(shell, 'devwatch', 'devwatch');
+        // The script turns file names off where they do not fit, but never turns them on.
+        if (shell === 'bash') process.stdout.write('compopt -o default devwatch\n');
+      });
   },
 };
