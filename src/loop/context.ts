@@ -5,6 +5,7 @@ import type { Emit } from '../events/events.ts';
 import type { Deployment } from '../platform/platform.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
+import type { MissingFolders } from '../watch/missing-folders.ts';
 
 /**
  * What a run of devwatch does with containers.
@@ -37,7 +38,7 @@ export interface Context {
   readonly emit: Emit;
   readonly clock: Clock;
   readonly state: ProjectState;
-  readonly host: HostOptions;
+  readonly host: HostOptions & { missingFolders: MissingFolders };
   readonly debounceMs: number | undefined;
   /** Whether to remove the images that builds replace. */
   readonly prune: boolean;

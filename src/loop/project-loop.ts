@@ -8,6 +8,7 @@ import type { Rule } from '../rules/rule.ts';
 import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
+import { MissingFolders } from '../watch/missing-folders.ts';
 import type { Context, Mode, NewImage } from './context.ts';
 import type { Discovery } from './service/containers.ts';
 import { ServiceLoop } from './service/service-loop.ts';
@@ -72,7 +73,11 @@ export class ProjectLoop {
       clock,
       signal,
       state: stateOf(project.name, options),
-      host: { onFolder: options.onFolder, isOwnOutput: ownOutputTest() },
+      host: {
+        onFolder: options.onFolder,
+        isOwnOutput: ownOutputTest(),
+        missingFolders: new MissingFolders(project.dir, () => this.context.project.sources),
+      },
       debounceMs: options.debounceMs,
       prune: options.prune ?? true,
       announceRestart: (service, isExpected) => this.#announceRestart(service, isExpected),

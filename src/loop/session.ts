@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../async/clock.ts';
+import { type Clock, systemClock, type Timer } from '../async/clock.ts';
 import { SerialQueue } from '../async/serial-queue.ts';
 import type { Project } from '../compose/model.ts';
 import { followUps } from '../events/actions.ts';
@@ -23,6 +23,9 @@ import type { Setup } from './setup.ts';
  * the first scan occupy the thread, so that the two run side by side.
  */
 const headStartMs = 25;
+
+/** Renaming a parent folder or unmounting a drive makes no file event, so that is checked at this interval. */
+const movedFolderPollMs = 2000;
 
 type FileEvents = Pick<Watcher, 'follow' | 'sawFolder' | 'close'>;
 
@@ -58,6 +61,7 @@ export class Session {
   /** The start and the reloads take turns. */
   readonly #queue = new SerialQueue();
   readonly #warned = new Set<string>();
+  #movedPoll: Timer | undefined;
   #mustDeploy = false;
   #isReady = false;
 
@@ -78,10 +82,7 @@ export class Session {
       pollMs: options.pollMs,
       emit,
       onPath: (path) => this.#onPath(path),
-      rescan: async () => {
-        this.#reloader.schedule();
-        await this.#loop.each(({ host }) => host.markMissedChanges());
-      },
+      rescan: () => this.#rescan(),
     });
     this.#loop = new ProjectLoop(setup, {
       ...options,
@@ -116,6 +117,7 @@ export class Session {
       for (const service of this.#loop.services.values()) service.holdUntil(watching);
       await Promise.all([watching, this.#loop.findContainers()]);
       this.#reloader.schedule();
+      this.#pollMovedFolders();
       const warning = this.#warn();
       await Promise.all([this.#deploy(this.options.keepGoing, warning), warning]);
       this.#abort.signal.throwIfAborted();
@@ -184,6 +186,7 @@ export class Session {
   /** Stops watching. Resolves when any replacement or restart of a container has finished. */
   async stop(): Promise<void> {
     this.#abort.abort();
+    this.#movedPoll?.cancel();
     for (const part of [this.#reloader, this.#deployer, this.#loop, this.#watcher]) void part.close();
     await Promise.all([this.#queue.run(async () => {}), this.#loop.each(({ jobs }) => jobs.waitFor(processJobs))]);
   }
@@ -210,8 +213,27 @@ export class Session {
     if (sources.concerns(path)) this.#reloader.schedule();
   }
 
+  #pollMovedFolders(): void {
+    const poll = async (): Promise<void> => {
+      const hasMoved = (await this.#loop.each(({ host }) => host.markMovedFolders())).includes(true);
+      // The watches follow a folder that is renamed, so they are renewed on the paths.
+      if (hasMoved && !this.#loop.context.host.missingFolders.isProjectMissing) {
+        await this.#watchFiles();
+        await this.#rescan();
+      }
+      if (!this.#abort.signal.aborted) this.#pollMovedFolders();
+    };
+    this.#movedPoll = this.#loop.context.clock.after(movedFolderPollMs, poll, { unref: true });
+  }
+
+  /** Looks for changes that made no file event. */
+  async #rescan(): Promise<void> {
+    this.#reloader.schedule();
+    await this.#loop.each(({ host }) => host.markMissedChanges());
+  }
+
   async #reload({ force = false } = {}): Promise<void> {
-    if (this.#abort.signal.aborted) return;
+    if (this.#abort.signal.aborted || this.#loop.context.host.missingFolders.isProjectMissing) return;
     if (await this.#reloader.read({ force })) {
       this.#announceProject();
       await this.#watchFiles();

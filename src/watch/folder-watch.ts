@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { FSWatcher } from 'chokidar';
 import { hasRecursiveWatches, repeatsEventsForFolders } from '../host/file-events.ts';
 import { fileIdentity } from '../host/files.ts';
-import type { Reach } from './interest.ts';
+import type { WatchGroup } from './interest.ts';
 import { Pace } from './pace.ts';
 
 export interface FolderWatchListeners {
@@ -52,7 +52,7 @@ class FoldersOnlyWatcher extends FSWatcher {
 }
 
 /**
- * A chokidar watcher for each reach, which keeps a watch on each folder that `enters` accepts.
+ * A chokidar watcher for each group, which keeps a watch on each folder that `enters` accepts.
  * Files are heard of through `raw` events: the others are throttled, and some are dropped.
  */
 export class FolderWatch {
@@ -62,14 +62,14 @@ export class FolderWatch {
   readonly #openedAt = Date.now();
   #unblock?: () => void;
 
-  constructor(reaches: Reach[], listeners: FolderWatchListeners) {
+  constructor(groups: WatchGroup[], listeners: FolderWatchListeners) {
     this.ready = new Promise((resolve) => {
       this.#unblock = resolve;
-      void Promise.all(reaches.map((reach) => this.#watch(reach, listeners))).then(() => resolve());
+      void Promise.all(groups.map((group) => this.#watch(group, listeners))).then(() => resolve());
     });
   }
 
-  #watch({ bases, enters, isByFolder }: Reach, listeners: FolderWatchListeners): Promise<void> {
+  #watch({ bases, enters, isByFolder }: WatchGroup, listeners: FolderWatchListeners): Promise<void> {
     let started = false;
     const own = new Set(bases);
     const watcher = new FoldersOnlyWatcher({

@@ -7,6 +7,7 @@ import type { System } from '../host/system.ts';
 import { hostPathOf, isInDependencyFolder, type Rule } from '../rules/rule.ts';
 import { type Entry, isSettled, type Kind, kindOf, sameContent, sameStat } from './entry.ts';
 import { LargeFiles } from './large-files.ts';
+import type { MissingFolders } from './missing-folders.ts';
 import { Pace } from './pace.ts';
 import { digestOf, digestOfFile, largeFileBytes } from './read.ts';
 import { childOf, nameOf, parentOf, Snapshot } from './snapshot.ts';
@@ -19,9 +20,10 @@ export interface Disk {
 export interface HostOptions {
   system?: System;
   disk?: Disk;
-  /** Syncing the file that devwatch prints to would never end. */
+  missingFolders?: MissingFolders;
+  /** Recognises the file that devwatch prints to, which is left out because syncing it would never end. */
   isOwnOutput?(stats: Stats): boolean;
-  /** Told of every folder that is listed, so that a folder without a watch is found. */
+  /** Called for every folder that is listed, so that the watcher can find one that lacks a watch. */
   onFolder?(path: string, stats: Stats): void;
 }
 
@@ -29,6 +31,17 @@ export interface HostOptions {
 export interface HostChange {
   relative: string;
   kind: Kind;
+}
+
+/** The state of one refresh. */
+interface Walk {
+  queue: string[];
+  changes: HostChange[];
+  /** The paths that were asked for, as opposed to those found in a listing. */
+  starts: Set<string>;
+  listings: Map<string, Set<string>>;
+  /** The emptied files that have had their wait. */
+  awaited: Set<string>;
 }
 
 const realDisk: Disk = {
@@ -55,10 +68,12 @@ function isJustEmptied({ size, ctimeMs }: Stats): boolean {
   return size === 0 && Math.abs(Date.now() - ctimeMs) < refillMs;
 }
 
-/** What the host holds under one rule. Events only say where to look: what is found there is the truth. */
+/** A snapshot of the host's files under one rule. File events only say which paths to read again. */
 export class HostTree {
   /** Paths that cannot be read, with the reason. Nothing is concluded about them or what is beneath them. */
   readonly unreadable = new Map<string, string>();
+  /** The folder whose disappearance hides the rule's files. Until it is back, the snapshot stays as it was. */
+  missingFolder: string | undefined;
   readonly largeFiles: LargeFiles | undefined;
   readonly #disk: Disk;
   #scanned = false;
@@ -66,7 +81,7 @@ export class HostTree {
 
   /**
    * A `snapshot` from an earlier run serves as a cache of digests. With `onRead`, a large file that changes is read
-   * beside the refreshes, and is to be looked at again once that is called.
+   * in the background, and must be refreshed again once `onRead` has been called.
    */
   constructor(
     readonly rule: Rule,
@@ -86,7 +101,7 @@ export class HostTree {
     return false;
   }
 
-  /** Whether a catch-up leaves this path alone. */
+  /** Whether a path is in a dependency folder, such as `node_modules`, which a full sync leaves alone. */
   isDependency(relative: string): boolean {
     return this.rule.initialSync !== true && isInDependencyFolder(relative);
   }
@@ -96,7 +111,7 @@ export class HostTree {
     return false;
   }
 
-  /** Equal for two states of the tree exactly where the rule takes the same contents and modes. */
+  /** A digest of the paths, contents and modes of all of the rule's files. */
   signature(): string {
     if (this.#signature === undefined) {
       const lines: string[] = [];
@@ -109,73 +124,46 @@ export class HostTree {
     return this.#signature;
   }
 
-  /** Looks again at these paths and all that is beneath them. Calls must not overlap. */
+  /** Whether a folder that holds the rule's files has disappeared or come back since the last refresh. */
+  get hasMoved(): boolean {
+    return this.#findMissingFolder() !== this.missingFolder;
+  }
+
+  /** Reads these paths again, with all that is beneath them, and gives what has changed. Calls must not overlap. */
   async refresh(paths: Iterable<string>): Promise<HostChange[]> {
-    const changes: HostChange[] = [];
-    const pace = new Pace();
-    const queue = this.#outermost(paths);
+    const wasMissing = this.missingFolder !== undefined;
+    const queue = this.#outermost(wasMissing ? [''] : paths);
+    const walk: Walk = { queue, changes: [], starts: new Set(queue), listings: new Map(), awaited: new Set() };
     const wereUnreadable = [...this.unreadable.keys()];
-    const starts = new Set(queue);
-    const listed = new Map<string, Set<string>>();
-    const awaited = new Set<string>();
+    const pace = new Pace();
+    this.missingFolder = this.#findMissingFolder();
     // The queue grows as folders are listed.
     for (const relative of queue) {
+      if (this.missingFolder) break;
       if (pace.due) await pace.rest();
       try {
-        this.unreadable.delete(relative);
-        const found = !starts.has(relative) || this.#isSpelledRight(relative, listed);
-        const stats = found ? this.#disk.lstat(hostPathOf(this.rule, relative)) : undefined;
-        const kind = stats && this.#admit(relative, stats);
-        const before = this.snapshot.get(relative);
-        if (before && before.kind !== kind) this.#drop(relative, changes);
-        if (!stats && isGarbled(relative) && !starts.has(relative) && this.rule.takes(relative, false)) {
-          this.unreadable.set(relative, 'its name is not valid UTF-8');
-        }
-        if (!stats || !kind) continue;
-        if (kind === 'file' && before?.size && isJustEmptied(stats) && !awaited.has(relative)) {
-          awaited.add(relative);
-          await sleep(refillMs);
-          queue.push(relative);
-          continue;
-        }
-        if (kind === 'folder') for (const child of this.#enter(relative, stats, changes)) queue.push(child);
-        else if (!this.#isCurrent(relative, stats)) await this.#read(relative, kind, stats, changes);
+        const reading = this.#visit(relative, walk);
+        if (reading) await reading;
       } catch (error) {
-        if (isGone(error)) this.#drop(relative, changes);
-        else this.unreadable.set(relative, codeOf(error) === 'EACCES' ? 'permission denied' : (error as Error).message);
+        this.#onError(relative, error, walk.changes);
       }
     }
-    for (const top of wereUnreadable.filter((path) => !this.unreadable.has(path))) {
-      for (const [relative, { kind }] of this.snapshot.entries(top)) changes.push({ relative, kind });
-    }
-    this.#scanned = true;
-    if (changes.length > 0) this.#signature = undefined;
-    return changes;
+    if (this.missingFolder) this.unreadable.set('', 'the folder is missing');
+    else this.#addReadableAgain(wereUnreadable, walk.changes);
+    this.#scanned ||= !this.missingFolder;
+    if (walk.changes.length > 0) this.#signature = undefined;
+    return walk.changes;
   }
 
   /** The paths whose stat is not the one recorded. It changes nothing, so it can run beside a refresh. */
   async suspects(): Promise<string[]> {
     const found = [...this.unreadable.keys()];
     const pace = new Pace();
-    const queue = [''];
+    const queue = this.missingFolder ? [] : [''];
     for (const relative of queue) {
       if (pace.due) await pace.rest();
       try {
-        const stats = this.#disk.lstat(hostPathOf(this.rule, relative));
-        const kind = stats && this.#admit(relative, stats);
-        const entry = this.snapshot.get(relative);
-        if (entry?.kind !== kind || (!stats && isGarbled(relative))) found.push(relative);
-        else if (!stats || !entry) continue;
-        else if (kind !== 'folder') {
-          if (!sameStat(entry, stats)) found.push(relative);
-        } else if (entry.mode !== modeInContainer(kind, stats.mode, this.options.system)) found.push(relative);
-        else {
-          const names = this.#list(relative, stats);
-          for (const name of this.snapshot.listing(relative)?.keys() ?? []) {
-            if (!names.has(name)) found.push(childOf(relative, name));
-          }
-          for (const name of names) queue.push(childOf(relative, name));
-        }
+        this.#compare(relative, found, queue);
       } catch {
         found.push(relative);
       }
@@ -183,7 +171,74 @@ export class HostTree {
     return found;
   }
 
-  /** Lifts each path to where its parent is a known folder, and leaves out those that another one covers. */
+  /** Adds a path to `found` if it differs from the snapshot, and a folder's children to `queue` if it does not. */
+  #compare(relative: string, found: string[], queue: string[]): void {
+    const stats = this.#disk.lstat(hostPathOf(this.rule, relative));
+    const kind = stats && this.#admit(relative, stats);
+    const entry = this.snapshot.get(relative);
+    if (entry?.kind !== kind || (!stats && isGarbled(relative))) found.push(relative);
+    else if (stats && entry && !this.#looksSame(entry, stats)) found.push(relative);
+    else if (stats && kind === 'folder') {
+      const names = this.#list(relative, stats);
+      for (const name of this.#removedFrom(relative, names)) found.push(childOf(relative, name));
+      for (const name of names) queue.push(childOf(relative, name));
+    }
+  }
+
+  #looksSame(entry: Entry, stats: Stats): boolean {
+    if (entry.kind !== 'folder') return sameStat(entry, stats);
+    return entry.mode === modeInContainer('folder', stats.mode, this.options.system);
+  }
+
+  /** Brings one path of the snapshot up to date. It gives a promise only if it has to read, since most paths need not. */
+  #visit(relative: string, walk: Walk): Promise<void> | undefined {
+    const { changes, starts, queue, awaited } = walk;
+    this.unreadable.delete(relative);
+    const mayExist = !starts.has(relative) || this.#isSpelledRight(relative, walk.listings);
+    const stats = mayExist ? this.#disk.lstat(hostPathOf(this.rule, relative)) : undefined;
+    const kind = stats && this.#admit(relative, stats);
+    const before = this.snapshot.get(relative);
+    if (before && before.kind !== kind) this.#drop(relative, changes);
+    if (!stats && !starts.has(relative)) this.#noteIfGarbled(relative);
+    if (!stats || !kind || this.missingFolder) return undefined;
+    if (kind === 'folder' || relative === '')
+      this.options.missingFolders?.notePath(hostPathOf(this.rule, relative), stats);
+    if (kind === 'folder') return void this.#enter(relative, stats, walk);
+    if (before?.size && isJustEmptied(stats) && !awaited.has(relative)) {
+      awaited.add(relative);
+      queue.push(relative);
+      return sleep(refillMs);
+    }
+    return this.#isCurrent(relative, stats) ? undefined : this.#read(relative, kind, stats, changes);
+  }
+
+  #noteIfGarbled(relative: string): void {
+    if (isGarbled(relative) && this.rule.takes(relative, false))
+      this.unreadable.set(relative, 'its name is not valid UTF-8');
+  }
+
+  #onError(relative: string, error: unknown, changes: HostChange[]): void {
+    if (isGone(error)) this.#drop(relative, changes);
+    else this.unreadable.set(relative, codeOf(error) === 'EACCES' ? 'permission denied' : (error as Error).message);
+  }
+
+  /** What could not be read may have been skipped by a sync, so all of it counts as changed. */
+  #addReadableAgain(wereUnreadable: string[], changes: HostChange[]): void {
+    for (const top of wereUnreadable.filter((path) => !this.unreadable.has(path))) {
+      for (const [relative, { kind }] of this.snapshot.entries(top)) changes.push({ relative, kind });
+    }
+  }
+
+  #findMissingFolder(): string | undefined {
+    return this.options.missingFolders?.of(this.rule, this.snapshot);
+  }
+
+  /** The names that the snapshot has in a folder and the listing lacks. */
+  #removedFrom(folder: string, names: Set<string>): string[] {
+    return [...(this.snapshot.listing(folder)?.keys() ?? [])].filter((name) => !names.has(name));
+  }
+
+  /** Replaces each path by its topmost ancestor that the snapshot lacks, and leaves out those beneath another. */
   #outermost(paths: Iterable<string>): string[] {
     const starts = new Set<string>();
     for (let path of paths) {
@@ -197,7 +252,7 @@ export class HostTree {
     });
   }
 
-  /** Where names ignore case, the old name of a case-only rename still opens the file. The listing does not lie. */
+  /** If the file system ignores case, a file's old name still opens it after a rename, so this checks the listing. */
   #isSpelledRight(relative: string, listed: Map<string, Set<string>>): boolean {
     const parent = parentOf(relative);
     if (parent === undefined || !usuallyIgnoresCase(this.options.system)) return true;
@@ -220,14 +275,13 @@ export class HostTree {
     return names;
   }
 
-  #enter(relative: string, stats: Stats, changes: HostChange[]): string[] {
+  #enter(relative: string, stats: Stats, { changes, queue }: Walk): void {
     const names = this.#list(relative, stats);
+    for (const name of this.#removedFrom(relative, names)) this.#drop(childOf(relative, name), changes);
+    if (this.missingFolder) return;
     this.#store(relative, this.#entryOf('folder', stats), changes);
-    for (const name of this.snapshot.listing(relative)?.keys() ?? []) {
-      if (!names.has(name)) this.#drop(childOf(relative, name), changes);
-    }
     for (const path of this.unreadable.keys()) if (parentOf(path) === relative) this.unreadable.delete(path);
-    return [...names].map((name) => childOf(relative, name));
+    for (const name of names) queue.push(childOf(relative, name));
   }
 
   #isCurrent(relative: string, stats: Stats): boolean {
@@ -273,6 +327,9 @@ export class HostTree {
   }
 
   #drop(top: string, changes: HostChange[]): void {
+    // A folder may disappear in the middle of a scan, so every removal is checked after it has been seen.
+    this.missingFolder ??= this.#findMissingFolder();
+    if (this.missingFolder) return;
     for (const [relative, { kind }] of this.snapshot.remove(top)) changes.push({ relative, kind });
     for (const path of this.unreadable.keys()) {
       if (top === '' || path.startsWith(`${top}/`)) this.unreadable.delete(path);

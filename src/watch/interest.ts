@@ -9,14 +9,14 @@ import { type Rule, relativeToRoot } from '../rules/rule.ts';
 export interface Interest {
   /** Folders that exist. None is inside another. */
   bases: string[];
-  /** The folders of which more is wanted than a way through: the project's, and those of the rules outside it. */
+  /** The folders that are watched with their contents: the project's, and those of the rules outside it. */
   trees: string[];
   enters(folder: string): boolean;
 }
 
-/** What one watcher covers. */
-export interface Reach extends Pick<Interest, 'bases' | 'enters'> {
-  /** Each folder has a watch of its own, where the system could give one for a whole tree. */
+/** What one chokidar watcher covers. */
+export interface WatchGroup extends Pick<Interest, 'bases' | 'enters'> {
+  /** True if each folder gets its own watch, even on a system that could watch a whole tree with one. */
   isByFolder: boolean;
 }
 
@@ -34,7 +34,7 @@ function outermost(folders: Iterable<string>): string[] {
  * On macOS and Windows a watch takes in everything beneath it, so that naming `~/.env` would have all of `~` report.
  * There only the trees get such a watch, and the folders on the way to them or to single files get one each.
  */
-export function reachesOf({ bases, trees, enters }: Interest, system: System = thisSystem): Reach[] {
+export function watchGroupsOf({ bases, trees, enters }: Interest, system: System = thisSystem): WatchGroup[] {
   if (!hasRecursiveWatches(system)) return [{ bases, enters, isByFolder: true }];
   const whole = trees.filter((tree) => fs.statSync(tree, { throwIfNoEntry: false })?.isDirectory());
   const isOutside = (folder: string): boolean => whole.every((tree) => within(tree, folder, path) === undefined);
@@ -45,7 +45,7 @@ export function reachesOf({ bases, trees, enters }: Interest, system: System = t
       enters: (folder: string) => isOutside(folder) && enters(folder),
       isByFolder: true,
     },
-  ].filter((reach) => reach.bases.length > 0);
+  ].filter((group) => group.bases.length > 0);
 }
 
 /**

@@ -4,7 +4,7 @@ import { codeOf } from '../events/failure.ts';
 import { watchLimitOf } from '../host/file-events.ts';
 import { Debounce, defaultPollMs } from './debounce.ts';
 import { FolderWatch } from './folder-watch.ts';
-import { type Interest, reachesOf } from './interest.ts';
+import { type Interest, watchGroupsOf } from './interest.ts';
 
 export interface WatcherOptions {
   /** Scan at this interval, and take no watches. */
@@ -19,7 +19,7 @@ export interface WatcherOptions {
 /** Some writes make no event at all, such as those through a memory map or another hard link. */
 const safetyScanMs = 30_000;
 
-/** The pause after a scan, in scans: safety scans take a thousandth of a core at most, and polling a third. */
+/** The pause after a scan, as a multiple of its duration. Safety scans use at most 0.1% of a core, and polling a third. */
 const restFactor = { safety: 1000, polling: 2 };
 
 /** An overflow of the kernel's queue is silent, but a full queue is read in one turn of the event loop. */
@@ -31,7 +31,7 @@ function suspiciousEventCount(): number {
   }
 }
 
-/** Says where the host may have changed, and makes up for the events that the system loses. */
+/** Reports the paths where the host may have changed, and asks for a rescan when events may have been lost. */
 export class Watcher {
   readonly #suspicious = suspiciousEventCount();
   /** Folders that a scan found without a watch. chokidar may just be on its way there. */
@@ -51,13 +51,14 @@ export class Watcher {
     this.#pollMs = options.pollMs;
   }
 
-  /** Resolves once the watches stand. What changed before then is for the caller to scan. */
+  /** Resolves once the watches are in place. The caller must scan for what changed before then. */
   async follow(interest: Interest): Promise<void> {
     this.#interest = interest;
     await this.#open();
     this.#scheduleScan(0);
   }
 
+  /** A scan has listed this folder. If it has no watch a moment later, the watches are renewed. */
   sawFolder(folder: string, stats: Stats): void {
     if (!this.#watch || this.#watch.covers(folder, stats)) return;
     this.#unwatched.add(folder);
@@ -78,7 +79,7 @@ export class Watcher {
       this.#watch = undefined;
       await old?.close();
       if (this.#closed || this.#pollMs !== undefined || !this.#interest?.bases.length) return;
-      this.#watch = new FolderWatch(reachesOf(this.#interest), {
+      this.#watch = new FolderWatch(watchGroupsOf(this.#interest), {
         onPath: (path) => this.#onPath(path),
         onFolderEvent: (folder) => {
           this.#touched.add(folder);

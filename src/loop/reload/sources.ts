@@ -16,6 +16,15 @@ export function fileStateOf(file: string): string {
   }
 }
 
+/** Gives a probe of where a rule's path leads. A link whose target has disappeared still counts as leading there. */
+function followLinks(root: string): () => string {
+  let target = localHost.realPath(root);
+  return () => {
+    if (fs.existsSync(root) || fs.existsSync(target)) target = localHost.realPath(root);
+    return target;
+  };
+}
+
 /** The Compose, env and ignore files that a project was made from, and the links that its rules go through. */
 export class Sources {
   /** Real paths, to be watched. */
@@ -25,7 +34,7 @@ export class Sources {
 
   constructor(sources: string[], roots: string[]) {
     this.#probes = new Map([
-      ...roots.map((root) => [`${root}${path.sep}`, (): string => localHost.realPath(root)] as const),
+      ...roots.map((root) => [`${root}${path.sep}`, followLinks(root)] as const),
       ...sources.map((file) => [file, (): string => fileStateOf(file)] as const),
     ]);
     this.places = [...new Set([...sources, ...roots].flatMap(placesOf))];

@@ -1,5 +1,7 @@
+import type { Explanation } from '../../events/failure.ts';
 import { hostPathOf, type Rule } from '../../rules/rule.ts';
 import { HostFiles, type TreeChanges } from '../../sync/host-files.ts';
+import { unreadableIn } from '../../sync/reports.ts';
 import { Debounce, fillingPauseMs, followUpTiming, saveTiming } from '../../watch/debounce.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { ServiceScope } from './scope.ts';
@@ -35,6 +37,21 @@ export class HostScanner {
     this.files = this.#filesOf(rules);
     this.#syncDelay = new Debounce(saveTiming(debounceMs), scope.wake, clock);
     this.#followUpDelay = new Debounce(followUpTiming(debounceMs), scope.wake, clock);
+  }
+
+  /** The folders that hold rules' files and have disappeared. */
+  get missingFolders(): string[] {
+    return [...new Set(this.files.trees.flatMap(({ missingFolder }) => missingFolder ?? []))];
+  }
+
+  /** Why some of the host's files cannot be read. */
+  get errors(): Explanation[] {
+    const missing = this.missingFolders.map((folder) => ({
+      message: `the folder ${folder} has disappeared, so nothing is synced from it and nothing is deleted`,
+      hint: 'devwatch continues when it is back; if it has moved for good, correct the rule or start devwatch in the new place',
+    }));
+    const present = this.files.trees.filter(({ missingFolder }) => !missingFolder);
+    return [...missing, ...present.flatMap((tree) => unreadableIn(this.scope.context.project.dir, tree) ?? [])];
   }
 
   /** True while file events are still arriving. A scan now could read a file in the middle of its save. */
@@ -75,6 +92,14 @@ export class HostScanner {
         this.#onMarked([tree]);
       }
     }
+  }
+
+  /** Marks the rules whose folder has disappeared or come back, which makes no file event. Gives whether there are any. */
+  markMovedFolders(): boolean {
+    const moved = this.files.trees.filter((tree) => tree.hasMoved);
+    for (const tree of moved) this.files.markIn(tree, '');
+    this.#onMarked(moved);
+    return moved.length > 0;
   }
 
   /** Reads the marked paths, and reads again while new folders are being filled. Large files are read in the background. */

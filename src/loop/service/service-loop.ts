@@ -1,13 +1,13 @@
 import { SerialQueue } from '../../async/serial-queue.ts';
 import { actions, type FollowUp } from '../../events/actions.ts';
-import { type Explanation, explanationOf } from '../../events/failure.ts';
+import { type Explanation, explanationOf, Failure } from '../../events/failure.ts';
 import { Notices } from '../../events/notices.ts';
 import type { Container } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
 import { isJob, replicaCount } from '../../stack/service.ts';
 import { Ran } from '../../state/ran.ts';
 import type { TreeChanges } from '../../sync/host-files.ts';
-import { shown, unreadableIn } from '../../sync/reports.ts';
+import { shown } from '../../sync/reports.ts';
 import type { Mirrored } from '../../sync-back/bring.ts';
 import { GeneratedSources } from '../../sync-back/generated.ts';
 import { SyncBack } from '../../sync-back/sync-back.ts';
@@ -157,8 +157,7 @@ export class ServiceLoop {
 
   /** What keeps the containers from being equal to the host. */
   get errors(): Explanation[] {
-    const unreadable = this.host.files.trees.flatMap((tree) => unreadableIn(this.context.project.dir, tree) ?? []);
-    return [...this.containers.errors, ...unreadable];
+    return [...this.host.errors, ...this.containers.errors];
   }
 
   /** True if the service should have a container and has none. */
@@ -407,7 +406,11 @@ export class ServiceLoop {
 
   #allowedFollowUps(): FollowUp[] {
     if (!this.host.takeQuiet() || this.#isPaused || this.#isBeingDeployed || this.containers.isReceiving) return [];
-    return this.context.followUps.filter((followUp) => !(followUp === 'restart' && this.#isDependencyRestarting));
+    const heldBack: Partial<Record<FollowUp, boolean>> = {
+      restart: this.#isDependencyRestarting,
+      rebuild: this.host.missingFolders.length > 0,
+    };
+    return this.context.followUps.filter((followUp) => !heldBack[followUp]);
   }
 
   #statusFacts(): StatusFacts | undefined {
@@ -459,7 +462,11 @@ export class ServiceLoop {
     // Large files are awaited outside the queue first, where that delays no save.
     await Promise.all([host.files.finishReading(), containers.finish()]);
     await this.#queue.run(async () => {
+      host.markMovedFolders();
       await this.#scanNow();
+      // Writing a file would create the missing folder anew.
+      const [missing] = host.missingFolders;
+      if (missing) throw new Failure(`the folder ${missing} has disappeared, so nothing is fetched into it`);
       await containers.finish();
       const written = await task(this.#mirrored());
       const steps = { scan: () => this.#scanNow(), sync: () => this.#cycle() };

@@ -12,6 +12,7 @@ import {
   statusOf,
   syncRule,
 } from '../../engine/loop/project.ts';
+import { linkTo } from '../../support/remote.ts';
 
 const script = (text: string) => ({ command: ['sh', '-c', text] });
 const stateOf = (watcher, service = 'web') => watcher.events('container').findLast((x) => x.service === service)?.state;
@@ -153,4 +154,51 @@ it('runs an exec again in a new container whose volume already has the files', a
   await box.prints('cat /compiled', 'second');
   await box.docker('compose', 'up', '-d', '--force-recreate', '--no-build');
   await box.prints('cat /compiled', 'second');
+});
+
+it("deletes nothing while the project's folder is renamed, and hears saves again when it is back", async () => {
+  const box = project();
+  const watcher = await box.watch();
+  const id = await box.id();
+  const away = box.state.at('away');
+  fs.renameSync(box.dir, away);
+  fs.mkdirSync(box.dir);
+  await expect.poll(() => statusOf(watcher).reason).toContain('has disappeared');
+  expect(await box.docker('exec', id, 'cat', '/srv/code/main.txt')).toBe('first');
+  fs.rmdirSync(box.dir);
+  fs.renameSync(away, box.dir);
+  await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
+  await settled(box, watcher);
+});
+
+it('compiles before a restart, keeps the old process if that fails, and rebuilds after a crash', async () => {
+  const compile = 'grep -v broken /srv/code/main.txt >/next && mv /next /program';
+  const Dockerfile = 'FROM busybox\nCOPY code /srv/code\nRUN cp /srv/code/main.txt /program\n';
+  const service = script('grep -q crash /program && exit 2; cp /program /running; echo booted; exec sleep 999');
+  const box = project([{ ...syncRule, action: 'sync+restart', 'x-before-restart': compile }], service, { Dockerfile });
+  const watcher = await box.watch();
+  await expect.poll(() => boots(watcher)).toBe(1);
+  box.write('code/main.txt', 'broken');
+  await expect.poll(() => statusOf(watcher).reason).toContain('x-before-restart');
+  expect(phases(watcher, 'restart')).toEqual([]);
+  box.write('code/main.txt', 'second');
+  await box.prints('cat /running', 'second');
+  box.write('code/main.txt', 'crash');
+  await expect.poll(() => statusOf(watcher).reason).toContain('code 2');
+  box.write('code/main.txt', 'third');
+  await box.prints('cat /running', 'third');
+});
+
+it('is not in sync when the engine comes back without the container running, until a save starts it', async () => {
+  const box = project();
+  const link = await linkTo({ roundTripMs: 0 });
+  box.devwatchEnv = { DOCKER_HOST: link.address };
+  const watcher = await box.watch();
+  link.cut();
+  await expect.poll(() => watcher.events('engine').at(-1).state).toBe('lost');
+  await box.docker('stop', await box.id());
+  link.restore();
+  await expect.poll(() => statusOf(watcher).reason).toContain('stopped when the engine restarted');
+  box.write('code/main.txt', 'second');
+  await box.prints('cat /srv/code/main.txt', 'second');
 });

@@ -1,13 +1,13 @@
 import { FSWatcher } from 'chokidar';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { FolderWatch } from '../../../src/watch/folder-watch.ts';
-import { interestOf, reachesOf } from '../../../src/watch/interest.ts';
+import { interestOf, watchGroupsOf } from '../../../src/watch/interest.ts';
 import { Folder } from '../../support/folder.ts';
 
-async function watching(reaches) {
+async function watching(groups) {
   const heard: string[] = [];
   const hear = (path: string) => void heard.push(path);
-  const watch = new FolderWatch(reaches, { onPath: hear, onFolderEvent: hear, onError: expect.unreachable });
+  const watch = new FolderWatch(groups, { onPath: hear, onFolderEvent: hear, onError: expect.unreachable });
   onTestFinished(() => watch.close());
   await watch.ready;
   return heard;
@@ -27,12 +27,12 @@ it("keeps a folder's files from chokidar at the start, and still hears of them",
 it.each(['macos', 'windows'] as const)('on %s takes no tree for a file outside the project', async (system) => {
   const home = new Folder({ '.env': '', 'work/app/compose.yaml': '', 'other/file': '' });
   const files = [home.at('.env'), home.at('work/app/compose.yaml')];
-  const reaches = reachesOf(interestOf(home.at('work/app'), [], files), system);
-  expect(reaches).toMatchObject([
+  const groups = watchGroupsOf(interestOf(home.at('work/app'), [], files), system);
+  expect(groups).toMatchObject([
     { bases: [home.at('work/app')], isByFolder: false },
     { bases: [home.dir], isByFolder: true },
   ]);
-  const heard = await watching(reaches);
+  const heard = await watching(groups);
   for (const name of ['other/file', '.env', 'work/app/compose.yaml']) home.write(name, 'saved');
   await expect.poll(() => heard).toEqual(expect.arrayContaining(files));
   expect(heard).not.toContain(home.at('other/file'));
