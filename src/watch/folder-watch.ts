@@ -25,6 +25,16 @@ function lstat(file: string): Stats | undefined {
   }
 }
 
+/** chokidar reports a folder that it may not read like any other, although it has no watch on it. */
+function isReadable(folder: string, { mode }: Stats): boolean {
+  try {
+    if ((Number(mode) & 0o444) !== 0o444) fs.accessSync(folder, fs.constants.R_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /**
  * chokidar stats every file of a folder before it asks whether to ignore it, which is most of the time and memory
  * of a start. Files are scanned elsewhere, so this shows it folders alone. The two methods are chokidar's own,
@@ -95,7 +105,7 @@ export class FolderWatch {
     watcher.on('addDir', (given, stats) => {
       const folder = path.normalize(given);
       own.add(folder);
-      if (stats) this.#watched.set(folder, fileIdentity(stats));
+      if (stats && isReadable(folder, stats)) this.#watched.set(folder, fileIdentity(stats));
       // What was written there before the watch began made no event.
       if (started) listeners.onPath(folder);
     });

@@ -86,7 +86,6 @@ export class MissingFolders {
   #outsideProject({ root }: Rule, snapshot: Snapshot): string | undefined {
     const before = snapshot.get('');
     if (before?.kind !== 'folder') return this.stat(path.dirname(root)) ? undefined : path.dirname(root);
-    if (!snapshot.listing('')?.size) return undefined;
     const stats = this.stat(root);
     if (!stats) return root;
     // File systems reuse inode numbers, but a new folder is born after the last change of the old one.
