@@ -52,7 +52,7 @@ export function rowOf(container: Container, project: string, { now, truncates }:
     ExitCode: container.exitCode ?? 0,
     Health: container.health ?? '',
     ID: truncates ? id.slice(0, 12) : id,
-    Image: (truncates ? runs?.image.replace(/@sha256:.*/, '') : runs?.image) ?? '',
+    Image: (truncates ? runs?.image.replace(/@sha256:.*/, '').replace(/^sha256:(.{12}).*/, '$1') : runs?.image) ?? '',
     Name: name,
     Names: name,
     Node: node,

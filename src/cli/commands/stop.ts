@@ -1,7 +1,19 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Project } from '../../compose/model.ts';
 import type { CommandDefinition } from '../command.ts';
-import { existingServices } from '../containers.ts';
+import { existingServices, runningContainers } from '../containers.ts';
 import { addOutputOptions, type RunFlags, stopTimeoutOption } from '../options.ts';
+import type { Run } from '../run-once.ts';
 import { changeServices, inDependencyOrder, runOnWatcherEngine } from '../service-actions.ts';
+
+const pollMs = 200;
+
+/** A Swarm stops a service's tasks some time after it has accepted the change. */
+async function waitUntilStopped(project: Project, services: string[], { platform, signal }: Run): Promise<void> {
+  while ((await runningContainers(platform, project)).some(({ service }) => services.includes(service))) {
+    await sleep(pollMs, undefined, { signal });
+  }
+}
 
 export const definition: CommandDefinition = {
   description: 'stop containers without removing them; saves do not start them again',
@@ -23,6 +35,7 @@ export const definition: CommandDefinition = {
           );
           for (const services of inDependencyOrder(project, wanted).reverse()) {
             await changeServices(project, run, { action: 'stop', services, timeout: flags.timeout });
+            await waitUntilStopped(project, services, run);
           }
         });
       });

@@ -126,7 +126,20 @@ export class SwarmDeployment implements Deployment {
     if (removeOrphans && orphans.length > 0) await this.down({ volumes: false, services: orphans });
     await this.#inTurn(names, () => this.#deploy(project, names, wait ?? false, signal));
     const forced = forceRecreate.filter((name) => existing.includes(name));
-    await together(forced, (name, inner) => this.replace(name, { force: true, prune: false, signal: inner }), signal);
+    await together(
+      forced,
+      async (name, inner) => {
+        await this.replace(name, { force: true, prune: false, signal: inner });
+        this.options.emit({
+          type: 'stack',
+          service: name,
+          resource: 'service',
+          name: `${project.name}_${name}`,
+          step: 'recreated',
+        });
+      },
+      signal,
+    );
     if (prune) await this.#prune();
   }
 
@@ -310,6 +323,8 @@ export class SwarmDeployment implements Deployment {
   async #whileFollowing<T>(task: () => Promise<T>): Promise<T> {
     await this.#feed.follow(this.closed);
     const result = await task();
+    // Swarm may report a task as running before its node's event has arrived.
+    await this.#feed.refresh();
     await this.#runs.allReleased();
     return result;
   }
