@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { importSource } from '../harness/checkout.js';
 import { until } from '../harness/script.js';
 import { answerCases } from './answers.js';
+import { goAnswerMs } from './go.js';
 import { inotifyWatches, processorSeconds, residentMegabytes } from './usage.js';
 
 const sync = { action: 'sync', path: 'src', target: '/src' };
@@ -34,8 +35,8 @@ async function saveMs(trial) {
 }
 
 /** From a save until a new process in the container has read it. */
-function newProcessMs(trial) {
-  return medianMs({ rounds: 5, pauseMs: 1200 }, (n) => {
+function newProcessMs(trial, rounds = 5) {
+  return medianMs({ rounds, pauseMs: 1200 }, (n) => {
     // Never the same twice, so that no build finds its result in the cache.
     const text = `${Date.now()}-${n}`;
     trial.write('src/probe', text);
@@ -111,6 +112,19 @@ export const cases = {
     return { ms: await newProcessMs(trial) };
   },
 
+  async 'process-restart'(trial) {
+    await trial.start({ ...sync, action: 'sync+restart' }, { service: { 'x-restart': 'process' } });
+    return { ms: await newProcessMs(trial, 9) };
+  },
+
+  /** Without an init, the process ignores SIGTERM as PID 1, like a plain `node` or `python`. */
+  async 'first-process-restart'(trial) {
+    await trial.start({ ...sync, action: 'sync+restart' }, { service: { 'x-restart': 'process', init: false } });
+    return { ms: await newProcessMs(trial, 1) };
+  },
+
+  'answer-go': async (trial) => ({ ms: await goAnswerMs(trial) }),
+
   rebuild: async (trial) => ({ ms: await rebuildMs(trial, 20) }),
 
   'rebuild-50mb': async (trial) => ({ ms: await rebuildMs(trial, 5000) }),
@@ -147,7 +161,7 @@ export const cases = {
     const { Link } = await importSource('test/support/link.ts');
     const link = await Link.open(trial.engine.info.address, { roundTripMs: 50 });
     try {
-      await trial.start(sync, { DOCKER_HOST: link.address });
+      await trial.start(sync, { env: { DOCKER_HOST: link.address } });
       return { ms: await saveMs(trial) };
     } finally {
       link.close();

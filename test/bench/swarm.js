@@ -43,13 +43,14 @@ class SwarmTrial {
     return promisify(execFile)('docker', args, this.options);
   }
 
-  /** Notes the first line of each task that starts from now on. */
+  /** Notes what each task that starts from now on prints, which is one line for each start of its process. */
   async hearStarts() {
-    const firstLine = async (engine, id) => {
-      for await (const [line] of engine.containers.logs(id, { follow: true })) return this.#starts.push(line.text);
+    const readLines = async (engine, id) => {
+      for await (const lines of engine.containers.logs(id, { follow: true }))
+        this.#starts.push(...lines.map(({ text }) => text));
     };
     const hear = async (engine, changes) => {
-      for await (const { id, action } of changes) if (action === 'start') firstLine(engine, id).catch(() => {});
+      for await (const { id, action } of changes) if (action === 'start') readLines(engine, id).catch(() => {});
     };
     for (const engine of this.engines) {
       hear(engine, await engine.containers.changes(ofService, this.#stop.signal)).catch(() => {});
@@ -72,12 +73,13 @@ class SwarmTrial {
   }
 
   /** Starts a watcher in place of any earlier one. */
-  async watch(action, replicas) {
+  async watch(action, replicas, restartMode) {
     await this.unwatch();
     const app = {
       build: '.',
       image: this.image,
       init: true,
+      'x-restart': restartMode,
       command: ['sh', '-c', 'cat /src/probe; exec sleep 86400'],
       deploy: { replicas, endpoint_mode: 'dnsrr' },
       develop: { watch: [{ action, path: 'src', target: '/src' }] },
@@ -133,7 +135,7 @@ class SwarmTrial {
     return { ms, megabytes: residentMegabytes(this.#watcher.child.pid) };
   }
 
-  /** The median time until three new tasks have printed what `act` gives, and a watcher, if any, is in sync. */
+  /** The median time until three new processes have printed what `act` gives, and a watcher, if any, is in sync. */
   replacementMs(rounds, act) {
     return this.#medianMs(
       rounds,
@@ -142,7 +144,9 @@ class SwarmTrial {
         this.#starts = [];
         const text = await act(fresh);
         const haveStarted = () => this.#starts.filter((line) => text === undefined || line === text).length >= 3;
-        await until('three new tasks run', () => haveStarted() && (!this.#watcher || this.#isInSync), { everyMs: 2 });
+        await until('three new processes run', () => haveStarted() && (!this.#watcher || this.#isInSync), {
+          everyMs: 2,
+        });
       },
     );
   }
@@ -174,6 +178,8 @@ async function measure(trial) {
   await trial.hearStarts();
   await trial.watch('sync+restart', 3);
   const restart = await trial.replacementMs(5, save);
+  // Swarm's own ways are measured without the supervisor, which would hold each new task for a watcher that is gone.
+  await trial.watch('sync+restart', 3, 'container');
   await trial.unwatch();
 
   const forced = await trial.replacementMs(5, async () => {
@@ -195,7 +201,7 @@ async function measure(trial) {
     { name: 'save to 3 tasks, ms', ours: three.ms, beside: 'build, push and update', theirs: pushed, most: 0.05 },
     { name: 'save to 30 tasks, ms', ours: thirty.ms, beside: '3 tasks', theirs: three.ms, most: 10 },
     { name: 'memory with 30 tasks, MB', ours: thirty.megabytes, beside: '3 tasks', theirs: three.megabytes, most: 10 },
-    { name: 'restart of 3 tasks, ms', ours: restart, beside: 'a forced update', theirs: forced, most: 1.5 },
+    { name: 'restart of 3 tasks, ms', ours: restart, beside: 'a forced update', theirs: forced, most: 0.25 },
   ];
 }
 

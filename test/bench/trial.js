@@ -49,14 +49,15 @@ export class Trial {
     return fs.readFileSync(this.at('../reports/started'), 'utf8').trim();
   }
 
-  /** Starts the watcher with this rule, and gives the milliseconds until it said that it was ready. */
-  async start(rule, env = {}) {
+  /** Starts the watcher with this rule and these attributes, and gives the milliseconds until it said it was ready. */
+  async start(rule, { env = {}, service = {} } = {}) {
     const app = {
       build: '.',
       init: true,
       command: ['sh', '-c', 'cat /src/probe > /reports/started; exec sleep 86400'],
       volumes: ['../reports:/reports'],
       develop: { watch: [rule] },
+      ...service,
     };
     const file = this.at('compose.yaml');
     if (!fs.existsSync(file)) fs.writeFileSync(file, JSON.stringify({ name: this.#name, services: { app } }));
@@ -81,6 +82,10 @@ export class Trial {
       child.on('close', () => reject(new Error(`the watcher ended: ${tail}`)));
       setTimeout(() => reject(new Error(`the watcher was not ready in 15 minutes: ${tail}`)), 900_000).unref();
     });
+  }
+
+  get isDevwatch() {
+    return this.#watcher === watchers.devwatch;
   }
 
   get pid() {

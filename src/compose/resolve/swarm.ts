@@ -19,6 +19,14 @@ export const swarmOnly: AttributePattern[] = [
   'services.*.deploy.resources.reservations.generic_resources',
 ];
 
+/** Says that a single engine ignores some attributes. It has a class of its own so that `--swarm` can leave it out. */
+export class SwarmOnlyNotice implements Explanation {
+  constructor(
+    readonly message: string,
+    readonly place: string | undefined,
+  ) {}
+}
+
 /** One notice for all the Swarm-only attributes of these services, in the place of the first. */
 export function swarmNotice(tree: Node, services: string[]): Explanation | undefined {
   const found = new Map<string, Node>();
@@ -30,10 +38,6 @@ export function swarmNotice(tree: Node, services: string[]): Explanation | undef
     if (node) found.set(formatPath(below), node);
   }
   const [first] = found.values();
-  return (
-    first && {
-      message: `only a Swarm applies these, so they are ignored: ${[...found.keys()].join(', ')}`,
-      place: placeOf(first),
-    }
-  );
+  const message = `only a Swarm applies these, so they are ignored: ${[...found.keys()].join(', ')}`;
+  return first && new SwarmOnlyNotice(message, placeOf(first));
 }

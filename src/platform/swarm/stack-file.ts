@@ -2,6 +2,7 @@ import { stringify } from 'yaml';
 import { imageNameOf } from '../../build/settings.ts';
 import type { AttributePath, FileObject, Network, Project, Service } from '../../compose/model.ts';
 import { formatPath } from '../../compose/problem.ts';
+import { SwarmOnlyNotice } from '../../compose/resolve/swarm.ts';
 import type { Explanation } from '../../events/failure.ts';
 import { hints, separate } from './attributes.ts';
 import { hostNetwork, type Note, serviceEntry } from './service-entry.ts';
@@ -112,6 +113,6 @@ export function stackConfig(project: Project, format: 'yaml' | 'json'): { text: 
 }
 
 /** Whether this is the loader's notice of the settings that a single engine ignores. */
-export function isSwarmNotice({ message }: Explanation): boolean {
-  return message.startsWith('only a Swarm applies');
+export function isSwarmNotice(notice: Explanation): boolean {
+  return notice instanceof SwarmOnlyNotice;
 }

@@ -54,6 +54,23 @@ export function mainJob(prepare = (_box: Sandbox) => {}) {
 }
 
 export function everydayLoop() {
+  it('restarts the process alone, on a read-only root, after holding its start for a tmpfs', async () => {
+    const command = ['sh', '-c', 'echo "read $$(cat /srv/settings/a)"; setsid sleep 777 & exec sleep 9999'];
+    const service = { 'x-restart': 'process', init: false, user: '1000', read_only: true, tmpfs: ['/srv/settings'] };
+    const box = project([restartRule], { ...service, command }, { 'settings/a': 'one' });
+    const watcher = await box.watch();
+    const lines = () => watcher.events('log').map(({ line }) => line);
+    await expect.poll(lines).toEqual(['read one']);
+    const { StartedAt } = (await box.inspect()).State;
+    box.write('settings/a', 'two');
+    await expect.poll(lines).toEqual(['read one', 'read two']);
+    await expect.poll(() => statusOf(watcher)).toMatchObject({ status: 'in-sync', app: 'ready' });
+    expect(await box.shell('pidof sleep | wc -w')).toBe('2');
+    expect((await box.inspect()).State.StartedAt).toBe(StartedAt);
+    await box.docker('stop', await box.id());
+    expect((await box.inspect()).State.ExitCode).toBe(143);
+  });
+
   mainJob();
 
   it('writes and deletes in an image without a shell', async () => {

@@ -44,22 +44,26 @@ it.each([
   ['with tar', 'FROM busybox\n', {}],
   ['without tar', 'FROM busybox\nRUN rm /bin/tar\n', {}],
   ['on a read-only root', 'FROM busybox\n', { read_only: true }],
-])('fills a tmpfs %s, and again after each start', async (_, Dockerfile, service) => {
-  const box = project([{ ...syncRule, action: 'sync+restart' }], { tmpfs: ['/srv'], ...service }, { Dockerfile });
+])('fills a tmpfs %s before each start', async (_, Dockerfile, service) => {
+  const command = ['sh', '-c', 'echo "read $$(cat /srv/code/main.txt)"; exec sleep 9999'];
+  const rules = [{ ...syncRule, action: 'sync+restart' }];
+  const box = project(rules, { tmpfs: ['/srv'], command, ...service }, { Dockerfile });
   const watcher = await box.watch();
-  expect(await box.shell('cat /srv/code/main.txt')).toBe('first');
+  const lines = () => watcher.events('log').map(({ line }) => line);
+  await expect.poll(lines).toEqual(['read first']);
   box.write('code/main.txt', 'second');
-  await expect.poll(() => boots(watcher)).toBe(2);
+  await expect.poll(lines).toEqual(['read first', 'read second']);
   await box.prints('ls -A /srv; cat /srv/code/main.txt', 'code\nsecond');
   await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
-  expect(boots(watcher)).toBe(2);
-  expect(notices(watcher)).toContain('a restart empties the tmpfs at /srv/code');
+  expect(lines()).toHaveLength(2);
+  expect(notices(watcher)).not.toContain('empties the tmpfs');
 });
 
-it('restarts once for a save to a volume that a restart empties', async () => {
+it('restarts once for a save to a volume that a restart empties, where the supervisor is turned off', async () => {
   const volumes = { memory: { driver_opts: { type: 'tmpfs', device: 'tmpfs' } } };
   const rules = [syncRule, restartRule];
-  const box = project(rules, { volumes: ['memory:/srv/settings'] }, { 'settings/a': '1' }, { volumes });
+  const service = { volumes: ['memory:/srv/settings'], 'x-restart': 'container' };
+  const box = project(rules, service, { 'settings/a': '1' }, { volumes });
   const watcher = await box.watch();
   box.write('settings/a', '2');
   await expect.poll(() => boots(watcher)).toBe(2);

@@ -107,18 +107,38 @@ describe.skipIf(lacksOwnEngine)('on a swarm', () => {
     await expect.poll(() => specOf(box).then(settings)).toEqual(settings(spec));
   });
 
-  it('restarts a service whose new task needs the port of the old', async () => {
+  it('restarts the process in its tasks, and holds new tasks until they have the saved files', async () => {
     const ports = [{ target: 80, published: 8080, mode: 'host' }];
-    const box = stack([restart], { ports }, { restart_policy: { delay: '3s' } });
+    const box = stack([restart, rebuild], { ports, environment: { 'log.level': 'on {{.Node.Hostname}}' } });
+    const command = (word: string) => `CMD echo "${word} $(cat /srv/code/main.txt)"; exec sleep 9999\n`;
+    box.write('Dockerfile', dockerfile + command('read'));
     const watcher = await box.watch('--swarm');
+    const lines = () => watcher.events('log').map(({ line }) => line);
+    const twice = (...texts: string[]) => texts.flatMap((text) => [text, text]);
+    await expect.poll(lines).toEqual(twice('read first'));
     await isInSync(watcher);
+    const tasks = await tasksOf(box);
+
     box.write('code/main.txt', 'second');
-    await allHold(box, '/booted-with', 'second');
+    await expect.poll(lines).toEqual(twice('read first', 'read second'));
+    await expect.poll(() => watcher.events('status').at(-1)).toMatchObject({ status: 'in-sync', app: 'ready' });
+    expect(await tasksOf(box)).toEqual(tasks);
+    const [{ node, id }] = tasks;
+    const variables = await swarm.docker(node, 'exec', id, 'sh', '-c', 'cat /proc/$(pidof sleep)/environ');
+    expect(variables.split('\0')).toContain(`log.level=on ${node}`);
+
+    await box.docker('service', 'update', '--force', '--detach', '--update-parallelism=0', `${box.name}_web`);
+    await expect.poll(lines).toEqual(twice('read first', 'read second', 'read second'));
+    await isInSync(watcher);
+
+    box.write('Dockerfile', dockerfile + command('rebuilt'));
+    box.write('manifest', '2');
+    await expect.poll(lines).toEqual(twice('read first', 'read second', 'read second', 'rebuilt second'));
     await isInSync(watcher);
   });
 
   it('loads a rebuilt image onto every node, and keeps the old tasks when a build or an update fails', async () => {
-    const box = stack([rebuild], { init: false, stop_grace_period: '0s' });
+    const box = stack([rebuild, sync], { init: false, stop_grace_period: '0s' });
     const watcher = await box.watch('--swarm');
     box.write('manifest', '2');
     await allHold(box, '/manifest', '2');
