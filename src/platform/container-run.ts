@@ -8,6 +8,7 @@ import { Shell } from '../sync/transport/shell.ts';
 import type { Container, DeploymentHooks } from './platform.ts';
 
 const defaultGraceSeconds = 10;
+const endPausesMs = [20, 50, 100, 200, 500, 1000, 2000];
 
 /**
  * A container from one start until it stops. It keeps one shell open there as the app's user, which restarts and
@@ -16,7 +17,11 @@ const defaultGraceSeconds = 10;
 export class ContainerRun {
   /** Resolves once the app is no longer held. It never rejects. */
   released: Promise<void> | undefined;
-  readonly #control = new SupervisorControl((script) => this.#runOrFail(script), systemClock);
+  readonly #control = new SupervisorControl(
+    (script) => this.#runOrFail(script),
+    () => this.#hasEnded(),
+    systemClock,
+  );
   readonly #queue = new SerialQueue();
   #shell: Shell | undefined;
   #lacksShell = false;
@@ -90,6 +95,16 @@ export class ContainerRun {
     this.#appStartedAt = new Date().toISOString();
     this.hooks.afterProcessRestart?.(this.container.service, this.container.id);
     if (!this.#isClosed) this.onChange();
+  }
+
+  /** The engine records the end of a container a moment after its processes are gone. */
+  async #hasEnded(): Promise<boolean> {
+    for (const pauseMs of endPausesMs) {
+      await systemClock.sleep(pauseMs);
+      const now = await this.container.current();
+      if (now?.phase !== 'running' || now.startedAt !== this.container.startedAt) return true;
+    }
+    return false;
   }
 
   #run(script: string): Promise<string | undefined> {

@@ -140,7 +140,7 @@ export class AppRun {
       lastReady: this.#lastReady,
       ports: observation ? ports : { ...ports, seen: [], declared: [] },
       upMs: now - times.start,
-      sinceSyncMs: now - times.sync,
+      sinceSyncMs: times.ready > times.sync ? Infinity : now - times.sync,
       stableMs: now - times.change,
       idleMs: now - times.activity,
     };

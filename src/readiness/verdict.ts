@@ -28,7 +28,7 @@ export interface Evidence {
   ports: ExpectedPorts;
   /** For how long the app has run. */
   upMs: number;
-  /** The time since files last arrived. */
+  /** The time since files last arrived. Infinite once the app has become ready after them. */
   sinceSyncMs: number;
   /** For how long its processes and sockets have stayed the same. */
   stableMs: number;

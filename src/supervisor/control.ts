@@ -1,5 +1,5 @@
 import type { Clock } from '../async/clock.ts';
-import { stateFolder } from './script.ts';
+import { givenUp, stateFolder } from './script.ts';
 
 /** Runs a script in a shell that stays open in the container, and gives its output. Rejects if the shell has ended. */
 export type RunScript = (script: string) => Promise<string>;
@@ -12,6 +12,8 @@ const longestPauseMs = 50;
 export class SupervisorControl {
   constructor(
     private readonly runScript: RunScript,
+    /** Asked after the shell has ended. False if only the connection to it was lost. */
+    private readonly hasContainerEnded: () => Promise<boolean>,
     private readonly clock: Clock,
   ) {}
 
@@ -30,27 +32,34 @@ export class SupervisorControl {
 
   /**
    * Sends the app its stop signal, kills it after `graceMs`, and waits for the supervisor to start it again. False if
-   * the supervisor is absent, is stopping, or did not manage it.
+   * the supervisor is absent, is stopping, or did not manage it. Once the signal is sent, the supervisor needs no help
+   * to start the app, so a shell that ends after that means that the new process has ended the container.
    */
   async restart(graceMs: number): Promise<boolean> {
     const pid = await this.#run(`
       [ ! -e $dw/stop ] && read -r signal <$dw/signal && read -r pid <$dw/pid && echo 1 >$dw/restart &&
       if kill -$signal $pid; then echo $pid; else true >$dw/restart; fi`);
-    if (!pid) return false;
-    if (await this.#nextPid(pid, graceMs)) return true;
-    await this.#run(`read -r pid <$dw/pid && [ $pid = ${pid} ] && kill -KILL $pid`);
-    return this.#nextPid(pid, startLimitMs);
+    return /^\d+$/.test(pid) && this.#awaitSuccessor(pid, graceMs).catch(() => this.hasContainerEnded());
+  }
+
+  async #awaitSuccessor(old: string, graceMs: number): Promise<boolean> {
+    let pid = await this.#nextPid(old, graceMs);
+    if (pid === undefined) {
+      await this.#run(`read -r pid <$dw/pid && [ "$pid" = ${old} ] && kill -KILL $pid`);
+      pid = await this.#nextPid(old, startLimitMs);
+    }
+    return pid !== undefined && pid !== givenUp;
   }
 
   /** Waits for the app to run under another id than `old`. The app does not wait for these polls. */
-  async #nextPid(old: string, limitMs: number): Promise<boolean> {
+  async #nextPid(old: string, limitMs: number): Promise<string | undefined> {
     const start = this.clock.now();
     for (let waitedMs = 0; waitedMs < limitMs; waitedMs = this.clock.now() - start) {
       await this.clock.sleep(Math.min(4 + waitedMs / 4, longestPauseMs));
       const pid = await this.#run('read -r pid <$dw/pid && echo $pid');
-      if (pid && pid !== old) return true;
+      if (pid && pid !== old) return pid;
     }
-    return false;
+    return undefined;
   }
 
   async #run(script: string): Promise<string> {

@@ -55,7 +55,7 @@ export function mainJob(prepare = (_box: Sandbox) => {}) {
 
 export function everydayLoop() {
   it('restarts the process alone, on a read-only root, after holding its start for a tmpfs', async () => {
-    const command = ['sh', '-c', 'echo "read $$(cat /srv/settings/a)"; setsid sleep 777 & exec sleep 9999'];
+    const command = ['sh', '-c', 'echo "read $$(cat /srv/settings/a)"; setsid /bin/sleep 777 & exec /bin/sleep 9999'];
     const service = { 'x-restart': 'process', init: false, user: '1000', read_only: true, tmpfs: ['/srv/settings'] };
     const box = project([restartRule], { ...service, command }, { 'settings/a': 'one' });
     const watcher = await box.watch();

@@ -39,7 +39,7 @@ describe.skipIf(lacksRuntimes)('under each shell', () => {
       for (i = 1; i < ARGC; i++) print "argument", i, "<" ARGV[i] ">"
       while ((getline line <"/proc/self/status") > 0) if (line ~ /^(Sig(Ign|Blk)|[UG]id|Umask)/) print line
       close("/proc/self/status"); system("pwd; cd /proc/$$PPID/fd; for fd in 0 1 2 3 4; do readlink $$fd; done | cut -c1-8")
-      print "end"; fflush(); getline line <"-" }`;
+      print "end"; fflush(); getline line <"/dev/tty" }`;
     const service = {
       command: ['awk', report, 'two words', '', '*', "it's"],
       environment: { 'log.level': 'a "b" $$c\nd', IFS: 'x', OPTIND: '7', PS1: 'p', dw_pid: 'mine', PWD: '/other' },
@@ -70,15 +70,15 @@ describe.skipIf(lacksRuntimes)('under each shell', () => {
     const script = `
       for signal in HUP TERM; do trap "echo $signal" $signal; done
       trap 'sleep 0.3; echo drained; exit 3' QUIT
-      (trap 'echo the child was signalled' HUP QUIT TERM; sleep 700 & while :; do wait; done) &
-      (trap '' TERM QUIT; setsid sleep 701 &)
+      (trap 'echo the child was signalled' HUP QUIT TERM; /bin/sleep 700 & while :; do wait; done) &
+      (trap '' TERM QUIT; setsid /bin/sleep 701 &)
       (true &)
       echo began; while :; do wait; done`;
     const box = supervised(script, { stop_signal: 'SIGQUIT' }, { Dockerfile: dockerfiles[shell]() });
     const watcher = await box.watch();
     const id = await box.id();
     const count = (pattern: string) => `cat /proc/[0-9]*/cmdline | tr '\\0' _ | grep -o '${pattern}' | wc -l`;
-    await box.docker('exec', '--detach', id, 'sh', '-c', '(sleep 801 &); exec sleep 800');
+    await box.docker('exec', '--detach', id, 'sh', '-c', '(/bin/sleep 801 &); exec /bin/sleep 800');
     await box.prints(count('sleep_[78]0[01]_'), '4');
     await box.docker('kill', '--signal', 'HUP', id);
     await expect.poll(() => linesOf(watcher)).toEqual(['began', 'HUP']);
@@ -109,16 +109,26 @@ it('runs the entrypoint and the hooks again, and kills an app that outlasts its 
   expect(await startedAt(box)).toBe(before);
 });
 
+it('survives a signal that the app sends to its whole process group', async () => {
+  const box = supervised('trap "" USR1; kill -USR1 0; echo began; exec sleep 700');
+  const watcher = await box.watch();
+  await expect.poll(() => linesOf(watcher)).toEqual(['began']);
+  const before = await startedAt(box);
+  await restart(box, watcher);
+  await expect.poll(() => linesOf(watcher)).toEqual(['began', 'began']);
+  expect(await startedAt(box)).toBe(before);
+});
+
 it("ends the container with a crash's exit code, starts it at the next save, and lets Compose adopt it", async () => {
   const box = supervised('. /srv/settings/run', {}, { 'settings/run': 'exec sleep 700' });
   const watcher = await box.watch();
   const id = await box.id();
-  box.write('settings/run', 'exit 7');
+  box.write('settings/run', 'echo crashed; exit 7');
   await expect
     .poll(() => statusOf(watcher))
     .toMatchObject({ status: 'failed', reason: expect.stringContaining('code 7') });
   box.write('settings/run', 'echo fixed; exec sleep 700');
-  await expect.poll(() => linesOf(watcher)).toEqual(['fixed']);
+  await expect.poll(() => linesOf(watcher)).toEqual(['crashed', 'fixed']);
   await watcher.stop();
   expect((await box.devwatch('run', '--rm', '-T', 'web', 'sh', '-c', 'echo $$')).stdout.trim()).toBe('1');
 
