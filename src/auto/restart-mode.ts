@@ -5,7 +5,8 @@ import { isCompileKind } from './build/tools.ts';
 import type { Analysis } from './rules/analysis.ts';
 import { isAlwaysRebuilt } from './rules/rebuilds.ts';
 import { runtimeOf, type Server } from './runtime/runtime.ts';
-import type { Placement, Subject } from './subject.ts';
+import type { Placement } from './sources.ts';
+import type { Subject } from './subject.ts';
 import { isManifest } from './toolchains.ts';
 
 /**

@@ -20,6 +20,12 @@ export interface Source {
   glob?: string;
 }
 
+/** A source, and a place where the container has it. */
+export interface Placement {
+  source: Source;
+  target: string;
+}
+
 /** What the `COPY`, `ADD` and `RUN --mount` instructions of an image's stages name. */
 export function copiedSources(recipe: Recipe, target: Stage): Source[] {
   const sources = new Map<string, Source>();
@@ -58,10 +64,18 @@ export function mountedSource(file: string): Source {
   return { path: file, name: path.basename(file), isFolder, contents: isFolder ? sampleTree(file, () => true) : [] };
 }
 
-/** Where a source is in a stage of the image. */
-export function destinationsOf(source: Source, recipe: Recipe, stage = recipe.target): string[] {
-  const landings = recipe.landingsOf(localHost.realPath(source.path), source.isFolder, stage);
-  return landings.flatMap((landing) => (landing.likely ? [landing.path] : []));
+/** Where these sources are in a stage of the image, in the order of copying, without files that a later copy replaces. */
+export function placementsIn(stage: Stage, sources: Source[], recipe: Recipe): Placement[] {
+  const all = sources
+    .flatMap((source) =>
+      recipe
+        .landingsOf(localHost.realPath(source.path), source.isFolder, stage)
+        .flatMap(({ likely, path: target, line }) => (likely ? [{ source, target, line }] : [])),
+    )
+    .sort((a, b) => a.line - b.line);
+  return all.filter(
+    ({ source, target, line }) => source.isFolder || !all.some((other) => other.target === target && other.line > line),
+  );
 }
 
 /** The parts of a builder stage's source that the final image gets as they are, such as templates. */
@@ -78,9 +92,7 @@ export function passedOnParts(source: Source, recipe: Recipe): Source[] {
 }
 
 /** Finds the existing host path that these sources put at a path of a stage. A later copy covers an earlier one. */
-export function copyLookup(
-  placed: { source: Source; target: string }[],
-): (containerPath: string) => string | undefined {
+export function copyLookup(placed: Placement[]): (containerPath: string) => string | undefined {
   return (containerPath) =>
     placed
       .flatMap(({ source, target }) => {

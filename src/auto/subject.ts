@@ -6,13 +6,15 @@ import type { FileView } from './commands/commands.ts';
 import type { Workspaces } from './commands/workspace.ts';
 import type { ServiceEvidence } from './evidence/store.ts';
 import { type Runtime, runtimeOf } from './runtime/runtime.ts';
-import { copiedSources, copyLookup, destinationsOf, mountedAt, passedOnParts, type Source } from './sources.ts';
-
-/** A source, and a place where the container has it. */
-export interface Placement {
-  source: Source;
-  target: string;
-}
+import {
+  copiedSources,
+  copyLookup,
+  mountedAt,
+  type Placement,
+  passedOnParts,
+  placementsIn,
+  type Source,
+} from './sources.ts';
 
 /** A service, with what its Dockerfile copies and what its container runs. */
 export interface Subject {
@@ -71,10 +73,8 @@ function copiesOf(sources: Source[], recipe: Recipe, stage: Stage, { image }: Se
     image && stage.workdir.includes(unknown) && target.startsWith(stage.workdir)
       ? (image.workdir + target.slice(stage.workdir.length)).replace(/^\/*/, '/')
       : target;
-  const placementsOf = (source: Source): Placement[] =>
-    destinationsOf(source, recipe).map((target) => ({ source, target: resolved(target) }));
-  return sources.flatMap((source) => {
-    const whole = placementsOf(source);
-    return whole.length > 0 ? whole : passedOnParts(source, recipe).flatMap(placementsOf);
-  });
+  const copied = sources.flatMap((source) =>
+    placementsIn(stage, [source], recipe).length > 0 ? [source] : passedOnParts(source, recipe),
+  );
+  return placementsIn(stage, copied, recipe).map(({ source, target }) => ({ source, target: resolved(target) }));
 }

@@ -9,10 +9,11 @@ interface BaseImage {
 
 const php = { PHP_INI_DIR: '/usr/local/etc/php' };
 
-/** What the official images set. No engine is asked, so for any other image it is unknown. */
+/** What well-known images set. Reading a Dockerfile needs no engine, so for any other image it is unknown. */
 const officialImages: [RegExp, BaseImage][] = [
   [/^(php:.*apache|wordpress(:|$))/, { workdir: '/var/www/html', env: php, command: ['apache2-foreground'] }],
   [/^php:.*fpm/, { workdir: '/var/www/html', env: php, command: ['php-fpm'] }],
+  [/^dunglas\/frankenphp(:|$)/, { workdir: '/app', env: php }],
   [/^php(:|$)/, { workdir: '/', env: php }],
   [/^golang(:|$)/, { workdir: '/go', env: { GOPATH: '/go' }, command: ['bash'] }],
   [/^tomcat(:|$)/, { workdir: '/usr/local/tomcat', env: { CATALINA_HOME: '/usr/local/tomcat' } }],

@@ -28,6 +28,12 @@ type Token =
 
 const anyStart: Token[] = [{ kind: 'folders' }, { kind: 'text', glob: '*' }];
 
+/** Where Docker makes a regular expression of a pattern, it fails to escape these. */
+const regexSyntax = new Map<string, Token[]>([
+  ['^', [{ kind: 'anchor' }]],
+  ['|', [{ kind: 'rest' }, { kind: 'or' }, ...anyStart]],
+]);
+
 // Docker hands `\d` and its kin to a regular expression, where they are classes.
 const escapedClasses: Record<string, string> = { d: '0-9', w: '0-9A-Za-z_', s: ' \t\n\f\r' };
 
@@ -41,7 +47,7 @@ export function parsePattern(text: string, place: string | undefined, separator 
   return pattern;
 }
 
-/** The moves from each position of a pattern. It starts at position 0. */
+/** A pattern as an automaton over the names of a path: the transitions from each position, starting at 0. */
 export function movesOf(pattern: Pattern): Transition[][] {
   const tokens = fromAnchor(tokensOf(pattern));
   const alternatives = tokens.flatMap(({ kind }, at) => (kind === 'or' ? [at + 1] : []));
@@ -56,7 +62,7 @@ export function movesOf(pattern: Pattern): Transition[][] {
   return positions;
 }
 
-/** An anchor holds only where all before it can be empty. Any other one stays, and ends its moves. */
+/** Drops a `^` anchor and all before it, where that can match nothing. Any other anchor stays, and never matches. */
 function fromAnchor(tokens: Token[]): Token[] {
   const first = tokens.findIndex((token) => token.kind !== 'folders' && !('glob' in token && token.glob === '*'));
   return tokens[first]?.kind === 'anchor' ? fromAnchor(tokens.slice(first + 1)) : tokens;
@@ -70,7 +76,7 @@ function movesFrom(tokens: Token[], start: number): Transition[] {
   };
   for (let at = start; at < tokens.length && tokens[at]?.kind !== 'or'; at++) {
     const token = tokens[at] as Token;
-    if (token.kind === 'slash' || (token.kind === 'class' && token.takesSlash)) add(glob, at + 1);
+    if (matchesSlash(token)) add(glob, at + 1);
     if (token.kind === 'slash' || token.kind === 'anchor') return moves;
     if (token.kind === 'folders' || token.kind === 'rest') add(`${glob}*`, at);
     if (token.kind === 'rest') glob += '*';
@@ -80,6 +86,10 @@ function movesFrom(tokens: Token[], start: number): Transition[] {
   return moves;
 }
 
+function matchesSlash(token: Token): boolean {
+  return token.kind === 'slash' || (token.kind === 'class' && token.takesSlash);
+}
+
 function moveOf(glob: string, to: Transition['to']): Transition {
   const source = /[*?[]/.test(glob)
     ? micromatch.makeRe(glob, { dot: true, fastpaths: false, literalBrackets: false, windows: false }).source
@@ -87,31 +97,31 @@ function moveOf(glob: string, to: Transition['to']): Transition {
   return { name: new RegExp(source, 'su'), always: glob === '*', to };
 }
 
-// Docker's syntax is `*`, `**`, `?`, `[...]` and `\`. Whatever else micromatch would read as syntax is spelled out.
+// Docker's syntax is `*`, `**`, `?`, `[...]` and `\`. Whatever else micromatch would read as syntax is escaped.
 function tokensOf(pattern: Pattern): Token[] {
   const { glob } = pattern;
   const isPlain = !/[*?[\]\\]/.test(glob.replace(/^\*\*|\*\*\/?$/, ''));
   const pieces = glob.matchAll(/\*\*\/?|\[\^?\]?(?:\\.|[^\\\]])*\]|\\.|./gsu);
   return [...pieces].flatMap(({ 0: piece, index }): Token[] => {
-    if (piece.startsWith('**')) {
-      if (index + piece.length === glob.length) return [{ kind: 'rest' }];
-      // `**.log` is read as a suffix, but `**.l?g` as `**/.l?g`.
-      const isSuffix = index === 0 && piece === '**' && isPlain;
-      return isSuffix ? anyStart : [{ kind: 'folders' }];
-    }
-    if (piece === '/' || piece === '\\/') return [{ kind: 'slash' }];
-    if (piece === '*' || piece === '?') return [{ kind: 'text', glob: piece }];
-    if (piece === '[') throw badPattern(pattern, 'a "[" is never closed', 'write \\[ for a bracket in a name');
-    if (piece === '\\') throw badPattern(pattern, 'it ends in a backslash', 'separate folders with /');
-    if (piece.startsWith('[')) return [classOf(piece, pattern)];
-    // Where Docker makes a regular expression of a pattern, it fails to escape `^` and `|`.
-    if (piece === '^' && !isPlain) return [{ kind: 'anchor' }];
-    if (piece === '|' && !isPlain) return [{ kind: 'rest' }, { kind: 'or' }, ...anyStart];
-    const character = piece.replace(/^\\/, '');
-    const members = piece === character ? undefined : escapedClasses[character.toLowerCase()];
-    if (members) return [classOf(`[${character < 'a' ? '^' : ''}${members}]`, pattern)];
-    return [{ kind: 'text', glob: spelled(character) }];
+    if (!piece.startsWith('**')) return (!isPlain && regexSyntax.get(piece)) || [tokenOf(piece, pattern)];
+    if (index + piece.length === glob.length) return [{ kind: 'rest' }];
+    // `**.log` is read as a suffix, but `**.l?g` as `**/.l?g`.
+    const isSuffix = index === 0 && piece === '**' && isPlain;
+    return isSuffix ? anyStart : [{ kind: 'folders' }];
   });
+}
+
+/** The token for one character, escape or class. */
+function tokenOf(piece: string, pattern: Pattern): Token {
+  if (piece === '/' || piece === '\\/') return { kind: 'slash' };
+  if (piece === '*' || piece === '?') return { kind: 'text', glob: piece };
+  if (piece === '[') throw badPattern(pattern, 'a "[" is never closed', 'write \\[ for a bracket in a name');
+  if (piece === '\\') throw badPattern(pattern, 'it ends in a backslash', 'separate folders with /');
+  if (piece.startsWith('[')) return classOf(piece, pattern);
+  const character = piece.replace(/^\\/, '');
+  const members = piece === character ? undefined : escapedClasses[character.toLowerCase()];
+  if (members) return classOf(`[${character < 'a' ? '^' : ''}${members}]`, pattern);
+  return { kind: 'text', glob: escaped(character) };
 }
 
 function classOf(piece: string, pattern: Pattern): Token {
@@ -119,7 +129,7 @@ function classOf(piece: string, pattern: Pattern): Token {
   const members = [...piece.slice(1 + negation.length, -1).matchAll(/\\?(.)(?:-\\?(.))?/gsu)];
   if (members.length === 0) throw badPattern(pattern, `"${piece}" is empty`, 'write \\[ for a bracket in a name');
   const ranges = members.map(([range, first = '', last = first]) => {
-    if ((first.codePointAt(0) ?? 0) <= (last.codePointAt(0) ?? 0)) return `${spelled(first)}-${spelled(last)}`;
+    if ((first.codePointAt(0) ?? 0) <= (last.codePointAt(0) ?? 0)) return `${escaped(first)}-${escaped(last)}`;
     throw badPattern(pattern, `the range "${range}" runs backwards`, 'write \\[ for a bracket in a name');
   });
   const glob = `[${negation}${ranges.join('')}]`;
@@ -127,7 +137,7 @@ function classOf(piece: string, pattern: Pattern): Token {
 }
 
 /** A `\uXXXX` escape passes through micromatch as it is, and means the character in the regular expression. */
-function spelled(character: string): string {
+function escaped(character: string): string {
   return character.replace(/[^A-Za-z0-9]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 

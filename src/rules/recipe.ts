@@ -37,6 +37,13 @@ export interface Landing {
 /** Given a path from the root of where a source is read, the part of it that the source names. */
 type Source = (path: string) => string | undefined;
 
+/** A host path that is being followed through the stages, and where it was found in each so far. */
+interface Search {
+  hostPath: string;
+  isFolder: boolean;
+  traced: Map<Stage, Landing[]>;
+}
+
 type Destination = [path: string, unlikely?: boolean];
 
 const archive = /\.(tar|tgz|tbz2?|txz|tar\.(gz|bz2|xz|zst))$/;
@@ -101,38 +108,7 @@ export class Recipe {
 
   /** Where a path ends up in a stage, through any chain of `COPY --from`. */
   landingsOf(hostPath: string, isFolder: boolean, stage = this.target): Landing[] {
-    const traced = new Map<Stage, Landing[]>();
-    const trace = (current: Stage): Landing[] => {
-      const known = traced.get(current);
-      if (known) return known;
-      const landings: Landing[] = [];
-      traced.set(current, landings);
-      for (const [index, step] of current.steps.entries()) {
-        if (step.kind === 'RUN') continue;
-        const origins =
-          typeof step.from === 'object'
-            ? trace(step.from).map((landing) => ({ ...landing, path: landing.path.slice(1) }))
-            : [
-                {
-                  path: this.#pathIn(this.contexts.get(step.from), hostPath, isFolder),
-                  likely: true,
-                  alterable: false,
-                },
-              ];
-        for (const origin of origins) {
-          if (origin.path === undefined) continue;
-          for (const [path, unlikely] of this.#destinationsOf(step, origin.path, isFolder)) {
-            const likely = origin.likely && !unlikely;
-            const isKnown = landings.some((other) => other.path === path && (other.likely || !likely));
-            if (isKnown) continue;
-            const alterable = origin.alterable || step.setsMode || mayTouch(current.steps.slice(index + 1), path);
-            landings.push({ path, line: step.line, likely, alterable });
-          }
-        }
-      }
-      return landings;
-    };
-    return stage ? trace(stage) : [];
+    return stage ? this.#trace({ hostPath, isFolder, traced: new Map() }, stage) : [];
   }
 
   /** The existing host paths that an instruction's source names, wildcards expanded and links kept. */
@@ -161,27 +137,50 @@ export class Recipe {
     return isFolder && context.ignored.beneath(path) !== 'all' ? path : undefined;
   }
 
-  #destinationsOf(step: CopyStep, path: string, isFolder: boolean): Destination[] {
-    return step.sources.flatMap((source): Destination[] => {
-      const named = this.#sourceOf(step, source)(path);
-      if (named === undefined) return [];
-      const rest = path.slice(named === '' ? 0 : named.length + 1);
-      const name = rest || posix.basename(isWild(source) ? path : source);
-      if (this.#isExcluded(step, step.parents ? path : name)) return [];
-      if (step.parents) {
-        const pivot = source.includes('/./') ? cleaned(source.slice(0, source.indexOf('/./'))) : '';
-        return [[posix.resolve(step.destination, within(`/${pivot}`, `/${path}`, posix) ?? path)]];
+  #trace(search: Search, stage: Stage): Landing[] {
+    const known = search.traced.get(stage);
+    if (known) return known;
+    const landings: Landing[] = [];
+    search.traced.set(stage, landings);
+    for (const [index, step] of stage.steps.entries()) {
+      for (const landing of step.kind === 'RUN' ? [] : this.#copiesBy(step, search)) {
+        const { path, likely } = landing;
+        if (landings.some((other) => other.path === path && (other.likely || !likely))) continue;
+        landings.push({ ...landing, alterable: landing.alterable || mayTouch(stage.steps.slice(index + 1), path) });
       }
-      if (rest !== '') return [[step.destination + (step.destination.endsWith('/') ? rest : `/${rest}`)]];
-      if (isFolder) return [[posix.resolve(step.destination)]];
-      if (step.kind === 'ADD' && archive.test(name)) return [];
-      const inside = posix.join(step.destination, name);
-      if (step.destination.endsWith('/')) return [[inside]];
-      return [
-        [step.destination, step.seemsFolder],
-        [inside, !step.seemsFolder],
-      ];
-    });
+    }
+    return landings;
+  }
+
+  /** Where one `COPY` or `ADD` puts the path, from the build context or from another stage. */
+  #copiesBy(step: CopyStep, search: Search): Landing[] {
+    const { from, line, setsMode } = step;
+    const origins =
+      typeof from === 'object'
+        ? this.#trace(search, from).map((landing) => ({ ...landing, path: landing.path.slice(1) }))
+        : [
+            {
+              path: this.#pathIn(this.contexts.get(from), search.hostPath, search.isFolder),
+              likely: true,
+              alterable: false,
+            },
+          ];
+    return origins.flatMap(({ path: origin, likely, alterable }) =>
+      step.sources
+        .flatMap((source) => (origin === undefined ? [] : this.#destinationsOf(step, source, origin, search.isFolder)))
+        .map(([path, unlikely]) => ({ path, line, likely: likely && !unlikely, alterable: alterable || setsMode })),
+    );
+  }
+
+  #destinationsOf(step: CopyStep, source: string, path: string, isFolder: boolean): Destination[] {
+    const named = this.#sourceOf(step, source)(path);
+    if (named === undefined) return [];
+    const rest = path.slice(named === '' ? 0 : named.length + 1);
+    const name = rest || posix.basename(isWild(source) ? path : source);
+    if (this.#isExcluded(step, step.parents ? path : name)) return [];
+    if (step.parents) return [[destinationWithParents(step, source, path)]];
+    if (rest !== '') return [[`${step.destination.replace(/\/$/, '')}/${rest}`]];
+    return isFolder ? [[posix.resolve(step.destination)]] : destinationsOfFile(step, name);
   }
 
   #isExcluded(step: CopyStep, path: string): boolean {
@@ -209,6 +208,23 @@ export class Recipe {
     if (real === undefined) return () => undefined;
     return (path) => (real === '' || path === real || path.startsWith(`${real}/`) ? real : undefined);
   }
+}
+
+/** `COPY --parents` keeps the path, from the `/./` in the source if it has one. */
+function destinationWithParents(step: CopyStep, source: string, path: string): string {
+  const pivot = source.includes('/./') ? cleaned(source.slice(0, source.indexOf('/./'))) : '';
+  return posix.resolve(step.destination, within(`/${pivot}`, `/${path}`, posix) ?? path);
+}
+
+/** Without a final slash, the destination of a single file may be its new name or an existing folder. */
+function destinationsOfFile(step: CopyStep, name: string): Destination[] {
+  if (step.kind === 'ADD' && archive.test(name)) return [];
+  const inside = posix.join(step.destination, name);
+  if (step.destination.endsWith('/')) return [[inside]];
+  return [
+    [step.destination, step.seemsFolder],
+    [inside, !step.seemsFolder],
+  ];
 }
 
 function mayTouch(steps: DockerfileStep[], path: string): boolean {

@@ -17,7 +17,7 @@ import type { Subject } from '../subject.ts';
 import { inputsIn, namedPaths, replacementsOf } from './inputs.ts';
 import { canRepeat, isOutputHidden } from './repeat.ts';
 import { type BuildStep, describeStep } from './steps.ts';
-import { isCompileKind } from './tools.ts';
+import { isCompileKind, isNodeKind } from './tools.ts';
 
 /** A build step whose output the container uses, and which therefore has to run again when its inputs change. */
 export interface Consumer {
@@ -59,11 +59,10 @@ function isEffective(step: BuildStep, subject: Subject): boolean {
   );
   if (kind === 'generator') return !(isDevelopment && /collectstatic|assets:precompile/.test(command.line));
   if (!isCompileKind(kind)) return true;
-  const isNode = kind === 'transpile' || kind === 'bundle';
   // `tsc -b` also compiles the projects that this one refers to.
   const buildsOthers = /^tsc (.* )?(-b|--build) /.test(command.line) && hasPackages(command, subject);
   return !replacementsOf(command, kind, subject.runtime).some(
-    (other) => !isNode || (other.folder === command.folder && (!buildsOthers || other.line === command.line)),
+    (other) => !isNodeKind(kind) || (other.folder === command.folder && (!buildsOthers || other.line === command.line)),
   );
 }
 
@@ -84,7 +83,7 @@ function readDirectly(step: BuildStep, subject: Subject): PathPattern[] {
     const named = namedPaths(command, step.view).filter((file) => matchesPath(file, direct));
     return [...direct, ...negated(named.map((file) => wholePath(file)))];
   }
-  if (kind !== 'transpile' && kind !== 'bundle') return [];
+  if (!isNodeKind(kind)) return [];
   const packages = replacementsOf(command, kind, runtime).flatMap((other) => {
     const workspace = other.folder === undefined ? undefined : view.workspaces.around(other.folder);
     const files = [other.folder ?? '', ...namedPaths(other, view)];
@@ -151,7 +150,10 @@ export function groupedByExceptions(consumers: Consumer[]): { selected: PathPatt
     groups.set(key, [...(groups.get(key) ?? []), consumer]);
   }
   return [...groups.values()].map((group) => {
-    const main = group.find(({ step }) => isCompileKind(step.kind)) ?? (group[0] as Consumer);
+    const main =
+      group.find(({ step }) => isCompileKind(step.kind)) ??
+      group.find(({ step }) => step.kind !== 'harmless') ??
+      (group[0] as Consumer);
     return { selected: [...group.flatMap(({ inputs }) => inputs), ...negated(main.except)], reason: main.reason };
   });
 }

@@ -5,12 +5,20 @@ import { compile, type PathPattern, patternsAt, wholePath } from '../patterns.ts
 import { picksUpChanges, type Runtime } from '../runtime/runtime.ts';
 import { filesOf, type Source } from '../sources.ts';
 import { assetPatterns, node, toolchainsIn } from '../toolchains.ts';
-import { type CompileKind, doesWorkOf, generatorInputsOf, isCompileKind, type ToolKind, toolKindOf } from './tools.ts';
+import {
+  type CompileKind,
+  doesWorkOf,
+  generatorInputsOf,
+  isCompileKind,
+  isNodeKind,
+  type ToolKind,
+  toolKindOf,
+} from './tools.ts';
 
 /** The host paths in a source that a command may read. This errs towards more. */
 export function inputsIn(source: Source, command: Command, kind: ToolKind, view: FileView): PathPattern[] {
   if (kind === 'harmless') return [];
-  const isNodeTool = kind === 'transpile' || kind === 'bundle' || (kind === 'unknown' && runsScript(command));
+  const isNodeTool = isNodeKind(kind) || (kind === 'unknown' && runsScript(command));
   if (isNodeTool) return inputsOfPackage(source, command, view);
   if (kind === 'unknown' || isCompileKind(kind)) return [wholePath(source.path)];
   return [...generatorInputsIn(source, command), ...namedPaths(command, view).map((file) => wholePath(file))];

@@ -5,7 +5,7 @@ import { quoteWord, unknown } from '../../rules/shell-words.ts';
 import { pathsNamedBy } from '../commands/commands.ts';
 import type { Subject } from '../subject.ts';
 import type { BuildStep } from './steps.ts';
-import { isCompileKind } from './tools.ts';
+import { isCompileKind, isNodeKind } from './tools.ts';
 
 /** Whether a step of the build can safely run again in the container. `steps` are all those of the build. */
 export function canRepeat(step: BuildStep, steps: BuildStep[], subject: Subject): boolean {
@@ -44,7 +44,7 @@ export function isOutputHidden(step: BuildStep, { service, runtime }: Subject): 
   const { kind, command, isInFinalStage } = step;
   // An unknown step may have compiled the program that an unknown command runs, to anywhere.
   const runsSources = runtime.servers.length > 0 && runtime.servers.every((server) => server.kind !== 'unknown');
-  const writesInPlace = kind === 'transpile' || kind === 'bundle' || (kind === 'unknown' && runsSources);
+  const writesInPlace = isNodeKind(kind) || kind === 'file operation' || (kind === 'unknown' && runsSources);
   const isMounted = (file: string): boolean => isBind(declaredMountAt(service, file));
   if (!isInFinalStage || !writesInPlace || !isMounted(command.cwd)) return false;
   const keepsOutput = (service.volumes ?? []).some(
@@ -59,8 +59,7 @@ function isRepeatable(step: BuildStep, subject: Subject): boolean {
   if (!(isCompileKind(kind) || kind === 'generator') || kind === 'python package') return false;
   if (!command.standalone || command.standalone.cwd.includes(unknown)) return false;
   // The container lacks what was mounted. Only JavaScript tools keep nothing but an optional cache there.
-  const isNode = kind === 'transpile' || kind === 'bundle';
-  if (instruction.mountTypes.some((type) => type !== 'cache' || !isNode)) return false;
+  if (instruction.mountTypes.some((type) => type !== 'cache' || !isNodeKind(kind))) return false;
   const user = service.user ?? recipe?.target?.user;
   if (user !== instruction.user && !/^(root|0)(:|$)/.test(user ?? '')) return false;
   // The value of a build argument may be a secret, and `init` would write it to the Compose file.

@@ -3,7 +3,7 @@ import { inputsOf, type RunStep, type Stage, stagesBehind } from '../../rules/do
 import { declaredMountAt, isBind } from '../../rules/mounts.ts';
 import type { Recipe } from '../../rules/recipe.ts';
 import { type Command, expandScript, type FileView } from '../commands/commands.ts';
-import { copyLookup, destinationsOf, namedBy, type Source } from '../sources.ts';
+import { copyLookup, namedBy, placementsIn, type Source } from '../sources.ts';
 import type { Subject } from '../subject.ts';
 import { type ToolKind, toolKindOf } from './tools.ts';
 
@@ -61,10 +61,8 @@ function stepsOf(
     (source) => mounted.includes(source.path) || arrivalOf(source, stage, recipe) < instruction.line,
   );
   if (sources.length === 0 && stage !== recipe.target) return [];
-  const placed = sources.flatMap((source) =>
-    destinationsOf(source, recipe, stage).map((target) => ({ source, target })),
-  );
-  const view = { workspaces, hostPathOf: copyLookup(placed) };
+
+  const view = { workspaces, hostPathOf: copyLookup(placementsIn(stage, sources, recipe)) };
   const context = { cwd: instruction.workdir, env: instruction.env };
   const { commands, shellScripts, packageFiles } = expandScript(instruction.command, context, view);
   const scripts = [...shellScripts, ...packageFiles];

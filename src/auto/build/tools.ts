@@ -110,6 +110,10 @@ export function isCompileKind(kind: ToolKind): kind is CompileKind {
   return !['harmless', 'install', 'file operation', 'generator', 'unknown'].includes(kind);
 }
 
+export function isNodeKind(kind: ToolKind): kind is 'transpile' | 'bundle' {
+  return kind === 'transpile' || kind === 'bundle';
+}
+
 /** The patterns of the files that a command generates something from. */
 export function generatorInputsOf({ line }: Command): string[] {
   return generators.flatMap(({ match, inputs }) => (match.test(line) ? inputs : []));

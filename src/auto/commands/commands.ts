@@ -36,7 +36,7 @@ const shell = /^(ba|da|a|z)?sh$/;
 const wrappers = [
   /^(exec|nohup|time|nice|sudo|env|cross-env|npx|bunx|pnpx|tini(-static)?|docker-init|dumb-init|catatonit)( -\S*)* /,
   /^(gosu|su-exec) \S+ /,
-  /^(bundle|pnpm|npm|yarn|mise) exec( --)? /,
+  /^(bundle|pnpm|npm|yarn|mise) exec( --)? (?!-)/,
   /^(poetry|uv|pipenv|pdm|hatch) run( -\S*)* /,
   /^(wait-for\S*|dockerize|dotenvx?|doppler|infisical) (\S+ )*?-- /,
   /^python[\d.]*( -[uBO])* -m (?!http\.server)/,

@@ -55,6 +55,9 @@ export function packageScriptsOf([program = '', ...words]: string[], cwd: string
     const hooks = isHooked ? members.flatMap((each) => scriptsIn(each, ['postinstall', 'prepare'], [])) : [];
     return { isInstall, scripts: hooks.map((script) => ({ ...script, isHook: true })) };
   }
+  const [home] = folders;
+  if (words.slice(0, end).includes('exec') && home && folders.length === 1)
+    return { isInstall, scripts: [], program: { words: [...rest, ...words.slice(end + 1)], folder: home } };
   const [names, args] = listRunners.test(runner) ? [rest, []] : [[name], [...extra, ...words.slice(end + 1)]];
   const scripts = folders.flatMap((each) => scriptsIn(each, names, args));
   return { isInstall, scripts, program: scripts.length > 0 ? undefined : programOf(runner, rest, folders) };

@@ -5,13 +5,13 @@ import { localHost, within } from '../../host/paths.ts';
 import { declaredMountAt } from '../../rules/mounts.ts';
 import type { Target } from '../../sync/target.ts';
 import { Workspaces } from '../commands/workspace.ts';
-import { observedServers, picksUpChanges } from '../runtime/runtime.ts';
+import { isPythonScript, observedServers, picksUpChanges, type Server } from '../runtime/runtime.ts';
 import { baseOf, type Subject, subjectOf } from '../subject.ts';
-import { listProcesses, serversIn } from './processes.ts';
+import { listProcesses, type RunningProgram, serversIn } from './processes.ts';
 import type { ImageConfig, ServiceEvidence } from './store.ts';
 
 /** What `--auto` needs of a platform's container. */
-export interface InspectedContainer extends Pick<Target, 'service' | 'phase' | 'imageId' | 'exec' | 'archive'> {
+export interface InspectedContainer extends Pick<Target, 'id' | 'service' | 'phase' | 'imageId' | 'exec' | 'archive'> {
   imageConfig?(): Promise<(Omit<ImageConfig, 'base' | 'env'> & { env: string[] }) | undefined>;
 }
 
@@ -72,17 +72,23 @@ function topmostMissing(folder: string, subject: Subject): string | undefined {
   return isCopied || folder === '/' ? undefined : (topmostMissing(posix.dirname(folder), subject) ?? folder);
 }
 
-/** The running programs, if each of them picks up changes and the start command did not show that. */
+/** The running programs, if each of them picks up changes. Undefined where the start command leaves no doubt. */
 async function reloadersOf(
   container: InspectedContainer,
   { runtime, view }: Subject,
 ): Promise<ServiceEvidence['reloaders']> {
-  if (runtime.servers.length > 0 && runtime.servers.every(picksUpChanges)) return undefined;
-  const processes = serversIn(await output(container, listProcesses), runtime.cwd);
-  const servers = observedServers(processes, runtime, view);
-  // A `sleep` may be a script that is waiting to start the app.
-  const isReloading = servers.length > 0 && servers.every((server) => picksUpChanges(server) && server.kind !== 'idle');
-  return isReloading ? { start: runtime.start, processes } : undefined;
+  const isCertain = (server: Server): boolean => picksUpChanges(server) && !isPythonScript(server);
+  if (runtime.servers.length > 0 && runtime.servers.every(isCertain)) return undefined;
+  const running = serversIn(await output(container, listProcesses), runtime.cwd);
+  const isReloader = (program: RunningProgram): boolean =>
+    observedServers([program], runtime, view).some(
+      // A `sleep` may be waiting to start the app, and a Python script's reloader runs the app as its child.
+      (server) => picksUpChanges(server) && server.kind !== 'idle' && (program.hasChildren || !isPythonScript(server)),
+    );
+  return {
+    start: runtime.start,
+    processes: running.every(isReloader) ? running.map(({ words, cwd }) => ({ words, cwd })) : [],
+  };
 }
 
 /** What a script prints in the container. Empty where the container has no shell. */

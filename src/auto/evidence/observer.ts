@@ -4,9 +4,10 @@ import type { Project } from '../../compose/model.ts';
 import type { Event } from '../../events/events.ts';
 import { Workspaces } from '../commands/workspace.ts';
 import { inferService } from '../infer.ts';
+import { isPythonScript } from '../runtime/runtime.ts';
 import { subjectOf } from '../subject.ts';
 import { collectEvidence, type InspectedContainer } from './collect.ts';
-import { readEvidence, type ServiceEvidence, writeEvidence } from './store.ts';
+import { readEvidence, writeEvidence } from './store.ts';
 
 /** All that `--auto` needs of a running watcher. */
 export interface WatcherAccess {
@@ -21,6 +22,8 @@ export class EvidenceObserver {
   readonly #queue = new SerialQueue();
   /** By service: whether its app is ready. */
   readonly #isUp = new Map<string, boolean>();
+  /** By service: the container in which a restart can show nothing new, so that restarts cost no look. */
+  readonly #settled = new Map<string, string>();
   #isReady = false;
 
   constructor(
@@ -49,27 +52,29 @@ export class EvidenceObserver {
     const { env, watcher } = this;
     const { project } = watcher;
     const container = watcher.containers(service).find(({ phase }) => phase === 'running');
-    if (!container || !project.services[service]?.develop?.watch?.some(({ inferred }) => inferred)) return;
+    const isInferred = project.services[service]?.develop?.watch?.some(({ inferred }) => inferred);
+    if (!container || !isInferred || this.#settled.get(service) === container.id) return;
+    const isUp = this.#isUp.get(service);
     const stored = readEvidence(project, env);
     const known = stored[service];
     const found = await collectEvidence(project, container, known);
     // An app that is still starting may not have reached its reloader yet.
-    if (!this.#isUp.get(service)) found.reloaders = known?.reloaders;
-    if (isDeepStrictEqual(JSON.parse(JSON.stringify(found)), known)) return;
-    if (!writeEvidence(project, env, { ...stored, [service]: found })) return;
-    if (changesRules(project, service, known, found)) await watcher.reload();
-  }
-}
+    if (!isUp) found.reloaders = known?.reloaders;
 
-function changesRules(
-  project: Project,
-  service: string,
-  before: ServiceEvidence | undefined,
-  after: ServiceEvidence,
-): boolean {
-  const workspaces = new Workspaces();
-  const [a, b] = [before, after].map(
-    (evidence) => inferService(subjectOf(project, service, workspaces, evidence)).rules,
-  );
-  return !isDeepStrictEqual(a, b);
+    const workspaces = new Workspaces();
+    const after = subjectOf(project, service, workspaces, found);
+    const mayChange = found.reloaders?.processes[0] !== undefined || after.runtime.servers.some(isPythonScript);
+    if (isUp && !mayChange) this.#settled.set(service, container.id);
+    if (
+      JSON.stringify(found) === JSON.stringify(known) ||
+      !writeEvidence(project, env, { ...stored, [service]: found })
+    )
+      return;
+    const before = subjectOf(project, service, workspaces, known);
+    if (
+      after.runtime.servers.some(isPythonScript) ||
+      !isDeepStrictEqual(inferService(before).rules, inferService(after).rules)
+    )
+      await watcher.reload();
+  }
 }

@@ -10,6 +10,10 @@ export const listProcesses = `for p in /proc/[0-9]*; do
   echo
 done 2>/dev/null`;
 
+export interface RunningProgram extends ProcessInfo {
+  hasChildren: boolean;
+}
+
 interface Process extends ProcessInfo {
   pid: string;
   parent: string;
@@ -24,13 +28,15 @@ const launcher =
  * The programs that a container's first process has started, from the output of `listProcesses`. What those start in
  * turn is their own affair, as the app is under nodemon. Processes that came from `exec` are left out.
  */
-export function serversIn(listing: string, fallbackCwd: string): ProcessInfo[] {
+export function serversIn(listing: string, fallbackCwd: string): RunningProgram[] {
   const processes = listing.split('\n').flatMap((line) => parseProcess(line, fallbackCwd) ?? []);
-  const visit = ({ pid, words, cwd }: Process): ProcessInfo[] => {
+  const visit = ({ pid, words, cwd }: Process): RunningProgram[] => {
     const children = processes.filter(({ parent }) => parent === pid);
-    if (children.some(({ isFlaskChild }) => isFlaskChild)) return [{ words: ['flask', '--debug', 'run'], cwd }];
+    if (children.some(({ isFlaskChild }) => isFlaskChild))
+      return [{ words: ['flask', '--debug', 'run'], cwd, hasChildren: true }];
     const isLauncher = [words, unwrapped(words)].some((each) => launcher.test(lineOf(each)));
-    return isLauncher ? children.flatMap(visit) : [{ words, cwd }];
+    if (isLauncher) return children.flatMap(visit);
+    return [{ words, cwd, hasChildren: children.length > 0 }];
   };
   return processes.filter(({ pid }) => pid === '1').flatMap(visit);
 }

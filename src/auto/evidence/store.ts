@@ -28,7 +28,7 @@ export interface ServiceEvidence {
   image?: ImageConfig;
   /** The container folders in which the image has code that the build context lacks. */
   outputs?: { imageId: string; folders: string[] };
-  /** The reloaders that were found running, and the entrypoint and command that started them. */
+  /** The reloaders that were found running, which may be none, and the entrypoint and command that had started. */
   reloaders?: { start: string[]; processes: ProcessInfo[] };
 }
 

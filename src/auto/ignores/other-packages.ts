@@ -8,6 +8,7 @@ import { type PathPattern, wholePath } from '../patterns.ts';
 import type { Server } from '../runtime/runtime.ts';
 import type { Subject } from '../subject.ts';
 import { node, toolchainsIn } from '../toolchains.ts';
+import { unusedDotnetProjects, unusedGoPrograms } from './other-programs.ts';
 
 /** The packages and projects in a repository that a service gets a copy or a mount of, and does not depend on. */
 export function unusedFoldersOf(subject: Subject, steps: BuildStep[]): PathPattern[] {
@@ -17,7 +18,9 @@ export function unusedFoldersOf(subject: Subject, steps: BuildStep[]): PathPatte
   const workspace = view.workspaces.around(home);
   const folders =
     workspace.packages.length > 0 ? unusedPackages(workspace, subject, steps) : unusedNeighbours(subject, steps);
-  return folders.map((folder) => wholePath(folder, `${name} does not depend on it`));
+  const commands = [...steps, ...runtime.servers.map(({ command }) => ({ command, view }))];
+  const programs = [...unusedDotnetProjects(commands, subject.sources), ...unusedGoPrograms(commands)];
+  return [...folders, ...programs].map((folder) => wholePath(folder, `${name} does not depend on it`));
 }
 
 function unusedPackages(workspace: Workspace, subject: Subject, steps: BuildStep[]): string[] {

@@ -10,8 +10,8 @@ import { documentsAndTestsIn, repositoryFilesIn } from '../ignores/not-app.ts';
 import { unusedFoldersOf } from '../ignores/other-packages.ts';
 import type { PathPattern } from '../patterns.ts';
 import { liveFilesOf } from '../runtime/live-files.ts';
-import type { Source } from '../sources.ts';
-import type { Placement, Subject } from '../subject.ts';
+import type { Placement, Source } from '../sources.ts';
+import type { Subject } from '../subject.ts';
 import { toolchainsIn } from '../toolchains.ts';
 import { mountsOf } from './mounted.ts';
 

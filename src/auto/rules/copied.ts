@@ -6,7 +6,7 @@ import { isDocumentOrTest } from '../ignores/not-app.ts';
 import { type PathPattern, wholePath } from '../patterns.ts';
 import { isSettingsPath, pickUpReason } from '../runtime/live-files.ts';
 import { picksUpChanges } from '../runtime/runtime.ts';
-import type { Placement } from '../subject.ts';
+import type { Placement } from '../sources.ts';
 import { isManifest } from '../toolchains.ts';
 import type { Analysis } from './analysis.ts';
 import { isAlwaysRebuilt } from './rebuilds.ts';
@@ -20,7 +20,11 @@ export function copiedRules(analysis: Analysis): InferredRule[] {
   return shown
     .filter((copy) => !shown.some((other) => covers(other, copy, shown)) && !isAlwaysRebuilt(copy.source, analysis))
     .flatMap((copy) => {
-      const leftOut = [...analysis.leftOutOf(copy.source), ...mountedBeneath(copy, analysis)];
+      const leftOut = [
+        ...analysis.leftOutOf(copy.source),
+        ...mountedBeneath(copy, analysis),
+        ...replacedBeneath(copy, copies),
+      ];
       const reason = whyNoSync(copy, analysis);
       if (!reason) return syncRules(copy, leftOut, analysis);
       const skipped = [...analysis.quietIn(copy.source), ...leftOut];
@@ -68,6 +72,17 @@ function covers(outer: Placement, inner: Placement, all: Placement[]): boolean {
   if (relative === '' && isSettingsPath(outer.target) && !isSettingsPath(inner.target)) return true;
   const isEarlier = relative !== '' || all.indexOf(outer) < all.indexOf(inner);
   return isEarlier && posix.join(outer.target, relative) === inner.target;
+}
+
+/** The files of a folder whose places a later copy gives to other files, as `COPY .env.docker .env` does. */
+function replacedBeneath(copy: Placement, copies: Placement[]): PathPattern[] {
+  return copies.slice(copies.indexOf(copy) + 1).flatMap((later) => {
+    const relative = later.source.isFolder ? undefined : within(copy.target, later.target, posix);
+    const file = path.join(copy.source.path, relative ?? '');
+    return relative && file !== later.source.path
+      ? [wholePath(file, 'the Dockerfile puts another file in its place')]
+      : [];
+  });
 }
 
 function mountedBeneath({ source, target }: Placement, { subject }: Analysis): PathPattern[] {

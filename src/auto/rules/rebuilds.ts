@@ -1,13 +1,13 @@
-import { within } from '../../host/paths.ts';
+import { localHost, within } from '../../host/paths.ts';
 import { dockerfilePathOf } from '../../rules/dockerignore.ts';
 import { type Consumer, groupedByExceptions } from '../build/consumers.ts';
 import { manifestsOf } from '../build/manifests.ts';
-import { isCompileKind } from '../build/tools.ts';
+import { isCompileKind, isNodeKind } from '../build/tools.ts';
 import { isDocumentOrTest } from '../ignores/not-app.ts';
 import { matchesAll, matchesPath, type PathPattern, wholePath } from '../patterns.ts';
 import { isSettingsPath } from '../runtime/live-files.ts';
+import type { Placement } from '../sources.ts';
 import { filesOf, type Source } from '../sources.ts';
-import type { Placement } from '../subject.ts';
 import { isCode, isManifest } from '../toolchains.ts';
 import type { Analysis } from './analysis.ts';
 import { type InferredRule, rulesFor } from './rule.ts';
@@ -63,7 +63,7 @@ function selectionsIn(source: Source, analysis: Analysis): { selected: PathPatte
     const isReadAtRunTime = (copy: Placement): boolean =>
       isSettingsPath(copy.target) ||
       /^(public|static|templates|views)$/.test(copy.source.name) ||
-      (copy.source.path !== source.path && kind !== 'bundle' && kind !== 'transpile');
+      (copy.source.path !== source.path && !isNodeKind(kind));
     const copied = isCompileKind(kind)
       ? asPatterns(subject.copies.filter(isReadAtRunTime), 'it is synced instead')
       : [];
@@ -77,7 +77,8 @@ function isOnlyInBuilder(source: Source, { subject, mounts, steps }: Analysis): 
   const overlaps = ({ source: other }: Placement): boolean =>
     within(source.path, other.path) !== undefined || within(other.path, source.path) !== undefined;
   const isHidden = steps.some(({ sources, isVisible }) => sources.includes(source) && !isVisible);
-  return !isHidden && ![...subject.copies, ...mounts].some(overlaps);
+  const isReplaced = subject.recipe?.landingsOf(localHost.realPath(source.path), source.isFolder)[0] !== undefined;
+  return !isHidden && !isReplaced && ![...subject.copies, ...mounts].some(overlaps);
 }
 
 function holdsCode(source: Source): boolean {

@@ -17,8 +17,9 @@ import {
   wholePath,
 } from '../patterns.ts';
 import { picksUpChanges, type Server } from '../runtime/runtime.ts';
+import type { Placement } from '../sources.ts';
 import { filesOf, type Source } from '../sources.ts';
-import type { Placement, Subject } from '../subject.ts';
+import type { Subject } from '../subject.ts';
 import { isManifest, settingsFile } from '../toolchains.ts';
 import type { Analysis } from './analysis.ts';
 import { type InferredRule, rulesFor } from './rule.ts';

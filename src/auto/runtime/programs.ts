@@ -92,6 +92,15 @@ function pagesOf(command: Command): string[] {
   return hasExpress && !isProduction(command, 'NODE_ENV') ? ['**/views', ...staticFiles] : [];
 }
 
+/** Its settings file may switch reloading on, outright or by a variable. */
+function isGunicornReloading(command: Command, read: Read): boolean {
+  const [config = 'gunicorn.conf.py'] = valuesOf(command, '-c', '--config');
+  const file = config.replace(/^python:(.*)/, (_, module: string) => `${module.replaceAll('.', '/')}.py`);
+  const value = /^reload\s*=\s*(.*)/m.exec(read(file))?.[1] ?? '';
+  const variable = /^(?:bool\(|strtobool\()*os\.(?:getenv|environ\.get)\(["'](\w+)[^()]*\)+\s*$/.exec(value)?.[1];
+  return variable ? isTrue(command.env.get(variable)) : /^True\b/.test(value);
+}
+
 function airWatches(command: Command, read: Read): string[] {
   const settings = read(valuesOf(command, '-c')[0] ?? '.air.toml');
   const listed = (key: string): string[] =>
@@ -167,6 +176,7 @@ export const programs: Program[] = [
     isOn: (command, read) => /^[^#\n]*uvicorn\.run\([^)]*\breload\s*=\s*True/m.test(scriptOf(command, read)),
     watches: () => python,
   },
+  { kind: 'reloader', match: /^gunicorn /, isOn: isGunicornReloading, watches: () => [...python, '!**/gunicorn*.py'] },
   { kind: 'reloader', match: /^(watchfiles|watchmedo auto-restart|streamlit run) /, watches: () => python },
   { kind: 'reloader', match: /^air /, watches: airWatches },
   { kind: 'reloader', match: /^(CompileDaemon|gow|wgo) /, watches: () => endings('go') },

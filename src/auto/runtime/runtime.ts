@@ -50,12 +50,22 @@ export function runtimeOf(
   const { commands, ...files } = expandCommand(start[0]?.startsWith('-') ? [] : start, context, view);
   const running = runningAmong(commands, view);
   const declared = running.map((command) => serverOf(command, view));
-  const observed = evidence.reloaders?.start.join() === start.join() ? evidence.reloaders.processes : [];
-  const servers = observedServers(observed, context, view);
-  const isBetter =
-    servers.length > 0 && servers.every(picksUpChanges) && !(declared[0] && declared.every(picksUpChanges));
-  const setup = commands.filter((command) => !running.includes(command));
-  return { ...context, ...files, start, setup, servers: isBetter ? servers : declared };
+  const observed = evidence.reloaders?.start.join() === start.join() ? evidence.reloaders.processes : undefined;
+  const servers = observed ? corrected(declared, observedServers(observed, context, view)) : declared;
+  return { ...context, ...files, start, setup: commands.filter((command) => !running.includes(command)), servers };
+}
+
+/** The reloaders that were seen running settle what the start command left open. */
+function corrected(declared: Server[], reloaders: Server[]): Server[] {
+  if (reloaders.length > 0) return declared.length > 0 && declared.every(picksUpChanges) ? declared : reloaders;
+  return declared.map((server) =>
+    isPythonScript(server) ? { ...server, kind: 'plain', watches: [], follows: [] } : server,
+  );
+}
+
+/** Such a server has a reloader only if its code starts one, and reading the code can get that wrong. */
+export function isPythonScript({ command }: Server): boolean {
+  return /^python[\d.]* (-\w+ )*\S+\.py (?!runserver)/.test(command.line);
 }
 
 /** The servers that these running processes are. */
