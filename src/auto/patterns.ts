@@ -92,7 +92,7 @@ export function compile(patterns: (string | RulePattern)[]): PatternList {
 /** The pattern that matches just this relative path. */
 export function literal(relative: string): string {
   // A character class, unlike a backslash, means the same on Windows.
-  return relative.replace(/^!|[*?[]/g, '[$&]');
+  return relative.replaceAll('\\', '\\\\').replace(/^!|[*?[]/g, '[$&]');
 }
 
 /** Undefined where the pattern matches nothing beneath `root`. */

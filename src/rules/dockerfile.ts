@@ -55,8 +55,8 @@ export interface RunStep {
   mountTypes: string[];
 }
 
-/** An instruction of a stage, and the means to read it there. */
-interface Reading {
+/** An instruction, with functions that expand its words in the context of its stage. */
+interface InstructionContext {
   text: string;
   line: number;
   stage: Stage;
@@ -69,7 +69,7 @@ interface Reading {
 
 const usualFolder = /\/(s?bin|etc|tmp|opt|srv|home|root|lib|html|www|nginx|webapps|[^/]+\.d)$/;
 
-const readers: Record<string, (reading: Reading) => void> = {
+const readers: Record<string, (context: InstructionContext) => void> = {
   ARG({ text, stage, split, expand, argument }) {
     for (const [name, value] of split(text).map(pairOf)) stage.args.set(name, argument(name, value && expand(value)));
   },
@@ -83,8 +83,8 @@ const readers: Record<string, (reading: Reading) => void> = {
   WORKDIR({ text, stage, expand }) {
     stage.workdir = pathFrom(stage.workdir, expand(text));
   },
-  COPY: (reading) => readCopy('COPY', reading),
-  ADD: (reading) => readCopy('ADD', reading),
+  COPY: (context) => readCopy('COPY', context),
+  ADD: (context) => readCopy('ADD', context),
   RUN: readRun,
   USER({ text, stage, expand }) {
     stage.user = expand(text);
@@ -110,7 +110,7 @@ export function parseDockerfile(text: string, build: Pick<Build, 'args' | 'targe
     const lookup: Lookup = (name) => stage.env.get(name) ?? stage.args.get(name);
     return expandWord(word, lookup, escapeCharacter);
   };
-  const argument: Reading['argument'] = (name, fallback) =>
+  const argument: InstructionContext['argument'] = (name, fallback) =>
     build.args?.[name] ??
     fallback ??
     preamble.args.get(name) ??
@@ -172,7 +172,7 @@ function stageFrom(image: string, name: string): Stage {
   return { name, image, steps: [], workdir, env: new Map(Object.entries(env)), args: new Map() };
 }
 
-function readRun({ text, line, stage, flag, origin }: Reading): void {
+function readRun({ text, line, stage, flag, origin }: InstructionContext): void {
   const mounts = flag('mount').map((mount) => new Map(mount.split(',').map(pairOf)));
   const mountTypes = mounts.map((mount) => mount.get('type') ?? 'bind');
   const binds = mounts
@@ -184,7 +184,7 @@ function readRun({ text, line, stage, flag, origin }: Reading): void {
   stage.steps.push({ kind: 'RUN', line, command: scriptOf(text), workdir, user, env, binds, mountTypes });
 }
 
-function readCopy(kind: CopyStep['kind'], { text, line, stage, expand, flag, origin }: Reading): void {
+function readCopy(kind: CopyStep['kind'], { text, line, stage, expand, flag, origin }: InstructionContext): void {
   // What follows the first line is the body of a heredoc.
   const [head = ''] = text.split('\n');
   const words = jsonArrayOf(head) ?? head.split(/\s+/);

@@ -32,7 +32,7 @@ export class PatternList {
   #lastFolder: { path: string; state: State };
 
   /**
-   * `likeBuild` adds one habit of BuildKit's walk: a pattern that would not change a folder's verdict is not tried on
+   * `likeBuild` imitates a quirk of BuildKit's walk: a pattern that would not change a folder's verdict is not tried on
    * it, so it does not reach what lies beneath. After `a`, `!a/b`, `a`, a build still gets `a/b`.
    */
   constructor(
@@ -45,7 +45,7 @@ export class PatternList {
     this.#lastFolder = { path: '', state: this.#root };
   }
 
-  /** The pattern that has the last word on a path, negated or not. */
+  /** The last pattern that matches a path, negated or not. */
   verdictOn(path: string): Pattern | undefined {
     return this.#stateOf(path).verdict;
   }

@@ -40,7 +40,7 @@ export function projectBindsOf({ dir }: Project, service: Service): ProjectBind[
     const target = posix.resolve('/', mount.target);
     const stats = statsOf(real);
     if (relative === undefined || enginesOwn.test(target)) return [];
-    if (stats ? !stats.isFile() && !stats.isDirectory() : real.endsWith('.sock')) return [];
+    if (isSocketOrDevice(real, stats)) return [];
     const isFolder = !stats?.isFile();
     return [
       {
@@ -57,6 +57,10 @@ export function projectBindsOf({ dir }: Project, service: Service): ProjectBind[
 
 export function hasProjectBinds(project: Project): boolean {
   return Object.values(project.services).some((service) => projectBindsOf(project, service).length > 0);
+}
+
+function isSocketOrDevice(file: string, stats: fs.Stats | undefined): boolean {
+  return stats ? !stats.isFile() && !stats.isDirectory() : file.endsWith('.sock');
 }
 
 function statsOf(file: string): fs.Stats | undefined {

@@ -26,15 +26,15 @@ export interface BuildContext {
 /** A place in an image where a host path is copied. It may hold `unknown`. */
 export interface Landing {
   path: string;
-  /** Of the stage's `COPY` that first puts it there. */
+  /** The line of the first `COPY` in the stage that puts it there. */
   line: number;
   /** False for the less likely reading of `COPY a /b`, which is `/b/a` only where the image has that folder. */
   likely: boolean;
-  /** False where nothing on its way, or after it, could have changed the file. */
+  /** False where no instruction could have changed the file after it left the host. */
   alterable: boolean;
 }
 
-/** Given a path from the root of where a source is read, the part of it that the source names. */
+/** Matches one source of a `COPY`. Given a path in the context or stage, it gives the leading part that the source names. */
 type Source = (path: string) => string | undefined;
 
 /** A host path that is being followed through the stages, and where it was found in each so far. */
@@ -87,7 +87,7 @@ export class Recipe {
   get target(): Stage | undefined {
     if (!this.#parsed) {
       const file = dockerfilePathOf(this.build, this.host);
-      const text = file ? unlessRefused(() => this.host.read(file)?.toString()) : this.build.dockerfile_inline;
+      const text = file ? unlessInvalid(() => this.host.read(file)?.toString()) : this.build.dockerfile_inline;
       this.#parsed = {
         target: parseDockerfile((text ?? '').replace(/^\uFEFF/, '').replaceAll('\r\n', '\n'), this.build),
       };
@@ -243,11 +243,11 @@ function isWild(source: string): boolean {
 }
 
 function listOf(globs: string[]): PatternList | undefined {
-  return unlessRefused(() => new PatternList(globs.map((glob) => parsePattern(glob, undefined))));
+  return unlessInvalid(() => new PatternList(globs.map((glob) => parsePattern(glob, undefined))));
 }
 
 /** An unreadable Dockerfile or a bad wildcard in it is for the build to report. */
-function unlessRefused<T>(read: () => T): T | undefined {
+function unlessInvalid<T>(read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {

@@ -16,13 +16,13 @@ type PatternKey = 'ignore' | 'include' | 'x-sync-back';
 interface Filter {
   rejects(relative: string, isFolder: boolean): boolean;
   /** True where it rejects everything beneath a folder. */
-  seals(folder: string): boolean;
+  excludesAllIn(folder: string): boolean;
   reason(relative: string): Exclusion;
 }
 
 const clutter: Filter = {
   rejects: (relative, isFolder) => isInGit(relative) || (!isFolder && isTemporary(relative)),
-  seals: isInGit,
+  excludesAllIn: isInGit,
   reason: (relative) => ({ by: isInGit(relative) ? 'git' : 'temporary' }),
 };
 
@@ -52,7 +52,7 @@ export function resolveRules(
         .flatMap((text, at) =>
           text.trim() === ''
             ? []
-            : readingsOf(parsePattern(text, placeOf(key, at), host.path.sep), prefixes, key, host),
+            : variantsOf(parsePattern(text, placeOf(key, at), host.path.sep), prefixes, key, host),
         );
       return new PatternList(patterns);
     };
@@ -87,7 +87,8 @@ function dockerignoreFilters(
   host: Host,
 ): Filter[] {
   if (!context?.ignored.patterns.length || bind || (inferred && action === 'restart')) return [];
-  const inContext = mapping(root, host.realPath(context.dir), host) ?? mapping(writtenRoot, context.dir, host);
+  const inContext =
+    toContextPath(root, host.realPath(context.dir), host) ?? toContextPath(writtenRoot, context.dir, host);
   return inContext ? [without(context.ignored, 'dockerignore', inContext)] : [];
 }
 
@@ -110,17 +111,17 @@ function settingsOf({
 
 function selection(filters: Filter[], isSelective: boolean): Pick<Rule, 'takes' | 'enters' | 'exclusionOf'> {
   const rejecting = (relative: string, isFolder: boolean): Filter | undefined =>
-    // Whoever names one file means it, whatever the patterns say.
+    // A rule whose path is one file always takes it, whatever the patterns say.
     relative === '' && !isFolder ? undefined : filters.find((filter) => filter.rejects(relative, isFolder));
-  const sealing = (folder: string): Filter | undefined => filters.find((filter) => filter.seals(folder));
+  const excludingAll = (folder: string): Filter | undefined => filters.find((filter) => filter.excludesAllIn(folder));
   const takes = (relative: string, isFolder: boolean): boolean =>
     !(isFolder && isSelective) && !rejecting(relative, isFolder);
   return {
     takes,
-    enters: (folder) => !sealing(folder),
+    enters: (folder) => !excludingAll(folder),
     exclusionOf(relative, isFolder) {
       if (takes(relative, isFolder)) return undefined;
-      return (isFolder ? sealing(relative) : rejecting(relative, false))?.reason(relative);
+      return (isFolder ? excludingAll(relative) : rejecting(relative, false))?.reason(relative);
     },
   };
 }
@@ -140,7 +141,7 @@ function syncBack(
   };
 }
 
-/** `pathOf` gives the path that the list knows, or undefined where the list has no say. */
+/** `pathOf` gives the path that the list knows, or undefined for a path that the list does not apply to. */
 function without(
   list: PatternList,
   by: 'ignore' | 'dockerignore',
@@ -151,7 +152,7 @@ function without(
       const path = pathOf(relative);
       return path !== undefined && list.matches(path);
     },
-    seals(folder) {
+    excludesAllIn(folder) {
       const path = pathOf(folder);
       return path !== undefined && list.beneath(path) === 'all';
     },
@@ -162,13 +163,17 @@ function without(
 function only(list: PatternList, by: 'glob' | 'include'): Filter {
   return {
     rejects: (relative) => !list.matches(relative),
-    seals: (folder) => list.beneath(folder) === 'none',
+    excludesAllIn: (folder) => list.beneath(folder) === 'none',
     reason: (relative) => ({ by, pattern: list.verdictOn(relative) }),
   };
 }
 
 /** Turns paths from a rule's root into paths from the build context, where one lies in the other. */
-function mapping(root: string, context: string, host: Host): ((relative: string) => string | undefined) | undefined {
+function toContextPath(
+  root: string,
+  context: string,
+  host: Host,
+): ((relative: string) => string | undefined) | undefined {
   const prefix = within(context, root, host.path);
   if (prefix !== undefined) return (relative) => (prefix && relative ? `${prefix}/${relative}` : prefix || relative);
   const inner = within(root, context, host.path);
@@ -176,7 +181,7 @@ function mapping(root: string, context: string, host: Host): ((relative: string)
 }
 
 /** The pattern itself and, where it starts with the rule's own path, what remains after that. */
-function readingsOf(pattern: Pattern, prefixes: string[], key: PatternKey, host: Host): Pattern[] {
+function variantsOf(pattern: Pattern, prefixes: string[], key: PatternKey, host: Host): Pattern[] {
   const globs = [pattern.glob];
   for (const prefix of prefixes) {
     const rest = within(parsePattern(`./${prefix}`, undefined, host.path.sep).glob, pattern.glob, posix);

@@ -7,14 +7,14 @@ import type { Pattern } from './pattern.ts';
 /** A watch rule, ready to be asked about paths. Those are POSIX and relative to `root`, and '' is the root itself. */
 export interface Rule {
   service: string;
-  /** Its place in the service's `develop.watch`. */
+  /** The rule's index in the service's `develop.watch`. */
   index: number;
-  /** Names it across runs, wherever it stands in the list. */
+  /** Identifies the rule across runs of devwatch, even if the list is reordered. */
   key: string;
   action: Action;
   /** The absolute host path of the file, the folder or a glob's fixed prefix, with links resolved. It may not exist. */
   root: string;
-  /** The same with its links kept, as the user knows it. */
+  /** `root` with its links unresolved, as the user wrote it. */
   writtenRoot: string;
   /** An absolute container path. A trailing slash is kept. */
   target?: string;
@@ -24,15 +24,15 @@ export interface Rule {
   beforeRestart?: Hook;
   /** For a folder: whether the folder itself is mirrored, even when it is empty. */
   takes(relative: string, isFolder: boolean): boolean;
-  /** False where nothing beneath can be taken. A folder may be taken and yet not entered, as with `logs/*`. */
+  /** False where the rule can take nothing beneath the folder, so a scan skips it. A folder may be taken and yet not entered, as with `logs/*`. */
   enters(relativeFolder: string): boolean;
   /** Why a file is not taken. For a folder, why it is neither taken nor entered. */
   exclusionOf(relative: string, isFolder: boolean): Exclusion | undefined;
-  /** Whether it has any `x-sync-back` pattern. */
+  /** Whether the rule has any `x-sync-back` pattern. */
   hasSyncBack: boolean;
   /** Whether the rule takes a file and `x-sync-back` names it. For a folder, whether such a file could lie beneath. */
   syncsBack(relative: string, isFolder: boolean): boolean;
-  /** The bind mount that it stands for. */
+  /** The bind mount that `--sync-binds` replaced with this rule. */
   bind?: SyncedBind;
   /** Whether the host only provides the first version of a path, as for a database. Then the app owns it. */
   isSeed(relative: string): boolean;
@@ -60,7 +60,7 @@ export function destinationOf(rule: Rule, relative: string, isFolder: boolean): 
   return isFolder ? posix.resolve(target) : target + path.basename(rule.writtenRoot);
 }
 
-/** The inverse of `destinationOf`. Say where the rule's root is a file, since `/etc/` + its name then stands for ''. */
+/** The inverse of `destinationOf`. Set `rootIsFile` where the rule's root is a file, because its destination then maps to ''. */
 export function relativeOf(rule: Rule, containerPath: string, rootIsFile = false): string | undefined {
   if (rule.target === undefined) return undefined;
   if (rootIsFile) return containerPath === destinationOf(rule, '', false) ? '' : undefined;

@@ -49,18 +49,22 @@ export function packageScriptsOf([program = '', ...words]: string[], cwd: string
   const selection = taskRunners.test(runner) && name === 'build' ? filters.map((filter) => `${filter}...`) : filters;
   const folders = filters.length > 0 || isForEach ? workspaces.around(folder).select(selection) : [folder];
 
-  if (isInstall) {
-    const members = extra.length > 0 && !extra[0]?.startsWith('-') ? [] : [folder, ...workspaces.membersOf(folder)];
-    const isHooked = !words.some((word) => /^(--ignore-scripts|-g|--global)$/.test(word));
-    const hooks = isHooked ? members.flatMap((each) => scriptsIn(each, ['postinstall', 'prepare'], [])) : [];
-    return { isInstall, scripts: hooks.map((script) => ({ ...script, isHook: true })) };
-  }
+  if (isInstall) return { isInstall, scripts: installHooksOf(words, extra, folder, workspaces) };
   const [home] = folders;
   if (words.slice(0, end).includes('exec') && home && folders.length === 1)
     return { isInstall, scripts: [], program: { words: [...rest, ...words.slice(end + 1)], folder: home } };
   const [names, args] = listRunners.test(runner) ? [rest, []] : [[name], [...extra, ...words.slice(end + 1)]];
   const scripts = folders.flatMap((each) => scriptsIn(each, names, args));
   return { isInstall, scripts, program: scripts.length > 0 ? undefined : programOf(runner, rest, folders) };
+}
+
+/** An install of the project's own dependencies runs the hooks of all its packages. One that names a package runs none. */
+function installHooksOf(words: string[], operands: string[], folder: string, workspaces: Workspaces): PackageScript[] {
+  const namesPackage = operands[0] !== undefined && !operands[0].startsWith('-');
+  if (namesPackage || words.some((word) => /^(--ignore-scripts|-g|--global)$/.test(word))) return [];
+  return [folder, ...workspaces.membersOf(folder)]
+    .flatMap((each) => scriptsIn(each, ['postinstall', 'prepare'], []))
+    .map((script) => ({ ...script, isHook: true }));
 }
 
 function argumentsOf(runner: string, words: string[], cwd: string): Arguments {

@@ -11,7 +11,7 @@ import { picksUpChanges } from '../runtime/runtime.ts';
 import type { Placement } from '../sources.ts';
 import { filesOf, mountedSource } from '../sources.ts';
 import type { Subject } from '../subject.ts';
-import { isCode, isManifest } from '../toolchains.ts';
+import { isCode, isManifest, toolchainsIn } from '../toolchains.ts';
 import type { Analysis } from './analysis.ts';
 import { restartRules } from './restarts.ts';
 import type { InferredRule } from './rule.ts';
@@ -33,7 +33,7 @@ export function mountsOf({ project, service, recipe }: Subject, data: PathPatter
   return [...(service.volumes ?? []).filter(isBind), ...configs].flatMap((bind) => {
     const kind = localHost.kindOf(bind.source);
     const isOwn = tops.some((top) => within(top, bind.source) !== undefined);
-    const isNeighbour = within(path.dirname(project.dir), bind.source) !== undefined;
+    const isNeighbour = isBesideProject(bind.source, project.dir);
     const isData = kind === 'file' ? isDataFile(bind) || isDatabaseFile(bind.source) : matchesPath(bind.source, data);
     if (
       !kind ||
@@ -47,6 +47,12 @@ export function mountsOf({ project, service, recipe }: Subject, data: PathPatter
     const source = mountedSource(bind.source);
     return isOwn || filesOf(source).some(isCode) ? [{ source, target: posix.resolve('/', bind.target) }] : [];
   });
+}
+
+/** A Compose file in a subfolder mounts code from beside it, or the project above it. A home folder is neither. */
+function isBesideProject(file: string, projectDir: string): boolean {
+  const relative = within(path.dirname(projectDir), file);
+  return relative === '' ? toolchainsIn(file).length > 0 : relative !== undefined && !relative.startsWith('.');
 }
 
 /** A bind mount brings each save to the container, but a process that has read the file needs a restart too. */

@@ -11,7 +11,7 @@ it('follows the Dockerfile under --auto, and lends its rules to the commands bes
   box.define({ web: { build: '.', ...idle } });
   const before = [box.read('compose.yaml'), fs.readdirSync(box.dir)];
   const watcher = await box.watch('--auto');
-  expect(watcher.stdout).toContain('sync src to /app/src, rebuild Dockerfile');
+  expect(watcher.stdout).toContain('sync when a file in ./src changes');
   expect((await box.devwatch('explain', 'src/a')).stdout).toContain('web: sync to /app/src/a');
 
   box.write('Dockerfile', 'FROM busybox\nCOPY src /app/src\nCOPY lib /app/lib\n');
