@@ -21,3 +21,7 @@ export type Action = keyof typeof rows;
 
 /** Every action of a watch rule. The Compose schema, the rules, the sync and the loop all read this table. */
 export const actions: Record<Action, ActionRow> = rows;
+
+export function rebuilds({ action }: { action: Action }): boolean {
+  return actions[action].followUp === 'rebuild';
+}

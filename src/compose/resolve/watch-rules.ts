@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { actions } from '../../events/actions.ts';
+import { actions, rebuilds } from '../../events/actions.ts';
 import { type Explanation, Failure } from '../../events/failure.ts';
 import { type HostSystem, resolveHostPaths } from '../combine/host-paths.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../model.ts';
@@ -134,7 +134,7 @@ export class UnusableRule extends Failure {
 function* ruleFaults(rule: WatchRule, service: Service): Iterable<Fault> {
   yield* syncBackFaults(rule);
   yield* beforeRestartFaults(rule);
-  if (rule.action === 'rebuild' && !service.build) {
+  if (rebuilds(rule) && !service.build) {
     yield [
       [],
       '"rebuild" needs the service to have a "build" section',

@@ -6,7 +6,7 @@ import type { Cause } from '../service/cause.ts';
 import type { ServiceScope } from '../service/scope.ts';
 import type { SyncedContainer } from '../service/synced-container.ts';
 
-export type JobKind = 'rebuild' | 'stop' | 'before-restart' | 'restart' | 'start' | 'exec';
+export type JobKind = FollowUp | 'before-restart' | 'start' | 'stop';
 
 /** How a job ended. After `engine lost` it is tried again, while `failed` waits for the next change. */
 export type Outcome = { kind: 'done' | 'cancelled' } | { kind: 'failed' | 'engine lost'; error: Explanation };

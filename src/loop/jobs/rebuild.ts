@@ -1,4 +1,5 @@
 import type { FollowUp } from '../../events/actions.ts';
+import { rebuilds } from '../../events/actions.ts';
 import type { Explanation } from '../../events/failure.ts';
 import { realPath, within } from '../../host/paths.ts';
 import { hostPathOf } from '../../rules/rule.ts';
@@ -124,7 +125,7 @@ export class Rebuild implements JobHandler {
     const { trees, replicas, images, isImageOnly } = this.scope;
     const isStale = (tree: HostTree): boolean =>
       isImageOnly() ? images.isLatestStale(tree) : replicas().some(({ record }) => record.needsRebuild(tree));
-    return trees().filter((tree) => tree.rule.action === 'rebuild' && isStale(tree));
+    return trees().filter((tree) => rebuilds(tree.rule) && isStale(tree));
   }
 
   /**
@@ -143,7 +144,7 @@ export class Rebuild implements JobHandler {
   }
 
   #inputs(): string {
-    const trees = this.scope.trees().filter(({ rule }) => rule.action === 'rebuild');
+    const trees = this.scope.trees().filter(({ rule }) => rebuilds(rule));
     const active = this.scope.replicas().filter(({ ending }) => ending !== 'stopped');
     return [
       ...trees.map((tree) => tree.signature()),

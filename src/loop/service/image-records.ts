@@ -1,10 +1,11 @@
 import { buildFingerprint } from '../../build/fingerprint.ts';
 import { imageNameOf } from '../../build/settings.ts';
 import type { Project } from '../../compose/model.ts';
+import { rebuilds } from '../../events/actions.ts';
 import { Failure } from '../../events/failure.ts';
 import type { Container } from '../../platform/platform.ts';
 import { type ImageView, imageViewOf } from '../../rules/image-view.ts';
-import { destinationOf, hostPathOf } from '../../rules/rule.ts';
+import { destinationOf, hostPathOf, type Rule } from '../../rules/rule.ts';
 import { type Baseline, readBaseline, writeBaseline } from '../../state/baseline.ts';
 import type { Store } from '../../state/store.ts';
 import type { ImageFacts } from '../../sync/history.ts';
@@ -24,6 +25,11 @@ function builderOf(project: Project, service: string): string {
   const builds = (name: string): boolean => project.services[name]?.build !== undefined;
   const sharesImage = (name: string): boolean => imageNameOf(project, name) === imageNameOf(project, service);
   return [service, ...Object.keys(project.services)].find((name) => builds(name) && sharesImage(name)) ?? service;
+}
+
+/** Whether an image holds something that was made from a rule's files, so that their signature is worth recording. */
+function isBuiltIn(rule: Rule): boolean {
+  return rebuilds(rule) || rule.beforeRestart !== undefined;
 }
 
 function destinationInImage(tree: HostTree, relative: string, kind: Kind, view?: ImageView): string | undefined {
@@ -57,7 +63,7 @@ export class ImageRecords {
     const view = trees.some(({ rule }) => rule.target) ? imageViewOf(project, this.service) : undefined;
     // Where rules overlap, the one that wins comes last.
     for (const tree of [...trees.filter(({ rule }) => !rule.target), ...desired.trees.toReversed()]) {
-      if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, tree.signature());
+      if (isBuiltIn(tree.rule)) baseline.ran.set(tree.rule.key, tree.signature());
       for (const [relative, entry] of tree.snapshot.entries()) {
         const path = destinationInImage(tree, relative, entry.kind, view);
         if (path)
@@ -84,7 +90,7 @@ export class ImageRecords {
   /** A build may have read either version of a file that changed while it ran. */
   noteChanges({ tree, changes }: TreeChanges): void {
     for (const { baseline, view } of this.#running) {
-      if (tree.rule.action === 'rebuild') baseline.ran.set(tree.rule.key, '');
+      if (isBuiltIn(tree.rule)) baseline.ran.set(tree.rule.key, '');
       for (const { relative, kind } of changes) {
         const path = destinationInImage(tree, relative, kind, view);
         const source = shown(this.context.project.dir, { tree, relative });
@@ -124,7 +130,7 @@ export class ImageRecords {
     return { createdMs: this.#createdMs.get(imageId) ?? 0, baseline: readBaseline(this.store, imageId), view };
   }
 
-  /** Whether a rebuild rule's files differ from those that the image was built from. */
+  /** Whether a rule's files differ from those that the image was built from. */
   isStale(imageId: string, tree: HostTree): boolean {
     const ran = this.#ranOf(imageId);
     const key = tree.rule.key;

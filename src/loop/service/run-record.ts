@@ -1,4 +1,4 @@
-import { actions } from '../../events/actions.ts';
+import { actions, type FollowUp, rebuilds } from '../../events/actions.ts';
 import type { Container } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
 import { Ran } from '../../state/ran.ts';
@@ -6,7 +6,7 @@ import type { HostTree } from '../../watch/host-tree.ts';
 import type { ServiceScope } from './scope.ts';
 
 /** Something that a rule runs in an existing container. */
-export type Step = 'before-restart' | 'restart' | 'exec';
+export type Step = Exclude<FollowUp, 'rebuild'> | 'before-restart';
 
 export function stepsOf({ action, beforeRestart }: Rule): Step[] {
   const { followUp } = actions[action];
@@ -61,7 +61,7 @@ export class RunRecord {
     const isSameProcess = startedAt === undefined || startedAt === this.container().startedAt;
     for (const tree of trees) {
       const isSkipped = isInitialSync && !this.#hasSeenRules && tree.rule.initialSync === false;
-      if (isSkipped && tree.rule.action === 'rebuild') this.scope.images.assumeFresh(this.container().imageId, tree);
+      if (isSkipped && rebuilds(tree.rule)) this.scope.images.assumeFresh(this.container().imageId, tree);
       for (const step of stepsOf(tree.rule).filter((each) => !gone.delete(keys.step(each, tree.rule)))) {
         const signature = isSkipped ? undefined : this.#lastRunOf(step, tree, isSameProcess);
         this.#set(step, tree.rule, signature ?? tree.signature());
@@ -129,7 +129,7 @@ export class RunRecord {
     const steps = stepsOf(rule).filter(
       (step) => this.#current.has(keys.step(step, rule)) && !this.isPending(step, tree),
     );
-    const hasFreshImage = rule.action === 'rebuild' && !this.needsRebuild(tree);
+    const hasFreshImage = rebuilds(rule) && !this.needsRebuild(tree);
     return () => {
       for (const step of steps) this.#set(step, rule, tree.signature());
       if (hasFreshImage) this.#stored.set(keys.made(rule), tree.signature());
@@ -153,10 +153,11 @@ export class RunRecord {
     if (step === 'restart') return this.#lastRestartOf(tree, stored, isSameProcess);
     if (stored !== undefined) return stored;
     // What a command did in an earlier container is gone with it, even if a volume has kept the synced files.
-    const hasOldImage = (): boolean => this.scope.images.isOlderThan(this.container().imageId, tree);
-    if (step === 'before-restart') return hasOldImage() ? never : undefined;
-    const inherited = this.scope.lastExecs.get(tree.rule.key);
-    return inherited !== undefined && hasOldImage() ? never : inherited;
+    const { images, lastExecs } = this.scope;
+    const { imageId } = this.container();
+    if (step === 'before-restart') return images.isStale(imageId, tree) ? never : undefined;
+    const inherited = lastExecs.get(tree.rule.key);
+    return inherited !== undefined && images.isOlderThan(imageId, tree) ? never : inherited;
   }
 
   #lastRestartOf(tree: HostTree, stored: string | undefined, isSameProcess: boolean): string | undefined {

@@ -83,6 +83,15 @@ describe('x-before-restart', () => {
     expect([app.jobs, app.web.loaded('/output')]).toEqual([['exec: conf/a', 'restart: conf/a'], 'second']);
   });
 
+  it('does not run in a new container whose cached image was built from the same files', async () => {
+    const app = await watching([rule], '/conf/a');
+    await app.quit();
+    app.writeAfterStart('conf/a', 'first');
+    app.web.remove();
+    await app.watch();
+    expect([app.jobs, app.status]).toEqual([[], 'in-sync']);
+  });
+
   it('keeps the old process and shows the output if it fails, and runs again at the next save', async () => {
     const app = await watching([rule, rules.sync], '/conf/a');
     await app.save('conf/a', 'bad');
