@@ -28,6 +28,7 @@ const groups: Record<string, Record<string, Import>> = {
   'Get files back': {
     diff: () => import('./commands/diff.ts'),
     fetch: () => import('./commands/fetch.ts'),
+    copies: () => import('./commands/copies.ts'),
   },
   'Set up and troubleshoot': {
     init: () => import('./commands/init.ts'),

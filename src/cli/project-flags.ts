@@ -27,6 +27,11 @@ export const projectFlags: Record<string, ProjectFlag> = {
     isPerEngine: true,
     apply: async (project) => (await import('../sync-binds/project.ts')).withSyncedBinds(project),
   },
+  // This goes after the two above, so that it covers the rules that they add.
+  'sync-back': {
+    description: 'also bring back what the containers change, add and delete, unless Git ignores it',
+    apply: async (project) => (await import('../sync-back/two-way.ts')).withTwoWayRules(project),
+  },
   restart: {
     description: 'restart only the process, or the whole container, in every watched service',
     choices: ['process', 'container'],

@@ -207,6 +207,8 @@ export interface WatchRule {
   'x-sync-back'?: string | string[] | null;
   /** An extension, kept as written: a command that runs in the container before a restart. A string is for `sh -c`. */
   'x-before-restart'?: string | string[] | null;
+  /** Set by `--sync-back`: all that the rule takes comes back from the container, and so do deletes. */
+  isTwoWay?: true;
   /** No file holds this rule: `--auto` added it. */
   inferred?: RuleOrigin;
   /** No file holds this rule: `--sync-binds` added it. */

@@ -1,4 +1,4 @@
-import type { Command } from '../events/commands.ts';
+import type { Command, FileRequest, FileResult } from '../events/commands.ts';
 
 /** The outcome of a request for some services. */
 export interface SyncResult {
@@ -45,8 +45,10 @@ export interface Requests {
   process: { input: ProcessChange; output: SyncResult };
   /** Answered when the sync that was under way has ended. Without `services`, it is for all. */
   setPaused: { input: { isPaused: boolean; services?: string[] }; output: null };
-  /** Keeps copies of what only this container holds, because the sender is about to remove it. */
-  beforeRemove: { input: { service: string; id: string }; output: null };
+  /** Keeps copies of what only this container holds, because the sender is about to remove it. False if it could not. */
+  beforeRemove: { input: { service: string; id: string }; output: boolean };
+  /** Fetches, restores or lists files. The answer names those of the services that the watcher has. */
+  files: { input: { services: string[]; request: FileRequest }; output: FileResult & { services: string[] } };
   /** Acts like a key on the screen. It is answered at once, or for `quit` when the project's lock is released. */
   command: { input: Command; output: null };
   /** Sends the current state as events. With `follow` it keeps sending, and is answered when the watcher ends. */

@@ -135,6 +135,8 @@ export interface ContainerCalls {
   /** `graceSeconds` replaces the container's own stop timeout, and lengthens the call's deadline. */
   stop(id: string, graceSeconds?: number): Promise<void>;
   restart(id: string, graceSeconds?: number): Promise<void>;
+  pause(id: string): Promise<void>;
+  unpause(id: string): Promise<void>;
   rename(id: string, name: string): Promise<void>;
   remove(id: string, options?: { volumes?: boolean; force?: boolean }): Promise<void>;
   exec(id: string, options: ExecOptions): Promise<Exec>;

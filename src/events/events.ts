@@ -83,6 +83,9 @@ export interface FetchEvent {
   /** Host paths from the project's folder, 100 at most. The count is complete. */
   written: string[];
   writtenCount: number;
+  /** The files that the container had deleted, and that the host has lost too. Absent if there are none. */
+  removed?: string[];
+  removedCount?: number;
 }
 
 /** What a service's containers have added or changed. Sent when the screen asks. */
@@ -137,7 +140,7 @@ export interface BuildLogEvent {
 export interface ProgressEvent {
   type: 'progress';
   service: string;
-  task: 'pull' | 'sync';
+  task: 'pull' | 'sync' | 'fetch';
   subject: string;
   current: number;
   total: number;

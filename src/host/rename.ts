@@ -51,6 +51,13 @@ export async function renameWithRetry(
   }
 }
 
+/** Like `renameWithRetry`, but throws `FileInUse` at once, for a caller that tries again later. */
+export function renameOnce(from: string, to: string, check: () => void): void {
+  check();
+  const inUse = tryRename(from, to, thisSystem);
+  if (inUse) throw inUse;
+}
+
 /** Like `renameWithRetry`, but blocks the process while it waits. */
 export function renameWithRetrySync(from: string, to: string, system: System = thisSystem): void {
   for (let attempt = 0; ; attempt++) {

@@ -1,13 +1,14 @@
 // The commands that run without a watcher. Each builds a `ProjectLoop`, uses it once and closes it.
 import type { Project } from '../compose/model.ts';
 import type { FollowUp } from '../events/actions.ts';
+import type { FileRequest, FileResult } from '../events/commands.ts';
 import type { Emit, Event } from '../events/events.ts';
 import { type Explanation, Failure } from '../events/failure.ts';
 import type { Deployment, UpOptions } from '../platform/platform.ts';
 import { together } from '../stack/together.ts';
 import type { FileDifference } from '../sync/reports.ts';
-import type { Mirrored } from '../sync-back/bring.ts';
-import type { SyncBack } from '../sync-back/sync-back.ts';
+import { type ListedChange, listChanges } from '../sync-back/diff.ts';
+import { answer } from '../sync-back/requests.ts';
 import { ProjectLoop, type ProjectLoopOptions } from './project-loop.ts';
 import {
   changeProcesses,
@@ -79,7 +80,7 @@ export function down(project: Project, options: OneShotOptions, how: Parameters<
 }
 
 /** Keeps copies of what only this container holds. Call it before removing a container directly, as `run --rm` does. */
-export function beforeRemove(project: Project, options: OneShotOptions, service: string, id: string): Promise<void> {
+export function beforeRemove(project: Project, options: OneShotOptions, service: string, id: string): Promise<boolean> {
   const setup = only(setupForRemoval(project), [service]);
   return withLoop(setup, { ...withoutStatus(options), mode: 'stack' }, (loop) => loop.beforeRemove(service, id));
 }
@@ -122,7 +123,7 @@ export function request(
 function withComparison<T>(
   setup: Setup,
   services: string[],
-  { needsAll, ...options }: ProjectLoopOptions & { needsAll: boolean },
+  { needsContainers, ...options }: ProjectLoopOptions & { needsContainers: boolean },
   task: (services: ServiceLoop[]) => Promise<T>,
 ): Promise<T> {
   // An error reaches the caller as a rejection, and would otherwise be shown twice.
@@ -130,46 +131,46 @@ function withComparison<T>(
   return withLoop(only(setup, services), { ...options, emit }, async (loop) => {
     const all = [...loop.services.values()];
     await loop.each((service) => service.settle([]));
-    const needsContainer = needsAll || all.every(({ containers }) => containers.all.length === 0);
-    const [problem] = all.flatMap((service) => problemsOf(service, { needsContainer }));
+    const [problem] = all.flatMap((service) => problemsOf(service, { needsContainer: needsContainers }));
     if (problem) throw new Failure(problem.message, problem);
     return task(all);
   });
 }
 
-/**
- * Runs a task on the `SyncBack` of each of these services, and sends nothing to a container. Unless `isReadOnly`, the
- * stored state is written, so the caller holds the project's lock. A service may lack a container, unless all do.
- */
-export function withSyncBacks<T>(
+/** Answers a request about these services' files, and syncs nothing. The caller holds the project's lock. */
+export function answerHere(
   setup: Setup,
   services: string[],
-  { isReadOnly, ...options }: OneShotOptions & { isReadOnly: boolean },
-  task: (syncBacks: SyncBack[]) => Promise<T>,
-): Promise<T> {
-  return withComparison(
-    setup,
-    services,
-    { ...options, mode: isReadOnly ? 'inspect' : 'fetch', needsAll: false },
-    (all) => task(all.map(({ syncBack }) => syncBack)),
+  request: FileRequest,
+  options: OneShotOptions,
+): Promise<FileResult> {
+  return withComparison(setup, services, { ...options, mode: 'fetch', needsContainers: false }, (all) =>
+    answer(
+      request,
+      all.map(({ syncBack }) => syncBack),
+      options.emit,
+    ),
   );
 }
 
-/** Lends these services' containers to a task that reads them. */
-export function withMirrors(
+/** Lists what these services' containers have added or changed. It changes nothing, so a watcher may be running. */
+export function diff(
   setup: Setup,
   services: string[],
   options: OneShotOptions,
-  task: (services: Mirrored[]) => Promise<void>,
-): Promise<void> {
-  return withComparison(setup, services, { ...options, mode: 'inspect', needsAll: false }, (all) =>
-    task(
-      all.map(({ host, containers }) => ({
-        files: host.files,
-        mirrors: containers.replicas.map(({ files }) => files),
-      })),
-    ),
-  );
+  withPatches: boolean,
+): Promise<ListedChange[]> {
+  return withComparison(setup, services, { ...options, mode: 'inspect', needsContainers: false }, async (all) => {
+    const changes = await listChanges(
+      all.map(({ syncBack }) => syncBack.files),
+      withPatches,
+    );
+    const [missing] = all.every(({ isMissing }) => isMissing)
+      ? all.flatMap((each) => problemsOf(each, { needsContainer: true }))
+      : [];
+    if (missing && changes.length === 0) throw new Failure(missing.message, missing);
+    return changes;
+  });
 }
 
 export interface Difference extends FileDifference {
@@ -191,7 +192,7 @@ const pendingExplanations: Record<FollowUp, Explanation> = {
 
 /** Compares these services' containers with the host. It changes nothing, in them or in the stored state. */
 export function check(setup: Setup, services: string[], options: OneShotOptions): Promise<CheckResult> {
-  return withComparison(setup, services, { ...options, mode: 'inspect', needsAll: true }, async (all) => ({
+  return withComparison(setup, services, { ...options, mode: 'inspect', needsContainers: true }, async (all) => ({
     differences: all.flatMap(({ name: service, containers }) =>
       containers.replicas.flatMap(({ files, container }) =>
         files.differences().map((each) => ({ service, container: container.name, ...each })),

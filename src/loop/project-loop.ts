@@ -7,6 +7,9 @@ import type { Container, DeploymentHooks, DeploymentListener, Platform } from '.
 import type { Rule } from '../rules/rule.ts';
 import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
+import type { ProjectVolume } from '../sync/project-volume.ts';
+import { protectVolume } from '../sync/removal/volume.ts';
+import { hostFolderOf } from '../sync-binds/labels.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 import { MissingFolders } from '../watch/missing-folders.ts';
 import type { Context, Mode, NewImage } from './context.ts';
@@ -113,16 +116,17 @@ export class ProjectLoop {
     await Promise.all(updates);
   }
 
-  /** Keeps copies of what only this container holds. Its service may have left the project. */
-  async beforeRemove(name: string, id: string): Promise<void> {
+  /** Keeps copies of what only this container holds. Its service may have left the project. False if it could not. */
+  async beforeRemove(name: string, id: string): Promise<boolean> {
     if (!this.#containers.has(id)) await this.context.deployment.refresh();
     const container = this.#containers.get(id);
-    if (!container) return;
+    if (!container) return true;
     const known = this.services.get(name);
     const service = known ?? new ServiceLoop(name, [], this.context);
     if (!known) service.onContainer(container, 'existing');
-    await service.beforeRemove(id);
+    const isAllKept = await service.beforeRemove(id);
     if (!known) service.close();
+    return isAllKept;
   }
 
   /** Runs a task for all services at once, or for those with these names. */
@@ -133,6 +137,14 @@ export class ProjectLoop {
 
   close(): void {
     for (const service of this.services.values()) service.close();
+  }
+
+  /** Only a volume that devwatch has synced into is protected. Any other is removed as `down -v` asks. */
+  async #beforeRemoveVolume(volume: ProjectVolume): Promise<boolean> {
+    const { state, emit, project } = this.context;
+    const hostFolder = hostFolderOf(volume.labels, project.dir);
+    if (hostFolder === undefined && state.volumeRecord(volume.id).isEmpty) return true;
+    return protectVolume(volume, { state, emit, hostFolder });
   }
 
   #add(name: string, rules: Rule[]): void {
@@ -147,7 +159,8 @@ export class ProjectLoop {
     const hooks: DeploymentHooks = {
       aroundBuild: (name, build) => of(name)?.aroundBuild(build) ?? build(),
       isImageCurrent: async (name, imageId) => of(name)?.isImageCurrent(imageId) ?? false,
-      beforeRemove: (name, id) => this.beforeRemove(name, id),
+      beforeRemove: async (name, id) => void (await this.beforeRemove(name, id)),
+      beforeRemoveVolume: (volume) => this.#beforeRemoveVolume(volume),
     };
     if (this.options.mode === 'stack') return hooks;
     return {

@@ -48,6 +48,26 @@ async function forEach(
   return { services: results.map(({ name }) => name), failed: failed.map(({ name }) => name) };
 }
 
+/** With `overwrite`, the services that have a database open are stopped while the host's version replaces it. */
+export async function flushAll(loop: ProjectLoop, names: string[], overwrite: boolean, emit: Emit): Promise<void> {
+  const flushEach = (): Promise<unknown> => loop.each((service) => service.flush({ overwrite }), names);
+  await flushEach();
+  const found = await loop.each(({ containers }) => containers.all.flatMap(({ files }) => files.databaseUsers), names);
+  const { deployment, project, signal } = loop.context;
+  const users = [...new Set(found.flat())].filter((name) => project.services[name] ?? project.disabledServices[name]);
+  if (!overwrite || users.length === 0) return;
+  emit({ type: 'notice', level: 'info', message: `stopping ${users.join(', ')} while a database is replaced` });
+  try {
+    await deployment.stop(users);
+    await deployment.refresh();
+    await flushEach();
+  } finally {
+    for (const name of users) await deployment.start(name, { signal });
+    await deployment.refresh();
+  }
+  await loop.each((service) => service.flush({ overwrite: false }), names);
+}
+
 /** Syncs these services now, and waits for their follow-ups. Errors go to `emit`. */
 export function flush(
   loop: ProjectLoop,
@@ -57,7 +77,7 @@ export function flush(
   let flushes: Promise<unknown> | undefined;
   return forEach(loop, names, emit, async (each) => {
     const { name: service, jobs } = each;
-    flushes ??= loop.each((other) => other.flush({ overwrite }), names);
+    flushes ??= flushAll(loop, names, overwrite, emit);
     await flushes;
     // Its restart may have been held back for a dependency that did not restart after all.
     if (jobs.pending.includes('restart')) await each.settle(allJobs);

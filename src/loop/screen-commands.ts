@@ -1,9 +1,11 @@
 import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
 import type { NoticeEvent } from '../events/events.ts';
 import { type Explanation, explanationOf } from '../events/failure.ts';
+import { fetchAll, showChanges } from '../sync-back/requests.ts';
 import type { RequestedJob } from './jobs/jobs.ts';
 import type { ProjectLoop } from './project-loop.ts';
 import type { Deployer } from './reload/deployer.ts';
+import { flushAll } from './requests.ts';
 import type { ServiceLoop } from './service/service-loop.ts';
 
 type Command = ServiceCommand | FilesBackCommand;
@@ -13,6 +15,7 @@ interface Target {
   /** False if the command is for all services, in which case those that it does not apply to are skipped silently. */
   isNamed: boolean;
   isBuildable: boolean;
+  loop: ProjectLoop;
   deployer: Deployer;
   notify(level: NoticeEvent['level'], explanation: Explanation): void;
 }
@@ -26,11 +29,11 @@ function requestJob(kind: RequestedJob, { service, isNamed, isBuildable, deploye
   else if (isNamed) notify('info', { message: 'it has no build section to rebuild from' });
 }
 
-async function resync({ service, notify }: Target): Promise<void> {
+async function resync({ service, loop, notify }: Target): Promise<void> {
   const [foreign] = service.containers.foreign;
   if (foreign) return notify('warning', foreign);
   if (!service.hasRules) return;
-  await service.flush({ overwrite: true });
+  await flushAll(loop, [service.name], true, loop.context.emit);
   if (service.errors.length === 0 && service.containers.replicas.length > 0)
     notify('info', { message: 'compared with the host, and caught up' });
 }
@@ -45,8 +48,8 @@ const handlers: Record<Command['type'], (target: Target) => unknown> = {
   restart: (target) => requestJob('restart', target),
   start: (target) => requestJob('start', target),
   stop: (target) => requestJob('stop', target),
-  diff: (target) => hasFilesBack(target) && target.service.syncBack.list(),
-  fetch: (target) => hasFilesBack(target) && target.service.syncBack.fetch(),
+  diff: (target) => hasFilesBack(target) && showChanges(target.service.syncBack),
+  fetch: (target) => hasFilesBack(target) && fetchAll(target.service.syncBack),
 };
 
 /** Carries out a key of the screen for one service or for all. */
@@ -57,7 +60,7 @@ export function runScreenCommand({ type, service: name }: Command, loop: Project
       emit({ type: 'notice', level, service: service.name, ...explanation });
     const isBuildable = project.services[service.name]?.build !== undefined;
     try {
-      await handlers[type]({ service, isNamed: name !== undefined, isBuildable, deployer, notify });
+      await handlers[type]({ service, isNamed: name !== undefined, isBuildable, loop, deployer, notify });
     } catch (error) {
       notify('error', explanationOf(error));
     }

@@ -2,12 +2,12 @@ import { type Clock, systemClock, type Timer } from '../async/clock.ts';
 import { SerialQueue } from '../async/serial-queue.ts';
 import type { Project } from '../compose/model.ts';
 import { followUps } from '../events/actions.ts';
-import type { FilesBackCommand, ServiceCommand } from '../events/commands.ts';
+import type { FileRequest, FileResult, FilesBackCommand, ServiceCommand } from '../events/commands.ts';
 import type { Emit, NoticeEvent } from '../events/events.ts';
 import { explanationOf } from '../events/failure.ts';
 import { realPath } from '../host/paths.ts';
 import type { Container, Platform } from '../platform/platform.ts';
-import type { SyncBack } from '../sync-back/sync-back.ts';
+import { answer } from '../sync-back/requests.ts';
 import { interestOf } from '../watch/interest.ts';
 import { Watcher, type WatcherOptions } from '../watch/watcher.ts';
 import { allJobs, processJobs } from './jobs/jobs.ts';
@@ -156,15 +156,24 @@ export class Session {
     await this.#loop.each((service) => service.setPaused(isPaused), services);
   }
 
-  /** Runs a task on the `SyncBack` of each of these services that the session has. */
-  async withSyncBacks<T>(services: string[], task: (syncBacks: SyncBack[]) => Promise<T>): Promise<T> {
+  /** Answers a request about files, for those of these services that the session has. */
+  async answer(request: FileRequest, names: string[], emit: Emit): Promise<FileResult & { services: string[] }> {
     await this.#queue.run(() => this.#reload());
     await this.#loop.context.deployment.refresh();
-    return task(await this.#loop.each(({ syncBack }) => syncBack, services));
+    const services = await this.#loop.each((service) => service, names);
+    // The last save before a fetch may not have made a file event yet.
+    if (request.type === 'fetch' || (request.type === 'after command' && request.fetch))
+      await Promise.all(services.map(({ host }) => host.markMissedChanges()));
+    const result = await answer(
+      request,
+      services.map(({ syncBack }) => syncBack),
+      emit,
+    );
+    return { ...result, services: services.map(({ name }) => name) };
   }
 
   /** Keeps copies of what only this container holds, before another process removes it. */
-  beforeRemove(service: string, containerId: string): Promise<void> {
+  beforeRemove(service: string, containerId: string): Promise<boolean> {
     return this.#loop.beforeRemove(service, containerId);
   }
 

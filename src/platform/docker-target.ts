@@ -65,6 +65,21 @@ function asRefusal(error: unknown): never {
   throw error;
 }
 
+/** The labels that name a container's project and service: Compose's, and then Swarm's. */
+const projectLabels = ['com.docker.compose.project', 'com.docker.stack.namespace'];
+const serviceLabels = ['com.docker.compose.service', 'com.docker.swarm.service.name'];
+
+async function othersUsing(engine: Engine, { Id, Config }: ContainerDetails, volume: string): Promise<Target[]> {
+  const project = Object.fromEntries(Object.entries(Config.Labels).filter(([key]) => projectLabels.includes(key)));
+  const listed = Object.keys(project).length > 0 ? await engine.containers.list(project) : [];
+  const others = listed.filter((other) => other.Id !== Id && other.Mounts.some(({ Name }) => Name === volume));
+  const inspected = await Promise.all(others.map((other) => engine.containers.inspect(other.Id)));
+  return inspected.flatMap((details) => {
+    const service = serviceLabels.map((key) => details?.Config.Labels[key]).find(Boolean) ?? '';
+    return details ? [dockerTarget(engine, details, { service, replica: 0 })] : [];
+  });
+}
+
 /** The sync target for a container on a Docker engine, under Compose or on a Swarm. */
 export function dockerTarget(engine: Engine, container: ContainerDetails, identity: Identity): Target {
   const { containers } = engine;
@@ -88,6 +103,9 @@ export function dockerTarget(engine: Engine, container: ContainerDetails, identi
     },
     mounts: () => mountsOf(engine, container),
     exec: (options) => containers.exec(id, options),
+    pause: () => containers.pause(id).catch(asRefusal),
+    unpause: () => containers.unpause(id).catch(asRefusal),
+    othersUsing: (volume) => othersUsing(engine, container, volume),
     async current() {
       const now = await containers.inspect(id);
       return now && now.State.Status !== 'removing' ? dockerTarget(engine, now, identity) : undefined;

@@ -3,7 +3,6 @@ import type { Project, WatchRule } from '../compose/model.ts';
 import { actions } from '../events/actions.ts';
 import { type Host, localHost, shownFrom, within } from '../host/paths.ts';
 import { isInGit, isTemporary } from './clutter.ts';
-import { isDatabaseFile } from './databases.ts';
 import { hasLocalContext, readDockerignore } from './dockerignore.ts';
 import { splitGlob } from './glob-path.ts';
 import { PatternList } from './ignore.ts';
@@ -73,8 +72,18 @@ export function resolveRules(
     names.push(name);
     const selected = selection(filters, isSelective);
     const back = syncBack(listOf('x-sync-back'), selected, host.path.basename(writtenRoot));
-    const isSeed = (relative: string): boolean => !!bind && (bind.isDatabase || isDatabaseFile(relative || root));
-    return { service, index, key, root, writtenRoot, bind, isSeed, ...settings, ...selected, ...back };
+    return {
+      service,
+      index,
+      key,
+      root,
+      writtenRoot,
+      bind,
+      isTwoWay: written.isTwoWay,
+      ...settings,
+      ...selected,
+      ...back,
+    };
   });
   return { rules, sources: context?.sources ?? [] };
 }

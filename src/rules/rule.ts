@@ -28,14 +28,14 @@ export interface Rule {
   enters(relativeFolder: string): boolean;
   /** Why a file is not taken. For a folder, why it is neither taken nor entered. */
   exclusionOf(relative: string, isFolder: boolean): Exclusion | undefined;
+  /** Set by `--sync-back`: changes and deletes in the container come back without patterns. */
+  isTwoWay?: boolean;
   /** Whether the rule has any `x-sync-back` pattern. */
   hasSyncBack: boolean;
   /** Whether the rule takes a file and `x-sync-back` names it. For a folder, whether such a file could lie beneath. */
   syncsBack(relative: string, isFolder: boolean): boolean;
   /** The bind mount that `--sync-binds` replaced with this rule. */
   bind?: SyncedBind;
-  /** Whether the host only provides the first version of a path, as for a database. Then the app owns it. */
-  isSeed(relative: string): boolean;
 }
 
 export interface Exclusion {

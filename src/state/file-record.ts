@@ -89,7 +89,7 @@ export class FileRecord {
   /** For each of those containers: tells it that another has given up a host path that it may still want. */
   readonly sharers = new Set<(source: string) => void>();
   readonly #paths = new Map<string, PathRecord>();
-  readonly #met = new Set<string>();
+  readonly #scans = new Set<string>();
   #rowsOnDisk = 0;
   #isOpen = false;
 
@@ -102,13 +102,13 @@ export class FileRecord {
       for (const line of (stored?.lines ?? []) as Iterable<Line>) {
         for (const row of line.set ?? []) this.#paths.set(row[0], recordOf(row));
         for (const path of line.gone ?? []) this.#paths.delete(path);
-        for (const service of line.met ?? []) this.#met.add(service);
+        for (const service of line.met ?? []) this.#scans.add(service);
         this.#rowsOnDisk += (line.set?.length ?? 0) + (line.gone?.length ?? 0);
       }
       this.#isOpen = stored?.isOpen ?? false;
     } catch {
       this.#paths.clear();
-      this.#met.clear();
+      this.#scans.clear();
     }
   }
 
@@ -124,15 +124,18 @@ export class FileRecord {
     return this.#paths.entries();
   }
 
-  /** Whether a service has read it through once. After that, a path without a record is not the image's copy. */
-  hasMet(service: string): boolean {
-    return this.#met.has(service);
+  /**
+   * Whether it has been read through once, by the service of this name or for the purpose of this name. After a service's
+   * first scan, a path without a record is not the image's copy.
+   */
+  hasScanned(name: string): boolean {
+    return this.#scans.has(name);
   }
 
-  markMet(service: string): void {
-    if (this.#met.has(service)) return;
-    this.#met.add(service);
-    this.#save(() => ({ met: [service] }));
+  markScanned(name: string): void {
+    if (this.#scans.has(name)) return;
+    this.#scans.add(name);
+    this.#save(() => ({ met: [name] }));
   }
 
   /** A path without a record is forgotten. */
@@ -154,7 +157,7 @@ export class FileRecord {
     if (this.#isOpen && isLean && this.store.append('files', this.key, line())) return;
     this.store.write('files', this.key, [
       ...inLines([...this.#paths].map(rowOf)).map((set) => ({ set })),
-      { met: [...this.#met] },
+      { met: [...this.#scans] },
     ]);
     this.#rowsOnDisk = this.#paths.size;
     this.#isOpen = true;

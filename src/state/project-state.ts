@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { localHost } from '../host/paths.ts';
 import { stateFolder } from '../host/variables.ts';
 import { Copies } from './copies.ts';
 import { FileRecord } from './file-record.ts';
@@ -7,10 +8,19 @@ import { Store, shortHash } from './store.ts';
 /** A volume outlives its containers, and without its record the app's changes in it pass for unknown ones. */
 const spareVolumeRecords = 200;
 
+/** A project's kept copies on every engine that it has run on. Finding them needs no engine. */
+export function copiesOnEveryEngine(env: NodeJS.ProcessEnv, projectName: string): Copies[] {
+  const isProjects = (name: string): boolean => name.slice(0, -17) === projectName && /-[0-9a-f]{16}$/.test(name);
+  const folders = localHost.namesIn(stateFolder(env)).filter(isProjects);
+  return folders.map((name) => new Copies(path.join(stateFolder(env), name, 'kept'), env));
+}
+
 /** All that is stored of one project on one platform. */
 export class ProjectState {
   readonly folder: string;
   readonly copies: Copies;
+  /** Where files wait on their way from a container to the host. */
+  readonly downloads: string;
   readonly #volumeStore: Store;
   readonly #volumes = new Map<string, FileRecord>();
 
@@ -23,6 +33,7 @@ export class ProjectState {
   ) {
     this.folder = path.join(stateFolder(env), `${projectName}-${shortHash(platformId)}`);
     this.copies = new Copies(path.join(this.folder, 'kept'), env);
+    this.downloads = path.join(this.folder, 'downloads');
     this.#volumeStore = new Store(path.join(this.folder, 'volumes'), onError);
   }
 

@@ -10,7 +10,7 @@ const headerOf = (version: number): string => JSON.stringify({ version });
 const usualSpares = 8;
 
 /** Only version 1 wrote `container`, `volume` and `service`. */
-export type RecordKind = 'files' | 'ran' | 'image' | 'host' | 'container' | 'volume' | 'service' | 'stop';
+export type RecordKind = 'files' | 'ran' | 'image' | 'host' | 'container' | 'volume' | 'service' | 'stop' | 'pause';
 
 export interface StoredRecord {
   version: number;

@@ -16,6 +16,15 @@ interface Line {
   ran?: [string, string][];
 }
 
+function applyLine({ paths, ran }: OldJournal, line: Line): void {
+  for (const how of ['sent', 'found', 'left'] as const) {
+    for (const [path, kind] of line[how] ?? [])
+      if (path.startsWith('/')) paths.set(path, { kind, isLeft: how === 'left' });
+  }
+  for (const path of line.gone ?? []) paths.delete(path);
+  for (const [rule, signature] of line.ran ?? []) ran.set(rule, signature);
+}
+
 export function readOldJournal(
   store: Store,
   kind: 'container' | 'volume' | 'service',
@@ -25,15 +34,7 @@ export function readOldJournal(
   if (record?.version !== 1) return undefined;
   const journal: OldJournal = { paths: new Map(), ran: new Map() };
   try {
-    for (const line of record.lines as Iterable<Line>) {
-      for (const how of ['sent', 'found', 'left'] as const) {
-        for (const [path, kind] of line[how] ?? []) {
-          if (path.startsWith('/')) journal.paths.set(path, { kind, isLeft: how === 'left' });
-        }
-      }
-      for (const path of line.gone ?? []) journal.paths.delete(path);
-      for (const [rule, signature] of line.ran ?? []) journal.ran.set(rule, signature);
-    }
+    for (const line of record.lines as Iterable<Line>) applyLine(journal, line);
     return journal;
   } catch {
     return undefined;

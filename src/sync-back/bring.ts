@@ -1,105 +1,128 @@
-import { type Explanation, explanationOf } from '../events/failure.ts';
-import { modeInContainer } from '../host/files.ts';
-import { localHost } from '../host/paths.ts';
-import type { ContainerSync, HostView } from '../sync/container-sync.ts';
-import { claimsWith } from '../sync/decide/plan.ts';
-import { hostPathOfOrigin } from '../sync/desired-state.ts';
-import type { Content } from '../watch/entry.ts';
-import { digestOf } from '../watch/read.ts';
-import { type ContainerChange, changesAmong, listTargets, type Offer, offersIn, type Selection } from './changes.ts';
-import { mostBytesBack, objectionTo } from './guard.ts';
-import { HostChanged, place } from './place.ts';
+// The one way by which a container's changes reach the host, whoever asked for them.
+import type { Explanation } from '../events/failure.ts';
+import { realPath, within } from '../host/paths.ts';
+import { groupBy, slices } from '../sync/paths.ts';
+import type { Change, ChangeHolder, Offer } from './change.ts';
+import { hostPathAt } from './counterparts.ts';
+import { objectionTo, staysInside } from './guard.ts';
+import { type HostOutcome, type HostUpdate, updateHost, type WriteOptions } from './host-writer.ts';
+import { Staging } from './staging.ts';
 
-/** A service's side of the host, and its containers. */
-export interface Mirrored {
-  files: HostView;
-  mirrors: ContainerSync[];
+export interface BringOptions extends WriteOptions {
+  /** The folder for downloads. */
+  downloads: string;
+  /** The Compose and env files that the project was loaded from. */
+  projectSources: string[];
+  /** The folders that a link at this host path may point into. Without any, the link does not come. */
+  linkFolders?(hostPath: string): string[];
+  /** Runs a write to the host between two syncs of a service. The write gives the host paths that it has changed. */
+  betweenSyncs(holder: ChangeHolder, write: () => Promise<string[]>): Promise<void>;
+  onBytes?(count: number): void;
+  onDone?(updates: HostUpdate[]): void;
 }
 
-export interface FoundChange {
-  change: ContainerChange;
-  files: HostView;
-  mirror: ContainerSync;
+/** A save waits for at most one write, so each is kept short. */
+const perWrite = 50;
+const perDownload = 1000;
+
+function objectionToUpdate(
+  update: Pick<HostUpdate, 'root' | 'relative' | 'source' | 'after' | 'database'>,
+  options: BringOptions,
+): Explanation | undefined {
+  const { relative, after, database } = update;
+  const hostPath = hostPathAt(update);
+  const isProjectSource = options.projectSources.some((file) => file.toLowerCase() === hostPath.toLowerCase());
+  const objection = objectionTo({ relative, hostPath, size: database ? 0 : (after?.size ?? 0), isProjectSource });
+  if (objection || after?.kind !== 'link') return objection;
+  const folders = options.linkFolders?.(hostPath);
+  if (!folders) return { message: 'it is a link', hint: `bring it with  devwatch fetch ${update.source}` };
+  const isSafe = folders.some((folder) => staysInside(within(folder, hostPath) ?? '', after.digest ?? ''));
+  return isSafe ? undefined : { message: `it is a link to ${after.digest}, outside the folder that is fetched` };
 }
 
-export type Bringing =
-  | { kind: 'brought'; hostPath: string }
-  /** One side changed it meanwhile. */
-  | { kind: 'overtaken' }
-  | { kind: 'refused'; cause: Explanation };
-
-export async function findOffers(services: Mirrored[], select: Selection): Promise<Offer<FoundChange>[]> {
-  const found = services.flatMap(({ files, mirrors }) =>
-    mirrors.map(async (mirror) => {
-      const changes = await mirror.visit(files, async (scope) =>
-        changesAmong((await listTargets(scope, select)).files, scope),
-      );
-      return changes.map((change): FoundChange => ({ change, files, mirror }));
-    }),
-  );
-  return offersIn((await Promise.all(found)).flat());
-}
-
-/** The bytes that were seen, or nothing where they are others by now or too many. */
-export function readFromContainer({
-  change: { facts, seen },
-  files,
-  mirror,
-}: FoundChange): Promise<Buffer | undefined> {
-  return mirror.visit(files, async ({ transport }) => {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    const isRead = await transport.read(facts.real, (bytes) => {
-      size += bytes.length;
-      if (size <= mostBytesBack) chunks.push(bytes);
-    });
-    const bytes = Buffer.concat(chunks);
-    return isRead && digestOf(bytes) === seen.digest ? bytes : undefined;
-  });
-}
-
-function obstacleTo({ agree, all }: Offer<FoundChange>, projectSources: string[]): Explanation | undefined {
+/** What can be told before anything is downloaded. */
+function objectionToOffer({ agree, changes }: Offer, options: BringOptions): Explanation | undefined {
+  const [{ counterpart, kind, size, version, state }] = changes;
   if (!agree) {
-    const names = all.map(({ mirror }) => mirror.target.name).join(', ');
-    return { message: `its versions differ in ${names}`, hint: 'copy the one that you want with  docker cp' };
+    const names = changes.map(({ holder }) => holder.name).join(', ');
+    return {
+      message: `its versions differ in ${names}`,
+      hint: 'choose a service with  devwatch fetch --from , or use  docker cp',
+    };
   }
-  const { origin, seen } = all[0].change;
-  const hostPath = hostPathOfOrigin(origin);
-  const isProjectSource = projectSources.some(
-    (file) => localHost.realPath(file).toLowerCase() === hostPath.toLowerCase(),
+  const after = state === 'deleted' || kind === 'database' ? undefined : { kind, mode: 0, digest: version, size };
+  return objectionToUpdate({ ...counterpart, after }, options);
+}
+
+/** Writes downloaded offers to the host, and records them in every container of the same service that had them. */
+async function write(
+  ready: [Offer, HostUpdate[]][],
+  outcomes: Map<Offer, HostOutcome>,
+  options: BringOptions,
+): Promise<string[]> {
+  const current = ready.filter(
+    ([
+      {
+        changes: [first],
+      },
+    ]) => first.holder.isCurrent(first),
   );
-  return objectionTo({
-    relative: origin.relative,
-    hostPath,
-    size: seen.size,
-    isProjectSource,
+  const results = await updateHost(
+    current.map(([, updates]) => updates),
+    options,
+  );
+  return current.flatMap(([offer, updates], index) => {
+    const outcome = results[index] ?? { kind: 'changed' };
+    outcomes.set(offer, outcome);
+    if (outcome.kind !== 'done') return [];
+    const { service } = offer.changes[0].holder;
+    const own = offer.changes.filter((change) => change.holder.service === service && change.holder.isCurrent(change));
+    for (const change of own) change.holder.record(change, updates);
+    options.onDone?.(updates);
+    return updates.map(hostPathAt);
   });
 }
 
-/** From now on the two sides agree on it, so it is not sent back to where it came from. */
-function noteAgreed({ change: { facts, seen, origin }, files, mirror }: FoundChange, host: Content): Promise<void> {
-  return mirror.visit(files, async ({ records, policy }) => {
-    const held: Content = { kind: 'file', mode: seen.mode, digest: seen.digest };
-    const ancestor = { host, held, isProven: true, size: seen.size, stamp: seen.stamp };
-    records.update([[facts.real, { claims: claimsWith(facts, origin, policy), ancestor }]]);
-  });
-}
-
-/** Writes a container's file to the host, over the version that the host had when it was found and over no other. */
-export async function bring(offer: Offer<FoundChange>, projectSources: string[]): Promise<Bringing> {
-  const cause = obstacleTo(offer, projectSources);
-  if (cause) return { kind: 'refused', cause };
-  const { origin, facts, seen } = offer.all[0].change;
-  const bytes = await readFromContainer(offer.all[0]);
-  if (!bytes) return { kind: 'overtaken' };
-  let mode: number;
+async function bringFrom(
+  holder: ChangeHolder,
+  offers: Offer[],
+  outcomes: Map<Offer, HostOutcome>,
+  options: BringOptions,
+): Promise<void> {
+  const staging = new Staging(options.downloads, options.onBytes);
   try {
-    const { root } = origin.tree.rule;
-    mode = place({ root, relative: origin.relative, bytes, mode: seen.mode, replaces: facts.want?.entry.digest });
-  } catch (error) {
-    return error instanceof HostChanged ? { kind: 'overtaken' } : { kind: 'refused', cause: explanationOf(error) };
+    const downloads = await holder.download(
+      offers.map(({ changes }): Change => changes[0]),
+      staging,
+      options.isAsked,
+    );
+    const ready: [Offer, HostUpdate[]][] = [];
+    for (const offer of offers) {
+      const updates = downloads.get(offer.changes[0]);
+      const cause = updates?.map((update) => objectionToUpdate(update, options)).find(Boolean);
+      if (cause) outcomes.set(offer, { kind: 'refused', cause });
+      else if (updates) ready.push([offer, updates]);
+    }
+    for (const slice of slices(ready, perWrite))
+      await options.betweenSyncs(holder, () => write(slice, outcomes, options));
+  } finally {
+    staging.clear();
   }
-  const host: Content = { kind: 'file', mode: modeInContainer('file', mode), digest: seen.digest };
-  await Promise.all(offer.all.map((found) => noteAgreed(found, host)));
-  return { kind: 'brought', hostPath: hostPathOfOrigin(origin) };
+}
+
+/** Brings these offers to the host, and gives the outcome of each. One that cannot come holds up no other. */
+export async function bring(offers: Offer[], given: BringOptions): Promise<Map<Offer, HostOutcome>> {
+  const options = { ...given, projectSources: given.projectSources.map(realPath) };
+  const outcomes = new Map<Offer, HostOutcome>();
+  const allowed = offers.filter((offer) => {
+    const cause = objectionToOffer(offer, options);
+    outcomes.set(offer, cause ? { kind: 'refused', cause } : { kind: 'changed' });
+    return !cause;
+  });
+  // Deletes go first, because a file may have made way for a folder.
+  allowed.sort((a, b) => Number(b.state === 'deleted') - Number(a.state === 'deleted'));
+  for (const [holder, some] of groupBy(allowed, ({ changes }) => changes[0].holder)) {
+    for (const slice of slices(some, perDownload)) await bringFrom(holder, slice, outcomes, options);
+  }
+  return outcomes;
 }

@@ -3,13 +3,13 @@
 import { posix } from 'node:path';
 import { isLostEngine } from '../engine/engine.ts';
 import { explanationOf, Failure } from '../events/failure.ts';
+import { journalsOf } from '../rules/databases.ts';
 import { stopReplica } from '../stack/containers/lifecycle.ts';
 import { isUp, listReplicas } from '../stack/replica.ts';
 import { removeHelpersOf, withHelper } from '../stack/resources/helper-container.ts';
 import { ensureVolume } from '../stack/resources/volumes.ts';
 import type { StackScope } from '../stack/scope.ts';
 import { inReverseOrder } from '../stack/teardown.ts';
-import { journalsOf } from '../sync/decide/plan.ts';
 import { bindLabel, type CopyOf } from './labels.ts';
 import { restoreLinksOf } from './links.ts';
 import type { BindVolume } from './volumes.ts';

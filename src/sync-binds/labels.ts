@@ -1,3 +1,5 @@
+import path from 'node:path';
+
 /** The labels that `--sync-binds` sets. They identify its volumes even after the flag or the bind mount is gone. */
 export const bindLabel = {
   /** On a container: its links into volumes, as JSON. */
@@ -17,4 +19,11 @@ export interface CopyOf {
   /** What was copied, from the root of that volume and of this one. */
   from: string;
   to: string;
+}
+
+/** The host's folder whose files a volume holds, if `--sync-binds` made the volume. */
+export function hostFolderOf(labels: Record<string, string>, projectDir: string): string | undefined {
+  const [folder, file] = [labels[bindLabel.folder], labels[bindLabel.file]];
+  if (folder !== undefined) return path.join(projectDir, folder);
+  return file === undefined ? undefined : path.dirname(path.join(projectDir, file));
 }

@@ -5,15 +5,19 @@ export type PathState =
   | { kind: 'saved' }
   /** The container may not hold what the record says. */
   | { kind: 'unsure' }
-  /** It waits for the container to run. */
+  /** It waits for the container to run, or for its upload to end. */
   | { kind: 'postponed' }
   | { kind: 'failed'; cause: Explanation; isDue: boolean }
-  /** Only the container has changed it. It needs nothing. */
-  | { kind: 'left' };
+  /** The container has changed it, or the database that it stands for. It stays as it is. */
+  | { kind: 'left'; database?: string };
+
+type Mark = 'saved' | 'unsure';
 
 /** The paths of one container that are not known to equal the host's, each in one state. */
 export class Backlog {
   readonly #states = new Map<string, PathState>();
+  /** New marks wait here, because a catch-up that is running would clear them together with the paths that it has. */
+  readonly #incoming = new Map<string, Mark>();
 
   get(path: string): PathState | undefined {
     return this.#states.get(path);
@@ -24,8 +28,23 @@ export class Backlog {
     else this.#states.delete(path);
   }
 
+  /** Marks a path for the next catch-up. It can be called while one is running. */
+  enqueue(path: string, kind: Mark): void {
+    if (kind === 'unsure' || !this.#incoming.has(path)) this.#incoming.set(path, kind);
+  }
+
+  isEnqueued(path: string): boolean {
+    return this.#incoming.has(path);
+  }
+
+  /** Called at the start of a catch-up. */
+  takeEnqueued(): void {
+    for (const [path, kind] of this.#incoming) this.mark(path, kind);
+    this.#incoming.clear();
+  }
+
   /** A failure stands until the path has been tried again. */
-  mark(path: string, kind: 'saved' | 'unsure'): void {
+  mark(path: string, kind: Mark): void {
     const state = this.#states.get(path);
     if (state?.kind === 'failed') this.#states.set(path, { ...state, isDue: true });
     else this.#states.set(path, { kind: state && state.kind !== 'saved' ? 'unsure' : kind });
@@ -33,6 +52,10 @@ export class Backlog {
 
   retry(kind: 'failed' | 'postponed'): void {
     for (const path of this.#where((state) => state.kind === kind)) this.mark(path, 'unsure');
+  }
+
+  clear(): void {
+    this.#states.clear();
   }
 
   get due(): string[] {
@@ -50,7 +73,8 @@ export class Backlog {
   }
 
   get pending(): number {
-    return this.#states.size - this.left.length;
+    const incoming = [...this.#incoming.keys()].filter((path) => !this.#states.has(path));
+    return this.#states.size - this.left.length + incoming.length;
   }
 
   get failed(): Map<string, Explanation> {

@@ -1,13 +1,24 @@
+import type { Explanation } from '../events/failure.ts';
+import type { Protector } from '../protect/protector.ts';
+import type { PathRecord } from '../state/file-record.ts';
 import { largeFileBytes } from '../watch/read.ts';
-import { type AssessScope, assess } from './assess.ts';
+import { assess } from './assess.ts';
 import type { Backlog, PathState } from './backlog.ts';
-import { type Circumstances, keepsChanging, obstacleTo, removalsToPostpone } from './decide/obstacles.ts';
-import { type Decision, losesDatabase } from './decide/plan.ts';
-import { Delivery, sizeOf, writeOf } from './delivery.ts';
+import { usersOf } from './databases/users.ts';
+import {
+  type ContainerCondition,
+  databaseInUse,
+  keepsChanging,
+  obstacleTo,
+  removalsToPostpone,
+} from './decide/obstacles.ts';
+import { type DatabaseChange, type Decision, isActive } from './decide/plan.ts';
+import { Delivery, isAsPlanned, sizeOf, writeOf } from './delivery.ts';
 import type { Origin } from './desired-state.ts';
-import type { Keeper } from './keeper.ts';
+import type { InspectScope } from './inspect.ts';
 import { holdsMount } from './mounts.ts';
-import type { TargetMount } from './target.ts';
+import { groupBy, isBeneath } from './paths.ts';
+import type { Target, TargetMount } from './target.ts';
 import type { Transfers } from './transfers.ts';
 import type { Outcome, Owner, Staged } from './transport/transport.ts';
 
@@ -16,9 +27,9 @@ export interface Progress {
   end(): void;
 }
 
-export interface CatchUpScope extends AssessScope, Circumstances {
+export interface CatchUpScope extends InspectScope, ContainerCondition {
   backlog: Backlog;
-  keeper: Keeper;
+  protector: Protector;
   /** Absent where large files are to arrive before the catch-up ends. */
   transfers: Transfers | undefined;
   /** Compare, and send nothing. */
@@ -35,29 +46,46 @@ const mostRounds = 5;
 /** The first round may act on the record alone, and the second on a look. From then on no path shares its check. */
 const sharedRounds = 2;
 
-const isActive = ({ action }: Decision): boolean => action.kind === 'write' || action.kind === 'remove';
+/** Whether sync-back takes care of a file that the container has changed. */
+function comesBack(origin: Origin | undefined): boolean {
+  return origin !== undefined && (origin.tree.rule.isTwoWay || origin.tree.rule.syncsBack(origin.relative, false));
+}
 
-/** Brings paths of one container as near to the host as they will go, and leaves each one's state in the backlog. */
+/** A path that no rule speaks of is changed only for the sake of one that a rule does. */
+function isForTheSakeOf({ facts, partOf }: Decision, other: Decision): boolean {
+  const { path } = other.facts;
+  return isBeneath(path, facts.path) || isBeneath(facts.path, path) || (!!partOf && partOf === (other.partOf ?? path));
+}
+
+/** Makes some paths of one container equal to the host's as far as it can, and leaves each one's state in the backlog. */
 export class CatchUp {
   /** What was carried out. */
   readonly done: Decision[] = [];
   /** Host paths that changed again while they were being sent. */
   readonly overtaken: Origin[] = [];
   readonly skippedMounts = new Set<TargetMount>();
+  /** The containers that have a database open which the host's version is to replace. */
+  readonly databaseUsers: Target[] = [];
 
   constructor(private readonly scope: CatchUpScope) {}
 
-  /** Gives what was first decided. Where it rejects, whatever needed doing is still in the backlog. */
+  /** Gives the decisions of the first round. If it rejects, whatever needed doing is still in the backlog. */
   async run(paths: string[], mayAssume: boolean): Promise<Decision[]> {
     const { backlog } = this.scope;
     let first: Decision[] | undefined;
     let work = paths;
+    const isUnsettled = (path: string): boolean => (backlog.get(path)?.kind ?? 'saved') !== 'saved';
     for (let round = 0; round < mostRounds && work.length > 0; round++) {
-      const { decisions, skipped } = await assess(work, mayAssume && round === 0, this.scope);
+      const { decisions, skipped } = await assess(
+        work,
+        { mayAssume: mayAssume && round === 0, isUnsettled },
+        this.scope,
+      );
       first ??= decisions;
       for (const mount of skipped) this.skippedMounts.add(mount);
+      const possible = await this.#spareOpenDatabases(decisions);
       for (const path of work) backlog.set(path, undefined);
-      const ready = this.#sort(decisions);
+      const ready = this.#sort(possible);
       if (backlog.pending > 0 && round === 0) this.scope.onPending();
       work = ready.length > 0 ? await this.#deliver(ready, round >= sharedRounds) : [];
     }
@@ -65,45 +93,82 @@ export class CatchUp {
     return first ?? [];
   }
 
+  /** A database is never replaced under a process that has it open. */
+  async #spareOpenDatabases(decisions: Decision[]): Promise<Decision[]> {
+    const { target, isDry, skips } = this.scope;
+    const refusals = new Map<DatabaseChange | undefined, Explanation>();
+    for (const database of isDry ? [] : groupBy(decisions.filter(isActive), (each) => each.database).keys()) {
+      const file = database?.existing.find(({ seen }) => seen?.kind === 'file');
+      if (!database || !file || (database.origin && skips(database.origin))) continue;
+      const real = file.real.slice(0, file.real.length - (file.path.length - database.path.length));
+      const users = await usersOf(target, file.mount, real);
+      this.databaseUsers.push(...users);
+      if (users.length > 0)
+        refusals.set(
+          database,
+          databaseInUse(
+            database.path,
+            users.map(({ name }) => name),
+          ),
+        );
+    }
+    return decisions.map((decision) => {
+      const { facts, database } = decision;
+      const cause = refusals.get(database);
+      if (!cause || !database) return decision;
+      const action: Decision['action'] =
+        facts.path === (database.main ?? database.path) ? { kind: 'refuse', cause } : { kind: 'none' };
+      return { facts, action, origin: decision.origin ?? database.origin, record: facts.record };
+    });
+  }
+
+  /** The state in which a decision leaves its path, or `ready` if it can be carried out now. */
+  #stateOf(decision: Decision, isPostponed: boolean): PathState | 'ready' | undefined {
+    const { isDry, skips, mounts } = this.scope;
+    const { action, origin, facts } = decision;
+    if (action.kind === 'none' || action.kind === 'release' || (origin && skips(origin))) return undefined;
+    if (action.kind === 'leave')
+      return comesBack(origin) && !action.database ? undefined : { kind: 'left', database: action.database };
+    if (action.kind === 'remove' && holdsMount(mounts, facts.real)) return undefined;
+    if (isDry) return { kind: 'unsure' };
+    const cause = action.kind === 'refuse' ? action.cause : obstacleTo(decision, this.scope);
+    if (cause === 'later' || isPostponed) return { kind: 'postponed' };
+    return cause ? { kind: 'failed', cause, isDue: false } : 'ready';
+  }
+
   /** Records what needs no action, and gives what can be carried out now. */
   #sort(decisions: Decision[]): Decision[] {
-    const { backlog, records, isDry, skips, mounts } = this.scope;
+    const { backlog, records, skips } = this.scope;
     const postponed = removalsToPostpone(decisions, this.scope);
-    const stateOf = (decision: Decision): PathState | 'ready' | undefined => {
-      const { action, origin, facts } = decision;
-      if (action.kind === 'none' || action.kind === 'release' || (origin && skips(origin))) return undefined;
-      if (action.kind === 'leave')
-        return origin?.tree.rule.syncsBack(origin.relative, false) ? undefined : { kind: 'left' };
-      if (action.kind === 'remove' && holdsMount(mounts, facts.real)) return undefined;
-      if (isDry) return { kind: 'unsure' };
-      const cause = action.kind === 'refuse' ? action.cause : obstacleTo(decision, this.scope);
-      if (cause === 'later' || postponed.has(decision)) return { kind: 'postponed' };
-      return cause ? { kind: 'failed', cause, isDue: false } : 'ready';
-    };
+    const skipped = decisions.filter((decision) => isActive(decision) && decision.origin && skips(decision.origin));
     const ready: Decision[] = [];
     const settled: Parameters<typeof records.update>[0] = [];
-    const held = decisions.filter((decision) => isActive(decision) && decision.origin && skips(decision.origin));
     for (const decision of decisions) {
-      const { facts, action, origin } = decision;
-      // What no rule speaks of is only done for the sake of a path that one does.
-      const isMoot =
-        !origin &&
-        held.some((other) => other.facts.path.startsWith(`${facts.path}/`) || other.facts.path === decision.partOf);
-      const state = isMoot ? undefined : stateOf(decision);
+      const { facts, origin } = decision;
+      const isMoot = !origin && skipped.some((other) => isForTheSakeOf(decision, other));
+      const state = isMoot ? undefined : this.#stateOf(decision, postponed.has(decision));
       if (origin) backlog.set(facts.path, state === 'ready' ? { kind: 'unsure' } : state);
       if (state === 'ready') ready.push(decision);
-      const record = isActive(decision) ? facts.record : decision.record;
-      if (state !== 'ready' && record !== records.get(facts.real, facts.mount)) settled.push([facts.real, record]);
-      if (action.kind !== 'release') continue;
-      for (const tell of records.of(facts.mount).sharers) for (const { source } of action.others) tell(source);
+      else settled.push(...this.#settle(decision));
     }
     records.update(settled);
     return ready;
   }
 
+  /** For a decision that is not carried out: gives the change to its record, if there is one. */
+  #settle(decision: Decision): [string, PathRecord | undefined][] {
+    const { records } = this.scope;
+    const { facts, action } = decision;
+    for (const { source } of action.kind === 'release' ? action.others : []) {
+      for (const tell of records.of(facts.mount).sharers) tell(source);
+    }
+    const record = isActive(decision) ? facts.record : decision.record;
+    return record === records.get(facts.real, facts.mount) ? [] : [[facts.real, record]];
+  }
+
   /** Gives the paths for another round. */
   async #deliver(ready: Decision[], isRetry: boolean): Promise<string[]> {
-    const { transport, records, places, keeper, backlog, progressOf } = this.scope;
+    const { transport, records, knownFolders, protector, backlog, progressOf } = this.scope;
     const owner = await this.scope.owner();
     const staged = new Map<string, Staged>();
     const now: Decision[] = [];
@@ -117,8 +182,8 @@ export class CatchUp {
     const delivery = new Delivery(now, {
       transport,
       records,
-      places,
-      keeper,
+      knownFolders,
+      protector,
       owner,
       isRetry,
       staged,
@@ -135,7 +200,7 @@ export class CatchUp {
     const { transfers, transport, progressOf } = this.scope;
     const { path, real, mount, want, seen } = decision.facts;
     const { stage } = transport;
-    if (!transfers || !stage || seen?.kind === 'folder' || losesDatabase(decision)) return undefined;
+    if (!transfers || !stage || seen?.kind === 'folder' || decision.database) return undefined;
     const write = writeOf(decision, { path, real, expected: seen, isAlone: true });
     return transfers.take(path, `${real} ${write.content.mode} ${want?.entry.digest}`, transport, () => {
       const progress = progressOf(write.size);
@@ -143,28 +208,30 @@ export class CatchUp {
     });
   }
 
-  /** Gives the paths that this outcome calls for a look at. */
+  /** Puts an outcome in the backlog, and gives the paths that it calls for another look at. */
   #note(decision: Decision, outcome: Outcome): string[] {
-    const { backlog, policy, isRunning, lacksShell } = this.scope;
+    const { backlog, policy } = this.scope;
     const { action, facts, origin } = decision;
     if (outcome.kind === 'unexpected') return [facts.path];
     if (outcome.kind === 'refused') {
-      // Not every engine can delete in a stopped container, but its shell will.
-      const waits = action.kind === 'remove' && !isRunning && !lacksShell;
-      if (origin)
-        backlog.set(facts.path, waits ? { kind: 'postponed' } : { kind: 'failed', cause: outcome.cause, isDue: false });
+      if (origin) backlog.set(facts.path, this.#stateAfterRefusal(decision, outcome.cause));
       return [];
     }
-    const asked = action.kind === 'write' ? action.host.digest : undefined;
-    const isOvertaken =
-      outcome.kind === 'overtaken' || (outcome.kind === 'done' && !!asked && (outcome.digest ?? asked) !== asked);
+    const isOvertaken = !isAsPlanned(decision, outcome);
     backlog.set(facts.path, isOvertaken ? { kind: 'unsure' } : undefined);
     if (isOvertaken && origin) this.overtaken.push(origin);
     if (outcome.kind !== 'done') return [];
     this.done.push(decision);
-    // The app has done away with a folder, and so with all that was in it.
+    // If the app had removed a folder, everything that was in it has to be sent again too.
     const isRemade =
       action.kind === 'write' && facts.record?.ancestor?.held.kind === 'folder' && facts.seen?.kind !== 'folder';
     return isRemade && origin ? [...policy.desired.pathsFrom(origin)] : [];
+  }
+
+  /** Not every engine can delete in a stopped container, but the container's shell can once it runs. */
+  #stateAfterRefusal({ action }: Decision, cause: Explanation): PathState {
+    const { isRunning, lacksShell } = this.scope;
+    const waits = action.kind === 'remove' && !isRunning && !lacksShell;
+    return waits ? { kind: 'postponed' } : { kind: 'failed', cause, isDue: false };
   }
 }

@@ -1,20 +1,21 @@
-import { SerialQueue } from '../async/serial-queue.ts';
 import type { Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import type { Notices } from '../events/notices.ts';
+import { Protector } from '../protect/protector.ts';
 import { destinationOf, type Rule } from '../rules/rule.ts';
 import { writeBaseline } from '../state/baseline.ts';
 import type { ProjectState } from '../state/project-state.ts';
-import type { AssessScope } from './assess.ts';
+import type { ImageFacts } from './ancestor-finder.ts';
 import { Backlog } from './backlog.ts';
 import { CatchUp, type CatchUpScope } from './catch-up.ts';
+import { Connection, type HostView } from './connection.ts';
+import { endLeftoverPause } from './databases/pause.ts';
+import { directions } from './decide/reconcile.ts';
 import type { Origin } from './desired-state.ts';
-import { catchUpAll, catchUpSome, type Survey } from './full-scan.ts';
-import { History, type ImageFacts } from './history.ts';
-import type { HostFiles, TreeChanges } from './host-files.ts';
-import { Keeper } from './keeper.ts';
+import { catchUpAll, catchUpSome, type Scan } from './full-scan.ts';
+import type { TreeChanges } from './host-files.ts';
+import type { InspectScope } from './inspect.ts';
 import { isEmptiedByStop } from './mounts.ts';
-import { Places } from './places.ts';
 import { Records } from './records.ts';
 import * as reports from './reports.ts';
 import { StampCheck } from './stamp-check.ts';
@@ -33,7 +34,7 @@ export interface ContainerSyncOptions {
   image(): Promise<ImageFacts>;
   /** For a check: the container is read in full, and nothing is changed. */
   isReadOnly: boolean;
-  /** It has something to do that no change on the host has announced. */
+  /** Called when there is work that no change on the host has announced. */
   onWork(): void;
   /** Runs before each catch-up that may write, and gives what the user has to be told. */
   beforeCatchUp?(step: UpcomingCatchUp): Promise<Explanation[]>;
@@ -65,60 +66,58 @@ export interface Delivered {
   wasRunning: boolean;
 }
 
-export type HostView = Pick<HostFiles, 'desired' | 'markIn' | 'isOnHost'>;
-
-/** One container's copy of the host. All that is known of its files is here, and in the records of its file systems. */
+/** Keeps one container's files equal to the host's. It knows which paths need a look, and `CatchUp` does the work. */
 export class ContainerSync {
   readonly #backlog = new Backlog();
-  readonly #places = new Places();
-  /** One shell serves one call at a time. */
-  readonly #queue = new SerialQueue();
+  readonly #saves: Connection;
+  readonly #reads: Connection;
   readonly #stamps = new StampCheck();
-  readonly #keeper: Keeper;
+  readonly #protector: Protector;
   readonly #transfers: Transfers;
-  /** Marks wait here while a catch-up runs, which would otherwise clear them with its own. */
-  readonly #marks = new Map<string, 'saved' | 'unsure'>();
-  readonly #untold: Delivered['paths'] = [];
-  /** Sources that another service has given up on a shared volume. */
-  readonly #recalled = new Set<string>();
+  /** What arrived before a catch-up failed is given to the caller with the next success. */
+  readonly #unreported: Delivered['paths'] = [];
+  /** Host paths that another service has stopped syncing to a shared volume, and that this one may still want there. */
+  readonly #releasedSources = new Set<string>();
   #records: Records | undefined;
-  #survey: Survey | undefined = 'all';
-  #isOurStart = false;
+  #dueScan: Scan | undefined = 'all';
+  #isStartExpected = false;
   #firstSaveAt: number | undefined;
   #differences: reports.FileDifference[] = [];
+  /** The services that had a database open which the last catch-up was to replace. */
+  databaseUsers: string[] = [];
 
+  /** Tests pass their own `access`. */
   constructor(
     public target: Target,
     private readonly options: ContainerSyncOptions,
-    readonly access: Access = new BestAccess(target, options.isReadOnly),
+    access?: Access,
   ) {
-    const { state, emit, onWork } = options;
-    this.#keeper = new Keeper(
-      () => state.copies.open(this.target.name),
-      (folder, paths) => {
-        emit({
-          type: 'notice',
-          level: 'warning',
-          service: target.service,
-          ...reports.keptNotice(this.target.name, folder, paths),
-        });
-      },
-    );
+    const { state, emit, image, onWork, isReadOnly } = options;
+    const shared = {
+      state,
+      image,
+      target: () => this.target,
+      records: (through: Access) => this.#openRecords(through),
+    };
+    this.#saves = new Connection(access ?? new BestAccess(target, isReadOnly), shared);
+    this.#reads = new Connection(access ?? new BestAccess(target, true), shared);
+    const origin = { kind: 'container', name: target.name } as const;
+    this.#protector = new Protector({ copies: state.copies, emit, origin, service: target.service, reason: 'sync' });
     this.#transfers = new Transfers((path) => {
-      this.#marks.set(path, 'unsure');
+      this.#backlog.enqueue(path, 'unsure');
       onWork();
     });
   }
 
   get needsFullScan(): boolean {
-    return this.#survey !== undefined;
+    return this.#dueScan !== undefined;
   }
 
   get pending(): number {
-    return this.#backlog.pending + [...this.#marks.keys()].filter((path) => !this.#backlog.get(path)).length;
+    return this.#backlog.pending;
   }
 
-  /** How many of those wait for the container to run. */
+  /** How many of the pending paths wait for the container to run. */
   get postponed(): number {
     return this.#backlog.postponed.length;
   }
@@ -136,41 +135,42 @@ export class ContainerSync {
     return this.#transfers.running.length > 0;
   }
 
-  /** What a read-only mirror's last catch-up found. */
+  /** What the last read-only catch-up found. */
   differences(): reports.FileDifference[] {
     return this.#differences;
   }
 
-  /** They are put in place by the next catch-up. */
+  /** Waits for large uploads to finish. The next catch-up moves them into place. */
   finishTransfers(): Promise<void> {
     return this.#transfers.finish();
   }
 
   update(target: Target): void {
-    const [hasStarted, hasWoken] = [
-      target.startedAt !== this.target.startedAt,
-      target.phase === 'running' && this.target.phase !== 'running',
-    ];
+    const { startedAt, phase } = this.target;
     this.target = target;
-    this.access.update(target);
-    if (hasWoken) this.#survey ??= 'memory';
-    if (!hasStarted) return;
+    for (const { access } of [this.#saves, this.#reads]) access.update(target);
+    if (target.phase === 'running' && phase !== 'running') this.#dueScan ??= 'memory';
+    // A database that was open can be replaced once its container has stopped.
+    if (target.phase !== phase && this.databaseUsers.length > 0) this.retryFailed();
+    if (target.startedAt === startedAt) return;
     // After a start of ours the files are as we left them, and what the entrypoint deletes is not sent again.
-    this.#survey = this.#isOurStart ? (this.#survey ?? 'memory') : 'all';
-    this.#isOurStart = false;
+    this.#dueScan = this.#isStartExpected ? (this.#dueScan ?? 'memory') : 'all';
+    this.#isStartExpected = false;
   }
 
+  /** Says that the container is caught up and that devwatch itself is about to start it. */
   expectStart(): void {
-    this.#isOurStart = true;
+    this.#isStartExpected = true;
   }
 
-  /** Reads what it can while the host is being scanned. The first catch-up then finds out what went wrong. */
+  /** Opens the container and reads ahead while the host is being scanned. The first catch-up reports any error. */
   async prepare(): Promise<void> {
+    const { access } = this.#saves;
     const read = async (): Promise<void> => {
-      const [transport, records] = [await this.access.transport(), await this.#openRecords()];
-      if (this.#survey === 'all' && !this.options.isReadOnly) await this.#stamps.readAhead(transport, records);
+      const [transport, records] = [await access.transport(), await this.#openRecords(access)];
+      if (this.#dueScan === 'all' && !this.options.isReadOnly) await this.#stamps.readAhead(transport, records);
     };
-    await (this.target.phase === 'running' ? this.#queue.run(read) : this.access.transport()).catch(() => {});
+    await (this.target.phase === 'running' ? this.#saves.run(read) : access.transport()).catch(() => {});
   }
 
   mark({ tree, changes }: TreeChanges, at: number): void {
@@ -178,116 +178,118 @@ export class ContainerSync {
     this.#firstSaveAt ??= at;
     for (const { relative, kind } of changes) {
       const path = destinationOf(tree.rule, relative, kind === 'folder');
-      if (path !== '/' && !this.#marks.has(path)) this.#marks.set(path, 'saved');
+      if (path !== '/') this.#backlog.enqueue(path, 'saved');
     }
   }
 
   requestFullScan(): void {
-    this.#survey = 'all';
+    this.#dueScan = 'all';
   }
 
   retryFailed(): void {
     this.#backlog.retry('failed');
   }
 
-  /** Rejects where the container cannot be reached, and then forgets nothing that is owed. */
+  /** Rejects if the container cannot be reached. All pending paths then stay pending. */
   catchUp(host: HostView, how: CatchUpOptions): Promise<Delivered> {
-    return this.#queue.run(() => this.#catchUp(host, how));
+    return this.#saves.run(() => this.#catchUp(host, how));
   }
 
-  /** Lends out the way in and the records between two catch-ups, to what reads the container for its own ends. */
-  visit<Result>(host: HostView, task: (scope: AssessScope) => Promise<Result>): Promise<Result> {
-    return this.#queue.run(async () => {
-      const scope = await this.#scopeOf(host, { mode: 'compare', atStart: false, onPending() {} }, false);
-      return this.#inTurn(scope, () =>
-        task({ ...scope, isThorough: false, policy: { ...scope.policy, overwrite: false } }),
-      );
+  /** Runs a task that reads the container. It has a connection of its own, so that it never delays a save. */
+  read<Result>(host: HostView, task: (scope: InspectScope) => Promise<Result>): Promise<Result> {
+    return this.#reads.run(async () => task(await this.#reads.scopeFor(host, directions.save)));
+  }
+
+  /** Runs a task that writes to the container, between two catch-ups. */
+  write<Result>(host: HostView, task: (scope: InspectScope, owner: Owner) => Promise<Result>): Promise<Result> {
+    const saves = this.#saves;
+    return saves.run(async () => task(await saves.scopeFor(host, directions.save), await saves.access.owner()));
+  }
+
+  /** Sends these paths again if the container has lost them. */
+  resend(paths: string[]): void {
+    for (const path of paths) this.#backlog.enqueue(path, 'unsure');
+    this.options.onWork();
+  }
+
+  /** Tells it that the host now has the container's version of these paths. */
+  noteFetched(paths: string[]): void {
+    for (const path of paths) if (this.#backlog.get(path)?.kind === 'left') this.#backlog.set(path, undefined);
+  }
+
+  close(): void {
+    void this.#reads.close();
+    void this.#saves.close().then(() => {
+      for (const [, record] of this.#records?.volumes ?? []) record.sharers.delete(this.#onSourceReleased);
     });
   }
 
   async #catchUp(host: HostView, how: CatchUpOptions): Promise<Delivered> {
-    const start = performance.now();
-    const survey = this.#survey;
+    const [scan, savedAt, start] = [this.#dueScan, this.#firstSaveAt, performance.now()];
     const wasRunning = this.target.phase === 'running';
-    const savedAt = this.#firstSaveAt;
-    [this.#survey, this.#firstSaveAt] = [undefined, undefined];
-    this.#takeMarks(host);
-    if (survey) this.#backlog.retry('postponed');
-    if (host.desired.isEmpty)
-      for (const path of [...this.#backlog.due, ...this.#backlog.left]) this.#backlog.set(path, undefined);
-    if (host.desired.isEmpty || (!survey && this.#backlog.due.length === 0)) return { paths: [], wasRunning };
+    [this.#dueScan, this.#firstSaveAt] = [undefined, undefined];
+    if (!this.#collectWork(host, scan)) return { paths: [], wasRunning };
     let catchUp: CatchUp | undefined;
     try {
-      const scope = await this.#scopeOf(host, how, survey === 'all');
-      const running = new CatchUp(scope);
-      catchUp = running;
-      await this.#inTurn(scope, () => this.#run(running, scope, survey));
-      await this.#transfers.tidy(scope.transport, (path) => this.#marks.has(path) || scope.isDry);
-      // A container that is being removed refuses everything, and that is no fault.
-      const { failed } = this.#backlog;
-      if (failed.size > 0 && !(await this.target.current()))
-        for (const path of failed.keys()) this.#backlog.set(path, undefined);
+      const scope = await this.#scopeOf(host, how, scan === 'all');
+      catchUp = new CatchUp(scope);
+      await this.#run(catchUp, scope, scan);
     } catch (error) {
-      if (this.#survey !== 'all') this.#survey = survey ?? this.#survey;
-      this.access.close();
+      if (this.#dueScan !== 'all') this.#dueScan = scan ?? this.#dueScan;
+      this.#saves.access.close();
       throw error;
     } finally {
-      if (catchUp) this.#report(catchUp, savedAt, start);
-      for (const { tree, relative } of catchUp?.overtaken ?? []) host.markIn(tree, relative);
-      // What arrived before a failure is told with the next success.
-      for (const { origin, facts } of catchUp?.done ?? []) {
-        if (origin) this.#untold.push({ ...origin, path: facts.path, isInMemory: isEmptiedByStop(facts.mount) });
-      }
+      if (catchUp)
+        this.#report(catchUp, host, { ms: performance.now() - (savedAt ?? start), isSave: savedAt !== undefined });
     }
-    return { paths: this.#untold.splice(0), wasRunning };
+    return { paths: this.#unreported.splice(0), wasRunning };
   }
 
-  close(): void {
-    this.access.close();
-    // A call that is under way may open either again.
-    void this.#queue.run(async () => {
-      this.access.close();
-      for (const [, record] of this.#records?.volumes ?? []) record.sharers.delete(this.#recall);
-    });
+  /** Moves all that is due into the backlog. False if there is nothing to do. */
+  #collectWork({ desired }: HostView, scan: Scan | undefined): boolean {
+    const backlog = this.#backlog;
+    for (const [path, { tree, relative }] of [...this.#releasedSources].flatMap((each) =>
+      desired.destinationsOf(each, 'file'),
+    )) {
+      if (tree.snapshot.get(relative)) backlog.enqueue(path, 'unsure');
+    }
+    this.#releasedSources.clear();
+    backlog.takeEnqueued();
+    if (scan) backlog.retry('postponed');
+    if (desired.isEmpty) backlog.clear();
+    return !desired.isEmpty && (scan !== undefined || backlog.due.length > 0);
   }
 
-  readonly #recall = (source: string): void => {
-    this.#recalled.add(source);
+  readonly #onSourceReleased = (source: string): void => {
+    this.#releasedSources.add(source);
     this.options.onWork();
   };
 
-  #takeMarks({ desired }: HostView): void {
-    for (const [path, kind] of this.#marks) this.#backlog.mark(path, kind);
-    for (const source of this.#recalled) {
-      for (const [path, { tree, relative }] of desired.destinationsOf(source, 'file')) {
-        if (tree.snapshot.get(relative)) this.#backlog.mark(path, 'unsure');
-      }
-    }
-    this.#marks.clear();
-    this.#recalled.clear();
+  async #openRecords(access: Access): Promise<Records> {
+    if (this.#records) return this.#records;
+    const { state, isReadOnly } = this.options;
+    if (!isReadOnly) await endLeftoverPause(this.target, state.storeOf(this.target.service));
+    const mounts = await access.mounts();
+    this.#records ??= new Records(state, this.target, mounts);
+    for (const [, record] of this.#records.volumes) record.sharers.add(this.#onSourceReleased);
+    return this.#records;
   }
 
-  async #scopeOf(
-    { desired, isOnHost }: HostView,
-    { mode, atStart, onPending }: CatchUpOptions,
-    isFull: boolean,
-  ): Promise<CatchUpScope> {
-    const { target, access } = this;
-    const { state, emit, image, isReadOnly } = this.options;
-    const { service, name } = target;
-    const transport = await access.transport();
-    const records = await this.#openRecords();
+  async #scopeOf(host: HostView, { mode, atStart, onPending }: CatchUpOptions, isFull: boolean): Promise<CatchUpScope> {
+    const { emit, isReadOnly } = this.options;
+    const { access } = this.#saves;
+    const scope = await this.#saves.scopeFor(
+      host,
+      mode === 'overwrite' || isReadOnly ? directions.overwrite : directions.save,
+    );
+    const { service, name, phase } = scope.target;
     return {
-      transport,
-      records,
-      places: this.#places,
+      ...scope,
       backlog: this.#backlog,
-      keeper: this.#keeper,
+      protector: this.#protector,
       transfers: mode === 'send' && !isFull ? this.#transfers : undefined,
-      history: new History({ target, desired, records, store: state.storeOf(service), image }),
-      policy: { service, desired, isOnHost, overwrite: mode === 'overwrite' || isReadOnly },
-      mounts: records.mounts,
-      isRunning: target.phase === 'running',
+      mounts: scope.records.mounts,
+      isRunning: phase === 'running',
       lacksShell: access.lacksShell,
       isThorough: isReadOnly,
       isDry: mode === 'compare' || isReadOnly,
@@ -298,65 +300,63 @@ export class ContainerSync {
     };
   }
 
-  async #openRecords(): Promise<Records> {
-    if (this.#records) return this.#records;
-    this.#records = new Records(this.options.state, this.target, await this.access.mounts());
-    for (const [, record] of this.#records.volumes) record.sharers.add(this.#recall);
-    return this.#records;
+  async #run(catchUp: CatchUp, scope: CatchUpScope, scan: Scan | undefined): Promise<void> {
+    const { records, knownFolders, policy, transport, isDry } = scope;
+    const tops = policy.desired.targets.map((target) => knownFolders.realFolder(target));
+    await records.inTurn(tops, async () => {
+      if (!isDry) await this.#callHook(scope, scan === 'all');
+      await (scan === 'all' ? this.#scanAll(catchUp, scope) : catchUpSome(catchUp, scope, scan));
+    });
+    await this.#transfers.tidy(transport, (path) => this.#backlog.isEnqueued(path) || isDry);
+    // A container that is being removed refuses everything, and that is no fault.
+    const { failed } = this.#backlog;
+    if (failed.size > 0 && !(await this.target.current()))
+      for (const path of failed.keys()) this.#backlog.set(path, undefined);
   }
 
-  #inTurn<Result>({ records, places, policy }: CatchUpScope, task: () => Promise<Result>): Promise<Result> {
-    return records.inTurn(
-      policy.desired.targets.map((target) => places.realFolder(target)),
-      task,
-    );
-  }
-
-  async #run(catchUp: CatchUp, scope: CatchUpScope, survey: Survey | undefined): Promise<void> {
+  async #scanAll(catchUp: CatchUp, scope: CatchUpScope): Promise<void> {
     const { state, isReadOnly, projectDir } = this.options;
-    if (!scope.isDry) await this.#callHook(scope, survey);
-    if (survey !== 'all') return catchUpSome(catchUp, scope, survey);
     const unchanged = isReadOnly ? new Map() : await this.#stamps.take(scope.transport, scope.records);
     const decisions = await catchUpAll(catchUp, scope, unchanged);
     if (isReadOnly) {
       this.#differences = reports.differencesIn(projectDir, decisions);
       return;
     }
-    // So that the next container of an image that another tool built loses the files that the host has lost.
-    const { deduced: contents } = scope.history;
+    // With this baseline, the next container of an image that another tool built loses the files that the host has lost.
+    const { deduced: contents } = scope.ancestors;
     const { service, imageId } = this.target;
     if (contents.size > 0) writeBaseline(state.storeOf(service), imageId, { ran: new Map(), contents });
-    // Asked for now, so that the first save does not wait for it.
+    // The owner is read now, so that the first save does not wait for it.
     await scope.owner();
   }
 
-  async #callHook({ policy, mounts, owner }: CatchUpScope, survey: Survey | undefined): Promise<void> {
-    const warnings = await this.options.beforeCatchUp?.({
-      target: this.target,
-      rules: policy.desired.trees.map(({ rule }) => rule),
-      mounts,
-      isFull: survey === 'all',
-      due: () => this.#backlog.due,
-      user: owner,
-    });
-    for (const warning of warnings ?? []) {
-      this.options.emit({ type: 'notice', level: 'warning', service: this.target.service, ...warning });
+  async #callHook({ target, policy, mounts, owner }: CatchUpScope, isFull: boolean): Promise<void> {
+    const rules = policy.desired.trees.map(({ rule }) => rule);
+    const step = { target, rules, mounts, isFull, due: () => this.#backlog.due, user: owner };
+    for (const warning of (await this.options.beforeCatchUp?.(step)) ?? []) {
+      this.options.emit({ type: 'notice', level: 'warning', service: target.service, ...warning });
     }
   }
 
-  #report({ done, skippedMounts }: CatchUp, savedAt: number | undefined, start: number): void {
+  #report(catchUp: CatchUp, host: HostView, { ms, isSave }: { ms: number; isSave: boolean }): void {
     const { emit, notices, projectDir, isReadOnly } = this.options;
-    const { service, name, node } = this.target;
-    const ms = Math.round(performance.now() - (savedAt ?? start));
+    const { service, name: container, node } = this.target;
+    const { done, overtaken, skippedMounts, databaseUsers } = catchUp;
     const event = reports.syncEventOf(projectDir, done, {
       service,
-      container: name,
+      container,
       node,
-      catchUp: savedAt === undefined,
-      ms,
+      catchUp: !isSave,
+      ms: Math.round(ms),
     });
     if (event) emit(event);
-    if (isReadOnly) return;
-    reports.tellOnce(notices, name, { left: this.#backlog.left, skippedMounts, lacksShell: this.access.lacksShell });
+    for (const { tree, relative } of overtaken) host.markIn(tree, relative);
+    for (const { origin, facts } of done) {
+      if (origin) this.#unreported.push({ ...origin, path: facts.path, isInMemory: isEmptiedByStop(facts.mount) });
+    }
+    const stillOpen = this.#backlog.failed.size > 0 ? this.databaseUsers : [];
+    this.databaseUsers = [...new Set([...stillOpen, ...databaseUsers.map((user) => user.service)])];
+    const { lacksShell } = this.#saves.access;
+    if (!isReadOnly) reports.reportOnce(notices, container, { backlog: this.#backlog, skippedMounts, lacksShell });
   }
 }

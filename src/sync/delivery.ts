@@ -1,23 +1,34 @@
 import { explanationOf } from '../events/failure.ts';
+import type { Protection, Protector } from '../protect/protector.ts';
 import { smallFileBytes } from '../watch/read.ts';
-import { fold } from './decide/fold.ts';
 import { withRemedy } from './decide/obstacles.ts';
 import { OwnerEvidence, staysRoots } from './decide/ownership.ts';
 import { changesKind, type Decision } from './decide/plan.ts';
+import { recordAfter } from './decide/record-outcome.ts';
 import { hostPathOfOrigin } from './desired-state.ts';
-import type { Keeper } from './keeper.ts';
+import { keepDatabase, keepFiles } from './keep-copies.ts';
+import type { KnownFolders } from './known-folders.ts';
 import { folderOf, foldersAbove, groupBy } from './paths.ts';
-import type { Places } from './places.ts';
 import type { Records } from './records.ts';
 import { Refusal, type TargetMount } from './target.ts';
 import { rootOwner } from './transport/owner.ts';
-import type { Outcome, Outcomes, Owner, Staged, Step, Transport, Upload, Write } from './transport/transport.ts';
+import type {
+  ContainerEntry,
+  Outcome,
+  Outcomes,
+  Owner,
+  Staged,
+  Step,
+  Transport,
+  Upload,
+  Write,
+} from './transport/transport.ts';
 
 export interface DeliveryScope {
   transport: Transport;
   records: Records;
-  places: Places;
-  keeper: Keeper;
+  knownFolders: KnownFolders;
+  protector: Protector;
   owner: Owner;
   /** Each step is checked on its own. */
   isRetry: boolean;
@@ -27,17 +38,19 @@ export interface DeliveryScope {
 }
 
 const partLimit = { items: 10_000, bytes: 64 << 20 };
-/** An upload that fails is halved to find the path at fault. After this many failures in a row, the mount is. */
+/** A failed upload is halved to find the path at fault. After this many failures in a row, the whole mount is at fault. */
 const mostFailuresInARow = 100;
 
 export function sizeOf({ action, facts }: Decision): number {
-  return action.kind === 'write' && action.held.kind === 'file' ? (facts.want?.entry.size ?? 0) : 0;
+  return action.kind === 'write' && action.held.kind === 'file'
+    ? (action.copy?.size ?? facts.want?.entry.size ?? 0)
+    : 0;
 }
 
 export function writeOf(decision: Decision, step: Step): Write {
   const { action, origin } = decision;
   if (action.kind !== 'write') throw new Error(`${step.path} is not to be written`);
-  const hostPath = origin && action.held.kind === 'file' ? hostPathOfOrigin(origin) : undefined;
+  const hostPath = origin && action.held.kind === 'file' ? hostPathOfOrigin(origin) : action.copy?.file;
   const write = { ...step, content: action.held, size: sizeOf(decision), hostPath };
   return staysRoots(write, origin) ? { ...write, owner: rootOwner } : write;
 }
@@ -60,7 +73,10 @@ export function partsOf(writes: Write[]): Write[][] {
   return [...parts, ...large.map((write) => [write])];
 }
 
-/** Carries out writes and removals in one container. It keeps copies first, and notes what it sends before it does. */
+const isMainFile = ({ database, facts }: Decision): boolean => database?.main === facts.path;
+const wholeOf = ({ partOf, facts }: Decision): string => partOf ?? facts.path;
+
+/** Carries out writes and removals in one container: protects what they destroy, applies them, and records the result. */
 export class Delivery {
   readonly #outcomes: Outcomes = new Map();
   readonly #steps: Map<Decision, Step>;
@@ -81,87 +97,134 @@ export class Delivery {
     this.#steps = new Map(decisions.map((decision) => [decision, stepOf(decision)]));
   }
 
-  /** Rejects where the container cannot be reached. The records then still tell what may have arrived. */
+  /** Rejects if the container cannot be reached. The records then still tell what may have arrived. */
   async carryOut(): Promise<[Decision, Outcome][]> {
-    const { records, keeper, places } = this.scope;
+    const { records, protector } = this.scope;
     try {
       await this.#keepCopies();
-      keeper.announce();
+      protector.announce();
       records.update(this.decisions.map(({ facts, record }) => [facts.real, record]));
-      await this.#remove();
-      await this.#write();
-      for (const { facts } of this.decisions) if (!this.#replaced.has(facts.real)) keeper.discard(facts.real);
+      await this.#apply();
+      for (const { facts, database } of this.decisions) {
+        if (!database && !this.#replaced.has(facts.real)) protector.discard(facts.real);
+      }
     } finally {
-      keeper.finish();
+      protector.finish();
     }
     const results = this.decisions.map((decision): [Decision, Outcome] => [
       decision,
       this.#outcomes.get(decision.facts.path) ?? { kind: 'unexpected' },
     ]);
-    records.update(results.map(([decision, outcome]) => [decision.facts.real, fold(decision, outcome)]));
-    for (const [{ action, facts }, { kind }] of results) {
-      if (kind === 'done' && action.kind === 'write' && action.held.kind === 'folder')
-        places.add(facts.path, facts.real);
-    }
+    records.update(results.map(([decision, outcome]) => [decision.facts.real, recordAfter(decision, outcome)]));
     return results;
   }
 
+  /** The decisions that have no outcome yet. */
   get #open(): Decision[] {
     return this.decisions.filter(({ facts }) => !this.#outcomes.has(facts.path));
   }
 
   async #keepCopies(): Promise<void> {
-    const { keeper, transport } = this.scope;
-    for (const [{ action, facts }, step] of this.#steps) {
-      if (!('keep' in action) || !action.keep || !facts.seen) continue;
-      const keeping = await keeper.keep(transport, facts.real, facts.seen);
-      if (keeping.kind === 'kept') Object.assign(step, { expected: keeping.seen, isAlone: true });
-      else this.#outcomes.set(facts.path, keeping);
+    const { protector, transport } = this.scope;
+    const atRisk = this.decisions.filter(({ action, facts }) => 'keep' in action && action.keep && facts.seen);
+    const files = atRisk.map(({ facts: { real, seen } }) => ({ real, seen: seen as ContainerEntry }));
+    const results = await keepFiles(protector, transport, files);
+    for (const decision of atRisk) this.#noteCopy(decision, results.get(decision.facts.real));
+    for (const [database, [part]] of groupBy(this.decisions, (decision) => decision.database)) {
+      if (!database?.keep || !part) continue;
+      const parts = database.existing.map(({ real, seen }) => ({
+        real,
+        seen: seen as ContainerEntry,
+        database: database.path,
+      }));
+      const result = await keepDatabase(protector, transport, parts);
+      if (result.kind !== 'kept') this.#outcomes.set(part.facts.path, result);
     }
-    const wholeOf = ({ partOf, facts }: Decision): string => partOf ?? facts.path;
-    for (const parts of this.#outcomes.size > 0 ? groupBy(this.decisions, wholeOf).values() : []) {
-      const [outcome] = parts.flatMap(({ facts }) => this.#outcomes.get(facts.path) ?? []);
-      if (!outcome) continue;
-      for (const { facts } of parts) {
-        this.#outcomes.set(facts.path, outcome);
-        keeper.discard(facts.real);
+    this.#stopWhatHasFailed((decision) => decision.partOf !== undefined);
+  }
+
+  /** The step may destroy only the version that was copied, which can be newer than the one that was looked at. */
+  #noteCopy(decision: Decision, result: Protection = { kind: 'unexpected' }): void {
+    const step = this.#steps.get(decision) as Step;
+    const { expected } = step;
+    step.isAlone = true;
+    if (result.kind !== 'kept') this.#outcomes.set(step.path, result);
+    else if (expected && expected.digest !== result.digest)
+      step.expected = { ...expected, digest: result.digest, stamp: undefined };
+  }
+
+  /** Where one of these parts of a whole has failed, gives the parts that are still open the same outcome. */
+  #stopWhatHasFailed(isPart: (decision: Decision) => boolean): void {
+    const failures = new Map<string, Outcome>();
+    const wholes = new Set(this.decisions.filter(isPart).map(wholeOf));
+    for (const decision of wholes.size > 0 ? this.decisions : []) {
+      const outcome = this.#outcomes.get(decision.facts.path);
+      if (outcome && wholes.has(wholeOf(decision)) && !isAsPlanned(decision, outcome)) {
+        failures.set(wholeOf(decision), outcome.kind === 'refused' ? outcome : { kind: 'unexpected' });
       }
+    }
+    for (const decision of failures.size > 0 ? this.#open : []) {
+      const failure = failures.get(wholeOf(decision));
+      if (failure) this.#outcomes.set(decision.facts.path, failure);
     }
   }
 
-  async #remove(): Promise<void> {
-    const { transport, places } = this.scope;
-    const removals = this.#open.filter((decision) => decision.action.kind === 'remove' || changesKind(decision));
-    const outcomes: Outcomes = new Map();
-    for (const [mount, some] of groupBy(removals, ({ facts }) => facts.mount)) {
-      const steps = some.map((decision) => this.#steps.get(decision) as Step);
-      for (const [path, outcome] of await transport.remove(mount, steps).catch((error) => refusalOf(error, steps))) {
-        outcomes.set(path, outcome);
-      }
-    }
+  /** A database's main file goes first and comes last, unless it is the only part that changes. */
+  async #apply(): Promise<void> {
+    const isDatabasePart = ({ database }: Decision): boolean => database !== undefined;
+    const changing = new Set(this.decisions.flatMap((each) => (isMainFile(each) ? [] : (each.database ?? []))));
+    const mains = this.#open.filter((each) => isMainFile(each) && each.database && changing.has(each.database));
+    await this.#remove(mains.filter(({ facts }) => facts.seen));
+    this.#stopWhatHasFailed(isDatabasePart);
+    const rest = (): Decision[] => this.#open.filter((decision) => !mains.includes(decision));
+    await this.#remove(rest().filter((decision) => decision.action.kind === 'remove' || changesKind(decision)));
+    await this.#write(rest());
+    this.#stopWhatHasFailed(isDatabasePart);
+    await this.#write(this.#open);
+  }
+
+  /** A write that is among `removals` stays open, and then expects its path to be free. */
+  async #remove(removals: Decision[]): Promise<void> {
+    const outcomes = await this.#removeByMount(removals);
     const unfinished = new Map<string, Outcome>();
-    for (const [path, outcome] of [...this.#outcomes, ...outcomes]) {
+    for (const [path, outcome] of removals.length > 0 ? [...this.#outcomes, ...outcomes] : []) {
       if (outcome.kind === 'done' || outcome.kind === 'occupied') continue;
       for (const folder of foldersAbove([path])) unfinished.set(folder, outcome);
     }
     for (const decision of removals) {
-      const { path, real } = decision.facts;
-      let outcome = outcomes.get(path) ?? { kind: 'unexpected' };
-      // A folder's fate is open for as long as that of something in it is.
-      if (outcome.kind === 'occupied')
-        outcome = unfinished.get(path) ?? (changesKind(decision) ? { kind: 'unexpected' } : outcome);
-      if (outcome.kind === 'done') this.#replaced.add(real);
-      if (outcome.kind === 'done' && changesKind(decision)) (this.#steps.get(decision) as Step).expected = undefined;
-      else this.#outcomes.set(path, outcome);
+      const { path } = decision.facts;
+      this.#noteRemoval(decision, outcomes.get(path) ?? { kind: 'unexpected' }, unfinished.get(path));
     }
-    places.forget(removals.filter(({ facts }) => this.#replaced.has(facts.real)).map(({ facts }) => facts.path));
+    const gone = removals.filter(({ facts }) => this.#replaced.has(facts.real));
+    this.scope.knownFolders.forget(gone.map(({ facts }) => facts.path));
   }
 
-  async #write(): Promise<void> {
-    const { records, owner, onBytes, staged, places } = this.scope;
+  async #removeByMount(removals: Decision[]): Promise<Outcomes> {
+    const outcomes: Outcomes = new Map();
+    for (const [mount, some] of groupBy(removals, ({ facts }) => facts.mount)) {
+      const steps = some.map((decision) => this.#steps.get(decision) as Step);
+      const results = await this.scope.transport.remove(mount, steps).catch((error) => refusalOf(error, steps));
+      for (const [path, outcome] of results) outcomes.set(path, outcome);
+    }
+    return outcomes;
+  }
+
+  /** A folder that something failed to leave shares that path's outcome, `inside`, so that both are tried again. */
+  #noteRemoval(decision: Decision, outcome: Outcome, inside: Outcome | undefined): void {
+    const { path, real } = decision.facts;
+    const isWrite = decision.action.kind === 'write';
+    if (outcome.kind === 'done') this.#replaced.add(real);
+    if (outcome.kind === 'occupied') this.#outcomes.set(path, inside ?? (isWrite ? { kind: 'unexpected' } : outcome));
+    else if (outcome.kind === 'done' && isWrite) (this.#steps.get(decision) as Step).expected = undefined;
+    else this.#outcomes.set(path, outcome);
+  }
+
+  async #write(decisions: Decision[]): Promise<void> {
+    if (decisions.length === 0) return;
+    const { records, owner, onBytes, staged, knownFolders } = this.scope;
     const added = new Set([...this.#steps.values()].flatMap(({ path, expected }) => (expected ? [] : path)));
-    const evidence = new OwnerEvidence(places, (path) => added.has(path));
-    const byMount = groupBy(this.#open, ({ facts }) => facts.mount);
+    const evidence = new OwnerEvidence(knownFolders, (path) => added.has(path));
+    const byMount = groupBy(decisions, ({ facts }) => facts.mount);
     // A mount's own folders may lie in the mount above it.
     for (const mount of [...byMount.keys()].sort((a: TargetMount, b: TargetMount) => a.path.length - b.path.length)) {
       const writes = (byMount.get(mount) ?? []).map((decision) => {
@@ -171,13 +234,17 @@ export class Delivery {
       const isShared = records.of(mount).sharers.size > 1;
       for (const part of partsOf(writes)) await this.#upload({ mount, owner, isShared, onBytes, writes: part });
     }
+    for (const { action, facts } of decisions) {
+      const isNewFolder = action.kind === 'write' && action.held.kind === 'folder';
+      if (isNewFolder && this.#outcomes.get(facts.path)?.kind === 'done') knownFolders.add(facts.path, facts.real);
+    }
   }
 
   /** One path that cannot be delivered neither holds up the rest nor takes the blame for it. */
   async #upload(upload: Upload): Promise<void> {
     const writes = upload.writes.filter(({ path }) => {
       const above = this.#outcomes.get(folderOf(path));
-      const isBlocked = above !== undefined && above.kind !== 'done' && !this.scope.places.exists(folderOf(path));
+      const isBlocked = above !== undefined && above.kind !== 'done' && !this.scope.knownFolders.exists(folderOf(path));
       if (isBlocked) this.#outcomes.set(path, above);
       return !isBlocked;
     });
@@ -201,6 +268,13 @@ export class Delivery {
         this.#replaced.add(real);
     }
   }
+}
+
+/** False also where the host's file changed as it was read, so that another version arrived. */
+export function isAsPlanned({ action }: Decision, outcome: Outcome): boolean {
+  if (outcome.kind !== 'done') return outcome.kind === 'occupied';
+  const planned = action.kind === 'write' ? action.host.digest : undefined;
+  return !planned || (outcome.digest ?? planned) === planned;
 }
 
 function refusalOf(error: unknown, steps: Step[]): Outcomes {

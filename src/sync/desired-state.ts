@@ -10,7 +10,7 @@ export interface Origin {
 }
 
 /** What the host has for a path in a container. */
-export interface Want extends Origin {
+export interface DesiredEntry extends Origin {
   entry: Entry;
   /** A folder that a rule only passes through. It is made when a file needs it. */
   isImplied: boolean;
@@ -69,8 +69,8 @@ export class DesiredState {
   }
 
   /** `unknown` where the host's side cannot be read, so that nothing is concluded. */
-  at(path: string): Want | 'unknown' | undefined {
-    let implied: Want | undefined;
+  at(path: string): DesiredEntry | 'unknown' | undefined {
+    let implied: DesiredEntry | undefined;
     for (const { tree, relative } of this.originsOf(path)) {
       if (tree.isUnknown(relative)) return 'unknown';
       const entry = tree.snapshot.get(relative);

@@ -116,7 +116,7 @@ export class HostFiles {
     this.#dirty.set(tree, (this.#dirty.get(tree) ?? new Set()).add(relative));
   }
 
-  /** Looks at what was marked. The first look gives no changes: a survey follows it. Calls must not overlap. */
+  /** Looks at what was marked. The first look gives no changes: a full scan follows it. Calls must not overlap. */
   async refresh(): Promise<TreeChanges[]> {
     const dirty = [...this.#dirty];
     this.#dirty.clear();

@@ -40,3 +40,8 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
 export function* slices<T>(items: T[], size: number): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }
+
+/** Whether a path is one that devwatch itself stages files under, or is beneath one. */
+export function isStagingPath(path: string): boolean {
+  return /\/\.devwatch-[^/]*-\d+(~[^/]*)?(\/|$)/.test(path);
+}

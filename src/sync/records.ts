@@ -18,7 +18,7 @@ export class Records {
     this.#own = state.containerRecord(service, id);
     for (const mount of mounts) if (mount.volume) this.#volumes.set(mount, state.volumeRecord(mount.volume.id));
     for (const [{ volume }, record] of this.#volumes) {
-      if (volume?.copyOf) inherit(record, state.volumeRecord(volume.copyOf.id), volume.copyOf);
+      if (volume?.copyOf) inferAncestor(record, state.volumeRecord(volume.copyOf.id), volume.copyOf);
     }
   }
 
@@ -65,7 +65,7 @@ export class Records {
 }
 
 /** A volume that began as a copy takes over what was known of its files, so that the app's changes stay the app's. */
-function inherit(record: FileRecord, original: FileRecord, { from, to }: { from: string; to: string }): void {
+function inferAncestor(record: FileRecord, original: FileRecord, { from, to }: { from: string; to: string }): void {
   if (!record.entries()[Symbol.iterator]().next().done) return;
   record.update(
     [...original.entries()]

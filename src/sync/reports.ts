@@ -1,9 +1,11 @@
 import path from 'node:path';
-import type { Action, Emit, SyncEvent } from '../events/events.ts';
+import type { Action, Emit, ProgressEvent, SyncEvent } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { andMore, type Notices } from '../events/notices.ts';
+import { hasFileModes } from '../host/files.ts';
 import { shownFrom } from '../host/paths.ts';
 import type { HostTree } from '../watch/host-tree.ts';
+import type { Backlog } from './backlog.ts';
 import { type Decision, isRewritten } from './decide/plan.ts';
 import { sizeOf } from './delivery.ts';
 import type { Origin } from './desired-state.ts';
@@ -59,7 +61,8 @@ export function differencesIn(projectDir: string, decisions: Decision[]): FileDi
     const { action, facts } = decision;
     if (action.kind === 'write' || action.kind === 'refuse') return facts.seen ? 'stale' : 'missing';
     if (action.kind === 'remove') return isFolder(decision) ? undefined : 'deleted';
-    return isRewritten(decision) ? 'rewritten' : undefined;
+    // Windows stores no modes, so a fetched file's mode in the container says nothing.
+    return isRewritten(decision, hasFileModes()) ? 'rewritten' : undefined;
   };
   const differences = decisions.flatMap((decision) => {
     const [state, { origin, facts }] = [stateOf(decision), decision];
@@ -68,35 +71,37 @@ export function differencesIn(projectDir: string, decisions: Decision[]): FileDi
   return differences.sort((a, b) => (a.path < b.path ? -1 : 1));
 }
 
-export function keptNotice(container: string, folder: string, paths: string[]): Explanation & { kept: string } {
-  const what = andMore(paths[0] ?? '', paths.length);
-  return {
-    message: `kept a copy of ${what} from ${container}, which the host's change replaces`,
-    hint: `it is in ${folder}`,
-    kept: folder,
-  };
-}
-
-function changedInsideNotice(container: string, [first = '', ...rest]: Iterable<string>): Explanation {
+function changedInsideNotice(container: string, [first = '', ...rest]: string[]): Explanation {
   return {
     message: `${andMore(first, rest.length + 1)} changed in ${container} and not on the host, and stays as it is`,
     hint: "add it to the rule's ignore list, bring it here with  devwatch fetch , or overwrite it with  devwatch sync",
   };
 }
 
+function changedDatabaseNotice(container: string, database: string): Explanation {
+  return {
+    message: `the database ${database} has changed in ${container}, so all of it stays as it is, whatever the host has`,
+    hint: "bring it here with  devwatch fetch , or replace it with the host's with  devwatch sync , which keeps a copy",
+  };
+}
+
 /** Says what a user should know of a container's files, though nothing is wrong. */
-export function tellOnce(
+export function reportOnce(
   notices: Notices,
   container: string,
-  facts: { left: string[]; skippedMounts: Set<TargetMount>; lacksShell: boolean },
+  { backlog, skippedMounts, lacksShell }: { backlog: Backlog; skippedMounts: Set<TargetMount>; lacksShell: boolean },
 ): void {
-  if (facts.left.length > 0) notices.once('warning', changedInsideNotice(container, facts.left), 'changed inside');
-  for (const { path } of facts.skippedMounts) {
+  const left = groupBy(backlog.left, (path) => (backlog.get(path) as { database?: string }).database);
+  for (const [database, paths] of left) {
+    if (database) notices.once('warning', changedDatabaseNotice(container, database), `database ${database}`);
+    else notices.once('warning', changedInsideNotice(container, paths), 'changed inside');
+  }
+  for (const { path } of skippedMounts) {
     notices.once('info', {
       message: `${path} is a bind mount, so nothing is synced there: that would write to the host`,
     });
   }
-  if (facts.lacksShell) {
+  if (lacksShell) {
     const message = 'the image has no shell, so files are written in place and deleted through the engine';
     notices.once('info', { message, hint: 'the app may see a file half-written for an instant' });
   }
@@ -117,7 +122,7 @@ export function unreadableIn(projectDir: string, tree: HostTree): Explanation | 
   const [relative, reason] = tree.unreadable.entries().next().value ?? [];
   if (relative === undefined) return undefined;
   const what = andMore(shown(projectDir, { tree, relative }), tree.unreadable.size);
-  return { message: `cannot read ${what}: ${reason}`, hint: "mend it, or add it to the rule's ignore list" };
+  return { message: `cannot read ${what}: ${reason}`, hint: "fix it, or add it to the rule's ignore list" };
 }
 
 const progressEveryMs = 200;
@@ -128,10 +133,11 @@ export function progressOf(
   service: string,
   subject: string,
   total: number,
+  task: ProgressEvent['task'] = 'sync',
 ): { add(bytes: number): void; end(): void } {
   let [current, next, isShown] = [0, performance.now() + progressEveryMs, false];
   const report = (done: boolean): void =>
-    emit({ type: 'progress', service, task: 'sync', subject, current: Math.min(current, total), total, done });
+    emit({ type: 'progress', service, task, subject, current: Math.min(current, total), total, done });
   return {
     add(bytes): void {
       current += bytes;

@@ -5,7 +5,7 @@ import type { Transport } from './transport/transport.ts';
 /** The records of the files whose stamp is still the recorded one, by real path. */
 type Unchanged = Map<string, PathRecord>;
 
-/** An answer that was read ahead serves a survey that follows within this time. */
+/** An answer that was read ahead serves a full scan that follows within this time. */
 const lifeMs = 5000;
 
 async function findUnchanged(transport: Transport, records: Records): Promise<Unchanged> {

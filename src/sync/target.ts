@@ -92,6 +92,11 @@ export interface Target {
   /** The root is the last. */
   mounts(): Promise<TargetMount[]>;
   exec(options: CommandOptions): Promise<RunningCommand>;
+  /** Freezes its processes. These three calls are absent on a platform that lacks them. */
+  pause?(): Promise<void>;
+  unpause?(): Promise<void>;
+  /** The project's other containers that mount the volume with this name. */
+  othersUsing?(volume: string): Promise<Target[]>;
   /** The same container as it is now, or nothing once it is gone or going. */
   current(): Promise<Target | undefined>;
 }

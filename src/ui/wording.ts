@@ -95,6 +95,6 @@ export function describeChanges({ files, count: total }: ChangesEvent): string[]
 }
 
 /** The files that came back to the host, as a batch. */
-export function fetchedFiles({ written, writtenCount }: FetchEvent): FileList {
-  return { written, writtenCount, removed: [], removedCount: 0 };
+export function fetchedFiles({ written, writtenCount, removed = [], removedCount = 0 }: FetchEvent): FileList {
+  return { written, writtenCount, removed, removedCount };
 }

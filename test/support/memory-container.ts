@@ -64,6 +64,10 @@ export class MemoryContainer {
     return new Map(paths.flatMap((path) => (this.at(path) ? [[path, { ...this.at(path), size: 1, mtimeMs: 0 }]] : [])));
   }
 
+  async sizes(paths) {
+    return new Map(paths.flatMap((path) => (this.at(path) ? [[path, 1]] : [])));
+  }
+
   async resolve(folders) {
     return new Map(folders.flatMap((path) => (this.folderAt(path) ? [[path, this.folderAt(path)]] : [])));
   }

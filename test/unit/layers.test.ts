@@ -30,7 +30,9 @@ const mayImport = {
 
   state: ['watch'],
 
-  sync: ['state'],
+  protect: ['state'],
+
+  sync: ['protect'],
 
   'sync-back': ['sync'],
 

@@ -1,15 +1,18 @@
-import { type ListedChange, listChanges } from '../../sync-back/requests.ts';
+import { diff } from '../../loop/one-shot.ts';
+import { setupOf } from '../../loop/setup.ts';
+import type { ListedChange } from '../../sync-back/diff.ts';
 import { printable } from '../../ui/text.ts';
 import type { CommandDefinition } from '../command.ts';
 import { type RunFlags, uiOption } from '../options.ts';
-import { withContainers } from '../with-containers.ts';
+import { runOnce } from '../run-once.ts';
+import { servicesToSync } from '../synced-services.ts';
 
 function print(changes: ListedChange[], { ui }: RunFlags): void {
   for (const change of changes) {
-    const { state, container, hostPath, patch } = change;
+    const { state, container, hostPath, kind, patch } = change;
     // A patch that goes to a file or to `git apply` has to stay as it is.
     const shown = patch && process.stdout.isTTY ? patch.split('\n').map(printable).join('\n') : patch;
-    const text = shown ?? `${printable(`${state.padEnd(8)}  ${container}  ${hostPath}`)}\n`;
+    const text = shown ?? `${printable(`${state.padEnd(8)}  ${container}  ${hostPath}${kind ? `  (${kind})` : ''}`)}\n`;
     process.stdout.write(ui === 'json' ? `${JSON.stringify({ type: 'change', ...change })}\n` : text);
   }
 }
@@ -23,11 +26,11 @@ export const definition: CommandDefinition = {
       .option('--patch', 'show the changes as a patch')
       .addOption(uiOption())
       .action(async (named: string[]) => {
-        const flags = command.optsWithGlobals<RunFlags & { patch?: boolean }>();
         const project = await load(named);
-        const notices = flags.patch ? [] : project.notices;
-        await withContainers(flags, { ...project, notices }, named, async (services) => {
-          print(await listChanges(services, flags.patch ?? false), flags);
+        const flags = command.optsWithGlobals<RunFlags & { patch?: boolean }>();
+        const services = servicesToSync(project, named);
+        await runOnce(flags, { ...project, notices: flags.patch ? [] : project.notices }, async (run) => {
+          print(await diff(setupOf(project), services, run, flags.patch ?? false), flags);
         });
       });
   },

@@ -5,14 +5,15 @@ import type { Container } from '../../platform/platform.ts';
 import type { Target } from '../../sync/target.ts';
 import type { CommandDefinition } from '../command.ts';
 import { runningContainers } from '../containers.ts';
+import { type ChangeFlags, checkFetchFlag, projectFlagWords, trackChanges } from '../in-container/command-changes.ts';
 import { connectionOf, inForeground, isInputEmpty } from '../in-container/foreground.ts';
 import { addCommandOptions, type CommandFlags, variablesOf, withoutSeparator } from '../in-container/options.ts';
-import { bringFilesBack, syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
+import { syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
 import { replicaNumber } from '../options.ts';
 import { openPlatform } from '../platform.ts';
 import { platformOfWatcher } from '../watcher/find.ts';
 
-interface ExecFlags extends CommandFlags {
+interface ExecFlags extends CommandFlags, ChangeFlags {
   index?: number;
   privileged?: boolean;
 }
@@ -41,10 +42,16 @@ async function kill(target: Target, user: string | undefined, mark: string, sign
 
 /** Runs a command in a service's container once that has the last save, and gives its exit code. */
 async function exec(project: Project, service: string, command: string[], flags: ExecFlags): Promise<number> {
+  checkFetchFlag(project, service, flags);
   const platform = await openPlatform(await platformOfWatcher(project, flags));
-  const container = await withProgressOnStderr({}, async (emit, signal) => {
-    if (flags.sync) await syncBeforeCommand(project, service, { platform, emit, env: process.env, signal });
-    return choose(await runningContainers(platform, project, service), service, flags.index);
+  const { container, afterCommand } = await withProgressOnStderr({}, async (emit, signal) => {
+    const run = { platform, emit, env: process.env, signal };
+    if (flags.sync) await syncBeforeCommand(project, service, run);
+    const chosen = choose(await runningContainers(platform, project, service), service, flags.index);
+    return {
+      container: chosen,
+      afterCommand: await trackChanges({ project, service, platform, container: chosen.id }, flags, run),
+    };
   });
   const wanted = connectionOf(flags);
   const connection = { ...wanted, input: wanted.input && !(await isInputEmpty()), outputOutlivesInput: true };
@@ -56,14 +63,17 @@ async function exec(project: Project, service: string, command: string[], flags:
   const code = flags.detach
     ? 0
     : await inForeground(running, connection, (signal) => kill(container, user, mark, signal));
-  if (flags.sync && !flags.detach) await bringFilesBack(project, service, platform);
+  const isFetched = await afterCommand();
   platform.close();
-  return code;
+  return code || (isFetched ? 0 : 1);
 }
 
 export const definition: CommandDefinition = {
   description: "run a command in a service's container, once your saves have arrived",
-  examples: [['devwatch exec web npm test', 'test what you saved']],
+  examples: [
+    ['devwatch exec web npm test', 'test what you saved'],
+    ['devwatch exec --fetch web python manage.py makemigrations', 'bring what the command makes to the host'],
+  ],
   followsWatcher: true,
   passesWordsThrough: true,
   define(command, load) {
@@ -76,7 +86,10 @@ export const definition: CommandDefinition = {
       .action(async (service: string, words: string[]) => {
         if (withoutSeparator(words).length === 0) command.error("error: missing required argument 'command'");
         const project = await load([service]);
-        process.exitCode = await exec(project, service, withoutSeparator(words), command.optsWithGlobals());
+        process.exitCode = await exec(project, service, withoutSeparator(words), {
+          ...command.optsWithGlobals(),
+          flagWords: projectFlagWords(command),
+        });
       });
   },
 };

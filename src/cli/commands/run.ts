@@ -21,14 +21,15 @@ import { splitOnce } from '../../stack/spec/mounts.ts';
 import { bindHooks } from '../../sync-binds/hooks.ts';
 import type { CommandDefinition } from '../command.ts';
 import { runningContainers } from '../containers.ts';
+import { type ChangeFlags, checkFetchFlag, projectFlagWords, trackChanges } from '../in-container/command-changes.ts';
 import { connectionOf, inForeground } from '../in-container/foreground.ts';
 import { addCommandOptions, type CommandFlags, variablesOf, withoutSeparator } from '../in-container/options.ts';
-import { bringFilesBack, syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
+import { syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
 import { collect } from '../options.ts';
 import { connectForOneOff } from '../platform.ts';
 import { platformOfWatcher } from '../watcher/find.ts';
 
-interface OneOffFlags extends CommandFlags {
+interface OneOffFlags extends CommandFlags, ChangeFlags {
   rm?: boolean;
   deps: boolean;
   build?: boolean;
@@ -73,15 +74,17 @@ function variablesInFiles(files: string[], { environment }: Project): Variables 
 
 /** Removes the container, after keeping copies of what only it holds. If that fails, the container stays. */
 async function remove(oneOff: OneOff, project: Project, service: string, engine: Engine): Promise<void> {
-  await withProgressOnStderr({}, (emit, signal) => {
+  const isAllKept = await withProgressOnStderr({}, (emit, signal) => {
     const run = { platform: composePlatform(engine), emit, env: process.env, signal };
-    const locally = (): Promise<null> => beforeRemove(project, run, service, oneOff.id).then(() => null);
     return runLocallyOrInWatcher(run.platform.id, project, run, {
-      locally,
+      locally: () => beforeRemove(project, run, service, oneOff.id),
       inWatcher: (watcher) => watcher.ask('beforeRemove', { service, id: oneOff.id }, run),
     });
   });
-  await oneOff.remove();
+  if (isAllKept) return oneOff.remove();
+  process.stderr.write(
+    `The container stays. Once you have what you need from it, run  docker rm -v ${oneOff.id.slice(0, 12)}\n`,
+  );
 }
 
 function optionsOf(project: Project, command: string[], flags: OneOffFlags): OneOffOptions {
@@ -140,6 +143,7 @@ async function prepareOneOff(
 
 /** Runs a command in a new container of a service, and gives its exit code. */
 async function run(project: Project, service: string, command: string[], flags: OneOffFlags): Promise<number> {
+  checkFetchFlag(project, service, flags);
   const options = optionsOf(project, command, flags);
   const engine = await connectForOneOff(await platformOfWatcher(project, flags));
   const oneOff = await withProgressOnStderr(flags, (emit, signal) =>
@@ -151,9 +155,13 @@ async function run(project: Project, service: string, command: string[], flags: 
       process.stdout.write(`${oneOff.id}\n`);
       return 0;
     }
+    const target = { project, service, container: oneOff.id, platform: composePlatform(engine) };
+    const afterCommand = await withProgressOnStderr(flags, (emit, signal) =>
+      trackChanges(target, flags, { ...target, emit, signal, env: process.env }),
+    );
     const code = await inForeground(await oneOff.startAttached(), options, (signal) => oneOff.kill(signal));
-    if (flags.sync) await bringFilesBack(project, service, composePlatform(engine));
-    return code;
+    const isFetched = await afterCommand();
+    return code || (isFetched ? 0 : 1);
   } finally {
     if (flags.rm && !flags.detach) await remove(oneOff, project, service, engine);
     engine.close();
@@ -162,7 +170,10 @@ async function run(project: Project, service: string, command: string[], flags: 
 
 export const definition: CommandDefinition = {
   description: 'run a command in a new container of a service, with your saves in it',
-  examples: [['devwatch run --rm web npm install', 'run a command, even if web has crashed']],
+  examples: [
+    ['devwatch run --rm web npm test', 'run a command, even if web has crashed'],
+    ['devwatch run --rm --fetch web npm install dayjs', 'bring the new manifest and lock file to the host'],
+  ],
   createsContainers: true,
   followsWatcher: true,
   passesWordsThrough: true,
@@ -186,7 +197,10 @@ export const definition: CommandDefinition = {
       .addOption(new Option('--quiet-build').implies({ quiet: true }).hideHelp())
       .action(async (service: string, words: string[]) => {
         const project = await load([service]);
-        process.exitCode = await run(project, service, withoutSeparator(words), command.optsWithGlobals());
+        process.exitCode = await run(project, service, withoutSeparator(words), {
+          ...command.optsWithGlobals(),
+          flagWords: projectFlagWords(command),
+        });
       });
   },
 };

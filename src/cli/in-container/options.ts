@@ -26,6 +26,7 @@ export function addCommandOptions(command: Command): Command {
     .addOption(new Option('--no-TTY').implies({ tty: false }).hideHelp())
     .addOption(new Option('-i, --interactive').hideHelp())
     .addOption(new Option('--interactive=false').implies({ interactive: false }).hideHelp())
+    .option('--fetch', 'bring the files that the command adds, changes and deletes to the host')
     .option('--no-sync', 'do not wait for your saves to arrive');
 }
 

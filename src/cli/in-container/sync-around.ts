@@ -1,9 +1,6 @@
 import type { Project } from '../../compose/model.ts';
-import { watchersOf } from '../../control/client.ts';
 import type { Emit, Event } from '../../events/events.ts';
-import { explanationOf, Failure } from '../../events/failure.ts';
-import { setupOf } from '../../loop/setup.ts';
-import type { Platform } from '../../platform/platform.ts';
+import { Failure } from '../../events/failure.ts';
 import { type Run, withUi } from '../run-once.ts';
 import { untilInterrupted } from '../signals.ts';
 import { syncOnce } from '../sync-once.ts';
@@ -34,16 +31,4 @@ export async function syncBeforeCommand(project: Project, service: string, run: 
   for (const other of failed) {
     run.emit({ type: 'notice', level: 'warning', service: other, message: 'it does not have the last save' });
   }
-}
-
-/** So that what a command made under `x-sync-back` is on the host when devwatch returns. The command's exit code stands. */
-export async function bringFilesBack(project: Project, service: string, platform: Platform): Promise<void> {
-  const setup = setupOf(project);
-  if (!setup.rules.get(service)?.some(({ hasSyncBack }) => hasSyncBack)) return;
-  if ((await watchersOf(project)).length === 0) return;
-  await withProgressOnStderr({}, async (emit, signal) => {
-    await syncOnce(project, [service], { platform, emit, env: process.env, signal }, { overwrite: false }).catch(
-      (error) => emit({ type: 'notice', level: 'warning', service, ...explanationOf(error) }),
-    );
-  });
 }

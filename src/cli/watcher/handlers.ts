@@ -19,7 +19,8 @@ export function requestHandlers({ session, description, send }: RunningWatcher):
     process: ({ action, services, timeout }, emit) =>
       session.request(action, services, emit, { timeout, noDeps: true }),
     setPaused: ({ isPaused, services }) => session.setPaused(isPaused, services).then(() => null),
-    beforeRemove: ({ service, id }) => session.beforeRemove(service, id).then(() => null),
+    beforeRemove: ({ service, id }) => session.beforeRemove(service, id),
+    files: ({ services, request }, emit) => session.answer(request, services, emit),
     command: (command) => send(command).then(() => null),
   };
 }

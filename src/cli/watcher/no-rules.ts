@@ -1,10 +1,10 @@
-import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
 import { proposalText } from '../../auto/init/proposal.ts';
 import type { Project } from '../../compose/model.ts';
 import { Failure } from '../../events/failure.ts';
 import { hasProjectBinds } from '../../rules/project-binds.ts';
 import { printable } from '../../ui/text.ts';
+import { canAsk, confirm } from '../confirm.ts';
 import { flagsInFile } from '../file-flags.ts';
 import { givenProjectFlags } from '../project-flags.ts';
 
@@ -22,8 +22,15 @@ export async function offerRules(project: Project, command: Command): Promise<vo
   const proposal = proposalText(project);
   const lines = proposal?.trimEnd().split('\n').map(printable) ?? [];
   if (proposal) (ui === 'json' ? process.stderr : process.stdout).write(`${lines.join('\n')}\n\n`);
-  const canAsk = process.stdin.isTTY && process.stdout.isTTY && ui !== 'json' && !detach && !process.env.CI;
-  if (proposal && canAsk && (await agrees('Watch with these rules, and write nothing, as --auto does? [Y/n] '))) {
+  const isInteractive = canAsk(process.stdout) && ui !== 'json' && !detach;
+  if (
+    proposal &&
+    isInteractive &&
+    (await confirm('Watch with these rules, and write nothing, as --auto does? [Y/n] ', {
+      output: process.stdout,
+      byDefault: true,
+    }))
+  ) {
     (command.parent ?? command).setOptionValue('auto', true);
     return;
   }
@@ -34,13 +41,4 @@ export async function offerRules(project: Project, command: Command): Promise<vo
     ...(hasBinds ? ['to sync its bind mounts, as a remote engine needs, add  --sync-binds'] : []),
   ];
   throw new Failure('there is nothing to watch: no service has watch rules', { hint: hints.join('\n'), exitCode: 2 });
-}
-
-async function agrees(question: string): Promise<boolean> {
-  const reader = createInterface({ input: process.stdin, output: process.stdout });
-  // Ctrl-C and Ctrl-D close the reader without an answer.
-  const closed = new Promise<string>((resolve) => reader.once('close', () => resolve('no')));
-  const answer = await Promise.race([reader.question(question).catch(() => 'no'), closed]);
-  reader.close();
-  return /^\s*(y|yes)?\s*$/i.test(answer);
 }

@@ -38,6 +38,8 @@ export function containersOf(client: Client, raw: RawCalls, link: Link): Contain
       await unlessMissing(stopping(graceSeconds).getContainer(id).stop({ t: graceSeconds }));
     },
     restart: (id, graceSeconds) => stopping(graceSeconds).getContainer(id).restart({ t: graceSeconds }),
+    pause: (id) => client().getContainer(id).pause(),
+    unpause: (id) => client().getContainer(id).unpause(),
     rename: (id, name) => client().getContainer(id).rename({ name }),
     async remove(id, { volumes, force } = {}) {
       await unlessMissing(client(diskWork).getContainer(id).remove({ v: volumes, force }));

@@ -8,7 +8,7 @@ import { type ImageView, imageViewOf } from '../../rules/image-view.ts';
 import { destinationOf, hostPathOf, type Rule } from '../../rules/rule.ts';
 import { type Baseline, readBaseline, writeBaseline } from '../../state/baseline.ts';
 import type { Store } from '../../state/store.ts';
-import type { ImageFacts } from '../../sync/history.ts';
+import type { ImageFacts } from '../../sync/ancestor-finder.ts';
 import type { HostFiles, TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import type { Kind } from '../../watch/entry.ts';

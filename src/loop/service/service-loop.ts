@@ -8,8 +8,6 @@ import { isJob, replicaCount } from '../../stack/service.ts';
 import { Ran } from '../../state/ran.ts';
 import type { TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
-import type { Mirrored } from '../../sync-back/bring.ts';
-import { GeneratedSources } from '../../sync-back/generated.ts';
 import { SyncBack } from '../../sync-back/sync-back.ts';
 import type { Context } from '../context.ts';
 import type { JobKind, RequestOptions } from '../jobs/job.ts';
@@ -43,7 +41,6 @@ export class ServiceLoop {
   readonly #queue = new SerialQueue();
   readonly #notices: Notices;
   readonly #loopGuard: RestartLoopGuard;
-  readonly #generated: GeneratedSources;
   readonly #fetched = new FetchedFiles();
   /** While the session brings the service up or applies new settings, rules trigger nothing. */
   #isBeingDeployed: boolean;
@@ -84,7 +81,6 @@ export class ServiceLoop {
       startTimes: () => this.containers.replicas.map(({ container }) => container.startedAt),
     });
     this.#loopGuard = new RestartLoopGuard(scope);
-    this.#generated = new GeneratedSources(state, emit);
     this.host = new HostScanner(scope, rules, {
       hasFollowUp: (rule) => actions[rule.action].followUp !== undefined || this.containers.crashed !== undefined,
       isIgnored: (file) => this.#loopGuard.isWrittenByApp(file),
@@ -107,12 +103,12 @@ export class ServiceLoop {
       clock,
       state,
       notices: new Notices(emit, name),
-      projectDir: context.project.dir,
+      project: () => context.project,
+      host: () => this.host.files,
+      containers: () => this.containers.all.map(({ files }) => files),
+      isReplica: (container) => this.containers.replicas.some(({ files }) => files === container),
+      betweenSyncs: (task) => this.#betweenSyncs(task),
       onChange: () => this.status.publish(),
-      current: () => this.#mirrored(),
-      withFiles: (task) => this.#fetch(task),
-      isReplica: (mirror) => this.containers.replicas.some(({ files }) => files === mirror),
-      projectSources: () => context.project.sources,
     });
     this.#announceRestart();
   }
@@ -341,14 +337,19 @@ export class ServiceLoop {
     this.wake();
   }
 
-  /** Keeps copies of what only this container holds. A failure is a warning, and the removal goes on. */
-  async beforeRemove(id: string): Promise<void> {
+  /** Keeps copies of what only this container holds. If it cannot, it warns and resolves to false. */
+  async beforeRemove(id: string): Promise<boolean> {
     const synced = this.containers.get(id);
-    if (!synced) return;
+    if (!synced) return true;
     await this.#firstScan();
-    await this.#generated
-      .keep(synced.files, this.host.files)
-      .catch((error) => this.#notices.once('warning', explanationOf(error)));
+    return this.syncBack.beforeRemove(synced.files).catch((error) => {
+      const { message, hint } = explanationOf(error);
+      this.#notices.once('warning', {
+        message: `no copy can be kept of the files in ${synced.container.name}: ${message}`,
+        hint,
+      });
+      return false;
+    });
   }
 
   /** Runs a build, and records what the host held at the time. */
@@ -414,7 +415,8 @@ export class ServiceLoop {
   }
 
   #statusFacts(): StatusFacts | undefined {
-    const { context, errors } = this;
+    const { context, syncBack } = this;
+    const errors = [...this.errors, ...syncBack.errors];
     if (this.#isClosed || context.mode === 'inspect') return undefined;
     this.#notices.setErrors(errors);
     if (!this.hasRules) return undefined;
@@ -426,6 +428,7 @@ export class ServiceLoop {
       isCatchingUp: this.#isCatchingUp,
       isBeingDeployed: this.#isBeingDeployed,
       needsContainer: this.#needsContainer,
+      pendingOnHost: syncBack.pending,
     };
   }
 
@@ -451,13 +454,8 @@ export class ServiceLoop {
     return replicaCount(this.context.project.services[this.name] ?? {}) > 0;
   }
 
-  /** One-off containers are included, so that a migration made by `devwatch run` comes back too. */
-  #mirrored(): Mirrored {
-    return { files: this.host.files, mirrors: this.containers.all.map(({ files }) => files) };
-  }
-
-  /** Runs a task of sync-back in the queue. It gives the absolute paths of the files that it wrote on the host. */
-  async #fetch(task: (mirrored: Mirrored) => Promise<string[]>): Promise<void> {
+  /** Runs a task that writes to the host. The paths that it gives back trigger no follow-up. */
+  async #betweenSyncs(task: () => Promise<string[]>): Promise<void> {
     const { host, containers } = this;
     // Large files are awaited outside the queue first, where that delays no save.
     await Promise.all([host.files.finishReading(), containers.finish()]);
@@ -468,10 +466,11 @@ export class ServiceLoop {
       const [missing] = host.missingFolders;
       if (missing) throw new Failure(`the folder ${missing} has disappeared, so nothing is fetched into it`);
       await containers.finish();
-      const written = await task(this.#mirrored());
+      const written = await task();
       const steps = { scan: () => this.#scanNow(), sync: () => this.#cycle() };
       if (written.length > 0)
         await this.#fetched.absorb(written, { files: host.files, replicas: containers.replicas, ...steps });
+      else await this.#scanNow();
     });
   }
 }

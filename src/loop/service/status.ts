@@ -15,6 +15,8 @@ export interface StatusFacts {
   isCatchingUp: boolean;
   isBeingDeployed: boolean;
   needsContainer: boolean;
+  /** How many files sync-back has yet to write to the host. */
+  pendingOnHost: number;
 }
 
 type Status = Pick<StatusEvent, 'status' | 'reason'>;
@@ -45,7 +47,7 @@ function summaryOf(facts: StatusFacts, pending: number): Status {
 
 function statusOf(facts: StatusFacts): Status & Pick<StatusEvent, 'pending' | 'changedInside'> {
   const { replicas } = facts.containers;
-  const pending = Math.max(0, ...replicas.map(({ pendingFiles }) => pendingFiles));
+  const pending = Math.max(0, ...replicas.map(({ pendingFiles }) => pendingFiles)) + facts.pendingOnHost;
   const { status, reason } = summaryOf(facts, pending);
   const changedInside = new Set(replicas.flatMap(({ files }) => files.changedInside)).size || undefined;
   return { status, pending, reason, changedInside };

@@ -3,7 +3,7 @@ import { holdsMount } from '../mounts.ts';
 import type { TargetMount } from '../target.ts';
 import { changesKind, type Decision } from './plan.ts';
 
-export interface Circumstances {
+export interface ContainerCondition {
   mounts: TargetMount[];
   isRunning: boolean;
   lacksShell: boolean;
@@ -17,10 +17,17 @@ export const keepsChanging: Explanation = {
   hint: "if it is the app's own file, add it to the rule's ignore list",
 };
 
+export function databaseInUse(database: string, users: string[]): Explanation {
+  return {
+    message: `the host has changed the database ${database}, and ${users.join(', ')} may have it open`,
+    hint: "to stop the service, replace the database and start it again, run  devwatch sync ; or add it to the rule's ignore list",
+  };
+}
+
 /** Why a write or a removal cannot be carried out. `later` is for when the container runs. */
 export function obstacleTo(
   decision: Decision,
-  { mounts, isRunning, lacksShell }: Circumstances,
+  { mounts, isRunning, lacksShell }: ContainerCondition,
 ): Explanation | 'later' | undefined {
   const { mount, real } = decision.facts;
   if (!mount.writable && mount.type === 'root') {
@@ -44,8 +51,12 @@ export function obstacleTo(
 }
 
 /** The removals that wait for a stopped container to start. Those that make room for a write do not. */
-export function removalsToPostpone(decisions: Decision[], { isRunning, lacksShell }: Circumstances): Set<Decision> {
-  const removals = isRunning || lacksShell ? [] : decisions.filter(({ action }) => action.kind === 'remove');
+export function removalsToPostpone(
+  decisions: Decision[],
+  { isRunning, lacksShell }: ContainerCondition,
+): Set<Decision> {
+  const removals =
+    isRunning || lacksShell ? [] : decisions.filter(({ action, database }) => action.kind === 'remove' && !database);
   if (removals.length <= mostDeletesWhileStopped) return new Set();
   const tops = decisions.filter(changesKind).map(({ facts }) => `${facts.path}/`);
   return new Set(removals.filter(({ facts }) => !tops.some((top) => facts.path.startsWith(top))));

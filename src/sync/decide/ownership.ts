@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { nameOf, parentOf } from '../../watch/snapshot.ts';
 import type { Origin } from '../desired-state.ts';
+import type { KnownFolders } from '../known-folders.ts';
 import { folderOf, inFolder } from '../paths.ts';
-import type { Places } from '../places.ts';
 import type { Write } from '../transport/transport.ts';
 
 /** Three are enough to outvote one file that the build gave an owner of its own. */
@@ -26,7 +26,7 @@ export class OwnerEvidence {
 
   /** `isNew` tells the container paths that are only now being created. */
   constructor(
-    private readonly places: Pick<Places, 'exists' | 'realFolder'>,
+    private readonly knownFolders: Pick<KnownFolders, 'exists' | 'realFolder'>,
     private readonly isNew: (path: string) => boolean,
   ) {}
 
@@ -35,12 +35,12 @@ export class OwnerEvidence {
     // Everything in a new folder follows that folder.
     let top = path;
     let relative = origin && parentOf(origin.relative);
-    while (!this.places.exists(folderOf(top))) {
+    while (!this.knownFolders.exists(folderOf(top))) {
       top = folderOf(top);
       relative = relative === undefined ? undefined : parentOf(relative);
     }
     const folder = folderOf(top);
-    const realFolder = this.places.realFolder(folder);
+    const realFolder = this.knownFolders.realFolder(folder);
     // The volume that replaces a bind mount has no build behind it, and its folders have the right owner.
     if (!origin || relative === undefined || origin.tree.rule.bind) return [realFolder];
 

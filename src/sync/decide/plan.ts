@@ -1,14 +1,17 @@
 import type { Explanation } from '../../events/failure.ts';
+import { isCache } from '../../protect/disposable.ts';
+import { needsCopy } from '../../protect/needs-copy.ts';
 import type { Ancestor, Claim, PathRecord } from '../../state/file-record.ts';
 import { type Content, sameBytes, sameContent } from '../../watch/entry.ts';
-import type { DesiredState, Origin, Want } from '../desired-state.ts';
-import type { Spot } from '../observe.ts';
-import { folderOf } from '../paths.ts';
-import { ancestorIn, contentToSend, needsCopy, reconcile, type Verdict } from './reconcile.ts';
+import type { Database } from '../databases/recognize.ts';
+import type { DesiredEntry, DesiredState, Origin } from '../desired-state.ts';
+import type { Observation } from '../observe.ts';
+import { folderOf, foldersAbove } from '../paths.ts';
+import { ancestorIn, contentToSend, type Direction, directions, reconcile, type Verdict } from './reconcile.ts';
 
 /** One path, with what the host and the record say of it. */
-export interface Facts extends Spot {
-  want: Want | undefined;
+export interface PathFacts extends Observation {
+  want: DesiredEntry | undefined;
   record: PathRecord | undefined;
   /** The ancestor from before the app made a link of a folder above it. */
   former: Ancestor | undefined;
@@ -17,28 +20,50 @@ export interface Facts extends Spot {
 export interface Policy {
   service: string;
   desired: DesiredState;
-  overwrite: boolean;
+  direction: Direction;
   isOnHost(source: string): boolean;
 }
 
 export type PathAction =
   | { kind: 'none' }
-  /** Only the container has changed it. */
-  | { kind: 'leave' }
+  /** The container has changed it, or the database that it stands for, and it stays so. */
+  | { kind: 'leave'; database?: string }
   /** The host's source is gone, and other sources still want it. */
   | { kind: 'release'; others: Claim[] }
   | { kind: 'refuse'; cause: Explanation }
-  /** `isNews` where the host has changed it, and it is not merely missing. */
-  | { kind: 'write'; host: Content; held: Content; keep: boolean; isNews: boolean }
+  /**
+   * `isNews` means that the host has changed it, and that it is not merely missing in the container.
+   * `copy` is a kept copy that is written in place of the host's file.
+   */
+  | {
+      kind: 'write';
+      host: Content;
+      held: Content;
+      keep: boolean;
+      isNews: boolean;
+      copy?: { file: string; size: number };
+    }
   | { kind: 'remove'; keep: boolean };
 
+/** A database that is replaced or removed as a whole. */
+export interface DatabaseChange extends Database {
+  /** Its main file is removed first and written last, so that a half-finished change is never taken for a database. */
+  main: string | undefined;
+  /** The parts that the container has now. */
+  existing: PathFacts[];
+  /** Whether a copy of all of those is kept first. */
+  keep: boolean;
+  origin: Origin | undefined;
+}
+
 export interface Decision {
-  facts: Facts;
+  facts: PathFacts;
   action: PathAction;
   /** Absent for what no rule speaks of: a folder above a target, or the app's files in a folder that gives way. */
   origin: Origin | undefined;
   /** The path whose replacement this is a part of. Where one part cannot be kept, none goes. */
   partOf?: string;
+  database?: DatabaseChange;
   /** What is on record before the action, or for good where there is none. */
   record: PathRecord | undefined;
 }
@@ -66,7 +91,7 @@ function revised(
 }
 
 /** The winning rule's source takes the place of the service's other sources for this path. */
-export function claimsWith({ path, record }: Facts, want: Origin, { service, desired }: Policy): Claim[] {
+export function claimsWith({ path, record }: PathFacts, want: Origin, { service, desired }: Policy): Claim[] {
   const [source, claims] = [desired.sourceOf(want), record?.claims ?? []];
   const isMine = (claim: Claim): boolean => claim.service === service && claim.source === source;
   if (claims.length === 1 && claims.every(isMine)) return claims;
@@ -75,7 +100,7 @@ export function claimsWith({ path, record }: Facts, want: Origin, { service, des
   return others.length === claims.length - 1 && claims.some(isMine) ? claims : [...others, { service, source }];
 }
 
-function agreed({ seen }: Facts, host: Content, before: Ancestor | undefined): Ancestor {
+function agreed({ seen }: PathFacts, host: Content, before: Ancestor | undefined): Ancestor {
   const isProven = host.kind !== 'folder' || (before?.held.kind === 'folder' && before.isProven);
   const stamp = host.kind === 'file' ? seen?.stamp : undefined;
   const isSame = before?.host && sameContent(before.host, host) && sameContent(before.held, host);
@@ -83,42 +108,71 @@ function agreed({ seen }: Facts, host: Content, before: Ancestor | undefined): A
   return { host, held: host, isProven, size: seen?.size ?? 0, stamp };
 }
 
-function decideWanted(facts: Facts, want: Want, policy: Policy, isNeeded: boolean): Decision {
+/** The decision to write `host`, with the record that notes the write before it is made. */
+export function decideToWrite(
+  facts: PathFacts,
+  want: DesiredEntry,
+  host: Content,
+  policy: Policy,
+  how: { keep: boolean; isNews: boolean },
+): Decision {
+  const own = ancestorIn(facts.record, facts.seen);
+  const claims = claimsWith(facts, want, policy);
+  const isOtherKind = own !== undefined && (own.held.kind === 'folder') !== (host.kind === 'folder');
+  const isRival = ({ source }: Claim): boolean => source !== policy.desired.sourceOf(want) && policy.isOnHost(source);
+  if (isOtherKind && claims.some(isRival)) return unrecorded(facts, { kind: 'refuse', cause: rivalRule });
+  const held = contentToSend(own ?? facts.former, host, facts.seen);
+  const record = { claims, ancestor: own, sending: { host, held } };
+  return { facts, action: { kind: 'write', host, held, ...how }, origin: want, record };
+}
+
+/** A decision that leaves the path's record as it is. */
+function unrecorded(facts: PathFacts, action: PathAction): Decision {
+  return { facts, action, origin: facts.want, record: facts.record };
+}
+
+/** For a path that needs no write: brings its record up to date. */
+function decideToRecord(
+  facts: PathFacts,
+  want: DesiredEntry,
+  host: Content,
+  verdict: Verdict,
+  policy: Policy,
+): Decision {
   const { seen, record, former } = facts;
   const own = ancestorIn(record, seen);
-  const ancestor = own ?? former;
-  const unrecorded = (action: PathAction): Decision => ({ facts, action, origin: want, record });
-  if (facts.isFollowed) return unrecorded(own?.held.kind === 'folder' && !policy.overwrite ? { kind: 'leave' } : none);
-  if (want.isImplied && !isNeeded && seen?.kind !== 'folder') return unrecorded(none);
-  // A database is the app's once it is there: old files sent in among its new ones would corrupt it.
-  const isSeeded = ancestor?.host ? sameBytes(ancestor.host, want.entry) : seen?.kind === 'file' && !record?.sending;
-  if (isSeeded && !isNeeded && facts.mount.type === 'volume' && want.tree.rule.isSeed(want.relative))
-    return unrecorded(none);
-  // The target's own mode is the image's business: it may be /tmp or /etc.
-  const keepsMode = seen?.kind === 'folder' && want.entry.kind === 'folder' && (want.relative === '' || want.isImplied);
-  const host = keepsMode ? { ...plainFolder, mode: seen.mode } : want.entry;
-  const verdict: Verdict = reconcile(ancestor, host, seen, policy.overwrite || isNeeded);
-  if (verdict.kind === 'refuse') return unrecorded({ kind: 'refuse', cause: ownFolder });
-  const claims = claimsWith(facts, want, policy);
-  if (verdict.kind === 'send') {
-    const isOtherKind = own !== undefined && (own.held.kind === 'folder') !== (host.kind === 'folder');
-    const isRival = ({ source }: Claim): boolean => source !== policy.desired.sourceOf(want) && policy.isOnHost(source);
-    if (isOtherKind && claims.some(isRival)) return unrecorded({ kind: 'refuse', cause: rivalRule });
-    const held = contentToSend(ancestor, host, seen);
-    const isNews = policy.overwrite || !ancestor?.host || !sameContent(ancestor.host, host);
-    const action: PathAction = { kind: 'write', host, held, keep: verdict.keep, isNews };
-    return { facts, action, origin: want, record: { claims, ancestor: own, sending: { host, held } } };
-  }
   const action: PathAction = verdict.kind === 'leave' ? verdict : none;
   // Behind the app's link, an equal file is still not the host's copy.
-  if (!own && former) return unrecorded(action);
+  if (!own && former) return unrecorded(facts, action);
   const isRestamped = verdict.kind === 'nothing' && own && seen?.stamp !== undefined && seen.stamp !== own.stamp;
-  const next = verdict.kind === 'agree' ? agreed(facts, host, own) : isRestamped ? { ...own, stamp: seen.stamp } : own;
-  return { facts, action, origin: want, record: revised(record, claims, next) };
+  const restamped = isRestamped ? { ...own, stamp: seen.stamp } : own;
+  const next = verdict.kind === 'agree' ? agreed(facts, host, own) : restamped;
+  return { facts, action, origin: want, record: revised(record, claimsWith(facts, want, policy), next) };
+}
+
+/** The mode of a rule's target is left to the image, since the target may be /tmp or /etc. */
+function hostContentFor({ seen }: PathFacts, { entry, relative, isImplied }: DesiredEntry): Content {
+  const keepsMode = seen?.kind === 'folder' && entry.kind === 'folder' && (relative === '' || isImplied);
+  return keepsMode ? { ...plainFolder, mode: seen.mode } : entry;
+}
+
+/** For a path that the host has. `isNeeded` means that something is about to be written beneath it. */
+function decideWanted(facts: PathFacts, want: DesiredEntry, policy: Policy, isNeeded: boolean): Decision {
+  const { seen, record, former } = facts;
+  const { overwrites } = policy.direction;
+  const own = ancestorIn(record, seen);
+  if (facts.isFollowed) return unrecorded(facts, own?.held.kind === 'folder' && !overwrites ? { kind: 'leave' } : none);
+  if (want.isImplied && !isNeeded && seen?.kind !== 'folder') return unrecorded(facts, none);
+  const [ancestor, host] = [own ?? former, hostContentFor(facts, want)];
+  const verdict = reconcile({ ancestor, host, container: seen }, isNeeded ? directions.overwrite : policy.direction);
+  if (verdict.kind === 'refuse') return unrecorded(facts, { kind: 'refuse', cause: ownFolder });
+  if (verdict.kind !== 'send') return decideToRecord(facts, want, host, verdict, policy);
+  const isNews = overwrites || !ancestor?.host || !sameContent(ancestor.host, host);
+  return decideToWrite(facts, want, host, policy, { keep: verdict.keep, isNews });
 }
 
 /** A path goes only when the host has lost the very source that this service's rule put there. */
-function decideUnwanted(facts: Facts, { service, desired, isOnHost }: Policy): Decision {
+function decideUnwanted(facts: PathFacts, { service, desired, isOnHost }: Policy): Decision {
   const { path, seen, record } = facts;
   const ancestor = ancestorIn(record, seen);
   const kind = (ancestor ?? record?.sending)?.held.kind;
@@ -129,7 +183,7 @@ function decideUnwanted(facts: Facts, { service, desired, isOnHost }: Policy): D
   const others = record.claims.filter(({ source }) => source !== desired.sourceOf(origin) && isOnHost(source));
   if (others.length > 0)
     return { facts, action: { kind: 'release', others }, origin, record: { ...record, claims: others } };
-  const verdict = reconcile(ancestor, undefined, seen);
+  const verdict = reconcile({ ancestor, host: undefined, container: seen }, directions.save);
   if (verdict.kind !== 'delete') return { facts, action: none, origin, record: undefined };
   return {
     facts,
@@ -139,12 +193,12 @@ function decideUnwanted(facts: Facts, { service, desired, isOnHost }: Policy): D
   };
 }
 
-function decide(facts: Facts, policy: Policy): Decision {
+export function decide(facts: PathFacts, policy: Policy): Decision {
   return facts.want ? decideWanted(facts, facts.want, policy, false) : decideUnwanted(facts, policy);
 }
 
 /** For a path that has to be a folder, because something is to be written beneath it. */
-function decideNeeded(facts: Facts, policy: Policy): Decision {
+function decideNeeded(facts: PathFacts, policy: Policy): Decision {
   const { want, seen, record } = facts;
   if (want) return decideWanted(facts, want, policy, true);
   const keep = seen !== undefined && needsCopy(ancestorIn(record, seen), seen);
@@ -156,15 +210,20 @@ function withoutAction(decision: Decision, action: PathAction): Decision {
   return { ...decision, action, record: decision.facts.record };
 }
 
+/** Whether a folder exists, or is about to be made in time for a write beneath it. */
+function isProvided({ facts, action }: Decision, isNews: boolean): boolean {
+  if (facts.isFollowed || facts.seen?.kind === 'folder') return true;
+  return action.kind === 'write' && action.held.kind === 'folder' && (action.isNews || !isNews);
+}
+
 /** Makes the folders that a write needs, or holds the write back where that would undo what only the app did. */
 function provideFolders(write: Decision, isNews: boolean, decisions: Map<string, Decision>, policy: Policy): void {
   const { path } = write.facts;
   const missing: Decision[] = [];
   for (let up = folderOf(path); up !== '/'; up = folderOf(up)) {
     const folder = decisions.get(up);
-    if (!folder || folder.facts.isFollowed || folder.facts.seen?.kind === 'folder') break;
+    if (!folder || isProvided(folder, isNews)) break;
     const { facts, action } = folder;
-    if (action.kind === 'write' && action.held.kind === 'folder' && (action.isNews || !isNews)) break;
     if (action.kind === 'refuse' || (facts.want && facts.want.entry.kind !== 'folder')) {
       decisions.set(path, withoutAction(write, { kind: 'refuse', cause: rivalRule }));
       return;
@@ -179,8 +238,8 @@ function provideFolders(write: Decision, isNews: boolean, decisions: Map<string,
 }
 
 /** What to do at each of these paths. Every folder above them that is not known to exist is among them. */
-export function plan(all: Facts[], policy: Policy): Decision[] {
-  const decisions = new Map(all.map((facts) => [facts.path, decide(facts, policy)]));
+export function plan(all: PathFacts[], policy: Policy, decideOne = decide): Decision[] {
+  const decisions = new Map(all.map((facts) => [facts.path, decideOne(facts, policy)]));
   const writes = [...decisions.values()].filter(({ action }) => action.kind === 'write');
   writes.sort((a, b) => (a.facts.path < b.facts.path ? -1 : 1));
   for (const isNews of [true, false]) {
@@ -198,8 +257,8 @@ export function changesKind({ facts: { seen }, action }: Decision): boolean {
 }
 
 /** Empties a folder that gives way to a file or a link, unless a rule still wants something in it. */
-export function planClearing(top: Decision, contents: Facts[], policy: Policy): Decision[] {
-  const isWanted = ({ want, record }: Facts): boolean =>
+export function planClearing(top: Decision, contents: PathFacts[], policy: Policy): Decision[] {
+  const isWanted = ({ want, record }: PathFacts): boolean =>
     want !== undefined ||
     !!record?.claims.some(
       ({ source }) =>
@@ -217,37 +276,31 @@ export function planClearing(top: Decision, contents: Facts[], policy: Policy): 
   return [top, ...removals];
 }
 
-/** Whether an SQLite database is about to be replaced or removed. */
-export function losesDatabase({ facts: { path, seen }, action }: Decision): boolean {
-  const isReplaced = action.kind === 'remove' || (action.kind === 'write' && !!seen && !sameBytes(action.held, seen));
-  return isReplaced && seen?.kind === 'file' && /\.(db|db3|sqlite3?)$/i.test(path);
+/** Removes the caches in folders that the host has deleted, where nothing else would keep those folders. */
+export function planCacheRemoval(decisions: Decision[], leftovers: PathFacts[]): Decision[] {
+  const folders = decisions.filter(removesFolder).map(({ facts }) => facts.path);
+  const isDoomed = new Set(folders);
+  const cachePathOf = ({ path, seen }: PathFacts): string => (seen?.kind === 'folder' ? `${path}/` : path);
+  for (const facts of leftovers) {
+    if (isCache(cachePathOf(facts)) && !facts.want) continue;
+    for (const folder of foldersAbove([facts.path])) isDoomed.delete(folder);
+  }
+  return leftovers
+    .filter(({ path }) => foldersAbove([path]).some((folder) => isDoomed.has(folder)))
+    .map((facts) => ({ facts, action: { kind: 'remove', keep: false }, origin: undefined, record: facts.record }));
 }
 
-export const journalsOf = (database: string): string[] =>
-  ['-wal', '-shm', '-journal'].map((suffix) => database + suffix);
-
-/** A database's latest rows are in its journals, which would corrupt another database. They are kept, and go, as one. */
-export function planJournals(database: Decision, journals: Facts[]): Decision[] {
-  const present = journals.filter(({ seen, want }) => seen?.kind === 'file' && !want);
-  if (present.length === 0 || !('keep' in database.action)) return [database];
-  const partOf = database.facts.path;
-  return [
-    { ...database, action: { ...database.action, keep: true } },
-    ...present.map(
-      (facts): Decision => ({
-        facts,
-        action: { kind: 'remove', keep: true },
-        origin: undefined,
-        record: facts.record,
-        partOf,
-      }),
-    ),
-  ];
+export function removesFolder({ action, facts }: Decision): boolean {
+  return action.kind === 'remove' && facts.seen?.kind === 'folder';
 }
 
-/** Whether the container's file is another than the host's only because the build made it so. */
-export function isRewritten({ action, record, facts: { want } }: Decision): boolean {
+export function isActive({ action }: Decision): boolean {
+  return action.kind === 'write' || action.kind === 'remove';
+}
+
+/** Whether the container's file differs from the host's only because a build step changed it. */
+export function isRewritten({ action, record, facts: { want } }: Decision, comparesModes: boolean): boolean {
   const { host, held } = record?.ancestor ?? {};
   if (action.kind !== 'none' || !want || !host || !held || held.kind === 'folder') return false;
-  return !sameBytes(host, held) || host.mode !== held.mode;
+  return !sameBytes(host, held) || (comparesModes && host.mode !== held.mode);
 }

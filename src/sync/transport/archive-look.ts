@@ -28,39 +28,65 @@ async function seenIn({ header, body }: TarEntry): Promise<ContainerEntry> {
  * Reads paths by downloading the folders that hold them, which needs nothing in the container and works on a
  * stopped one. A folder that is mostly something else, such as `node_modules`, is asked for child by child.
  */
-export async function lookThroughArchive(archive: Archive, paths: string[]): Promise<Map<string, ContainerEntry>> {
-  const asked = new Set(paths);
-  const needed = new Set([...foldersAbove(paths), ...paths]);
-  const children = groupBy(needed, folderOf);
-  const seen = new Map<string, ContainerEntry>();
+export class ArchiveWalk {
+  readonly #asked: Set<string>;
+  /** The asked paths, and the folders above them. */
+  readonly #needed: Set<string>;
+  readonly #children: Map<string, string[]>;
+  readonly #types = new Map<string, TarEntry['header']['type']>();
 
-  async function readChildren(folder: string): Promise<void> {
-    for (const child of children.get(folder) ?? []) await read(child);
+  constructor(
+    private readonly archive: Archive,
+    paths: string[],
+    private readonly onEntry: (path: string, entry: TarEntry) => Promise<void>,
+  ) {
+    this.#asked = new Set(paths);
+    this.#needed = new Set([...foldersAbove(paths), ...paths]);
+    this.#children = groupBy(this.#needed, folderOf);
   }
 
-  async function read(top: string): Promise<void> {
-    if (!asked.has(top) && (children.get(top)?.length ?? 0) <= mostAskedSingly) return readChildren(top);
-    const again: string[] = [];
-    let waste = 0;
-    let last = top;
-    for await (const entry of entriesOf(await archive.get(top))) {
-      last = posix.resolve(folderOf(top), entry.header.name);
-      if (!needed.has(last)) waste += entryCostBytes + (entry.header.size ?? 0);
-      // A second name of one file comes without its content.
-      else if (entry.header.type === 'link') again.push(last);
-      else seen.set(last, await seenIn(entry));
-      if (waste > wasteLimitBytes) break;
-    }
-    for (const path of again) await read(path);
-    for (const path of [...children.keys()].filter((folder) => folder === top || isBeneath(folder, top))) {
-      if (seen.get(path)?.kind === 'link') await readChildren(path);
+  run(): Promise<void> {
+    return this.#readChildren('/');
+  }
+
+  async #readChildren(folder: string, isDue = (_: string): boolean => true): Promise<void> {
+    for (const child of this.#children.get(folder) ?? []) if (isDue(child)) await this.#read(child);
+  }
+
+  async #read(top: string): Promise<void> {
+    if (!this.#asked.has(top) && (this.#children.get(top)?.length ?? 0) <= mostAskedSingly)
+      return this.#readChildren(top);
+    const { hardLinks, stoppedAt } = await this.#download(top);
+    for (const path of hardLinks) await this.#read(path);
+    for (const folder of [...this.#children.keys()].filter((each) => each === top || isBeneath(each, top))) {
+      if (this.#types.get(folder) === 'symlink') await this.#readChildren(folder);
       // Entries come in order, so only the folders that were open when the download stopped are incomplete.
-      else if (waste > wasteLimitBytes && isBeneath(last, path)) {
-        for (const child of children.get(path) ?? []) if (!seen.has(child)) await read(child);
-      }
+      else if (stoppedAt && isBeneath(stoppedAt, folder))
+        await this.#readChildren(folder, (child) => !this.#types.has(child));
     }
   }
 
-  await readChildren('/');
+  /** A file's second name comes without its content, so it is given back in `hardLinks`, to be asked for alone. */
+  async #download(top: string): Promise<{ hardLinks: string[]; stoppedAt?: string }> {
+    const hardLinks: string[] = [];
+    let waste = 0;
+    for await (const entry of entriesOf(await this.archive.get(top))) {
+      const { name, type, size = 0 } = entry.header;
+      const path = posix.resolve(folderOf(top), name);
+      if (!this.#needed.has(path)) waste += entryCostBytes + size;
+      else if (type === 'link') hardLinks.push(path);
+      else {
+        this.#types.set(path, type);
+        await this.onEntry(path, entry);
+      }
+      if (waste > wasteLimitBytes) return { hardLinks, stoppedAt: path };
+    }
+    return { hardLinks };
+  }
+}
+
+export async function lookThroughArchive(archive: Archive, paths: string[]): Promise<Map<string, ContainerEntry>> {
+  const seen = new Map<string, ContainerEntry>();
+  await new ArchiveWalk(archive, paths, async (path, entry) => void seen.set(path, await seenIn(entry))).run();
   return seen;
 }

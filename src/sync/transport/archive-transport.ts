@@ -5,11 +5,11 @@ import { createGzip, gzip } from 'node:zlib';
 import { entriesOf } from '../../tar/entries.ts';
 import { sameBytes } from '../../watch/entry.ts';
 import { nameOf } from '../../watch/snapshot.ts';
+import { KnownFolders } from '../known-folders.ts';
 import { mountAt } from '../mounts.ts';
 import { folderOf, foldersAbove } from '../paths.ts';
-import { Places } from '../places.ts';
 import { type Archive, Refusal, type TargetMount } from '../target.ts';
-import { lookThroughArchive } from './archive-look.ts';
+import { ArchiveWalk, lookThroughArchive } from './archive-look.ts';
 import { headerAt, ownerInHeader, resolveOwners } from './owner.ts';
 import { brokenLink, type Item, outcomeOfPacking, sendPacked } from './pack.ts';
 import type { ContainerEntry, Outcome, Outcomes, Owner, Step, Transport, Upload, Write } from './transport.ts';
@@ -48,8 +48,13 @@ export class ArchiveTransport implements Transport {
     return lookThroughArchive(this.archive, visible);
   }
 
-  async list(folder: string, enters = (_: string): boolean => true): Promise<Map<string, boolean>> {
+  async list(folders: string | string[], enters = (_: string): boolean => true): Promise<Map<string, boolean>> {
     const found = new Map<string, boolean>();
+    for (const folder of [folders].flat()) await this.#listInto(found, folder, enters);
+    return found;
+  }
+
+  async #listInto(found: Map<string, boolean>, folder: string, enters: (folder: string) => boolean): Promise<void> {
     const entered = new Set([folder]);
     for await (const { header } of entriesOf(await this.archive.get(folder))) {
       const [path, isFolder] = [posix.resolve(folderOf(folder), header.name), header.type === 'directory'];
@@ -57,16 +62,36 @@ export class ArchiveTransport implements Transport {
       found.set(path, isFolder);
       if (isFolder && enters(path)) entered.add(path);
     }
-    return found;
   }
 
-  async read(path: string, write: (bytes: Buffer) => void): Promise<boolean> {
+  async sizes(paths: string[]): Promise<Map<string, number>> {
+    const sizes = new Map<string, number>();
+    await new ArchiveWalk(
+      this.archive,
+      paths,
+      async (path, { header }) => void sizes.set(path, header.size ?? 0),
+    ).run();
+    return sizes;
+  }
+
+  async read(path: string, write: (bytes: Buffer) => void, limit = Number.POSITIVE_INFINITY): Promise<boolean> {
+    let count = 0;
     for await (const { header, body } of entriesOf(await this.archive.get(path))) {
       if (header.type !== 'file') return false;
-      for await (const bytes of body) write(bytes);
+      for await (const bytes of body) {
+        write(bytes);
+        count += bytes.length;
+        if (count >= limit) break;
+      }
       return true;
     }
     return false;
+  }
+
+  readMany(paths: string[], onFile: (path: string, body: AsyncIterable<Buffer>) => Promise<void>): Promise<void> {
+    return new ArchiveWalk(this.archive, paths, async (path, { header, body }) => {
+      if (header.type === 'file') await onFile(path, body);
+    }).run();
   }
 
   async resolve(folders: string[]): Promise<Map<string, string>> {
@@ -106,11 +131,11 @@ export class ArchiveTransport implements Transport {
     const folders = foldersAbove(paths);
     const answers = await this.resolve(folders.filter((folder) => seen.get(folder)?.kind !== 'folder'));
     for (const folder of folders) if (seen.get(folder)?.kind === 'folder') answers.set(folder, folder);
-    const places = Places.from(folders, answers);
+    const knownFolders = KnownFolders.from(folders, answers);
     const [outcomes, toBeMade]: [Outcomes, Set<string>] = [new Map(), new Set()];
     for (const { path, real, expected } of steps) {
-      const hasFolder = places.exists(folderOf(path)) || toBeMade.has(folderOf(path));
-      const holds = hasFolder && places.realOf(path) === real && isAsExpected(expected, seen.get(path));
+      const hasFolder = knownFolders.exists(folderOf(path)) || toBeMade.has(folderOf(path));
+      const holds = hasFolder && knownFolders.realOf(path) === real && isAsExpected(expected, seen.get(path));
       if (!holds) outcomes.set(path, { kind: 'unexpected' });
       else if (!expected) toBeMade.add(path);
     }

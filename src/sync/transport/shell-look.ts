@@ -1,3 +1,4 @@
+import type { Kind } from '../../watch/entry.ts';
 import { slices } from '../paths.ts';
 import { commandsFor } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
@@ -15,6 +16,8 @@ const statRecord = /^([0-9a-f]+) (-?\d+) (-?\d+) ((\d+) (\d+) \S+ [\d:]+(\.\d+)?
 /** File times move in ticks: of a few milliseconds on most file systems, and of up to two seconds on some. */
 const tickMsOf = (ctimeMs: number): number => (ctimeMs % 1000 === 0 ? 2000 : 30);
 
+const kindsByType: Record<number, Kind> = { 16807: 'file', 9604: 'folder', 21609: 'link' };
+
 /** The output starts with a line that holds the container's time in seconds, or nothing. */
 export function parseStats(output: string): Map<string, ContainerEntry> {
   const seen = new Map<string, ContainerEntry>();
@@ -24,8 +27,7 @@ export function parseStats(output: string): Map<string, ContainerEntry> {
     const [, raw = '', mtime, ctime, stamp, size, inode, fraction = '0', path] = statRecord.exec(record) ?? [];
     if (!path) continue;
     const bits = Number.parseInt(raw, 16);
-    const type = bits & 0o170000;
-    const kind = type === 0o100000 ? 'file' : type === 0o040000 ? 'folder' : type === 0o120000 ? 'link' : 'special';
+    const kind = kindsByType[bits & 0o170000] ?? 'special';
     const ctimeMs = (Number(ctime) + Number(fraction)) * 1000;
     seen.set(path, {
       kind,
@@ -51,39 +53,97 @@ export async function askEach(shell: Shell, paths: string[], command: (quoted: s
   return answers;
 }
 
+function commandOver(paths: string[], command: string): string {
+  return commandsFor(paths, (quoted) => `${command} ${quoted} 2>/dev/null`).join('\n');
+}
+
+/** What `stat` says of the paths that exist. No entry has a digest yet. */
+export async function statThroughShell(shell: Shell, paths: string[]): Promise<Map<string, ContainerEntry>> {
+  const all = new Map<string, ContainerEntry>();
+  for (const slice of slices(paths, pathsPerScript)) {
+    const script = `date +%s 2>/dev/null || echo\n${commandOver(slice, `stat -c '${statFormat}'`)}`;
+    for (const [path, entry] of parseStats((await shell.run(script)).output)) all.set(path, entry);
+  }
+  return all;
+}
+
+/** The SHA-1 of each file and the target of each link. It is empty for one that cannot be read. */
+async function digestsOf(shell: Shell, files: string[], links: string[]): Promise<[string, string][]> {
+  const digests: [string, string][] = [];
+  const awkward = files.filter(isAwkward);
+  for (const slice of slices(
+    files.filter((path) => !isAwkward(path)),
+    pathsPerScript,
+  )) {
+    const { output } = await shell.run(commandOver(slice, 'sha1sum'));
+    for (const line of output.split('\n')) digests.push([line.slice(42), line.slice(0, 40)]);
+  }
+  const sums = await askEach(shell, awkward, (path) => `sha1sum <${path}`);
+  const targets = await askEach(shell, links, (path) => `readlink ${path}`);
+  return [
+    ...digests,
+    ...awkward.map((path, index): [string, string] => [path, sums[index]?.slice(0, 40) ?? '']),
+    ...links.map((path, index): [string, string] => [path, targets[index]?.slice(0, -1) ?? '']),
+  ];
+}
+
 /** Stats and hashes inside the container, so that no content travels. A file that cannot be read has no digest. */
 export async function lookThroughShell(
   shell: Shell,
   paths: string[],
   known?: KnownDigest,
 ): Promise<Map<string, ContainerEntry>> {
-  const all = new Map<string, ContainerEntry>();
-  const over = (names: string[], command: string): string =>
-    commandsFor(names, (quoted) => `${command} ${quoted} 2>/dev/null`).join('\n');
-  for (const slice of slices(paths, pathsPerScript)) {
-    const script = `date +%s 2>/dev/null || echo\n${over(slice, `stat -c '${statFormat}'`)}`;
-    const found = parseStats((await shell.run(script)).output);
-    const [plain, awkward, links]: [string[], string[], string[]] = [[], [], []];
-    for (const [path, seen] of found) {
-      all.set(path, seen);
-      if (seen.kind === 'link') links.push(path);
-      if (seen.stamp) seen.digest = known?.(path, seen.stamp);
-      if (seen.kind === 'file' && !seen.digest) (isAwkward(path) ? awkward : plain).push(path);
-    }
-    const setDigest = (path: string | undefined, digest: string): void => {
-      const seen = found.get(path ?? '');
-      if (seen && digest) seen.digest = digest;
-    };
-    const sums = plain.length > 0 ? (await shell.run(over(plain, 'sha1sum'))).output : '';
-    for (const line of sums.split('\n')) setDigest(line.slice(42), line.slice(0, 40));
-    for (const [index, answer] of (await askEach(shell, awkward, (path) => `sha1sum <${path}`)).entries()) {
-      setDigest(awkward[index], answer.slice(0, 40));
-    }
-    for (const [index, answer] of (await askEach(shell, links, (path) => `readlink ${path}`)).entries()) {
-      setDigest(links[index], answer.slice(0, -1));
+  const found = await statThroughShell(shell, paths);
+  for (const [path, entry] of found) if (entry.stamp) entry.digest = known?.(path, entry.stamp);
+  const unread = (kind: Kind): string[] =>
+    [...found].filter(([, entry]) => entry.kind === kind && !entry.digest).map(([path]) => path);
+  for (const [path, digest] of await digestsOf(shell, unread('file'), unread('link'))) {
+    const entry = found.get(path);
+    if (entry && digest) entry.digest = digest;
+  }
+  return found;
+}
+
+/** Level by level, so that what is not entered costs nothing. */
+export async function listThroughShell(
+  shell: Shell,
+  tops: string[],
+  enters = (_: string): boolean => true,
+): Promise<Map<string, boolean>> {
+  const names = `for p in "$d"/* "$d"/.[!.]* "$d"/..?*; do
+    if [ -L "$p" ]; then k=f; elif [ -d "$p" ]; then k=d; elif [ -e "$p" ]; then k=f; else continue; fi
+    printf '%s%s\\0' $k "$p"; done`;
+  const found = new Map<string, boolean>();
+  for (let folders = tops; folders.length > 0; ) {
+    const script = commandsFor(folders, (quoted) => `for d in ${quoted}; do ${names}; done 2>/dev/null`).join('\n');
+    folders = [];
+    for (const line of (await shell.run(script)).output.split('\0').slice(0, -1)) {
+      const [path, isFolder] = [line.slice(1).replace(/^\/\//, '/'), line[0] === 'd'];
+      found.set(path, isFolder);
+      if (isFolder && enters(path)) folders.push(path);
     }
   }
-  return all;
+  return found;
+}
+
+/** Names would double the output, so they are asked for only where a path is missing and the lines do not add up. */
+export async function stampsThroughShell(shell: Shell, paths: string[]): Promise<string[]> {
+  const commands = commandsFor(paths, (quoted) => `stat -c '${stampFormat}' ${quoted} 2>/dev/null; echo /`);
+  const answers = (await shell.run([...commands, ':'].join('\n'))).output.split('/\n');
+  const stamps: string[] = [];
+  for (const [index, slice] of [...slices(paths, wordsPerCommand)].entries()) {
+    const lines = (answers[index] ?? '').split('\n').slice(0, -1);
+    stamps.push(...(lines.length === slice.length ? lines : await stampsByName(shell, slice)));
+  }
+  return stamps;
+}
+
+async function stampsByName(shell: Shell, paths: string[]): Promise<string[]> {
+  const { output } = await shell.run(commandOver(paths, `stat -c '${stampFormat}%n//'`));
+  const byPath = new Map(
+    output.split('//\n').map((line) => [line.slice(line.indexOf('/')), line.slice(0, line.indexOf('/'))]),
+  );
+  return paths.map((path) => byPath.get(path) ?? '');
 }
 
 /** The owner of each of these paths that exists. */
@@ -97,37 +157,4 @@ export async function ownersThroughShell(shell: Shell, paths: string[]): Promise
     }
   }
   return owners;
-}
-
-/** Level by level, so that what is not entered costs nothing. */
-export async function listThroughShell(
-  shell: Shell,
-  top: string,
-  enters = (_: string): boolean => true,
-): Promise<Map<string, boolean>> {
-  const names = `for p in "$d"/* "$d"/.[!.]* "$d"/..?*; do
-    if [ -L "$p" ]; then k=f; elif [ -d "$p" ]; then k=d; elif [ -e "$p" ]; then k=f; else continue; fi
-    printf '%s%s\\0' $k "$p"; done`;
-  const found = new Map<string, boolean>();
-  for (let folders = [top]; folders.length > 0; ) {
-    const script = commandsFor(folders, (quoted) => `for d in ${quoted}; do ${names}; done 2>/dev/null`).join('\n');
-    folders = [];
-    for (const line of (await shell.run(script)).output.split('\0').slice(0, -1)) {
-      const [path, isFolder] = [line.slice(1).replace(/^\/\//, '/'), line[0] === 'd'];
-      found.set(path, isFolder);
-      if (isFolder && enters(path)) folders.push(path);
-    }
-  }
-  return found;
-}
-
-/** Names would double the output. Without them, a path that is missing leaves its whole command's answers unmatched. */
-export async function stampsThroughShell(shell: Shell, paths: string[]): Promise<string[]> {
-  const commands = commandsFor(paths, (quoted) => `stat -c '${stampFormat}' ${quoted} 2>/dev/null; echo /`);
-  const answers = (await shell.run([...commands, ':'].join('\n'))).output.split('/\n');
-  return [...slices(paths, wordsPerCommand)].flatMap((slice, index) => {
-    const lines = (answers[index] ?? '').split('\n').slice(0, -1);
-    // What there is still tells that something has changed.
-    return lines.length === slice.length ? lines : slice.map((_, at) => (at === 0 ? `? ${lines.join()}` : ''));
-  });
 }

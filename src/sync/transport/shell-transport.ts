@@ -1,3 +1,6 @@
+import { posix } from 'node:path';
+import { PassThrough } from 'node:stream';
+import { entriesOf } from '../../tar/entries.ts';
 import { digestOf, largeFileBytes, readSmallFile } from '../../watch/read.ts';
 import { nameOf } from '../../watch/snapshot.ts';
 import { inFolder, slices } from '../paths.ts';
@@ -7,9 +10,16 @@ import { outcomeOfPacking, type Packed } from './pack.ts';
 import { commandsFor, inlineScript, movesScript, outcomesIn, removalScript } from './scripts.ts';
 import { quote, type Shell } from './shell.ts';
 import { shellFunctions } from './shell-functions.ts';
-import { askEach, listThroughShell, lookThroughShell, ownersThroughShell, stampsThroughShell } from './shell-look.ts';
+import {
+  askEach,
+  listThroughShell,
+  lookThroughShell,
+  ownersThroughShell,
+  stampsThroughShell,
+  statThroughShell,
+} from './shell-look.ts';
 import { type ShellScope, ShellUpload } from './shell-upload.ts';
-import { adoptsOwner, batchesOf, holder, type Move, type Staging, stage } from './staging.ts';
+import { adoptsOwner, batchesOf, holder, type Move, type Staging, stage, wordsPerCommand } from './staging.ts';
 import type {
   ContainerEntry,
   KnownDigest,
@@ -60,8 +70,13 @@ export class ShellTransport implements Transport {
     const { mounts, stagingName } = this.scope;
     const folders = mounts.filter(({ type }) => type !== 'bind').map(({ path }) => quote(inFolder(path, stagingName)));
     const tidy = `dw_tidy() { rm -rf ${folders.map((folder) => `${folder} ${folder}~*`).join(' ')}; }`;
-    // A step that has begun is finished even where nobody is left to hear of it.
-    await this.#shell.run(`${shellFunctions}\n${tidy}; dw_tidy; trap dw_tidy EXIT; trap '' PIPE`);
+    // A killed one-off container leaves its staging files in a volume, and no later container has its name.
+    const others = mounts.flatMap(({ type, path }) =>
+      type === 'volume' ? `${quote(inFolder(path, '.devwatch-'))}*-[0-9]*` : [],
+    );
+    const sweep = `for p in ${others.join(' ')} ''; do [ -e "$p" ] && find "$p" -prune -mmin +60 -exec rm -rf {} +; done`;
+    // The ignored SIGPIPE lets a step that has begun finish, even if devwatch has gone.
+    await this.#shell.run(`${shellFunctions}\n${tidy}; dw_tidy; ${sweep}; trap dw_tidy EXIT; trap '' PIPE`);
   }
 
   async look(paths: string[], known?: KnownDigest): Promise<Map<string, ContainerEntry>> {
@@ -82,15 +97,43 @@ export class ShellTransport implements Transport {
     return new Map(folders.flatMap((folder, index) => (answers[index] ? [[folder, answers[index]]] : [])));
   }
 
-  list(folder: string, enters?: (folder: string) => boolean): Promise<Map<string, boolean>> {
-    return listThroughShell(this.#shell, folder, enters);
+  list(folders: string | string[], enters?: (folder: string) => boolean): Promise<Map<string, boolean>> {
+    return listThroughShell(this.#shell, [folders].flat(), enters);
   }
 
-  async read(path: string, write: (bytes: Buffer) => void): Promise<boolean> {
+  async sizes(paths: string[]): Promise<Map<string, number>> {
+    if (!this.#canCompare && this.scope.archive) return this.scope.archive.sizes(paths);
+    return new Map([...(await statThroughShell(this.#shell, paths))].map(([path, { size }]) => [path, size]));
+  }
+
+  async read(path: string, write: (bytes: Buffer) => void, limit?: number): Promise<boolean> {
     const { archive } = this.scope;
-    if (archive && (!this.#shell.has('cat') || this.#unreadable.has(path))) return archive.read(path, write);
-    const file = quote(path);
-    return (await this.#shell.stream(`[ -f ${file} ] && [ ! -L ${file} ] && cat ${file} 2>/dev/null`, write)) === 0;
+    if (archive && (!this.#shell.has('cat') || this.#unreadable.has(path))) return archive.read(path, write, limit);
+    const [file, print] = [quote(path), limit && this.#shell.has('head') ? `head -c ${limit}` : 'cat'];
+    return (
+      (await this.#shell.stream(`[ -f ${file} ] && [ ! -L ${file} ] && ${print} ${file} 2>/dev/null`, write)) === 0
+    );
+  }
+
+  async readMany(paths: string[], onFile: (path: string, body: AsyncIterable<Buffer>) => Promise<void>): Promise<void> {
+    if (!this.#shell.has('tar')) return;
+    for (const slice of slices(paths, wordsPerCommand)) {
+      const packed = new PassThrough();
+      const script = `tar -cf - -C / ${slice.map((path) => quote(`.${path}`)).join(' ')} 2>/dev/null`;
+      const packing = this.#shell
+        .stream(script, (bytes) => packed.write(bytes))
+        .then(
+          () => packed.end(),
+          (error) => packed.destroy(error),
+        );
+      try {
+        for await (const { header, body } of entriesOf(packed)) {
+          if (header.type === 'file') await onFile(posix.resolve('/', header.name), body);
+        }
+      } finally {
+        await packing;
+      }
+    }
   }
 
   write(upload: Upload): Promise<Outcomes> {

@@ -21,7 +21,20 @@ interface Call {
 }
 
 const silenceLimitMs = 120_000;
-const tools = ['mv', 'rm', 'rmdir', 'chmod', 'mkdir', 'cat', 'stat', 'sha1sum', 'readlink', 'tar', 'find'] as const;
+const tools = [
+  'mv',
+  'rm',
+  'rmdir',
+  'chmod',
+  'mkdir',
+  'cat',
+  'head',
+  'stat',
+  'sha1sum',
+  'readlink',
+  'tar',
+  'find',
+] as const;
 
 /**
  * A `sh` that stays open in a container: a command through it takes about a millisecond, and a new exec a hundred.

@@ -92,12 +92,16 @@ export interface Transport {
   look(paths: string[], knownDigest?: KnownDigest): Promise<Map<string, ContainerEntry>>;
   /** Where each of these leads, if to a folder. A plain folder may be given as itself. Each comes after its parent. */
   resolve(folders: string[]): Promise<Map<string, string>>;
-  /** Every path beneath a folder, and whether it is a folder. Links are not followed, nor folders that `enters` turns down. */
-  list(folder: string, enters?: (folder: string) => boolean): Promise<Map<string, boolean>>;
-  /** The stamp of each path, in order, or other text where that is not known. Only a transport that can tell cheaply has it. */
+  /** Every path beneath one or more folders, and whether it is a folder. Links are not followed, nor folders that `enters` turns down. */
+  list(folders: string | string[], enters?: (folder: string) => boolean): Promise<Map<string, boolean>>;
+  /** The size of each of these paths that exists. It reads no content. */
+  sizes(paths: string[]): Promise<Map<string, number>>;
+  /** The stamp of each path, in order, or '' for one that is missing. Only a transport that can tell cheaply has it. */
   stamps?(paths: string[]): Promise<string[]>;
-  /** Passes on a regular file's bytes. False where there is none to read. */
-  read(path: string, write: (bytes: Buffer) => void): Promise<boolean>;
+  /** Passes on a regular file's bytes. False if there is none to read. With `limit`, it may stop after that many. */
+  read(path: string, write: (bytes: Buffer) => void, limit?: number): Promise<boolean>;
+  /** Reads many regular files in a few calls. It may miss some, so use `readFiles`, which reads those one by one. */
+  readMany?(paths: string[], onFile: (path: string, body: AsyncIterable<Buffer>) => Promise<void>): Promise<void>;
   /** Rejects with a `Refusal` where the upload fails as a whole. */
   write(upload: Upload): Promise<Outcomes>;
   remove(mount: TargetMount, steps: Step[]): Promise<Outcomes>;

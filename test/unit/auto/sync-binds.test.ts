@@ -23,11 +23,11 @@ it('mounts the same volumes whichever services are selected', () => {
   expect(mounts(project, 'web', 'volume')).toEqual(['/app', '/app/static']);
 });
 
-it("keeps a database server's folder to that server, and only seeds it", () => {
+it("keeps a database server's folder to that server, and treats it as one database", () => {
   const project = synced({ web: ['.:/app'], db: ['./pg:/srv/pg'] }, { 'pg/PG_VERSION': '17' });
   const [[web], [db]] = ['web', 'db'].map((name) => resolveRules(project, name).rules);
-  expect([web.takes('pg/base/1', false), web.isSeed('a.js'), web.isSeed('a.sqlite3')]).toEqual([false, false, true]);
-  expect([db.takes('base/1', false), db.isSeed('base/1')]).toEqual([true, true]);
+  expect(web.takes('pg/base/1', false)).toBe(false);
+  expect([db.takes('base/1', false), db.bind.isDatabase]).toEqual([true, true]);
 });
 
 it('syncs a file into a shared folder only where every service sees that file there', () => {

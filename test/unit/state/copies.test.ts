@@ -24,16 +24,41 @@ it.each([
   expect(makeRoom(folders, wanted, 100)).toEqual({ remove, fits });
 });
 
+const info = { origin: { kind: 'container', name: 'web-1' }, service: 'web', reason: 'sync' };
+const file = (path, size = 1) => ({ path, kind: 'file', mode: 0o644, size });
+
 it('refuses a file that is over the limit, or grows past it, and leaves no part of it', async () => {
-  const home = new Folder();
-  const set = new Copies(home.dir, { DEVWATCH_KEEP_MB: '1' }).open('web');
-  await expect(set.addFile('/db', 2 << 20, bytes(2 << 20))).rejects.toThrow('limit of 1 MB');
-  await expect(set.addFile('/db', 10, bytes(2 << 20))).rejects.toThrow('limit of 1 MB');
-  expect(fs.readdirSync(set.folder)).toEqual([]);
+  const copies = new Copies(new Folder().dir, { DEVWATCH_KEEP_MB: '1' });
+  const copy = copies.open(info);
+  await expect(copy.add(file('/db', 2 << 20), bytes(2 << 20))).rejects.toThrow('limit of 1 MB');
+  await expect(copy.add(file('/db', 10), bytes(2 << 20))).rejects.toThrow('limit of 1 MB');
+  expect([fs.readdirSync(copy.folder), copies.list()]).toEqual([[], []]);
 });
 
-it("keeps a link as a note, which leads to none of the host's files", () => {
-  const set = new Copies(new Folder().dir, {}).open('web');
-  set.addLink('/app/far', '/etc');
-  expect(fs.readFileSync(`${set.folder}/app/far`, 'utf8')).toBe('link to /etc\n');
+it("keeps a link as a note, which leads to none of the host's files", async () => {
+  const copy = new Copies(new Folder().dir, {}).open(info);
+  await copy.add({ ...file('/app/far'), kind: 'link', digest: '/etc' }, bytes(0));
+  expect(fs.readFileSync(`${copy.folder}/app/far`, 'utf8')).toBe('link to /etc\n');
+});
+
+it('keeps every version of a path, also where it has changed between file and folder', async () => {
+  const copies = new Copies(new Folder().dir, {});
+  const copy = copies.open(info);
+  for (const path of ['/a', '/a', '/a/b', '/dropped']) await copy.add(file(path), bytes(1));
+  copy.discard(copies.list()[0].files.at(-1));
+  expect(copies.list()).toMatchObject([
+    { ...info, files: ['a', 'a.~2~', 'a.~3~/b'].map((storedAs) => ({ storedAs })) },
+  ]);
+});
+
+it('lists a copy that version 0.1 made, which has no manifest', () => {
+  const home = new Folder({ '2026-12-01T09-30-00-shop-web-1-Ab3dE9/app/src/a.txt': 'rows' });
+  expect(new Copies(home.dir, {}).list()).toMatchObject([
+    {
+      id: 'Ab3dE9',
+      time: '2026-12-01T09:30:00.000Z',
+      origin: { kind: 'container', name: 'shop-web-1' },
+      files: [{ path: '/app/src/a.txt', size: 4 }],
+    },
+  ]);
 });

@@ -60,8 +60,8 @@ it('reads back what it wrote', () => {
   const record = new FileRecord(store, 'key');
   record.update([...Object.entries(paths), ['/gone', agreed('g')]]);
   record.update([['/gone', undefined]]);
-  record.markMet('web');
-  expect([pathsOf(store), new FileRecord(store, 'key').hasMet('web')]).toEqual([paths, true]);
+  record.markScanned('web');
+  expect([pathsOf(store), new FileRecord(store, 'key').hasScanned('web')]).toEqual([paths, true]);
   const baseline = {
     ran: new Map([['r', 's']]),
     contents: new Map([['/a', { content: content('d'), isExact: false, source: 'a' }]]),

@@ -77,24 +77,23 @@ class World {
     const store = {
       read: (kind, key) =>
         kind === 'files' && disk.has(key) ? { version: 2, isOpen: true, lines: copy(disk.get(key)) } : undefined,
+      readLine() {},
       write: (_, key, lines) => disk.set(key, copy(lines)),
       append: (_, key, line) => disk.get(key).push(copy(line)),
     };
     const volume = new FileRecord(store, 'volume');
-    const open = () => {
-      const texts = new Map();
-      return {
-        folder: 'kept',
-        async addFile(path, _, source) {
-          let text = '';
-          if (!(await source((bytes) => (text = String(bytes))))) return undefined;
-          kept.add(texts.set(path, { text }).get(path));
-          return text;
-        },
-        addLink() {},
-        discard: (path) => kept.delete(texts.get(path)),
-      };
-    };
+    const open = () => ({
+      folder: 'kept',
+      reserve() {},
+      async add(file, source) {
+        let text = file.digest;
+        if (file.kind === 'file' && !(await source((bytes) => (text = String(bytes))))) return undefined;
+        const copy = { ...file, digest: text, text };
+        if (file.kind === 'file') kept.add(copy);
+        return copy;
+      },
+      discard: (copy) => kept.delete(copy),
+    });
     const state = {
       storeOf: () => store,
       containerRecord: (_, id) => new FileRecord(store, id),
@@ -144,7 +143,6 @@ class World {
         target,
         takes,
         enters: takes,
-        isSeed: () => false,
         syncsBack: () => false,
       };
       const snapshot = new Snapshot();

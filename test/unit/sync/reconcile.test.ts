@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { ancestorIn, contentToSend, reconcile } from '../../../src/sync/decide/reconcile.ts';
+import { ancestorIn, contentToSend, directions, reconcile } from '../../../src/sync/decide/reconcile.ts';
 
 const file = (digest, mode = 0o644) => ({ kind: 'file', mode, digest });
 const link = (digest) => ({ kind: 'link', mode: 0o777, digest });
@@ -40,20 +40,45 @@ it.each([
   ['the host deleted a folder that the app made a link of', was(folder), gone, link('/data'), 'disown', 'disown'],
   ['the host deleted a file that the app made a folder of', was(a), gone, folder, 'disown', 'disown'],
 ])('where %s', (_, ancestor, host, container, usually, whenAsked) => {
-  expect([false, true].map((overwrite) => word(reconcile(ancestor, host, container, overwrite)))).toEqual([
-    usually,
-    whenAsked,
-  ]);
+  expect(
+    [directions.save, directions.overwrite].map((direction) =>
+      word(reconcile({ ancestor, host, container }, direction)),
+    ),
+  ).toEqual([usually, whenAsked]);
+});
+
+it.each([
+  ['the container added it', undefined, gone, c, 'added', ['syncBack', 'twoWay', 'fetch', 'forcedFetch']],
+  ['the container changed it', was(a), a, c, 'changed', ['syncBack', 'twoWay', 'fetch', 'forcedFetch']],
+  ['the container deleted it', was(a), a, gone, 'deleted', ['twoWay']],
+  ['it was there before devwatch', was(undefined, c, false), gone, c, 'unknown origin', ['fetch', 'forcedFetch']],
+  ['both changed it', was(a), b, c, 'conflict', ['forcedFetch']],
+  ['the host deleted it, and the container changed it', was(a), gone, c, 'conflict', ['forcedFetch']],
+  ['they differ, and no ancestor is known', undefined, a, c, 'conflict', ['forcedFetch']],
+  ['the host changed it, and the container deleted it', was(a), b, gone, undefined, []],
+  ['the host deleted it', was(a), gone, a, undefined, []],
+  ['the host changed it', was(a), b, a, undefined, []],
+  ["it is the image's", was(undefined, c), gone, c, undefined, []],
+  ['the build rewrote it', was(a, c), a, c, undefined, []],
+])('brings to the host, where %s', (_, ancestor, host, container, change, names) => {
+  const bringing = Object.entries(directions).filter(
+    ([name, direction]) =>
+      name !== 'everything' && reconcile({ ancestor, host, container }, direction).kind === 'to host',
+  );
+  expect([
+    reconcile({ ancestor, host, container }, directions.everything).change,
+    bringing.map(([name]) => name),
+  ]).toEqual([change, names]);
 });
 
 it('knows what it was sending when it was killed, whether or not that arrived', () => {
   const record = { claims: [], ancestor: was(a), sending: { host: b, held: b } };
-  expect([a, b, c].map((seen) => word(reconcile(ancestorIn(record, seen), file('d'), seen)))).toEqual([
-    'send',
-    'send',
-    'keep, send',
-  ]);
-  expect(word(reconcile(ancestorIn(record, b), a, b))).toBe('send');
+  expect(
+    [a, b, c].map((seen) =>
+      word(reconcile({ ancestor: ancestorIn(record, seen), host: file('d'), container: seen }, directions.save)),
+    ),
+  ).toEqual(['send', 'send', 'keep, send']);
+  expect(word(reconcile({ ancestor: ancestorIn(record, b), host: a, container: b }, directions.save))).toBe('send');
 });
 
 it.each([

@@ -2,7 +2,7 @@ import { nameOf } from '../watch/snapshot.ts';
 import { folderOf, inFolder } from './paths.ts';
 
 /** The folders of a container that were last seen to exist, and where each really is once links are followed. */
-export class Places {
+export class KnownFolders {
   readonly #real = new Map([['/', '/']]);
 
   exists(folder: string): boolean {
@@ -37,18 +37,18 @@ export class Places {
   }
 
   /** Takes over what a newer look has found of these folders. */
-  renew(folders: string[], newer: Places): void {
+  renew(folders: string[], newer: KnownFolders): void {
     this.forget(folders.filter((folder) => this.#real.get(folder) !== newer.#real.get(folder)));
     for (const [folder, real] of newer.#real) this.#real.set(folder, real);
   }
 
   /** Takes the answers of `Transport.resolve`, following every link. Each folder comes after its parent. */
-  static from(folders: string[], answers: Map<string, string>): Places {
-    const places = new Places();
+  static from(folders: string[], answers: Map<string, string>): KnownFolders {
+    const knownFolders = new KnownFolders();
     for (const folder of folders) {
       const answer = answers.get(folder);
-      if (answer !== undefined) places.add(folder, answer === folder ? undefined : answer);
+      if (answer !== undefined) knownFolders.add(folder, answer === folder ? undefined : answer);
     }
-    return places;
+    return knownFolders;
   }
 }

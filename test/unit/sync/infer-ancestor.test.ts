@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { inherit } from '../../../src/sync/decide/inherit.ts';
-import { reconcile } from '../../../src/sync/decide/reconcile.ts';
+import { inferAncestor } from '../../../src/sync/decide/infer-ancestor.ts';
+import { directions, reconcile } from '../../../src/sync/decide/reconcile.ts';
 
 const host = { kind: 'file', mode: 0o644, digest: 'host', size: 5, mtimeMs: 100_400, ctimeMs: 100_400 };
 const seen = { kind: 'file', mode: 0o644, digest: 'other', size: 5, mtimeMs: 150_000 };
@@ -9,7 +9,7 @@ const usual = {
   host,
   seen,
   built: { content: host, isExact: true },
-  isFirstMeeting: true,
+  isFirstScan: true,
   isFromThisImage: true,
   isUntouched: true,
   imageCreatedMs: 200_000,
@@ -24,11 +24,14 @@ const folder = { kind: 'folder', mode: 0o755 };
 
 function outcome(facts) {
   const evidence = { ...usual, ...facts };
-  const inherited = inherit(evidence);
+  const inferred = inferAncestor(evidence);
   const { kind, keep } = reconcile(
-    evidence.host || inherited?.isFromHost ? inherited?.ancestor : undefined,
-    evidence.host,
-    evidence.seen,
+    {
+      ancestor: evidence.host || inferred?.isFromHost ? inferred?.ancestor : undefined,
+      host: evidence.host,
+      container: evidence.seen,
+    },
+    directions.save,
   );
   return keep ? `keep, ${kind}` : kind;
 }
@@ -55,7 +58,7 @@ it.each([
   ["the app has written it in another tool's image", { ...touched, built: undefined }, 'keep, send'],
   ['the app has written it in a volume that this image filled', { ...touched, ...inVolume }, 'leave'],
   ['an older image filled its volume', { ...touched, ...inVolume, isFromThisImage: false }, 'keep, send'],
-  ["the app made it where the image's copy had been deleted", { ...touched, isFirstMeeting: false }, 'keep, send'],
+  ["the app made it where the image's copy had been deleted", { ...touched, isFirstScan: false }, 'keep, send'],
   ['version 1 sent what the host still has', { ...touched, earlier: { kind: 'file', host } }, 'leave'],
   [
     'version 1 never delivered the last save',
@@ -71,7 +74,7 @@ it.each([
   ["it equals the host's at the build", { isCopied: no, seen: { ...seen, digest: 'host' } }, 'delete'],
   ['the build made it, and the context merely had one', { isCopied: no }, 'nothing'],
   ['the app has changed the copy', touched, 'keep, delete'],
-  ['the app made it after the copy had been deleted', { ...touched, isFirstMeeting: false }, 'nothing'],
+  ['the app made it after the copy had been deleted', { ...touched, isFirstScan: false }, 'nothing'],
   ['nothing is known of it', { ...touched, built: undefined }, 'nothing'],
   [
     'version 1 sent it, and kept no digest',

@@ -1,16 +1,16 @@
 import type { ImageView } from '../rules/image-view.ts';
 import type { Baseline, Built } from '../state/baseline.ts';
 import { snapshotIn } from '../state/digest-cache.ts';
-import type { PathRecord } from '../state/file-record.ts';
+import type { Ancestor, PathRecord } from '../state/file-record.ts';
 import type { Store } from '../state/store.ts';
 import { type OldJournal, readOldJournal } from '../state/version-one.ts';
 import { type Entry, type Kind, sameBytes } from '../watch/entry.ts';
 import type { HostTree } from '../watch/host-tree.ts';
 import { parentOf, type Snapshot } from '../watch/snapshot.ts';
-import { type Evidence, inherit } from './decide/inherit.ts';
-import type { Facts } from './decide/plan.ts';
+import { type Evidence, inferAncestor } from './decide/infer-ancestor.ts';
+import type { PathFacts } from './decide/plan.ts';
 import { type DesiredState, hostPathOfOrigin, type Origin } from './desired-state.ts';
-import type { Spot } from './observe.ts';
+import type { Observation } from './observe.ts';
 import { folderOf } from './paths.ts';
 import type { Records } from './records.ts';
 import type { Target, TargetMount } from './target.ts';
@@ -22,7 +22,7 @@ export interface ImageFacts {
   view: ImageView | undefined;
 }
 
-export interface HistoryScope {
+export interface AncestorFinderScope {
   target: Target;
   desired: DesiredState;
   records: Records;
@@ -43,8 +43,14 @@ function lastChangeMs({ tree, relative }: Origin): number {
   return latest;
 }
 
+/** An equal file may have been synced by another tool, so only a rewritten one shows exactly what the build was given. */
+function deducedFrom({ host, held }: Ancestor, source: string): Built {
+  const isRewritten = held.kind !== 'folder' && host !== undefined && !sameBytes(host, held);
+  return { content: isRewritten ? host : held, isExact: isRewritten, source };
+}
+
 /** What can be found out about paths that have no record: from the image, and from records of format version 1. */
-export class History {
+export class AncestorFinder {
   /** For an image without a baseline: what this container shows of the host's files in it. */
   readonly deduced: Baseline['contents'] = new Map();
   readonly #oldJournals = new Map<TargetMount, OldJournal | undefined>();
@@ -52,15 +58,15 @@ export class History {
   #image: Promise<ImageFacts> | undefined;
   #changedPaths: Promise<Set<string> | undefined> | undefined;
 
-  constructor(private readonly scope: HistoryScope) {}
+  constructor(private readonly scope: AncestorFinderScope) {}
 
-  /** The paths that may have come from the host into file systems that the service has not met before. */
+  /** The paths that may have come from the host into file systems that the service has not scanned before. */
   async candidates(): Promise<[path: string, Kind][]> {
     const { records } = this.scope;
-    const unmet = records.mounts.filter((mount) => mount.type !== 'bind' && this.#isFirstMeeting(mount));
-    if (unmet.length === 0) return [];
-    const built = [...((await this.#imageFacts()).baseline?.contents ?? [])];
-    const earlier = [...new Set(unmet.map((mount) => this.#oldJournal(mount)))].flatMap((old) => [
+    const unscanned = records.mounts.filter((mount) => mount.type !== 'bind' && this.#isFirstScan(mount));
+    if (unscanned.length === 0) return [];
+    const built = [...((await this.imageFacts()).baseline?.contents ?? [])];
+    const earlier = [...new Set(unscanned.map((mount) => this.#oldJournal(mount)))].flatMap((old) => [
       ...(old?.paths ?? []),
     ]);
     return [
@@ -70,20 +76,20 @@ export class History {
   }
 
   /** Whether a link that has no record came from the host. */
-  async isHostsLink({ path, mount, seen }: Spot & { seen: ContainerEntry }): Promise<boolean> {
-    if (this.scope.desired.originsOf(path).length === 0 || !this.#isFirstMeeting(mount)) return false;
+  async isHostsLink({ path, mount, seen }: Observation & { seen: ContainerEntry }): Promise<boolean> {
+    if (this.scope.desired.originsOf(path).length === 0 || !this.#isFirstScan(mount)) return false;
     if (this.#oldJournal(mount)?.paths.get(path)?.kind === 'link') return true;
-    const { baseline, view } = await this.#imageFacts();
+    const { baseline, view } = await this.imageFacts();
     const built = baseline?.contents.get(path);
     if (!built || built.isExact) return built !== undefined && sameBytes(built.content, seen);
     return this.scope.desired.originsOf(path).some((origin) => view?.copies(hostPathOfOrigin(origin), path));
   }
 
   /** Gives a record to each of these for which an ancestor can be shown. */
-  async complete(all: Facts[]): Promise<void> {
+  async complete(all: PathFacts[]): Promise<void> {
     const unrecorded = all.filter(({ seen, record, former, isFollowed }) => seen && !record && !former && !isFollowed);
     if (unrecorded.length === 0) return;
-    const image = await this.#imageFacts();
+    const image = await this.imageFacts();
     const holders = new Set<string>();
     for (const facts of unrecorded.sort((a, b) => (a.path < b.path ? 1 : -1))) {
       facts.record = await this.#recordFor(facts, facts.seen as ContainerEntry, image, holders);
@@ -91,7 +97,7 @@ export class History {
   }
 
   async #recordFor(
-    facts: Facts,
+    facts: PathFacts,
     seen: ContainerEntry,
     image: ImageFacts,
     holders: Set<string>,
@@ -100,7 +106,7 @@ export class History {
     const { path, mount, want } = facts;
     const isFolder = seen.kind === 'folder';
     const built = image.baseline?.contents.get(path);
-    const old = this.#isFirstMeeting(mount) ? this.#oldJournal(mount)?.paths.get(path) : undefined;
+    const old = this.#isFirstScan(mount) ? this.#oldJournal(mount)?.paths.get(path) : undefined;
     const origin = want ?? this.#lostOrigin(path, isFolder ? 'folder' : 'file', built, image, old !== undefined);
     const isPlain = [want?.entry, built?.content].some(
       (each) => each && sameBytes(each, seen) && each.mode === seen.mode,
@@ -112,7 +118,7 @@ export class History {
       seen,
       built,
       earlier: old && { kind: old.kind, host: origin && this.#oldEntry(origin) },
-      isFirstMeeting: this.#isFirstMeeting(mount),
+      isFirstScan: this.#isFirstScan(mount),
       isFromThisImage: mount.volume
         ? Date.parse(mount.volume.created) >= image.createdMs - (image.createdMs % 1000)
         : mount.type === 'root',
@@ -124,18 +130,13 @@ export class History {
       isCopied: () => !!origin && !isSystemFolder && !!image.view?.copies(hostPathOfOrigin(origin), path, isFolder),
       mayBeRewritten: () => !!origin && !!image.view?.mayRewrite(hostPathOfOrigin(origin), path),
     };
-    const inherited = inherit(evidence);
-    if (!inherited) return undefined;
-    const { ancestor, isFromHost } = inherited;
+    const inferred = inferAncestor(evidence);
+    if (!inferred) return undefined;
+    const { ancestor, isFromHost } = inferred;
     if (!origin || !isFromHost || old?.isLeft) return { claims: [], ancestor };
     const source = desired.sourceOf(origin);
     if (!old) holders.add(folderOf(path));
-    if (!image.baseline) {
-      // An equal file may have been synced by another tool, so it says nothing sure of the content in the image.
-      const rewrote =
-        !isFolder && ancestor.host && !sameBytes(ancestor.host, ancestor.held) ? ancestor.host : undefined;
-      this.deduced.set(path, { content: rewrote ?? ancestor.held, isExact: rewrote !== undefined, source });
-    }
+    if (!image.baseline) this.deduced.set(path, deducedFrom(ancestor, source));
     return { claims: [{ service: target.service, source }], ancestor };
   }
 
@@ -157,7 +158,7 @@ export class History {
   }
 
   /** Whether it is provably the image's. Where its content `isPlain` to tell, the engine is spared its list of changes. */
-  async isUntouched({ real, mount }: Spot, { ctimeMs }: ContainerEntry, isPlain = false): Promise<boolean> {
+  async isUntouched({ real, mount }: Observation, { ctimeMs }: ContainerEntry, isPlain = false): Promise<boolean> {
     const { target } = this.scope;
     if (mount.type !== 'root') return false;
     // Some tools cut the time to seconds.
@@ -168,11 +169,11 @@ export class History {
     return (await this.#changedPaths)?.has(real) === false;
   }
 
-  #isFirstMeeting(mount: TargetMount): boolean {
-    return !this.scope.records.of(mount).hasMet(this.scope.target.service);
+  #isFirstScan(mount: TargetMount): boolean {
+    return !this.scope.records.of(mount).hasScanned(this.scope.target.service);
   }
 
-  #imageFacts(): Promise<ImageFacts> {
+  imageFacts(): Promise<ImageFacts> {
     this.#image ??= this.scope.image();
     return this.#image;
   }

@@ -1,0 +1,117 @@
+// Keeps a copy of all that only a container holds, before that container is removed.
+import type { Emit } from '../../events/events.ts';
+import { andMore } from '../../events/notices.ts';
+import { isDisposable, isSystemPath } from '../../protect/disposable.ts';
+import { needsCopy } from '../../protect/needs-copy.ts';
+import { Protector } from '../../protect/protector.ts';
+import { isInDependencyFolder } from '../../rules/rule.ts';
+import { type Copies, shortestKeptMs } from '../../state/copies.ts';
+import { sameBytes } from '../../watch/entry.ts';
+import { ancestorIn } from '../decide/reconcile.ts';
+import { type InspectScope, locate } from '../inspect.ts';
+import type { FileAtRisk } from '../keep-copies.ts';
+import { mountAt } from '../mounts.ts';
+import { folderOf, foldersAbove, isBeneath, isStagingPath } from '../paths.ts';
+import type { TargetMount } from '../target.ts';
+import { keepAll } from './keep-all.ts';
+
+export interface ContainerRemoval {
+  copies: Copies;
+  emit: Emit;
+  isOneOff: boolean;
+  /** Its anonymous volumes go with it. */
+  withVolumes: boolean;
+}
+
+const isAnonymous = ({ volume }: TargetMount): boolean => /^[0-9a-f]{64}$/.test(volume?.name ?? '');
+
+/** Gives the function that names a real path as the rules do, which differs where a target is behind a link. */
+async function writtenPaths(scope: InspectScope): Promise<(real: string) => string> {
+  const { targets } = scope.policy.desired;
+  await locate(targets, scope);
+  const linked = targets
+    .map((top) => [top, scope.knownFolders.realFolder(top)] as const)
+    .filter(([top, real]) => top !== real);
+  return (path) => {
+    const [top, real] = linked.find(([, each]) => isBeneath(path, each)) ?? [];
+    return top && real ? top + path.slice(real.length) : path;
+  };
+}
+
+/** Whether a path could hold the app's data. Give a folder with a trailing slash. */
+function mayBeData(real: string, path: string, { records, policy }: InspectScope): boolean {
+  const wasSynced = (each: string): boolean => records.get(each)?.ancestor?.host !== undefined;
+  const [origin] = policy.desired.originsOf(path).filter(({ tree }) => tree.rule.target !== '/');
+  const syncedFolder = foldersAbove([real]).find(wasSynced);
+  if (isStagingPath(real) || (!origin && !syncedFolder && !wasSynced(real) && isSystemPath(real))) return false;
+  if (wasSynced(real) || policy.desired.at(path)) return !isInDependencyFolder(origin?.relative ?? real);
+  if (origin) return !isDisposable(origin.relative, (folder) => origin.tree.snapshot.get(folder) !== undefined);
+  const top = syncedFolder ?? '';
+  return !isDisposable(real.slice(top.length + 1), (folder) => wasSynced(`${top}/${folder}`));
+}
+
+/** The files that go with the container: those that differ from the image, and those in the volumes that go too. */
+async function doomedPaths(
+  scope: InspectScope,
+  withVolumes: boolean,
+  isData: (real: string) => boolean,
+): Promise<Set<string>> {
+  const { target, transport, records, policy } = scope;
+  const changed = [...((await target.archive?.changedPaths()) ?? [])];
+  const folders = new Set(changed.map(folderOf));
+  const paths = new Set(changed.filter((real) => mountAt(records.mounts, real).type === 'root'));
+  const isUnderRule = ({ path }: TargetMount): boolean =>
+    policy.desired.targets.some((top) => top === path || isBeneath(path, top) || isBeneath(top, path));
+  for (const mount of withVolumes ? records.mounts.filter((each) => isAnonymous(each) && isUnderRule(each)) : []) {
+    const enters = (folder: string): boolean => mountAt(records.mounts, folder) === mount && isData(`${folder}/`);
+    for (const [real, isFolder] of enters(mount.path) ? await transport.list(mount.path, enters) : []) {
+      (isFolder ? folders : paths).add(real);
+    }
+  }
+  return new Set([...paths].filter((real) => !folders.has(real)));
+}
+
+/** A file that an entrypoint makes at every start is kept once a day, and not at every rebuild. */
+function recentlyKept(copies: Copies, service: string): Set<string> {
+  const isRecent = (time: string): boolean => Date.now() - Date.parse(time) < shortestKeptMs;
+  const recent = copies
+    .list()
+    .filter((copy) => copy.service === service && copy.reason === 'removal' && isRecent(copy.time));
+  return new Set(recent.flatMap(({ files }) => files.map(({ digest, path }) => `${digest} ${path}`)));
+}
+
+/** Resolves to false if something could not be kept. The user has then been told. */
+export async function protectContainer(scope: InspectScope, removal: ContainerRemoval): Promise<boolean> {
+  const { target, transport, records, policy } = scope;
+  const { copies, emit, isOneOff, withVolumes } = removal;
+  const pathOf = await writtenPaths(scope);
+  const isData = (real: string): boolean => mayBeData(real, pathOf(real), scope);
+  const doomed = await doomedPaths(scope, withVolumes, isData);
+  const files: FileAtRisk[] = [];
+  for (const [real, seen] of await transport.look([...doomed].filter(isData))) {
+    const [ancestor, want] = [ancestorIn(records.get(real), seen), policy.desired.at(pathOf(real))];
+    const isOnHost = typeof want === 'object' && sameBytes(want.entry, seen);
+    if (doomed.has(real) && needsCopy(ancestor, seen) && !isOnHost)
+      files.push({ real, seen, hostDigest: ancestor?.host?.digest });
+  }
+  if (files.length === 0) return true;
+
+  const { service } = target;
+  const name = target.name.replace(/^[0-9a-f]{12}_/, '');
+  const origin = { kind: isOneOff ? 'one-off container' : 'container', name } as const;
+  const protector = new Protector({ copies, emit, origin, service, reason: 'removal' });
+  const kept = isOneOff ? new Set() : recentlyKept(copies, service);
+  const losses = await keepAll(files, {
+    transport,
+    protector,
+    pathOf,
+    exists: (real) => doomed.has(real) || records.get(real) !== undefined,
+    isKept: ({ seen, path }) => kept.has(`${seen.digest} ${path}`),
+  });
+  protector.announce();
+  const [first] = losses;
+  if (!first) return true;
+  const message = `no copy can be kept of ${andMore(first.path, losses.length)} in ${name}: ${first.cause.message}`;
+  emit({ type: 'notice', level: 'warning', service, message, hint: first.cause.hint });
+  return false;
+}
