@@ -16,7 +16,11 @@ const statRecord = /^([0-9a-f]+) (-?\d+) (-?\d+) ((\d+) (\d+) \S+ [\d:]+(\.\d+)?
 /** File times move in ticks: of a few milliseconds on most file systems, and of up to two seconds on some. */
 const tickMsOf = (ctimeMs: number): number => (ctimeMs % 1000 === 0 ? 2000 : 30);
 
-const kindsByType: Record<number, Kind> = { 16807: 'file', 9604: 'folder', 21609: 'link' };
+const kindsByType = new Map<number, Kind>([
+  [0o100000, 'file'],
+  [0o040000, 'folder'],
+  [0o120000, 'link'],
+]);
 
 /** The output starts with a line that holds the container's time in seconds, or nothing. */
 export function parseStats(output: string): Map<string, ContainerEntry> {
@@ -27,7 +31,7 @@ export function parseStats(output: string): Map<string, ContainerEntry> {
     const [, raw = '', mtime, ctime, stamp, size, inode, fraction = '0', path] = statRecord.exec(record) ?? [];
     if (!path) continue;
     const bits = Number.parseInt(raw, 16);
-    const kind = kindsByType[bits & 0o170000] ?? 'special';
+    const kind = kindsByType.get(bits & 0o170000) ?? 'special';
     const ctimeMs = (Number(ctime) + Number(fraction)) * 1000;
     seen.set(path, {
       kind,

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { expect, it } from 'vitest';
 import { movesScript, outcomesIn } from '../../../src/sync/transport/scripts.ts';
 import { shellFunctions } from '../../../src/sync/transport/shell-functions.ts';
+import { parseStats } from '../../../src/sync/transport/shell-look.ts';
 import { Folder } from '../../support/folder.ts';
 import { lacksLinux } from '../../support/machine.ts';
 
@@ -52,4 +53,10 @@ it.skipIf(lacksLinux).each([
   const script = movesScript([{ kind: 'careful', writes, names: ['staged'] }], facts);
   const output = execFileSync('sh', { input: `${shellFunctions}\n${meddling}\n${script}`, encoding: 'utf8' });
   expect([outcomesIn(output, [writes])[0][1].kind, folder.read('new')]).toEqual([outcome, text]);
+});
+
+it("reads each kind of path from stat's output", () => {
+  const line = (bits, path) => `${bits} 1 1 3 7 2026-01-01 00:00:01.500000000 +0000 ${path}//\n`;
+  const output = `9\n${line('81a4', '/file')}${line('41ed', '/folder')}${line('a1ff', '/link')}${line('11a4', '/pipe')}`;
+  expect([...parseStats(output).values()].map(({ kind }) => kind)).toEqual(['file', 'folder', 'link', 'special']);
 });
