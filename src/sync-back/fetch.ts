@@ -4,11 +4,12 @@ import type { Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { within } from '../host/paths.ts';
 import { isDependency } from '../protect/disposable.ts';
+import { mainFileFor } from '../sync/databases/recognize.ts';
 import { directions } from '../sync/decide/reconcile.ts';
 import { groupBy } from '../sync/paths.ts';
 import { progressOf } from '../sync/reports.ts';
 import type { Offer } from './change.ts';
-import { hostPathAt } from './counterparts.ts';
+import { type Counterpart, hostPathAt } from './counterparts.ts';
 import { findOffers, isStale } from './diff.ts';
 import type { HostOutcome } from './host-writer.ts';
 import { NamedPaths } from './selections.ts';
@@ -18,7 +19,7 @@ const conflict: Explanation = {
   message: 'the host has changed it too',
   hint: "compare them with  devwatch diff --patch , or replace the host's with  devwatch fetch --force , which keeps a copy",
 };
-const inFlux: Explanation = { message: 'it changed meanwhile', hint: 'try again' };
+const changedMeanwhile: Explanation = { message: 'it changed meanwhile', hint: 'try again' };
 
 /** A file that changes just as it is fetched is tried this often. */
 const mostRounds = 3;
@@ -46,7 +47,7 @@ export async function bringAsked(
 
 export function problemOf({ source }: Offer, outcome: HostOutcome): Explanation[] {
   if (outcome.kind === 'done') return [];
-  const { message, hint } = outcome.kind === 'changed' ? inFlux : outcome.cause;
+  const { message, hint } = outcome.kind === 'changed' ? changedMeanwhile : outcome.cause;
   return [{ message: `${source} was not fetched: ${message}`, hint }];
 }
 
@@ -70,44 +71,55 @@ async function fetchRound(
   return outcomes;
 }
 
+const hostPathOf = ({ changes }: Offer): string => hostPathAt(changes[0].counterpart);
+
+/** What the containers have at the named paths now. */
+async function findNamed(services: ServiceFiles[], named: NamedPaths): Promise<Offer[]> {
+  for (const service of services) await service.rescan();
+  const rules = services.flatMap(({ host }) => host.trees.map(({ rule }) => rule));
+  const isWholeCopy = named.hasWholeCopy(rules) ? (each: Counterpart) => named.isWholeCopy(each) : undefined;
+  const offers = await findOffers(services, named.select, isWholeCopy);
+  return offers.filter((offer) => !isStale(offer) || named.hostPaths.includes(hostPathOf(offer)));
+}
+
+/** Fetches the named paths, and tries again for the files that changed meanwhile. */
+async function fetchWithRetries(
+  services: ServiceFiles[],
+  named: NamedPaths,
+  force: boolean,
+  emit: Emit,
+): Promise<[Offer, HostOutcome][]> {
+  const results = new Map(await fetchRound(services, await findNamed(services, named), named, force, emit));
+  for (let round = 1; round < mostRounds; round++) {
+    const inFlux = [...results].flatMap(([offer, { kind }]) => (kind === 'changed' ? offer : []));
+    if (inFlux.length === 0) break;
+    // A file that is no longer offered has become equal on both sides.
+    for (const offer of inFlux) results.set(offer, { kind: 'done' });
+    const sources = new Set(inFlux.map(({ source }) => source));
+    const again = (await findNamed(services, named)).filter(({ source }) => sources.has(source));
+    for (const entry of await fetchRound(services, again, named, force, emit)) results.set(...entry);
+  }
+  return [...results];
+}
+
 /** Brings the files at or beneath these absolute host paths. One that cannot come holds up no other. */
 export async function fetchPaths(
   services: ServiceFiles[],
   { paths, force }: { paths: string[]; force: boolean },
   emit: Emit,
 ): Promise<FileResult> {
-  const named = new NamedPaths(paths);
-  const hostPathOf = ({ changes }: Offer): string => hostPathAt(changes[0].counterpart);
-  const results = new Map<string, [Offer, HostOutcome]>();
-  for (let round = 0, isDone = false; round < mostRounds && !isDone; round++) {
-    for (const service of services) await service.rescan();
-    const found = await findOffers(
-      services,
-      named.select,
-      named.hasWholeCopy(services.flatMap(({ host }) => host.trees.map(({ rule }) => rule)))
-        ? (each) => named.isWholeCopy(each)
-        : undefined,
-    );
-    const isWanted = (offer: Offer): boolean =>
-      (round === 0 || results.get(offer.source)?.[1].kind === 'changed') &&
-      (!isStale(offer) || paths.includes(hostPathOf(offer)));
-    const offers = found.filter(isWanted);
-    for (const [source, [offer, { kind }]] of results)
-      if (kind === 'changed') results.set(source, [offer, { kind: 'done' }]);
-    for (const [offer, outcome] of await fetchRound(services, offers, named, force, emit))
-      results.set(offer.source, [offer, outcome]);
-    isDone = [...results.values()].every(([, { kind }]) => kind !== 'changed');
-  }
+  const results = await fetchWithRetries(services, new NamedPaths(paths), force, emit);
   const problems: Explanation[] = [];
-  for (const [offer, outcome] of results.values()) {
+  for (const [offer, outcome] of results) {
     // Packages ship files that may not come back, such as sample env files, and an editor does not need them.
     const isMinor = outcome.kind === 'refused' && isDependency(offer.changes[0].counterpart.relative);
-    if (isMinor)
-      for (const problem of problemOf(offer, outcome)) emit({ type: 'notice', level: 'warning', ...problem });
-    else problems.push(...problemOf(offer, outcome));
+    for (const problem of problemOf(offer, outcome)) {
+      if (isMinor) emit({ type: 'notice', level: 'warning', ...problem });
+      else problems.push(problem);
+    }
   }
-  const offered = [...results.values()].map(([offer]) => hostPathOf(offer));
+  const offered = results.map(([offer]) => hostPathOf(offer));
   const isMatched = (path: string): boolean =>
-    offered.some((each) => (within(path, each) ?? within(each, path)) !== undefined || path.startsWith(`${each}-`));
+    offered.some((each) => (within(path, each) ?? within(each, path)) !== undefined || mainFileFor(path) === each);
   return { problems, matched: paths.filter(isMatched), changes: [] };
 }

@@ -53,7 +53,7 @@ function comesWhole(rule: Rule, named: string): boolean {
 
 /** What `devwatch fetch` was asked for. */
 export class NamedPaths {
-  constructor(private readonly hostPaths: string[]) {}
+  constructor(readonly hostPaths: string[]) {}
 
   /** A named folder stands for what `diff` lists in it. Ignored and dependency folders come only if named themselves. */
   readonly select: Selection = (counterpart, isFolder) => {

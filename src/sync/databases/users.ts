@@ -9,6 +9,13 @@ export interface Sharer {
   path: string;
 }
 
+/** Where a mount of a volume shows a path of that volume. Undefined if it shows no part of it. */
+function pathThrough({ path, volume }: TargetMount, inVolume: string): string | undefined {
+  const top = `/${volume?.subpath}`;
+  if (isBeneath(inVolume, top)) return inFolder(path, inVolume.slice(top.length).replace(/^\//, ''));
+  return top === inVolume || isBeneath(top, inVolume) ? path : undefined;
+}
+
 /** The containers that can reach a path: this one, and the others that mount its volume. */
 export async function sharersOf(target: Target, mount: TargetMount, real: string): Promise<Sharer[]> {
   const { volume } = mount;
@@ -16,13 +23,9 @@ export async function sharersOf(target: Target, mount: TargetMount, real: string
   if (!volume) return sharers;
   const inVolume = inFolder(`/${volume.subpath}`, real.slice(mount.path.length + 1)).replace(/(?<=.)\/$/, '');
   for (const other of (await target.othersUsing?.(volume.name)) ?? []) {
-    for (const { path, volume: theirs } of await other.mounts()) {
-      const top = `/${theirs?.subpath}`;
-      if (theirs?.name !== volume.name) continue;
-      if (isBeneath(inVolume, top))
-        sharers.push({ target: other, path: inFolder(path, inVolume.slice(top.length).replace(/^\//, '')) });
-      else if (top === inVolume || isBeneath(top, inVolume)) sharers.push({ target: other, path });
-    }
+    const mounts = (await other.mounts()).filter((each) => each.volume?.name === volume.name);
+    const paths = mounts.flatMap((each) => pathThrough(each, inVolume) ?? []);
+    sharers.push(...paths.map((path) => ({ target: other, path })));
   }
   return sharers;
 }

@@ -1,8 +1,8 @@
 // What the removal of a container and that of a volume have in common.
 import type { Explanation } from '../../events/failure.ts';
-import type { Protector } from '../../protect/protector.ts';
+import type { Protection, Protector } from '../../protect/protector.ts';
 import { partsInContainer } from '../databases/find.ts';
-import { databaseRecognizer } from '../databases/recognize.ts';
+import { type Database, databaseRecognizer } from '../databases/recognize.ts';
 import { type FileAtRisk, keepDatabase, keepFiles } from '../keep-copies.ts';
 import { groupBy } from '../paths.ts';
 import type { Transport } from '../transport/transport.ts';
@@ -24,39 +24,48 @@ export interface Loss {
   cause: Explanation;
 }
 
-const unreadable: Explanation = { message: 'it could not be read' };
+function lossOf(path: string, result: Protection): Loss[] {
+  if (result.kind === 'kept') return [];
+  return [{ path, cause: result.kind === 'refused' ? result.cause : { message: 'it could not be read' } }];
+}
 
-/** Keeps these files, and the whole of each database that one of them belongs to. The caller announces the copy. */
-export async function keepAll(
-  files: FileAtRisk[],
-  { transport, protector, exists, pathOf, isKept }: Removal,
-): Promise<Loss[]> {
-  const databaseAt = databaseRecognizer({ exists, isSqlite: () => false });
-  const byDatabase = groupBy(files, ({ real }) => databaseAt(real, false)?.path);
+/** Keeps every part of a database, and not only those that have `changed`. */
+async function keepWhole(database: Database, changed: FileAtRisk[], removal: Removal): Promise<Loss[]> {
+  const { transport, protector, pathOf } = removal;
+  const found = await transport.look(await partsInContainer(database, transport));
+  const hostDigests = new Map(changed.map(({ real, hostDigest }) => [real, hostDigest]));
+  const name = pathOf(database.path);
+  const parts = [...found].map(([real, seen]) => ({
+    real,
+    seen,
+    hostDigest: hostDigests.get(real),
+    path: pathOf(real),
+    database: name,
+  }));
+  return lossOf(name, await keepDatabase(protector, transport, parts));
+}
+
+/** Small files go first, so that one large file cannot take the room of all the others. */
+async function keepPlainFiles(files: FileAtRisk[], removal: Removal): Promise<Loss[]> {
+  const { transport, protector, pathOf, isKept } = removal;
+  const wanted = files.map((file) => ({ ...file, path: pathOf(file.real) })).filter((file) => !isKept?.(file));
+  const byMagnitude = groupBy(wanted, ({ seen }) => Math.floor(Math.log10(seen.size + 1e5)));
   const losses: Loss[] = [];
-  for (const [top, [first]] of byDatabase) {
-    const database = first && databaseAt(first.real, false);
-    if (!top || !database) continue;
-    const found = await transport.look(await partsInContainer(database, transport));
-    const parts = [...found].map(([real, seen]) => {
-      const hostDigest = byDatabase.get(top)?.find((file) => file.real === real)?.hostDigest;
-      return { real, seen, hostDigest, path: pathOf(real), database: pathOf(top) };
-    });
-    const result = await keepDatabase(protector, transport, parts);
-    if (result.kind !== 'kept')
-      losses.push({ path: pathOf(top), cause: result.kind === 'refused' ? result.cause : unreadable });
-  }
-  const plain = (byDatabase.get(undefined) ?? []).map((file) => ({ ...file, path: pathOf(file.real) }));
-  // Small files go first, so that one large file cannot take the room of all the others.
-  const bySize = groupBy(
-    plain.filter((file) => !isKept?.(file)),
-    ({ seen }) => Math.floor(Math.log10(seen.size + 1e5)),
-  );
-  for (const [, some] of [...bySize].sort(([a], [b]) => a - b)) {
-    for (const [real, result] of await keepFiles(protector, transport, some)) {
-      if (result.kind !== 'kept')
-        losses.push({ path: pathOf(real), cause: result.kind === 'refused' ? result.cause : unreadable });
-    }
+  for (const [, some] of [...byMagnitude].sort(([a], [b]) => a - b)) {
+    const results = await keepFiles(protector, transport, some);
+    losses.push(...[...results].flatMap(([real, result]) => lossOf(pathOf(real), result)));
   }
   return losses;
+}
+
+/** Keeps these files, and the whole of each database that one of them belongs to. The caller announces the copy. */
+export async function keepAll(files: FileAtRisk[], removal: Removal): Promise<Loss[]> {
+  const databaseAt = databaseRecognizer({ exists: removal.exists, isSqlite: () => false });
+  const byDatabase = groupBy(files, ({ real }) => databaseAt(real, false)?.path);
+  const losses: Loss[] = [];
+  for (const changed of byDatabase.values()) {
+    const database = changed[0] && databaseAt(changed[0].real, false);
+    if (database) losses.push(...(await keepWhole(database, changed, removal)));
+  }
+  return [...losses, ...(await keepPlainFiles(byDatabase.get(undefined) ?? [], removal))];
 }
