@@ -82,7 +82,7 @@ function serviceFindings(rules: Rule[], asked: Asked, project: Project, facts: C
   const restarting = shown.findLast(({ restarts }) => restarts);
   restarting?.details.push(describeRestart(project, restarting.service, facts));
   if (inferred?.unchecked.length)
-    shown.at(-1)?.details.push(`not checked until --auto has run a container: ${inferred.unchecked.join('; ')}`);
+    taken.at(-1)?.details.push(`not checked until --auto has run a container: ${inferred.unchecked.join('; ')}`);
   return shown;
 }
 
@@ -91,7 +91,7 @@ function findingFor(rule: Rule, asked: Asked, project: Project): Finding | undef
   const origin = `rule: ${describe(rule, project)}`;
   const excluded = (why: string, ...details: string[]): Finding => ({
     service: rule.service,
-    summary: `not taken: ${why}`,
+    summary: `${inferred && rule.action === 'restart' ? 'no restart' : 'not taken'}: ${why}`,
     details: [...details, origin],
     isExcluded: true,
   });

@@ -30,8 +30,6 @@ export function describeRestart(project: Project, name: string, { isSwarm, servi
     : isInferred
       ? 'which suits its command'
       : 'because of x-restart: process';
-  const caveat = observed
-    ? ''
-    : ' (not checked without a container: that the image has a shell, and that devwatch created it)';
+  const caveat = observed ? '' : ' (not checked against a running container)';
   return `restart: the process alone, ${why}${caveat}`;
 }

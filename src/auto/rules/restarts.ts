@@ -16,6 +16,7 @@ import {
   patternsBeneath,
   wholePath,
 } from '../patterns.ts';
+import { isSettingsPath } from '../runtime/live-files.ts';
 import { picksUpChanges, type Server } from '../runtime/runtime.ts';
 import type { Placement } from '../sources.ts';
 import { filesOf, type Source } from '../sources.ts';
@@ -42,16 +43,20 @@ export function restartRules(
   const isWhole = ({ selected }: Selection): boolean =>
     (source.isFolder ? matchesAll : matchesPath)(source.path, selected);
   const skipped = [...analysis.quietIn(source), ...leftOut];
-  const compiling = compilingSelections(analysis);
-  const selections = compiling.some(isWhole)
-    ? compiling
-    : [...compiling, ...plainSelections(placement, skipped, analysis)];
+  const compiling = compilingSelections(placement, action, analysis);
+  const plain = compiling.some(isWhole) ? [] : plainSelections(placement, skipped, analysis);
+  // A list with exceptions cannot be subtracted. Both rules then take its files, which still gives one restart.
+  const compiled = compiling.flatMap(({ selected }) => (selected.some((pattern) => pattern.negated) ? [] : selected));
+  const selections = [
+    ...compiling,
+    ...plain.map((each) => ({ ...each, selected: [...each.selected, ...negated(compiled)] })),
+  ];
   const target = action === 'restart' ? undefined : placement.target;
   return {
     rules: selections.flatMap(({ selected, ...why }) =>
       rulesFor(source, { action, target, ...why }, selected, skipped),
     ),
-    takesAll: selections.some(isWhole),
+    takesAll: [...compiling, ...plain].some(isWhole),
   };
 }
 
@@ -59,11 +64,18 @@ export function restartRules(
 type Selection = Pick<InferredRule, 'reason' | 'which' | 'beforeRestart'> & { selected: PathPattern[] };
 
 /** The inputs of the build steps that can run again in the container. All of those steps run, in their order. */
-function compilingSelections({ consumers, steps, subject }: Analysis): Selection[] {
+function compilingSelections(
+  { target }: Placement,
+  action: Action,
+  { consumers, steps, subject }: Analysis,
+): Selection[] {
   const repeatable = consumers.filter(({ isRepeatable }) => isRepeatable);
   const repeated = steps.filter((step) => repeatable.some((consumer) => consumer.step === step));
+  // A compiler does not see the settings that are mounted for the app alone.
+  if (action === 'restart' && isSettingsPath(target)) return [];
   const beforeRestart = repeatCommand(repeated, subject);
-  return groupedByExceptions(repeatable).map((group) => ({ ...group, beforeRestart }));
+  const reason = 'the Dockerfile builds it with that command';
+  return groupedByExceptions(repeatable).map((group) => ({ ...group, beforeRestart, reason }));
 }
 
 /** Whatever the servers do not pick up by themselves. */
