@@ -78,7 +78,15 @@ it("delivers a command's whole input and its end, and then the command's output"
   ]);
 });
 
-it("does the same for a container's main process", async () => {
+it("gives the command's own exit code after a signal to all of its processes", async () => {
+  const { exec } = await overPipe();
+  const script = 'trap "echo caught; exit 9" INT; touch /tmp/waiting; while :; do sleep 0.1; done';
+  const outcome = outcomeOf(exec(sh(script), { input: true, outputOutlivesInput: true, user: 'nobody' }));
+  await outcomeOf(exec(sh('until [ -e /tmp/waiting ]; do sleep 0.1; done; kill -INT -1'), { user: 'nobody' }));
+  expect(await outcome).toEqual(['caught\n', 9]);
+});
+
+it("delivers the input of a container's main process, and its output after that", async () => {
   const { engine, raw, id: neighbour } = await overPipe();
   const { Image, Labels } = (await engine.containers.inspect(neighbour)).Config;
   const Cmd = sh('sha1sum; sleep 1; echo late; exit 3');

@@ -73,6 +73,12 @@ export function everydayLoop() {
 
   mainJob();
 
+  it('passes piped input and its end to a one-off container, and prints what comes after', async () => {
+    const running = project().launch('run', '--rm', 'web', 'sh', '-c', 'sleep 1; wc -c; sleep 1; echo late; exit 3');
+    running.child.stdin.end(Buffer.alloc(2_000_000));
+    expect([await running.exit, running.stdout]).toEqual([3, '2000000\nlate\n']);
+  });
+
   it('writes and deletes in an image without a shell', async () => {
     const box = project([syncRule], shellLessService, { Dockerfile: shellLess, 'code/old/a': 'a' });
     await box.watch();
