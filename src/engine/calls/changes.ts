@@ -2,8 +2,8 @@ import type { Readable } from 'node:stream';
 import { type ContainerChange, EngineError, type Labels } from '../engine.ts';
 import { type Client, hasLabels, jsonLines, labelFilter, replyOf } from './client.ts';
 
-/** What differs between one way to an engine and another. */
-export interface Link {
+/** The properties of the connection to an engine. */
+export interface EngineLink {
   ping(): Promise<void>;
   heartbeatMs: number;
   /** A Windows named pipe, which cannot be half closed. */
@@ -23,14 +23,14 @@ const actions = [
 
 export async function subscribe(
   client: Client,
-  { ping, heartbeatMs }: Link,
+  { ping, heartbeatMs }: EngineLink,
   labels: Labels,
   signal: AbortSignal,
 ): Promise<AsyncIterable<ContainerChange>> {
   const filters = { type: ['container' as const], event: actions, ...labelFilter(labels) };
   const { body } = await replyOf(client({ signal, lasting: true }).getEvents({ filters }));
 
-  // A dead link and a quiet project look the same on this stream.
+  // The event stream is silent both when nothing happens and when the connection is dead, so the engine is pinged.
   const heartbeat = setTimeout(() => {
     ping().then(
       () => body.destroyed || heartbeat.refresh(),

@@ -11,15 +11,15 @@ import {
 } from '../engine.ts';
 import { unlessMissing } from '../faults.ts';
 import { attach } from './attach.ts';
-import { type Link, subscribe } from './changes.ts';
+import { type EngineLink, subscribe } from './changes.ts';
 import { type Client, hasLabels, labelFilter, replyOf } from './client.ts';
 import { startExec } from './exec.ts';
 import { logLines, unixTimeOf } from './log-lines.ts';
 
-/** For calls in which the engine says nothing while it copies or deletes files, such as a new volume's. */
+/** For calls in which the engine sends nothing while it copies or deletes files, such as a new volume's. */
 const diskWork = { patienceSeconds: 300 };
 
-export function containersOf(client: Client, raw: RawCalls, link: Link): ContainerCalls {
+export function containersOf(client: Client, raw: RawCalls, link: EngineLink): ContainerCalls {
   /** A negative stop timeout means that the engine waits for ever. */
   const stopping = (graceSeconds = 10) =>
     client({ patienceSeconds: graceSeconds < 0 ? Number.POSITIVE_INFINITY : graceSeconds + 60 });
@@ -72,14 +72,14 @@ async function* logsOf(client: Client, id: string, options: LogOptions): AsyncGe
   }
 }
 
-/** A path beneath a file or a loop of links does not exist either, though the engine calls that a fault of its own. */
-export const leadsNowhere = /not a directory$|too many levels of symbolic links$|too many links/;
+/** The engine reports a path beneath a file, or a loop of links, as a server error. Only the message tells them apart. */
+export const unresolvablePath = /not a directory$|too many levels of symbolic links$|too many links/;
 
 async function archiveOf(client: Client, id: string, path: string): Promise<HttpReply | undefined> {
   try {
     return await unlessMissing(replyOf(client().getContainer(id).getArchive({ path })));
   } catch (error) {
-    if (error instanceof EngineError && leadsNowhere.test(error.message)) return undefined;
+    if (error instanceof EngineError && unresolvablePath.test(error.message)) return undefined;
     throw error;
   }
 }
@@ -90,7 +90,7 @@ const modeBits = { folder: 2 ** 31, link: 2 ** 27, other: 2 ** 26 + 2 ** 25 + 2 
 async function statOf(client: Client, id: string, path: string): Promise<PathStat | undefined> {
   const reply = await unlessMissing(replyOf(client().getContainer(id).infoArchive({ path }))).catch(async (error) => {
     if (!isEngineRefusal(error)) throw error;
-    // A refusal of HEAD has no body, so only the same question by GET gives its reason.
+    // An error reply to HEAD has no body, so the call is repeated as GET to learn the reason.
     const archive = await archiveOf(client, id, path);
     archive?.body.destroy();
     return archive;

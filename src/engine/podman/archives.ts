@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { Readable } from 'node:stream';
 import { entriesOf } from '../../tar/entries.ts';
-import { leadsNowhere, pathStatOf } from '../calls/containers.ts';
+import { pathStatOf, unresolvablePath } from '../calls/containers.ts';
 import { type ContainerCalls, EngineError, type HttpReply, type PathStat, type RawCalls } from '../engine.ts';
 import { type EntryToPack, tarOf } from '../tar-of.ts';
 
@@ -41,8 +41,8 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
     return seeding;
   }
 
-  /** Undefined where only the folder's archive can tell. A link to nothing is a 404 that still describes it. */
-  async function ask(
+  /** Requests a path's archive. Undefined if Podman cannot address the path. A dangling link is a 404 with a stat. */
+  async function requestArchive(
     method: string,
     id: string,
     path: string,
@@ -53,11 +53,11 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
     const reply = await raw
       .request({ method, path: `/containers/${id}/archive`, query, acceptsMissing: true })
       .catch((error) => {
-        // A refusal of HEAD has no body to give its reason.
+        // An error reply to HEAD has no body that would give its reason.
         if (
           error instanceof EngineError &&
           error.status === 500 &&
-          (method === 'HEAD' || leadsNowhere.test(error.message))
+          (method === 'HEAD' || unresolvablePath.test(error.message))
         ) {
           return undefined;
         }
@@ -68,8 +68,8 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
 
   /** The path's entries under their whole paths, or nothing where it does not exist. */
   async function* read(id: string, path: string): AsyncGenerator<EntryToPack> {
-    const answer = await ask('GET', id, path);
-    if (answer?.stat && answer.stat.kind !== 'link') return yield* placed(answer.reply.body, path);
+    const answer = await requestArchive('GET', id, path);
+    if (answer?.stat && answer.stat.kind !== 'link') return yield* withFullPaths(answer.reply.body, path);
     answer?.reply.body.destroy();
     const isMissing = answer && !answer.stat;
     if (!isMissing && path !== '/') yield* readThroughFolder(id, path);
@@ -77,7 +77,7 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
 
   /** Picks the path out of its folder's archive, where Podman neither follows a link nor expands a pattern. */
   async function* readThroughFolder(id: string, path: string): AsyncGenerator<EntryToPack> {
-    const folder = await followed(id, posix.dirname(path));
+    const folder = await resolveLinks(id, posix.dirname(path));
     if (folder === undefined) return;
     const real = posix.join(folder, posix.basename(path));
     let isFound = false;
@@ -121,7 +121,7 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
   }
 
   async function statPath(id: string, path: string, linksLeft = mostLinksFollowed): Promise<PathStat | undefined> {
-    const answer = await ask('HEAD', id, path);
+    const answer = await requestArchive('HEAD', id, path);
     answer?.reply.body.resume();
     if (answer && answer.stat?.kind !== 'link') return answer.stat && { ...answer.stat, linkTarget: '' };
     if (answer && escaped(path) === path) return answer.stat;
@@ -133,14 +133,14 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
       const kind = kindsOfEntries[header.type ?? ''];
       if (kind !== 'link') return { kind: kind ?? 'other', linkTarget: '' };
       const next = posix.resolve(posix.dirname(path), header.linkname ?? '');
-      const linkTarget = linksLeft > 0 ? await followed(id, next, linksLeft - 1) : undefined;
+      const linkTarget = linksLeft > 0 ? await resolveLinks(id, next, linksLeft - 1) : undefined;
       return linkTarget === undefined ? undefined : { kind, linkTarget };
     }
     return undefined;
   }
 
   /** Where a path leads in the end, whether or not anything is there. Undefined for a loop of links. */
-  async function followed(id: string, path: string, linksLeft = mostLinksFollowed): Promise<string | undefined> {
+  async function resolveLinks(id: string, path: string, linksLeft = mostLinksFollowed): Promise<string | undefined> {
     if (linksLeft === 0) return undefined;
     const stat = await statPath(id, path, Math.min(linksLeft, 8));
     return stat?.kind === 'link' ? stat.linkTarget : path;
@@ -174,7 +174,7 @@ export function podmanArchives(plain: ContainerCalls, raw: RawCalls): Archives {
 }
 
 /** The first entry is the path itself, which Podman names by its last part, or `/` where it is a volume's root. */
-async function* placed(archive: Readable, path: string): AsyncGenerator<EntryToPack> {
+async function* withFullPaths(archive: Readable, path: string): AsyncGenerator<EntryToPack> {
   let top: string | undefined;
   for await (const { header, body } of entriesOf(archive)) {
     top ??= posix.resolve('/', header.name);
