@@ -16,33 +16,44 @@ import {
 import { failureOf, offline, up } from '../../engine/stack/stack-of.ts';
 import { registry } from '../../harness/daemons.js';
 import { connected } from '../../support/connected.ts';
-import { Sandbox } from '../../support/sandbox.ts';
+import { type Running, Sandbox } from '../../support/sandbox.ts';
+
+/** The arguments of `project` for a service with a rule of each kind. */
+export const everyRule = [
+  [
+    { ...syncRule, action: 'sync+exec', exec: { command: ['sh', '-c', 'echo ran >> /tmp/runs'] } },
+    restartRule,
+    rebuildRule,
+  ],
+  { network_mode: undefined },
+  { Dockerfile: 'FROM busybox\nCOPY manifest /manifest\n', manifest: 'one', 'settings/a': 'a', 'code/[id]/page': 'p' },
+];
+
+/** Saves a file under each rule of `everyRule`, and waits for that rule's action. */
+export async function saveUnderEveryRule(box: Sandbox, watcher: Running) {
+  box.write('code/[id]/page', 'edited');
+  box.remove('code/main.txt');
+  await box.prints('cd /srv/code; ls; cat */page', '[id]\nedited');
+  await box.prints('head -1 /tmp/runs', 'ran');
+  await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
+
+  const before = boots(watcher);
+  box.write('settings/a', 'b');
+  await expect.poll(() => boots(watcher)).toBe(before + 1);
+  box.write('manifest', 'two');
+  await box.prints('cat /manifest', 'two');
+  await expect.poll(() => [phases(watcher, 'rebuild').at(-1), statusOf(watcher).status]).toEqual(['done', 'in-sync']);
+  expect(watcher.events('build-step').map(({ name }) => name)).toContainEqual(expect.stringContaining('COPY manifest'));
+}
 
 /** `prepare` can change how devwatch is started. */
 export function mainJob(prepare = (_box: Sandbox) => {}) {
   it('syncs, runs a command, restarts and rebuilds, and then adopts what it left', async () => {
-    const exec = { command: ['sh', '-c', 'echo ran >> /tmp/runs'] };
-    const rules = [{ ...syncRule, action: 'sync+exec', exec }, restartRule, rebuildRule];
-    const Dockerfile = 'FROM busybox\nCOPY manifest /manifest\n';
-    const files = { Dockerfile, manifest: 'one', 'settings/a': 'a', 'code/[id]/page': 'p' };
-    const box = project(rules, { network_mode: undefined }, files);
+    const box = project(...everyRule);
     prepare(box);
     const watcher = await box.watch();
-    box.write('code/[id]/page', 'edited');
-    box.remove('code/main.txt');
+    await saveUnderEveryRule(box, watcher);
     await mirrored(box);
-    await box.prints('head -1 /tmp/runs', 'ran');
-    await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
-
-    const before = boots(watcher);
-    box.write('settings/a', 'b');
-    await expect.poll(() => boots(watcher)).toBe(before + 1);
-    box.write('manifest', 'two');
-    await box.prints('cat /manifest', 'two');
-    await expect.poll(() => [phases(watcher, 'rebuild').at(-1), statusOf(watcher).status]).toEqual(['done', 'in-sync']);
-    expect(watcher.events('build-step').map(({ name }) => name)).toContainEqual(
-      expect.stringContaining('COPY manifest'),
-    );
 
     const id = await box.id();
     await watcher.stop('SIGKILL');

@@ -1,20 +1,13 @@
 // Node's Windows build under Wine, with the engine on a named pipe. Wine loses file events, so these watchers poll, and
 // file-events.test.ts imitates the events.
 import { createHash, randomBytes } from 'node:crypto';
+import fs from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import {
-  boots,
-  notices,
-  phases,
-  project,
-  rebuildRule,
-  restartRule,
-  statusOf,
-  syncRule,
-} from '../../engine/loop/project.ts';
+import { notices, project, statusOf, syncRule } from '../../engine/loop/project.ts';
 import { Wine, windowsPath } from '../../harness/wine/wine.js';
 import { lacksOwnEngine } from '../../support/own-engine.ts';
 import type { Sandbox } from '../../support/sandbox.ts';
+import { everyRule, saveUnderEveryRule } from '../engines/everyday.ts';
 
 describe.skipIf(lacksOwnEngine || process.arch !== 'x64')('on Windows', () => {
   let wine: Wine;
@@ -41,23 +34,9 @@ describe.skipIf(lacksOwnEngine || process.arch !== 'x64')('on Windows', () => {
   }
 
   it('syncs, runs a command, restarts and rebuilds, and then catches up on what it missed', async () => {
-    const exec = { command: ['sh', '-c', 'echo ran >> /tmp/runs'] };
-    const Dockerfile = 'FROM busybox\nCOPY manifest /manifest\n';
-    const files = { Dockerfile, manifest: 'one', 'settings/a': 'a', 'code/[id]/page': 'p' };
-    const box = windowsProject([{ ...syncRule, action: 'sync+exec', exec }, restartRule, rebuildRule], {}, files);
+    const box = windowsProject(...everyRule);
     const watcher = await box.watch('--poll');
-    box.write('code/[id]/page', 'edited');
-    box.remove('code/main.txt');
-    await box.prints('cd /srv/code; ls; cat */page', '[id]\nedited');
-    await box.prints('head -1 /tmp/runs', 'ran');
-    await expect.poll(() => statusOf(watcher).status).toBe('in-sync');
-
-    const before = boots(watcher);
-    box.write('settings/a', 'b');
-    await expect.poll(() => boots(watcher)).toBe(before + 1);
-    box.write('manifest', 'two');
-    await box.prints('cat /manifest', 'two');
-    await expect.poll(() => [phases(watcher, 'rebuild').at(-1), statusOf(watcher).status]).toEqual(['done', 'in-sync']);
+    await saveUnderEveryRule(box, watcher);
 
     const id = await box.id();
     expect(await devwatch(box, ['quit'])).toMatchObject({ code: 0 });
@@ -116,5 +95,51 @@ describe.skipIf(lacksOwnEngine || process.arch !== 'x64')('on Windows', () => {
     const env = { Shop_Owner: 'ada', USERPROFILE: 'C:\\Users\\ada', HOME: 'C:\\cygwin\\home\\ada' };
     const { web } = JSON.parse((await devwatch(box, ['config', '--format', 'json'], { env })).stdout).services;
     expect([web.environment.WHO, web.volumes[0].source]).toEqual(['ada', 'C:\\Users\\ada\\data']);
+  });
+
+  it('fetches a file so that both sides agree on it, and names each file that Windows cannot have', async () => {
+    const box = windowsProject([syncRule], {}, { 'code/Same.txt': 'host' });
+    expect(await devwatch(box, ['up'])).toMatchObject({ code: 0 });
+    expect(await devwatch(box, ['sync'])).toMatchObject({ code: 0 });
+    await box.shell('cd /srv/code; echo made > made.txt');
+    expect(await devwatch(box, ['fetch', 'code/made.txt'])).toMatchObject({ code: 0 });
+    expect(box.read('code/made.txt')).toBe('made\n');
+    expect(await devwatch(box, ['sync', '--check'])).toMatchObject({ code: 0 });
+
+    const refused = ['NUL', 'aux.js', 'a?b', 'same.txt'];
+    await box.shell(`cd /srv/code; for name in '${refused.join("' '")}'; do echo container > "$name"; done`);
+    const { stdout, stderr } = await devwatch(box, ['fetch', 'code']);
+    for (const name of refused) expect(stdout + stderr).toContain(name);
+    expect(fs.readdirSync(box.at('code')).sort()).toEqual(['Same.txt', 'made.txt', 'main.txt']);
+    expect(box.read('code/Same.txt')).toBe('host');
+  });
+
+  it('keeps a copy of each overwritten file, also of two whose names differ only in case', async () => {
+    const box = windowsProject([syncRule], {}, { 'code/old/file': '' });
+    const watcher = await box.watch('--poll');
+    await box.shell('cd /srv/code/old; for name in same Same NUL "a?b" "a*b"; do echo "$name" > "$name"; done');
+    box.remove('code/old');
+    box.write('code/old', 'now a file');
+    await box.prints('cat /srv/code/old', 'now a file');
+    await expect.poll(() => watcher.events('notice').some(({ kept }) => kept)).toBe(true);
+    const texts = fs
+      .readdirSync(box.state.dir, { recursive: true, withFileTypes: true })
+      .filter((entry) => entry.isFile() && entry.parentPath.endsWith('/old'))
+      .map(({ parentPath, name }) => fs.readFileSync(`${parentPath}/${name}`, 'utf8').trim());
+    expect(texts.sort()).toEqual(['NUL', 'Same', 'a*b', 'a?b', 'same']);
+  });
+
+  it('infers rules, and syncs a bind mount both ways', async () => {
+    const box = windowsProject(
+      [],
+      { develop: undefined, volumes: ['./settings:/srv/settings'] },
+      { 'settings/a': 'one' },
+    );
+    await box.watch('--poll', '--auto', '--sync-binds');
+    box.write('code/main.txt', 'saved');
+    box.write('settings/a', 'two');
+    await box.prints('cat /srv/code/main.txt /srv/settings/a', 'savedtwo');
+    await box.shell('mkdir /srv/settings/new; echo made > /srv/settings/new/file');
+    await expect.poll(() => fs.existsSync(box.at('settings/new/file'))).toBe(true);
   });
 });
