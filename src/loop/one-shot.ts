@@ -59,9 +59,10 @@ export function up(
 ): Promise<void> {
   // A volume that replaces a bind mount is empty until it is synced.
   const mode = [...setup.rules.values()].flat().some(({ bind }) => bind) ? 'sync' : 'stack';
-  return withLoop(setup, { ...withoutStatus(options), mode }, ({ context }) =>
-    context.deployment.up({ ...how, build: how.build ? 'always' : 'missing', signal: options.signal }),
-  );
+  return withLoop(setup, { ...withoutStatus(options), mode }, async (loop) => {
+    await loop.context.deployment.up({ ...how, build: how.build ? 'always' : 'missing', signal: options.signal });
+    await loop.warnOfStrandedData();
+  });
 }
 
 /** Builds these services' images, and records them as `up` does. */

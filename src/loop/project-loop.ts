@@ -1,7 +1,9 @@
 import fs, { type Stats } from 'node:fs';
 import { type Clock, systemClock } from '../async/clock.ts';
+import { isLostEngine } from '../engine/engine.ts';
 import type { FollowUp } from '../events/actions.ts';
 import type { ContainerEvent, Emit } from '../events/events.ts';
+import { explanationOf } from '../events/failure.ts';
 import { Logs } from '../logs/logs.ts';
 import type { Container, DeploymentHooks, DeploymentListener, Platform } from '../platform/platform.ts';
 import type { Rule } from '../rules/rule.ts';
@@ -10,6 +12,7 @@ import { ProjectState } from '../state/project-state.ts';
 import type { ProjectVolume } from '../sync/project-volume.ts';
 import { protectVolume } from '../sync/removal/volume.ts';
 import { hostFolderOf } from '../sync-binds/labels.ts';
+import { StrandedData } from '../sync-binds/stranded-data.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
 import { MissingFolders } from '../watch/missing-folders.ts';
 import type { Context, Mode, NewImage } from './context.ts';
@@ -50,6 +53,7 @@ export class ProjectLoop {
   /** The services that are about to restart. */
   readonly #restarting = new Set<string>();
   readonly #logs: Logs;
+  readonly #strandedData: StrandedData;
   #definitions: Setup['definitions'];
   #discovery: Discovery;
 
@@ -86,6 +90,7 @@ export class ProjectLoop {
       announceRestart: (service, isExpected) => this.#announceRestart(service, isExpected),
       announceImage: (service, image) => this.#announceImage(service, image),
     };
+    this.#strandedData = new StrandedData(this.context.state, emit);
     for (const [name, own] of rules)
       this.services.set(name, new ServiceLoop(name, own, this.context, { isInitialSync: mode === 'watch' }));
     this.#tellDependents();
@@ -127,6 +132,18 @@ export class ProjectLoop {
     const isAllKept = await service.beforeRemove(id);
     if (!known) service.close();
     return isAllKept;
+  }
+
+  /** Warns of data in the volumes of `--sync-binds` that the containers have left. Never rejects. */
+  async warnOfStrandedData(): Promise<void> {
+    const { project, emit, signal } = this.context;
+    try {
+      await this.#strandedData.warn(await this.options.platform.storageOf(project.name), project);
+    } catch (error) {
+      if (signal.aborted || isLostEngine(error)) return;
+      const message = `cannot check the project's unused volumes for data: ${explanationOf(error).message}`;
+      emit({ type: 'notice', level: 'warning', message });
+    }
   }
 
   /** Runs a task for all services at once, or for those with these names. */

@@ -60,10 +60,12 @@ export class Session {
   readonly #listeners = new Set<Emit>();
   /** The start and the reloads take turns. */
   readonly #queue = new SerialQueue();
+  readonly #volumeChecks = new SerialQueue();
   readonly #warned = new Set<string>();
   #movedPoll: Timer | undefined;
   #mustDeploy = false;
   #isReady = false;
+  #isVolumeCheckDue = false;
 
   constructor(
     setup: Setup,
@@ -78,6 +80,10 @@ export class Session {
       this.#reloader.schedule();
     };
     this.#listeners.add(options.emit);
+    this.#listeners.add((event) => {
+      // Another tool may have put a container back on its bind mounts.
+      if (event.type === 'container' && ['running', 'removed'].includes(event.state)) this.#checkVolumes();
+    });
     this.#watcher = createWatcher({
       pollMs: options.pollMs,
       emit,
@@ -197,7 +203,8 @@ export class Session {
     this.#abort.abort();
     this.#movedPoll?.cancel();
     for (const part of [this.#reloader, this.#deployer, this.#loop, this.#watcher]) void part.close();
-    await Promise.all([this.#queue.run(async () => {}), this.#loop.each(({ jobs }) => jobs.waitFor(processJobs))]);
+    const queues = [this.#queue, this.#volumeChecks].map((queue) => queue.run(async () => {}));
+    await Promise.all([...queues, this.#loop.each(({ jobs }) => jobs.waitFor(processJobs))]);
   }
 
   /** Takes the stack down, unless another checkout has taken it over. */
@@ -269,6 +276,18 @@ export class Session {
       emit({ type: 'notice', level: 'error', ...explanation, hint: hints.filter(Boolean).join('\n') || undefined });
     }
     void this.#loop.each(({ syncBack }) => syncBack.poll());
+    this.#checkVolumes();
+  }
+
+  /** The check waits for any deploy, during which the old and the new containers exist side by side. */
+  #checkVolumes(): void {
+    if (this.#isVolumeCheckDue) return;
+    this.#isVolumeCheckDue = true;
+    void this.#volumeChecks.run(async () => {
+      await this.#queue.run(async () => {});
+      this.#isVolumeCheckDue = false;
+      if (!this.#abort.signal.aborted) await this.#loop.warnOfStrandedData();
+    });
   }
 
   async #becomeReady(): Promise<void> {

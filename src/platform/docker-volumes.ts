@@ -28,14 +28,18 @@ export function dockerVolume({ engine, project, node }: VolumeHome, details: Vol
   };
 }
 
+function bindsOf({ Mounts, Names }: ContainerSummary): Storage['binds'] {
+  const container = Names[0]?.replace(/^\//, '') ?? '';
+  return (Mounts ?? []).filter(({ Type }) => Type === 'bind').map(({ Source }) => ({ source: Source, container }));
+}
+
 /** Lists the volumes with these labels, and what the containers with them mount. `counts` can leave containers out. */
 export async function storageOn(
   home: VolumeHome,
   labels: Labels,
   counts = (_: ContainerSummary): boolean => true,
 ): Promise<Storage> {
-  const found = await home.engine.volumes.list(labels);
-  const listed = found.length > 0 ? await home.engine.containers.list(labels) : [];
+  const [found, listed] = await Promise.all([home.engine.volumes.list(labels), home.engine.containers.list(labels)]);
   const containers = listed.filter((container) => !isHelper(container) && counts(container));
   const mounts = containers.flatMap(({ Mounts }) => Mounts ?? []);
   return {
@@ -43,7 +47,7 @@ export async function storageOn(
       ...dockerVolume(home, details),
       isMounted: mounts.some(({ Name }) => Name === details.Name),
     })),
-    bindSources: mounts.filter(({ Type }) => Type === 'bind').map(({ Source }) => Source),
+    binds: containers.filter(({ State }) => State === 'running' || State === 'paused').flatMap(bindsOf),
     hasContainers: containers.length > 0,
   };
 }

@@ -9,6 +9,7 @@ const reasons: Record<CopyReason, (origin: string) => string> = {
   fetch: () => 'from the host, because the fetch replaces it',
   removal: (origin) => `from ${origin}, which is being removed`,
   restore: (origin) => `from ${origin}, because the restored copy replaces it`,
+  request: (origin) => `from ${origin}, to restore it`,
   unknown: (origin) => `from ${origin}`,
 };
 
@@ -18,6 +19,7 @@ const shortReasons: Record<CopyReason, string> = {
   fetch: 'replaced by a fetch',
   removal: 'removed',
   restore: 'replaced by a restore',
+  request: 'asked for',
   unknown: 'not recorded',
 };
 

@@ -30,6 +30,11 @@ export class Protector {
 
   constructor(private readonly options: ProtectorOptions) {}
 
+  /** The copy's folder, once a file has been kept. */
+  get folder(): string | undefined {
+    return this.#writer?.folder;
+  }
+
   async keep(file: FileToKeep, source: ByteSource): Promise<Protection> {
     this.discard(file.path);
     try {
@@ -57,7 +62,7 @@ export class Protector {
   announce(): void {
     const files = [...this.#kept.values()].filter(({ path, kind }) => kind !== 'folder' && !this.#announced.has(path));
     for (const { path } of files) this.#announced.add(path);
-    const folder = this.#writer?.folder;
+    const { folder } = this;
     if (files.length > 0 && folder && !this.#isQuiet) this.options.emit(keptNotice(this.options, folder, files));
   }
 

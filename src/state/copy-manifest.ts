@@ -14,6 +14,8 @@ export type CopyReason =
   | 'removal'
   /** An older copy was restored over the files. */
   | 'restore'
+  /** The user asked for a volume's files. */
+  | 'request'
   /** The copy has no manifest, because version 0.1 made it. */
   | 'unknown';
 

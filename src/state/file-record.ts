@@ -76,6 +76,9 @@ function recordOf([, claims, ancestor, sending]: Row): PathRecord {
   return record;
 }
 
+/** The name of the scan that found a volume unused and without data of its own. It holds until the volume is used again. */
+export const unusedVolumeScan = 'while unused';
+
 /** The file is written afresh once it has this many more rows than one and a half times its paths. */
 const slackRows = 1000;
 
@@ -138,6 +141,10 @@ export class FileRecord {
     this.#save(() => ({ met: [name] }));
   }
 
+  forgetScan(name: string): void {
+    if (this.#scans.delete(name)) this.#rewrite();
+  }
+
   /** A path without a record is forgotten. */
   update(changes: [string, PathRecord | undefined][]): void {
     const [set, gone]: [[string, PathRecord][], string[]] = [[], []];
@@ -155,6 +162,10 @@ export class FileRecord {
   #save(line: () => Line): void {
     const isLean = this.#rowsOnDisk <= 1.5 * this.#paths.size + slackRows;
     if (this.#isOpen && isLean && this.store.append('files', this.key, line())) return;
+    this.#rewrite();
+  }
+
+  #rewrite(): void {
     this.store.write('files', this.key, [
       ...inLines([...this.#paths].map(rowOf)).map((set) => ({ set })),
       { met: [...this.#scans] },

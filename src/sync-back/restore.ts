@@ -11,6 +11,7 @@ import { groupBy } from '../sync/paths.ts';
 import { restoreInto } from '../sync/restore.ts';
 import { readHostEntry } from '../watch/read-entry.ts';
 import { type HostPlace, hostPathAt } from './counterparts.ts';
+import { objectionTo } from './guard.ts';
 import { databaseUpdates } from './host-database.ts';
 import { type HostUpdate, updateHost } from './host-writer.ts';
 import { contentIn } from './kept-changes.ts';
@@ -63,8 +64,17 @@ export async function restoreToHost(
     return { root: realPath(folder), relative: path.posix.join('/', kept).slice(1), source };
   };
   const units: [HostPlace, HostUpdate[]][] = [];
+  const refusals: Explanation[] = [];
   for (const [top, parts] of groupBy(files, (file) => file.database ?? file.path)) {
     const place = placeOf(top);
+    // Among the project's own files, a volume's are trusted no more than those of a fetch.
+    const incoming = { relative: place.relative, hostPath: hostPathAt(place), size: 0, isProjectSource: false };
+    const objection = folder === copy.origin.hostFolder && objectionTo(incoming);
+    if (objection) {
+      const hint = 'restore it to another folder with  --to FOLDER';
+      refusals.push({ message: `${place.source} was not restored: ${objection.message}`, hint });
+      continue;
+    }
     const contents = new Map(
       parts.map((file) => [
         top === '/' ? file.path.replace(/^\/$/, '') : file.path.slice(top.length),
@@ -81,12 +91,13 @@ export async function restoreToHost(
     units.map(([, updates]) => updates),
     { protector, isAsked: true },
   );
-  return outcomes.flatMap((outcome, index) => {
+  const failures = outcomes.flatMap((outcome, index) => {
     if (outcome.kind === 'done') return [];
     const { message, hint } =
       outcome.kind === 'changed' ? { message: 'it changed meanwhile', hint: 'try again' } : outcome.cause;
     return { message: `${units[index]?.[0].source} was not restored: ${message}`, hint };
   });
+  return [...refusals, ...failures];
 }
 
 /** Writes kept files to the container that they came from or, if that is gone, to the service's first. */

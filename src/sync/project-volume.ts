@@ -18,7 +18,7 @@ export const volumePath = '/.devwatch-volume';
 /** A project's volumes, and what its containers mount. */
 export interface Storage {
   volumes: (ProjectVolume & { isMounted: boolean })[];
-  /** The host paths of the containers' bind mounts. */
-  bindSources: string[];
+  /** The bind mounts of the running containers. `source` is a path of the host. */
+  binds: { source: string; container: string }[];
   hasContainers: boolean;
 }

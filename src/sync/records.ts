@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { FileRecord, PathRecord } from '../state/file-record.ts';
+import { type FileRecord, type PathRecord, unusedVolumeScan } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import { mountAt } from './mounts.ts';
 import { groupBy, inFolder, isBeneath } from './paths.ts';
@@ -18,7 +18,8 @@ export class Records {
     this.#own = state.containerRecord(service, id);
     for (const mount of mounts) if (mount.volume) this.#volumes.set(mount, state.volumeRecord(mount.volume.id));
     for (const [{ volume }, record] of this.#volumes) {
-      if (volume?.copyOf) inferAncestor(record, state.volumeRecord(volume.copyOf.id), volume.copyOf);
+      record.forgetScan(unusedVolumeScan);
+      if (volume?.copyOf) inheritRecords(record, state.volumeRecord(volume.copyOf.id), volume.copyOf);
     }
   }
 
@@ -65,7 +66,7 @@ export class Records {
 }
 
 /** A volume that began as a copy takes over what was known of its files, so that the app's changes stay the app's. */
-function inferAncestor(record: FileRecord, original: FileRecord, { from, to }: { from: string; to: string }): void {
+function inheritRecords(record: FileRecord, original: FileRecord, { from, to }: { from: string; to: string }): void {
   if (!record.entries()[Symbol.iterator]().next().done) return;
   record.update(
     [...original.entries()]

@@ -136,6 +136,10 @@ export class MemoryPlatform implements Platform {
     return deployment;
   }
 
+  async storageOf() {
+    return { volumes: [], binds: [], hasContainers: true };
+  }
+
   close() {}
 
   get isLost() {

@@ -41,7 +41,7 @@ export async function swarmPlatform(manager: Engine, options: NodeOptions): Prom
       const all = await Promise.all((await nodes.reach()).map(read));
       return {
         volumes: all.flatMap(({ volumes }) => volumes),
-        bindSources: all.flatMap(({ bindSources }) => bindSources),
+        binds: all.flatMap(({ binds }) => binds),
         hasContainers: all.some(({ hasContainers }) => hasContainers),
       };
     },

@@ -1,21 +1,13 @@
 // Keeps a copy of all that only a volume holds, before that volume is removed.
-import path from 'node:path';
 import type { Emit } from '../../events/events.ts';
 import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { andMore } from '../../events/notices.ts';
-import { isDisposable } from '../../protect/disposable.ts';
-import { needsCopy } from '../../protect/needs-copy.ts';
 import { Protector } from '../../protect/protector.ts';
 import type { ProjectState } from '../../state/project-state.ts';
-import { sameBytes } from '../../watch/entry.ts';
-import { readHostEntry } from '../../watch/read-entry.ts';
-import { ancestorIn } from '../decide/reconcile.ts';
-import type { FileAtRisk } from '../keep-copies.ts';
-import { isStagingPath } from '../paths.ts';
-import { type ProjectVolume, volumePath } from '../project-volume.ts';
+import type { ProjectVolume } from '../project-volume.ts';
 import type { Target } from '../target.ts';
-import { ArchiveTransport } from '../transport/archive-transport.ts';
-import { keepAll, type Loss } from './keep-all.ts';
+import type { Loss } from './keep-all.ts';
+import { keepVolumeFiles, readVolume } from './volume-contents.ts';
 
 export interface VolumeRemoval {
   state: Pick<ProjectState, 'copies' | 'volumeRecord'>;
@@ -26,27 +18,10 @@ export interface VolumeRemoval {
 
 async function keepContents(helper: Target, volume: ProjectVolume, removal: VolumeRemoval): Promise<Loss[]> {
   const { state, emit, hostFolder } = removal;
-  if (!helper.archive) return [{ path: 'its files', cause: { message: 'this platform cannot read a volume' } }];
-  const transport = new ArchiveTransport(helper.archive, helper.isRemote, await helper.mounts());
-  const record = state.volumeRecord(volume.id);
-  const pathOf = (real: string): string => real.slice(volumePath.length) || '/';
-  const wasSynced = (relative: string): boolean => record.get(`/${relative}`)?.ancestor?.host !== undefined;
-  const isData = (real: string): boolean =>
-    !isStagingPath(pathOf(real)) && !isDisposable(pathOf(real).slice(1), wasSynced);
-  const listed = await transport.list(volumePath, (folder) => isData(`${folder}/`));
-  const candidates = [...listed].flatMap(([real, isFolder]) => (isFolder || !isData(real) ? [] : real));
-
-  const files: FileAtRisk[] = [];
-  for (const [real, seen] of await transport.look(candidates)) {
-    if (!listed.has(real) || !needsCopy(ancestorIn(record.get(pathOf(real)), seen), seen)) continue;
-    const onHost = hostFolder && (await readHostEntry(path.join(hostFolder, pathOf(real))));
-    if (!onHost || !sameBytes(onHost, seen)) files.push({ real, seen });
-  }
+  const contents = await readVolume(helper, state.volumeRecord(volume.id), hostFolder);
   const origin = { kind: 'volume', name: volume.name, hostFolder } as const;
   const protector = new Protector({ copies: state.copies, emit, origin, reason: 'removal' });
-  const cause = files.length > 0 && protector.lackOfRoom(files.reduce((sum, { seen }) => sum + seen.size, 0));
-  if (cause) return files.map(({ real }) => ({ path: pathOf(real), cause }));
-  const losses = await keepAll(files, { transport, protector, pathOf, exists: (real) => listed.has(real) });
+  const losses = await keepVolumeFiles(contents, protector);
   protector.announce();
   return losses;
 }
