@@ -176,7 +176,9 @@ export class AutomaticSyncBack {
         (!!after || !!database) && this.#written.get(source) === before?.digest,
       onDone: (updates) => {
         if (isRoutine) protector.commit();
-        for (const { source, after } of updates) this.#written.set(source, after?.digest);
+        // A part of a database that stayed as it was may still be the user's own.
+        for (const { source, before, after } of updates)
+          if (before?.digest !== after?.digest) this.#written.set(source, after?.digest);
       },
     });
   }

@@ -6,6 +6,7 @@ import path, { posix } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { Failure } from '../../src/events/failure.ts';
 import type { Container, Deployment, Platform } from '../../src/platform/platform.ts';
+import { volumePath } from '../../src/sync/project-volume.ts';
 import { memoryArchive } from './memory-archive.ts';
 import { MemoryContainer } from './memory-container.ts';
 
@@ -57,6 +58,8 @@ export class FakeContainer {
   startedAt = never;
   readonly createdMs = Date.now();
   readonly files = new MemoryContainer(new Map(), () => undefined);
+  /** The name of the volume at each mount point. */
+  readonly volumes = new Map<string, string>();
   /** For each start, the files as the process found them. */
   readonly starts: Map<string, { digest?: string }>[] = [];
   /** Each ends a running command, as the end of the container's process does. */
@@ -71,6 +74,11 @@ export class FakeContainer {
     readonly settings: string,
   ) {
     this.files.own = new Map(image.nodes);
+  }
+
+  mount(target: string, name: string) {
+    this.volumes.set(target, name);
+    this.files.mounts.set(target, this.platform.volumes.get(name).nodes);
   }
 
   read(file: string) {
@@ -119,12 +127,16 @@ export class MemoryPlatform implements Platform {
   readonly address = 'memory://';
   readonly containers = new Map<string, FakeContainer>();
   readonly images = new Map();
+  /** By name. A new one is empty, as with `nocopy`. */
+  readonly volumes = new Map();
   /** The options of each call of `restart`. */
   readonly restarts = [];
   /** The app. It runs at each start, and may call `exit`. */
   onStart = (_container: FakeContainer) => {};
   /** Runs a rule's command, and gives its exit code and output. */
   onCommand = (_command: string[], _container: FakeContainer) => ({ code: 0, output: '' });
+  /** Runs before each call. If it gives a promise, the call waits for that. */
+  onCall: () => Promise<void> | undefined = () => undefined;
   #gates: Record<string, Gate[]> = {};
   readonly #deployments = new Set<MemoryDeployment>();
   #isLost = false;
@@ -137,7 +149,22 @@ export class MemoryPlatform implements Platform {
   }
 
   async storageOf() {
-    return { volumes: [], binds: [], hasContainers: true };
+    await this.reach();
+    const mounted = [...this.containers.values()].flatMap(({ volumes }) => [...volumes.values()]);
+    const volumes = [...this.volumes].map(([name, { id, labels }]) => ({
+      ...{ name, id, labels, isMounted: mounted.includes(name) },
+      open: (task) => {
+        const helper = new FakeContainer(this, 'helper', '', 0, imageOf({}), '');
+        helper.mount(volumePath, name);
+        return task(this.view(helper));
+      },
+    }));
+    return { volumes, binds: [], hasContainers: this.containers.size > 0 };
+  }
+
+  ensureVolume({ name, labels = {} }) {
+    if (!this.volumes.has(name))
+      this.volumes.set(name, { id: `v${++this.#count}`, labels, nodes: new Map([['/', folder]]) });
   }
 
   close() {}
@@ -179,6 +206,8 @@ export class MemoryPlatform implements Platform {
 
   /** Every call of the platform begins here. */
   async reach(call = '', signal?: AbortSignal) {
+    const interruption = this.onCall();
+    if (interruption) await interruption;
     const gate = this.#gates[call]?.shift();
     if (gate) {
       await Promise.race([gate.passed, new Promise((resolve) => signal?.addEventListener('abort', resolve))]);
@@ -187,7 +216,7 @@ export class MemoryPlatform implements Platform {
     if (this.#isLost) throw new Error('the engine cannot be reached');
   }
 
-  create(service: string, replica: number, settings: string) {
+  create(service: string, replica: number, settings: string, volumes = []) {
     const container = new FakeContainer(
       this,
       `c${++this.#count}`,
@@ -196,6 +225,7 @@ export class MemoryPlatform implements Platform {
       this.images.get(service),
       settings,
     );
+    for (const [target, name] of volumes) container.mount(target, name);
     this.containers.set(container.id, container);
     this.publish();
     return container;
@@ -206,14 +236,18 @@ export class MemoryPlatform implements Platform {
     const { id, service, replica, image, phase, ending, exitCode, startedAt, createdMs } = container;
     const reach = async () => {
       await this.reach();
-      if (!this.containers.has(id)) throw new Error('no such container');
+      if (service && !this.containers.has(id)) throw new Error('no such container');
     };
+    const volumes = [...container.volumes].map(([path, name]) => {
+      const volume = { name, id: this.volumes.get(name).id, subpath: '', created: never, isInMemory: false };
+      return { path, type: 'volume', writable: true, volume };
+    });
     return {
       ...{ id, service, replica, phase, ending, exitCode, startedAt, createdMs },
       ...{ name: `${service}-${replica}`, imageId: image.id, user: '', privilegedUser: '0', isRemote: false },
       ...{ finishedAt: never, ports: [] },
       archive: memoryArchive(container.files, image.nodes, reach),
-      mounts: async () => [{ path: '/', type: 'root', writable: true }],
+      mounts: async () => [...volumes, { path: '/', type: 'root', writable: true }],
       imageCreatedMs: async () => image.createdMs,
       exec: ({ command, input }) => reach().then(() => this.#exec(container, command, input)),
       current: () => this.reach().then(() => (this.containers.has(id) ? this.view(container) : undefined)),
@@ -337,8 +371,10 @@ class MemoryDeployment implements Deployment {
     this.platform.publish();
   }
 
-  async down() {
+  async down({ volumes }) {
     for (const each of [...this.platform.containers.values()]) await this.#remove(each);
+    for (const volume of volumes ? (await this.platform.storageOf()).volumes : [])
+      if ((await this.#hooks.beforeRemoveVolume?.(volume)) !== false) this.platform.volumes.delete(volume.name);
   }
 
   #tell() {
@@ -355,11 +391,17 @@ class MemoryDeployment implements Deployment {
   async #converge(name: string, force: boolean) {
     const { develop: _develop, declared: _declared, ...service } = this.project.services[name];
     const settings = JSON.stringify(service);
+    const volumes = (service.volumes ?? [])
+      .filter(({ type, source }) => type === 'volume' && source)
+      .map(({ source, target }) => {
+        this.platform.ensureVolume(this.project.volumes[source]);
+        return [target, this.project.volumes[source].name];
+      });
     let hasCreated = false;
     for (let replica = 1; replica <= (service.scale ?? 1); replica++) {
       const old = this.platform.replicasOf(name).find((each) => each.replica === replica);
       if (!force && old?.settings === settings && old.image === this.platform.images.get(name)) continue;
-      const fresh = this.platform.create(name, replica, settings);
+      const fresh = this.platform.create(name, replica, settings, volumes);
       await this.#start(fresh, old).catch((error) => {
         fresh.remove();
         throw error;

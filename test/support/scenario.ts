@@ -34,6 +34,8 @@ export class Scenario extends Folder {
   readonly env = { XDG_STATE_HOME: new Folder().dir };
   events = [];
   session: Session | undefined;
+  /** Changes the project after it is loaded, as a flag such as `--sync-back` does. */
+  withFlags = (project) => project;
   #watcher;
 
   /** The service `web` gets these rules and settings. */
@@ -92,7 +94,7 @@ export class Scenario extends Folder {
   }
 
   load() {
-    return loadProject({ cwd: this.dir, env: {}, files: [], profiles: [], envFiles: [], services: [] });
+    return this.withFlags(loadProject({ cwd: this.dir, env: {}, files: [], profiles: [], envFiles: [], services: [] }));
   }
 
   setup() {

@@ -16,7 +16,8 @@ it('detaches, reports its status, waits for a save or a failure, and quits', asy
   expect(await box.devwatch('status')).toMatchObject({ code: 1, stderr: expect.stringContaining('no watcher') });
   await detached(box, '--debounce', '60000');
   expect(await box.devwatch('-d')).toMatchObject({ code: 1, stderr: expect.stringContaining('already held') });
-  expect(await box.devwatch('status')).toEqual({ code: 0, stdout: 'web  running  in sync\n', stderr: '' });
+  const stdout = expect.stringMatching(/^web {2}running {2}in sync(, app \w+)?\n$/);
+  expect(await box.devwatch('status')).toEqual({ code: 0, stdout, stderr: '' });
 
   box.write('code/main.txt', 'second');
   const waited = await box.devwatch('status', '--wait', '--ui', 'json');
@@ -71,7 +72,7 @@ it.skipIf(lacksTmux)(
     expect(await box.ids()).toHaveLength(1);
 
     await terminal.press('q');
-    await terminal.shows(/the watcher goes on/);
+    await terminal.shows(/the watcher is still running/);
     expect(await box.devwatch('status', '--wait')).toMatchObject({ code: 0 });
     await attach();
     await terminal.press('D', 'y');
@@ -94,7 +95,10 @@ it('watches a service that is named like a command, outlives a hang-up, and refu
   await expect.poll(() => watcher.events('ready')).toHaveLength(1);
   expect(await box.ids('web')).toEqual([]);
   watcher.child.kill('SIGHUP');
-  expect(await box.devwatch('status')).toMatchObject({ code: 0, stdout: 'status  running  in sync\n' });
+  expect(await box.devwatch('status')).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/^status {2}running {2}in sync.*\n$/),
+  });
 
   fs.cpSync(box.at('code'), box.at('other/code'), { recursive: true });
   box.write('other/compose.yaml', box.read('compose.yaml'));

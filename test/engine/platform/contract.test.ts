@@ -5,6 +5,7 @@ import { loadProject } from '../../../src/compose/load.ts';
 import { connect } from '../../../src/engine/connect.ts';
 import { Failure } from '../../../src/events/failure.ts';
 import { composePlatform } from '../../../src/platform/compose/platform.ts';
+import { volumePath } from '../../../src/sync/project-volume.ts';
 import { ArchiveTransport } from '../../../src/sync/transport/archive-transport.ts';
 import { MemoryPlatform } from '../../support/memory-platform.ts';
 import { Sandbox } from '../../support/sandbox.ts';
@@ -25,11 +26,11 @@ const platforms = {
   }),
 };
 
-async function started(kind: string) {
+async function started(kind: string, service = {}, rest = {}) {
   const box = new Sandbox({ Dockerfile: 'FROM busybox\nCOPY code /code\n', 'code/a': 'first' });
   box.write('code/unique', box.name);
   const command = ['sh', '-c', 'until rm /crash 2>/dev/null; do sleep 0.05; done; exit 3'];
-  box.define({ web: { build: '.', init: true, network_mode: 'none', command } });
+  box.define({ web: { build: '.', init: true, network_mode: 'none', command, ...service } }, rest);
   const { platform, ...outsider } = await platforms[kind](box);
   const project = loadProject({ cwd: box.dir, env: {}, files: [], profiles: [], envFiles: [], services: [] });
   const containers = new Map();
@@ -39,6 +40,8 @@ async function started(kind: string) {
     beforeStart: async (_service, id) => void calls.push(`before start: ${containers.get(id).phase}`),
     beforeRemove: async (_service, id) =>
       void calls.push(`before remove: ${(await containers.get(id).current()).phase}`),
+    beforeRemoveVolume: async ({ open }) =>
+      (await open((helper) => textAt(helper, `${volumePath}/stay`))) === undefined,
     isLeftAlone: (_service, id) => containers.get(id)?.ending === 'stopped',
   };
   const listener = {
@@ -62,7 +65,7 @@ async function started(kind: string) {
   };
   await deployment.follow(signal);
   await deployment.up({ build: 'missing', signal });
-  return { box, deployment, outsider, calls, containers, web, signal };
+  return { box, platform, deployment, outsider, calls, containers, web, signal };
 }
 
 async function textAt({ archive }, path: string) {
@@ -126,6 +129,28 @@ describe.each(Object.keys(platforms))('the %s platform', (kind) => {
     await outsider.remove(id);
     await expect.poll(() => containers.size).toBe(0);
     await expect(deployment.restart('web', { force: true, signal })).rejects.toBeInstanceOf(Failure);
+  });
+
+  it('keeps a volume over a replacement, and asks before it removes one', async () => {
+    const volumes = ['kept:/kept', 'spare:/spare'];
+    const { box, platform, deployment, web, signal } = await started(
+      kind,
+      { volumes },
+      { volumes: { kept: {}, spare: {} } },
+    );
+    const stored = async () => (await platform.storageOf(box.name)).volumes;
+    const pack = tar.pack();
+    pack.entry({ name: 'stay' }, 'data');
+    pack.finalize();
+    await (await web()).archive.put('/kept', pack);
+    expect(await (await web()).archive.changedPaths()).not.toContain('/kept/stay');
+    await deployment.replace('web', { force: true, prune: false, signal });
+    const { volume } = (await (await web()).mounts()).find(({ path }) => path === '/kept');
+    expect(await textAt(await web(), '/kept/stay')).toBe('data');
+    expect((await stored()).map(({ isMounted }) => isMounted)).toEqual([true, true]);
+
+    await deployment.down({ volumes: true });
+    expect(await stored()).toMatchObject([{ name: `${box.name}_kept`, id: volume.id, isMounted: false }]);
   });
 
   it('runs commands only in a running container, and writes and deletes files in a stopped one too', async () => {

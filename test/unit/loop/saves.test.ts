@@ -75,9 +75,13 @@ it.each([
 });
 
 it('brings a file back without the restart or rebuild that a save of it would trigger', async () => {
-  const app = await Scenario.watching([rules.restart, { action: 'rebuild', path: './conf/lock' }], { scale: 2 });
+  const watch = [
+    { ...rules.restart, 'x-sync-back': ['lock'] },
+    { action: 'rebuild', path: './conf/lock' },
+  ];
+  const app = await Scenario.watching(watch, { scale: 2 });
   app.web.write('/conf/lock', 'generated');
-  await app.press('fetch');
+  await app.settle(3000);
   app.notify('conf/lock');
   await app.settle();
   expect([app.read('conf/lock'), app.platform.replicasOf('web')[0].read('/conf/lock')]).toEqual([
@@ -85,4 +89,11 @@ it('brings a file back without the restart or rebuild that a save of it would tr
     'generated',
   ]);
   expect([app.actions, app.status]).toEqual([[], 'in-sync']);
+});
+
+it('treats a file that the user fetches as a save', async () => {
+  const app = await Scenario.watching([rules.sync, { action: 'rebuild', path: './code/lock' }]);
+  app.web.write('/code/lock', 'generated');
+  await app.press('fetch');
+  expect([app.read('code/lock'), app.actions]).toEqual(['generated', ['rebuild started', 'rebuild done']]);
 });
