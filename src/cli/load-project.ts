@@ -13,6 +13,11 @@ import { inheritedFlags } from './watcher/inherited-flags.ts';
 /** Standard input can be read only once, however often the project is loaded. */
 let stdin: Promise<Buffer> | undefined;
 
+/** The Compose file, if it came from standard input. */
+export async function composeInput(): Promise<Buffer | undefined> {
+  return stdin;
+}
+
 function readProject(
   flags: GlobalFlags & { up?: boolean },
   policy: LoadPolicy,

@@ -71,6 +71,17 @@ async function scale(trial, files) {
   return { 'warm start, ms': start, 'save, ms': save, 'memory, MB': residentMegabytes(trial.pid) };
 }
 
+/** The watcher's memory, and the percentage of a core that it and its container take while nothing changes. */
+async function idle(trial) {
+  await sleep(10_000);
+  const [memory, before] = [residentMegabytes(trial.pid), processorSeconds(trial.pid)];
+  const containerBefore = await trial.containerSeconds();
+  await sleep(idleSeconds * 1000);
+  const percent = (seconds) => (seconds / idleSeconds) * 100;
+  const share = percent(processorSeconds(trial.pid) - before);
+  return { memory, share, containerShare: percent((await trial.containerSeconds()) - containerBefore) };
+}
+
 /** Each case gives its figures by name. */
 export const cases = {
   async save(trial) {
@@ -137,10 +148,32 @@ export const cases = {
   async 'idle-10k'(trial) {
     trial.writeTree('src', 10_000, 200);
     await trial.start(sync);
-    await sleep(10_000);
-    const [memory, before] = [residentMegabytes(trial.pid), processorSeconds(trial.pid)];
-    await sleep(idleSeconds * 1000);
-    return { 'memory, MB': memory, '% of a core': ((processorSeconds(trial.pid) - before) / idleSeconds) * 100 };
+    const { memory, share } = await idle(trial);
+    return { 'memory, MB': memory, '% of a core': share };
+  },
+
+  /** Compose has nothing to compare with. The container's share is that of the shell which devwatch keeps in it. */
+  async 'sync-back-10k'(trial) {
+    if (!trial.isDevwatch) return {};
+    trial.writeTree('src', 10_000, 200);
+    await trial.start(sync, { flags: ['--sync-back'] });
+    const { share, containerShare } = await idle(trial);
+    const inContainer = await trial.observer();
+    const times = [];
+    for (let n = 0; n < 11; n++) {
+      // The pauses differ, so that the writes fall at every point between two looks.
+      await sleep(6000 + n * 97);
+      const [began, file] = [performance.now(), `src/${n * 40}/made.txt`];
+      await inContainer(`echo made > /${file}`);
+      await until('the file is on the host', () => fs.existsSync(trial.at(file)), { everyMs: 2 });
+      times.push(performance.now() - began);
+    }
+    return {
+      'median ms': middle(times),
+      'worst ms': Math.max(...times),
+      '% of a core': share,
+      '% in container': containerShare,
+    };
   },
 
   async 'ignored-node-modules'(trial) {

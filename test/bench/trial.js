@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import readline from 'node:readline';
+import { json } from 'node:stream/consumers';
 import { bin } from '../harness/checkout.js';
 import { removeProject } from '../harness/leftovers.js';
 import { until } from '../harness/script.js';
@@ -50,7 +51,7 @@ export class Trial {
   }
 
   /** Starts the watcher with this rule and these attributes, and gives the milliseconds until it said it was ready. */
-  async start(rule, { env = {}, service = {} } = {}) {
+  async start(rule, { env = {}, service = {}, flags = [] } = {}) {
     const app = {
       build: '.',
       init: true,
@@ -64,7 +65,7 @@ export class Trial {
 
     const [command, ...args] = this.#watcher.command;
     const began = performance.now();
-    const child = spawn(command, args, {
+    const child = spawn(command, [...args, ...flags], {
       cwd: this.#dir,
       env: { ...process.env, PWD: this.#dir, XDG_STATE_HOME: path.join(this.#scratch, 'state'), ...env },
       // A group of its own, since Compose runs as a child of the docker command.
@@ -109,8 +110,7 @@ export class Trial {
    * a millisecond, so the tests must use only what is built into the shell.
    */
   async observer() {
-    const [{ Id }] = await this.engine.containers.list({ 'com.docker.compose.project': this.#name });
-    const shell = await this.engine.containers.exec(Id, { command: ['sh'], input: true });
+    const shell = await this.engine.containers.exec(await this.#containerId(), { command: ['sh'], input: true });
     shell.stderr.resume();
     const answers = readline.createInterface(shell.stdout)[Symbol.asyncIterator]();
     const holds = async (test) => {
@@ -118,6 +118,18 @@ export class Trial {
       return (await answers.next()).value === '0';
     };
     return (test, everyMs = 1) => until(`${test} holds`, () => holds(test), { everyMs });
+  }
+
+  /** The processor time that the container has used. */
+  async containerSeconds() {
+    const path = `/containers/${await this.#containerId()}/stats`;
+    const { body } = await this.engine.raw.request({ method: 'GET', path, query: { stream: false, 'one-shot': true } });
+    return (await json(body)).cpu_stats.cpu_usage.total_usage / 1e9;
+  }
+
+  async #containerId() {
+    const [{ Id }] = await this.engine.containers.list({ 'com.docker.compose.project': this.#name });
+    return Id;
   }
 
   /** An interrupt may ask for this while it is under way. */

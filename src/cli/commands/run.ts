@@ -7,13 +7,13 @@ import { Reader } from '../../compose/read/reader.ts';
 import { splitCommand } from '../../compose/schema/command-line.ts';
 import { parseMount } from '../../compose/schema/mounts.ts';
 import { parsePorts } from '../../compose/schema/ports.ts';
-import { runLocallyOrInWatcher, watchersOf } from '../../control/client.ts';
+import { watchersOf } from '../../control/client.ts';
 import { withCreationLock } from '../../control/lock.ts';
 import type { Engine } from '../../engine/engine.ts';
 import type { Emit } from '../../events/events.ts';
 import { explanationOf, Failure } from '../../events/failure.ts';
 import { homeFolder } from '../../host/variables.ts';
-import { beforeRemove, up } from '../../loop/one-shot.ts';
+import { up } from '../../loop/one-shot.ts';
 import { setupOf } from '../../loop/setup.ts';
 import { composePlatform } from '../../platform/compose/platform.ts';
 import { OneOff, type OneOffOptions } from '../../stack/containers/one-off.ts';
@@ -24,6 +24,7 @@ import { runningContainers } from '../containers.ts';
 import { type ChangeFlags, checkFetchFlag, projectFlagWords, trackChanges } from '../in-container/command-changes.ts';
 import { connectionOf, inForeground } from '../in-container/foreground.ts';
 import { addCommandOptions, type CommandFlags, variablesOf, withoutSeparator } from '../in-container/options.ts';
+import { containerToRemove, removeInBackground, removeOneOff, removeWhenEnded } from '../in-container/remove.ts';
 import { syncBeforeCommand, withProgressOnStderr } from '../in-container/sync-around.ts';
 import { collect } from '../options.ts';
 import { connectForOneOff } from '../platform.ts';
@@ -72,21 +73,6 @@ function variablesInFiles(files: string[], { environment }: Project): Variables 
   return Object.fromEntries(values);
 }
 
-/** Removes the container, after keeping copies of what only it holds. If that fails, the container stays. */
-async function remove(oneOff: OneOff, project: Project, service: string, engine: Engine): Promise<void> {
-  const isAllKept = await withProgressOnStderr({}, (emit, signal) => {
-    const run = { platform: composePlatform(engine), emit, env: process.env, signal };
-    return runLocallyOrInWatcher(run.platform.id, project, run, {
-      locally: () => beforeRemove(project, run, service, oneOff.id),
-      inWatcher: (watcher) => watcher.ask('beforeRemove', { service, id: oneOff.id }, run),
-    });
-  });
-  if (isAllKept) return oneOff.remove();
-  process.stderr.write(
-    `The container stays. Once you have what you need from it, run  docker rm -v ${oneOff.id.slice(0, 12)}\n`,
-  );
-}
-
 function optionsOf(project: Project, command: string[], flags: OneOffFlags): OneOffOptions {
   const { name, user, entrypoint, servicePorts } = flags;
   return {
@@ -98,7 +84,6 @@ function optionsOf(project: Project, command: string[], flags: OneOffFlags): One
     volumes: flags.volume?.map((text) => parsed('--volume', text, mountOf)),
     ports: flags.publish?.flatMap((text) => parsed('--publish', text, parsePorts)),
     aliases: flags.useAliases,
-    autoRemove: flags.rm && flags.detach,
   };
 }
 
@@ -146,12 +131,17 @@ async function run(project: Project, service: string, command: string[], flags: 
   checkFetchFlag(project, service, flags);
   const options = optionsOf(project, command, flags);
   const engine = await connectForOneOff(await platformOfWatcher(project, flags));
+  if (containerToRemove) {
+    await removeWhenEnded({ engine, project, service, id: containerToRemove }).finally(() => engine.close());
+    return 0;
+  }
   const oneOff = await withProgressOnStderr(flags, (emit, signal) =>
     prepareOneOff(project, service, options, { ...flags, engine, emit, signal }),
   );
   try {
     if (flags.detach) {
       await oneOff.start();
+      if (flags.rm) await removeInBackground(oneOff.id);
       process.stdout.write(`${oneOff.id}\n`);
       return 0;
     }
@@ -163,7 +153,7 @@ async function run(project: Project, service: string, command: string[], flags: 
     const isFetched = await afterCommand();
     return code || (isFetched ? 0 : 1);
   } finally {
-    if (flags.rm && !flags.detach) await remove(oneOff, project, service, engine);
+    if (flags.rm && !flags.detach) await removeOneOff({ engine, project, service, id: oneOff.id });
     engine.close();
   }
 }

@@ -31,8 +31,6 @@ export interface OneOffOptions {
   aliases?: boolean;
   tty: boolean;
   input: boolean;
-  /** The engine removes it when it ends. */
-  autoRemove?: boolean;
 }
 
 /** The project in which `name` is the one-off container's service. */
@@ -62,7 +60,7 @@ export function withOneOff(project: Project, name: string, options: OneOffOption
   return { ...project, services: { ...project.services, [name]: service } };
 }
 
-function asOneOff(spec: ContainerSpec, { input, aliases, autoRemove }: OneOffOptions): ContainerSpec {
+function asOneOff(spec: ContainerSpec, { input, aliases }: OneOffOptions): ContainerSpec {
   const { [label.replica]: _replica, ...labels } = spec.Labels ?? {};
   const endpoints = Object.entries(spec.NetworkingConfig?.EndpointsConfig ?? {}).map(([network, endpoint]) => [
     network,
@@ -76,7 +74,6 @@ function asOneOff(spec: ContainerSpec, { input, aliases, autoRemove }: OneOffOpt
     StdinOnce: input,
     Labels: { ...labels, [label.oneOff]: 'True' },
     NetworkingConfig: spec.NetworkingConfig && { EndpointsConfig: Object.fromEntries(endpoints) },
-    HostConfig: { ...spec.HostConfig, AutoRemove: autoRemove },
   };
 }
 
