@@ -1,6 +1,6 @@
 import path, { posix } from 'node:path';
 import type { Project, RuleOrigin, Service, WatchRule } from '../compose/model.ts';
-import { actions } from '../events/actions.ts';
+import { actions, type FollowUp } from '../events/actions.ts';
 import { localHost, shownFrom, within } from '../host/paths.ts';
 import { declaredMountAt, isBind, isReadOnly } from '../rules/mounts.ts';
 import { Recipe } from '../rules/recipe.ts';
@@ -126,7 +126,6 @@ function whyExcluded({ by, pattern }: Exclusion, inferred: RuleOrigin | undefine
 /** What a rule does with a path that it takes. The first line is the summary. */
 function effectsOf(rule: Rule, relative: string, isFolder: boolean, project: Project): string[] {
   const scope = isFolder ? scopeOf(rule, relative, writtenRuleOf(rule, project)?.inferred) : [];
-  if (rule.action === 'rebuild') return ['rebuild the image and replace the container', ...scope];
   const followUps = followUpsOf(rule, project);
   if (rule.target === undefined) return [followUps.join(', then '), ...scope];
   const sequel = followUps.map((followUp) => `then ${followUp}`);
@@ -157,15 +156,23 @@ function syncBackOf(rule: Rule, relative: string, isFolder: boolean): string[] {
   ];
 }
 
+/** The steps of each follow-up, in words. */
+const followUpSteps: Record<FollowUp, (rule: Rule, project: Project) => string[]> = {
+  rebuild: () => ['rebuild the image and replace the container'],
+  exec: (rule) => [`run: ${rule.exec?.command.join(' ')}`],
+  restart(rule, project) {
+    const before = writtenRuleOf(rule, project)?.['x-before-restart'];
+    const isProcess = project.services[rule.service]?.['x-restart'] === 'process';
+    return [
+      ...(before ? [`run: ${[before].flat().join(' ')}`] : []),
+      isProcess ? 'restart the app' : 'restart the container',
+    ];
+  },
+};
+
 function followUpsOf(rule: Rule, project: Project): string[] {
   const { followUp } = actions[rule.action];
-  if (followUp !== 'restart') return followUp === 'exec' ? [`run: ${rule.exec?.command.join(' ')}`] : [];
-  const before = writtenRuleOf(rule, project)?.['x-before-restart'];
-  const isProcess = project.services[rule.service]?.['x-restart'] === 'process';
-  return [
-    ...(before ? [`run: ${[before].flat().join(' ')}`] : []),
-    isProcess ? 'restart the app' : 'restart the container',
-  ];
+  return followUp ? followUpSteps[followUp](rule, project) : [];
 }
 
 function writtenRuleOf({ service, index }: Rule, project: Project): WatchRule | undefined {

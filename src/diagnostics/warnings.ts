@@ -4,6 +4,7 @@ import { sampleTree, type TreeEntry } from '../auto/files.ts';
 import { isJob } from '../auto/rules/analysis.ts';
 import { runtimeOf, startCommandOf } from '../auto/runtime/runtime.ts';
 import type { AttributePath, Project, Service, WatchRule } from '../compose/model.ts';
+import { actions } from '../events/actions.ts';
 import type { NoticeEvent } from '../events/events.ts';
 import { localHost, shownFrom, within } from '../host/paths.ts';
 import { type Stage, stagesBehind } from '../rules/dockerfile.ts';
@@ -186,7 +187,8 @@ function targetElsewhere(subject: Subject): Warning | undefined {
 function onlyInAnotherStage(subject: Subject): Warning | undefined {
   const { rule, service, recipe, name } = subject;
   const stage = recipe?.target;
-  if (!recipe || !stage || rule.target === undefined || rule.action === 'sync+exec') return undefined;
+  if (!recipe || !stage || rule.target === undefined || !['restart', undefined].includes(actions[rule.action].followUp))
+    return undefined;
   const sample = sampleOf(subject);
   const landings = (found: TreeEntry, where: Stage): string[] =>
     recipe.landingsOf(hostPathOf(rule, found.relative), found.isFolder, where).map(({ path }) => path);

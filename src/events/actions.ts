@@ -22,6 +22,14 @@ export type Action = keyof typeof rows;
 /** Every action of a watch rule. The Compose schema, the rules, the sync and the loop all read this table. */
 export const actions: Record<Action, ActionRow> = rows;
 
+export function syncs({ action }: { action: Action }): boolean {
+  return actions[action].syncs;
+}
+
+export function restarts({ action }: { action: Action }): boolean {
+  return actions[action].followUp === 'restart';
+}
+
 export function rebuilds({ action }: { action: Action }): boolean {
   return actions[action].followUp === 'rebuild';
 }

@@ -1,4 +1,4 @@
-import type { Action } from './actions.ts';
+import type { Action, FollowUp } from './actions.ts';
 import type { Explanation } from './failure.ts';
 
 export type { Action };
@@ -101,7 +101,7 @@ export interface ChangesEvent {
 export interface ActionEvent {
   type: 'action';
   service: string;
-  action: 'restart' | 'rebuild' | 'recreate' | 'exec';
+  action: FollowUp | 'recreate';
   phase: 'started' | 'done' | 'failed' | 'cancelled';
   /** What set it off: a file's name, "requested", a changed Compose file. */
   cause: string;

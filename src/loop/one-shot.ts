@@ -1,6 +1,6 @@
 // The commands that run without a watcher. Each builds a `ProjectLoop`, uses it once and closes it.
 import type { Project } from '../compose/model.ts';
-import type { FollowUp } from '../events/actions.ts';
+import { type FollowUp, followUps } from '../events/actions.ts';
 import type { FileRequest, FileResult } from '../events/commands.ts';
 import type { Emit, Event } from '../events/events.ts';
 import { type Explanation, Failure } from '../events/failure.ts';
@@ -96,7 +96,12 @@ export async function syncHere(
   if (services.length === 0) return [];
   const { failed } = await withLoop(
     only(setup, services),
-    { ...options, mode: 'sync', followUps: ['restart', 'exec'], emit: progressOf(services, emit) },
+    {
+      ...options,
+      mode: 'sync',
+      followUps: followUps.filter((each) => each !== 'rebuild'),
+      emit: progressOf(services, emit),
+    },
     (loop) => flush(loop, services, { emit, overwrite }),
   );
   return failed;

@@ -112,7 +112,7 @@ export interface RestartOptions extends StopOptions {
   /** The user asked: start what was stopped too. */
   force: boolean;
   /** Set if the only reason for the restart is that these containers started before their first sync. */
-  late?: string[];
+  startedBeforeSync?: string[];
   signal: AbortSignal;
 }
 

@@ -2,7 +2,7 @@ import type { Store } from './store.ts';
 import { readOldJournal } from './version-one.ts';
 
 /** For each rule of a container or a service: the signature of its files when its restart or exec last ran. */
-export class Ran {
+export class LastRunStore {
   readonly #signatures: Map<string, string>;
 
   constructor(

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import type { Project, Service } from '../compose/model.ts';
 import type { Engine, ImageDetails, Labels } from '../engine/engine.ts';
+import { rebuilds, restarts, syncs } from '../events/actions.ts';
 import { launchOf, programPathsOf, type SupervisedLaunch, shellPath, supervisedLaunch } from './command.ts';
 import { pathsInImage } from './image-files.ts';
 import { processRestartObstacle, wantedRestartMode } from './mode.ts';
@@ -28,9 +29,7 @@ export function isSupervised(labels: Labels): boolean {
 export function wantsSupervisor(project: Project, name: string, isSwarm = false): boolean {
   const service = project.services[name] ?? {};
   if (service['x-restart']) return service['x-restart'] === 'process';
-  return isSwarm
-    ? (service.develop?.watch ?? []).some(({ action }) => action !== 'rebuild')
-    : syncsToTmpfs(project, service);
+  return isSwarm ? (service.develop?.watch ?? []).some((rule) => !rebuilds(rule)) : syncsToTmpfs(project, service);
 }
 
 /** Whether devwatch created this container for container restarts, and the user has since asked for the other mode. */
@@ -47,8 +46,8 @@ export async function planSupervisor(
   const service = project.services[name] ?? {};
   const rules = service.develop?.watch ?? [];
   if (!wantsSupervisor(project, name, isSwarm)) {
-    const restarts = rules.some(({ action }) => action.endsWith('restart'));
-    return { labels: restarts ? { [supervisorLabel.restart]: 'container' } : {} };
+    const hasRestartRule = rules.some(restarts);
+    return { labels: hasRestartRule ? { [supervisorLabel.restart]: 'container' } : {} };
   }
   const defaults = image.Config ?? {};
   const { entrypoint, command } = launchOf(service, defaults);
@@ -91,7 +90,7 @@ function isFilledLater(service: Service, path: string): boolean {
 }
 
 function syncTargetsOf({ develop }: Service): string[] {
-  return (develop?.watch ?? []).flatMap(({ action, target }) => (action.startsWith('sync') && target) || []);
+  return (develop?.watch ?? []).flatMap((rule) => (syncs(rule) && rule.target) || []);
 }
 
 function isWithin(folder: string, path: string): boolean {

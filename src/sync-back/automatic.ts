@@ -108,13 +108,13 @@ export class AutomaticSyncBack {
   }
 
   /** Says whether the container has anything new. */
-  async #look(container: ContainerSync, isAsked: boolean, recheck: boolean): Promise<boolean> {
+  async #look(container: ContainerSync, isForced: boolean, recheck: boolean): Promise<boolean> {
     const watched = this.#watch(container);
     const { phase, startedAt } = container.target;
     if (phase === 'exited' && watched.readRun === startedAt && !recheck) return false;
     const { changes, pace } = watched;
     const hasNews = await pace.run(
-      isAsked || recheck,
+      isForced || recheck,
       (isThorough) => changes.look({ isThorough, recheck }),
       () => changes.isIncremental,
     );
@@ -122,15 +122,15 @@ export class AutomaticSyncBack {
     return hasNews;
   }
 
-  async #round(containers: ContainerSync[], isAsked: boolean): Promise<void> {
+  async #round(containers: ContainerSync[], isForced: boolean): Promise<void> {
     const { service } = this;
     service.clearLeftovers();
     const isRetryDue = service.scope.clock.now() >= this.#retryAt;
-    const recheck = isAsked || isRetryDue;
-    const news = await Promise.all(containers.map((container) => this.#look(container, isAsked, recheck)));
+    const recheck = isForced || isRetryDue;
+    const news = await Promise.all(containers.map((container) => this.#look(container, isForced, recheck)));
     if (!recheck && !news.includes(true)) return;
     this.#retryAt = Number.POSITIVE_INFINITY;
-    const changes = containers.flatMap((container) => this.#due(this.#watch(container).changes, isAsked));
+    const changes = containers.flatMap((container) => this.#due(this.#watch(container).changes, isForced));
     const offers = offersIn(changes);
     if (offers.length > 1) this.#setStatus(offers.length, this.errors);
     const outcomes = new Map<Offer, HostOutcome>();
@@ -147,14 +147,14 @@ export class AutomaticSyncBack {
   }
 
   /** The changes of one container that are to go to the host now. */
-  #due({ changes, container }: ContainerChanges, isAsked: boolean): Change[] {
+  #due({ changes, container }: ContainerChanges, isForced: boolean): Change[] {
     const gitIgnore = this.#gitIgnore();
     const wanted = changes.filter(({ state, counterpart }) => {
       const direction = isTwoWay(counterpart, false, gitIgnore) ? directions.twoWay : directions.syncBack;
       return (direction.toHost as string[]).includes(state);
     });
     // While files keep disappearing, it is too early to tell a rename or a small delete from a mass delete.
-    if (!isAsked && !this.#deletes.hasSettled(container, wanted)) {
+    if (!isForced && !this.#deletes.hasSettled(container, wanted)) {
       this.#retryAt = 0;
       return [];
     }

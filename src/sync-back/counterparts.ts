@@ -1,6 +1,8 @@
 // Says where on the host a container's file belongs.
+
 import path, { posix } from 'node:path';
 import type { Project } from '../compose/model.ts';
+import { rebuilds } from '../events/actions.ts';
 import { realPath, shownFrom, within } from '../host/paths.ts';
 import { Recipe } from '../rules/recipe.ts';
 import { destinationOf, hostPathOf, type Rule, relativeToRoot } from '../rules/rule.ts';
@@ -122,7 +124,7 @@ export class Counterparts {
 
   get #builtAreas(): BuiltArea[] {
     if (!this.#built) {
-      const trees = this.files.trees.filter(({ rule }) => rule.action === 'rebuild');
+      const trees = this.files.trees.filter(({ rule }) => rebuilds(rule));
       const recipe = trees.length > 0 ? recipeOf(this.project, this.service) : undefined;
       this.#built = recipe ? trees.flatMap((tree) => builtAreasOf(tree, recipe)) : [];
     }
@@ -135,7 +137,7 @@ export class Counterparts {
 
   #isRebuiltFor({ tree, relative }: Origin, isFolder: boolean): boolean {
     return this.files.trees.some(({ rule }) => {
-      const inRule = rule.action === 'rebuild' ? relativeToRoot(rule, hostPathOf(tree.rule, relative)) : undefined;
+      const inRule = rebuilds(rule) ? relativeToRoot(rule, hostPathOf(tree.rule, relative)) : undefined;
       return inRule !== undefined && takes(rule, inRule, isFolder);
     });
   }

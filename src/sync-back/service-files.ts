@@ -129,7 +129,7 @@ export class ServiceFiles {
     return changes.filter((change) => !refused.has(change));
   }
 
-  /** Brings offers to the host. What a replica made by itself sets off nothing, and all else counts as a save. */
+  /** Brings offers to the host. Automatic sync-back from a replica triggers no follow-up. Anything else counts as a save. */
   async bring(offers: Offer[], { emit = this.scope.emit, ...how }: How): Promise<Map<Offer, HostOutcome>> {
     const { state, project, betweenSyncs, service } = this.scope;
     if (offers.length > 0) this.clearLeftovers();

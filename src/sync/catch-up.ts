@@ -43,7 +43,7 @@ export interface CatchUpScope extends InspectScope, ContainerCondition {
 
 /** A path that is not as expected is looked at again, and after this many rounds left for later. */
 const mostRounds = 5;
-/** The first round may act on the record alone, and the second on a look. From then on no path shares its check. */
+/** The first two rounds check a batch of paths together. From the third on, each path is checked separately. */
 const sharedRounds = 2;
 
 /** Whether sync-back takes care of a file that the container has changed. */
@@ -51,8 +51,8 @@ function comesBack(origin: Origin | undefined): boolean {
   return origin !== undefined && (origin.tree.rule.isTwoWay || origin.tree.rule.syncsBack(origin.relative, false));
 }
 
-/** A path that no rule speaks of is changed only for the sake of one that a rule does. */
-function isForTheSakeOf({ facts, partOf }: Decision, other: Decision): boolean {
+/** Whether a path is a parent or a child of `other`, or a part of the same database, and so changes along with it. */
+function changesAlongWith({ facts, partOf }: Decision, other: Decision): boolean {
   const { path } = other.facts;
   return isBeneath(path, facts.path) || isBeneath(facts.path, path) || (!!partOf && partOf === (other.partOf ?? path));
 }
@@ -85,7 +85,7 @@ export class CatchUp {
       for (const mount of skipped) this.skippedMounts.add(mount);
       const possible = await this.#spareOpenDatabases(decisions);
       for (const path of work) backlog.set(path, undefined);
-      const ready = this.#sort(possible);
+      const ready = this.#recordAndSelectReady(possible);
       if (backlog.pending > 0 && round === 0) this.scope.onPending();
       work = ready.length > 0 ? await this.#deliver(ready, round >= sharedRounds) : [];
     }
@@ -137,7 +137,7 @@ export class CatchUp {
   }
 
   /** Records what needs no action, and gives what can be carried out now. */
-  #sort(decisions: Decision[]): Decision[] {
+  #recordAndSelectReady(decisions: Decision[]): Decision[] {
     const { backlog, records, skips } = this.scope;
     const postponed = removalsToPostpone(decisions, this.scope);
     const skipped = decisions.filter((decision) => isActive(decision) && decision.origin && skips(decision.origin));
@@ -145,7 +145,7 @@ export class CatchUp {
     const settled: Parameters<typeof records.update>[0] = [];
     for (const decision of decisions) {
       const { facts, origin } = decision;
-      const isMoot = !origin && skipped.some((other) => isForTheSakeOf(decision, other));
+      const isMoot = !origin && skipped.some((other) => changesAlongWith(decision, other));
       const state = isMoot ? undefined : this.#stateOf(decision, postponed.has(decision));
       if (origin) backlog.set(facts.path, state === 'ready' ? { kind: 'unsure' } : state);
       if (state === 'ready') ready.push(decision);

@@ -12,7 +12,7 @@ import { Connection, type HostView } from './connection.ts';
 import { endLeftoverPause } from './databases/pause.ts';
 import { directions } from './decide/reconcile.ts';
 import type { Origin } from './desired-state.ts';
-import { catchUpAll, catchUpSome, type Scan } from './full-scan.ts';
+import { catchUpAll, catchUpSome, type RescanScope } from './full-scan.ts';
 import type { TreeChanges } from './host-files.ts';
 import type { InspectScope } from './inspect.ts';
 import { isEmptiedByStop } from './mounts.ts';
@@ -79,7 +79,7 @@ export class ContainerSync {
   /** Host paths that another service has stopped syncing to a shared volume, and that this one may still want there. */
   readonly #releasedSources = new Set<string>();
   #records: Records | undefined;
-  #dueScan: Scan | undefined = 'all';
+  #dueScan: RescanScope | undefined = 'all';
   #isStartExpected = false;
   #firstSaveAt: number | undefined;
   #differences: reports.FileDifference[] = [];
@@ -149,12 +149,12 @@ export class ContainerSync {
     const { startedAt, phase } = this.target;
     this.target = target;
     for (const { access } of [this.#saves, this.#reads]) access.update(target);
-    if (target.phase === 'running' && phase !== 'running') this.#dueScan ??= 'memory';
+    if (target.phase === 'running' && phase !== 'running') this.#dueScan ??= 'tmpfs';
     // A database that was open can be replaced once its container has stopped.
     if (target.phase !== phase && this.databaseUsers.length > 0) this.retryFailed();
     if (target.startedAt === startedAt) return;
     // After a start of ours the files are as we left them, and what the entrypoint deletes is not sent again.
-    this.#dueScan = this.#isStartExpected ? (this.#dueScan ?? 'memory') : 'all';
+    this.#dueScan = this.#isStartExpected ? (this.#dueScan ?? 'tmpfs') : 'all';
     this.#isStartExpected = false;
   }
 
@@ -246,7 +246,7 @@ export class ContainerSync {
   }
 
   /** Moves all that is due into the backlog. False if there is nothing to do. */
-  #collectWork({ desired }: HostView, scan: Scan | undefined): boolean {
+  #collectWork({ desired }: HostView, scan: RescanScope | undefined): boolean {
     const backlog = this.#backlog;
     for (const [path, { tree, relative }] of [...this.#releasedSources].flatMap((each) =>
       desired.destinationsOf(each, 'file'),
@@ -300,7 +300,7 @@ export class ContainerSync {
     };
   }
 
-  async #run(catchUp: CatchUp, scope: CatchUpScope, scan: Scan | undefined): Promise<void> {
+  async #run(catchUp: CatchUp, scope: CatchUpScope, scan: RescanScope | undefined): Promise<void> {
     const { records, knownFolders, policy, transport, isDry } = scope;
     const tops = policy.desired.targets.map((target) => knownFolders.realFolder(target));
     await records.inTurn(tops, async () => {

@@ -209,7 +209,7 @@ export class Delivery {
     return outcomes;
   }
 
-  /** A folder that something failed to leave shares that path's outcome, `inside`, so that both are tried again. */
+  /** If a child could not be removed, its folder gets the child's outcome, `inside`, so that both are tried again. */
   #noteRemoval(decision: Decision, outcome: Outcome, inside: Outcome | undefined): void {
     const { path, real } = decision.facts;
     const isWrite = decision.action.kind === 'write';

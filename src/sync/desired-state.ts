@@ -1,3 +1,4 @@
+import { syncs } from '../events/actions.ts';
 import { shownFrom } from '../host/paths.ts';
 import { destinationOf, hostPathOf, relativeOf } from '../rules/rule.ts';
 import type { Entry, Kind } from '../watch/entry.ts';
@@ -38,7 +39,7 @@ export class DesiredState {
   constructor(trees: HostTree[], projectDir: string) {
     const rank = ({ rule }: HostTree): number => rule.target?.length ?? 0;
     this.trees = trees
-      .filter((tree) => tree.rule.action.startsWith('sync'))
+      .filter((tree) => syncs(tree.rule))
       .sort((a, b) => rank(b) - rank(a) || b.rule.index - a.rule.index);
     this.#roots = new Map(trees.map((tree) => [tree, shownFrom(projectDir, tree.rule.writtenRoot)]));
   }

@@ -9,8 +9,8 @@ import { isEmptiedByStop, mountAt } from './mounts.ts';
 
 type ScanScope = Pick<InspectScope, 'records' | 'knownFolders' | 'ancestors' | 'policy'>;
 
-/** What has to be read afresh. `memory` is the mounts that a stop empties. */
-export type Scan = 'all' | 'memory';
+/** What has to be read afresh. `tmpfs` is the mounts that a stop empties. */
+export type RescanScope = 'all' | 'tmpfs';
 
 const kindOf = ({ ancestor, sending }: PathRecord): Kind => (ancestor ?? sending)?.held.kind ?? 'file';
 const isDependency = ({ tree, relative }: Origin): boolean => tree.isDependency(relative);
@@ -74,8 +74,8 @@ function releaseClaims(
   records.update(changes);
 }
 
-/** Deals with what is due, and after a start with what that has emptied. */
-export async function catchUpSome(catchUp: CatchUp, scope: CatchUpScope, scan: 'memory' | undefined): Promise<void> {
+/** Syncs the paths that are due and, after a restart, the paths on a tmpfs. */
+export async function catchUpSome(catchUp: CatchUp, scope: CatchUpScope, scan: 'tmpfs' | undefined): Promise<void> {
   const { backlog } = scope;
   const [due, emptied] = [backlog.due, scan ? await pathsInMemory(scope) : []];
   const mayAssume = emptied.length === 0 && due.every((path) => backlog.get(path)?.kind === 'saved');

@@ -72,7 +72,7 @@ function assumeAll(paths: string[], scope: InspectScope): Observation[] | undefi
   return observations;
 }
 
-async function follows(
+async function shouldFollowLink(
   link: Observation & { seen: ContainerEntry },
   { records, ancestors, policy: { desired } }: InspectScope,
 ): Promise<boolean> {
@@ -107,7 +107,7 @@ function look(paths: string[], scope: InspectScope): Promise<Observation[]> {
       const ancestor = isThorough ? undefined : records.get(knownFolders.realOf(path))?.ancestor;
       return ancestor?.stamp === stamp ? ancestor.held.digest : scope.knownDigest?.(path, stamp);
     },
-    follows: (link) => follows(link, scope),
+    shouldFollowLink: (link) => shouldFollowLink(link, scope),
   });
 }
 

@@ -21,7 +21,7 @@ export interface Observer {
   knownFolders: KnownFolders;
   knownDigest: KnownDigest;
   /** Whether a link to a folder is written through. If not, nothing is beneath it. */
-  follows(link: Observation & { seen: ContainerEntry }): Promise<boolean>;
+  shouldFollowLink(link: Observation & { seen: ContainerEntry }): Promise<boolean>;
 }
 
 /** A mount is where the image's links lead its path, and a write that ends there may be a write to the host. */
@@ -73,7 +73,7 @@ export async function observe(paths: string[], observer: Observer): Promise<Obse
     if (!found.exists(folderOf(folder))) continue;
     const { seen, ...observation } = observationAt(folder);
     if (isPlain(folder)) found.add(folder);
-    else if (seen && (await observer.follows({ ...observation, seen })))
+    else if (seen && (await observer.shouldFollowLink({ ...observation, seen })))
       found.add(folder, throughAll.realFolder(folder));
   }
   const left = paths.filter((path) => !isLookedAt(path) && mountAt(mounts, found.realOf(path)).type !== 'bind');

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { actions } from '../events/actions.ts';
 import type { Action, Emit, ProgressEvent, SyncEvent } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { andMore, type Notices } from '../events/notices.ts';
@@ -13,7 +14,8 @@ import { groupBy } from './paths.ts';
 import type { TargetMount } from './target.ts';
 
 const mostPathsListed = 100;
-const actionsByWeight: Action[] = ['sync+restart', 'sync+exec'];
+/** A batch under several rules is reported with the first of these actions that one of them has. */
+const actionsByWeight = (Object.keys(actions) as Action[]).filter((each) => actions[each].followUp);
 
 /** A host path as the user knows it: from the project's folder. */
 export function shown(projectDir: string, { tree, relative }: Origin): string {

@@ -27,7 +27,7 @@ function actionFor(
   if (seen && sameBytes(kept, seen) && at !== database?.main) return { kind: 'none' };
   const content = { kind: kept.kind, mode: kept.mode, digest: kept.digest };
   const file = { file: path.join(copy.folder, kept.storedAs), size: kept.size };
-  return { kind: 'write', host: content, held: content, keep: !!seen && !database, isNews: true, copy: file };
+  return { kind: 'write', host: content, held: content, keep: !!seen && !database, isHostChange: true, copy: file };
 }
 
 async function decisionsFor(

@@ -24,7 +24,7 @@ export class Transfers {
     return this.#queue.run(async () => {});
   }
 
-  /** The file as it waits in the container, or `running`. Nothing where it is to be sent the usual way, which says why it fails. */
+  /** Gives the staged file, or `running` during its upload. Undefined if staging failed: an ordinary upload then reports why. */
   async take(
     path: string,
     version: string,

@@ -346,8 +346,8 @@ class MemoryDeployment implements Deployment {
     return (await this.#converge(name, force)) ? 'replaced' : 'unchanged';
   }
 
-  async restart(name: string, { force, late = undefined }) {
-    this.platform.restarts.push({ force, late });
+  async restart(name: string, { force, startedBeforeSync = undefined }) {
+    this.platform.restarts.push({ force, startedBeforeSync });
     await this.platform.reach('restart');
     const replicas = this.platform.replicasOf(name);
     if (replicas.length === 0) throw new Failure(`${name} has no container to restart`);

@@ -141,8 +141,8 @@ function* ruleFaults(rule: WatchRule, service: Service): Iterable<Fault> {
       'add one, or use the action "sync+restart" or "restart"',
     ];
   }
-  if (rule.action === 'sync+exec' && !rule.exec?.command.length) {
-    yield [[], '"sync+exec" needs a command', 'add it, for example  exec: { command: nginx -s reload }'];
+  if (actions[rule.action].followUp === 'exec' && !rule.exec?.command.length) {
+    yield [[], `"${rule.action}" needs a command`, 'add it, for example  exec: { command: nginx -s reload }'];
   }
 }
 

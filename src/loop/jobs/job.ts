@@ -16,7 +16,7 @@ export interface Job {
   /** What triggered it, such as a file's name or "requested". */
   cause: string;
   /** While this is set, the jobs that would wait for it may start all the same. */
-  isInBackground?: boolean;
+  isNonBlocking?: boolean;
   /** A rejection counts as `cancelled` if the signal was aborted, and otherwise as `failed` or `engine lost`. */
   run(signal: AbortSignal): Promise<Outcome | undefined>;
   /** Called with the outcome, once the platform has reported what the job did to the containers. */
@@ -24,7 +24,7 @@ export interface Job {
 }
 
 /** The flags of a command that restarts or stops a service. The platform interprets them. */
-export type RequestOptions = Omit<RestartOptions, 'force' | 'late' | 'signal'>;
+export type RequestOptions = Omit<RestartOptions, 'force' | 'startedBeforeSync' | 'signal'>;
 
 export interface Trigger {
   /** Whether rules may start this kind of job now. */

@@ -166,7 +166,7 @@ export class Jobs {
   }
 
   #isBlocking(kind: JobKind): boolean {
-    return this.isRunning(kind) && !this.#running.get(kind)?.job.isInBackground;
+    return this.isRunning(kind) && !this.#running.get(kind)?.job.isNonBlocking;
   }
 
   #isAllowed(kind: JobKind, allowed: readonly FollowUp[]): boolean {

@@ -85,7 +85,7 @@ export class Rebuild implements JobHandler {
   /** Cancels the running build, whose result would be out of date. A replacement that has begun goes on. */
   discardBuild(): void {
     this.forgetFailure();
-    if (this.#job?.isInBackground) this.scope.cancel('rebuild');
+    if (this.#job?.isNonBlocking) this.scope.cancel('rebuild');
   }
 
   onChange(followUp: FollowUp | undefined): void {
@@ -110,7 +110,7 @@ export class Rebuild implements JobHandler {
     const job: RebuildJob = {
       cause: request && (request.kind === 'requested' || !cause) ? request.cause : describeCause(cause),
       request,
-      isInBackground: true,
+      isNonBlocking: true,
       coversRestart: true,
       run: (signal) => this.#run(job, signal),
       finish: (outcome) => this.#finish(job, outcome),
@@ -162,7 +162,7 @@ export class Rebuild implements JobHandler {
     const id = isOrigin || kind === 'same build' ? await deployment.build(name, signal) : undefined;
     signal.throwIfAborted();
 
-    job.isInBackground = false;
+    job.isNonBlocking = false;
     for (const replica of replicas()) replica.interruptions++;
     await this.scope.waitFor(['restart', 'start', 'stop']);
     const result = isImageOnly() ? 'replaced' : await deployment.replace(name, { force, prune, signal });

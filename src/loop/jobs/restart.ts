@@ -22,7 +22,7 @@ export class Restart implements JobHandler {
     const outdated = isAllowed && !this.failure ? this.#outdatedReplicas().filter(({ outage }) => !outage) : [];
     if (!isRequested && outdated.length === 0) return undefined;
     const startedEarly = !isRequested && outdated.every(({ startedBeforeSync }) => startedBeforeSync);
-    const late = startedEarly ? outdated.map(({ container }) => container.id) : undefined;
+    const startedBeforeSync = startedEarly ? outdated.map(({ container }) => container.id) : undefined;
     const begun = outdated.flatMap((replica) => this.#unreadTrees(replica).map((tree) => ({ replica, tree })));
     for (const { replica, tree } of begun) replica.record.begin('restart', tree);
     for (const replica of replicas()) {
@@ -33,7 +33,7 @@ export class Restart implements JobHandler {
     return {
       cause: isRequested ? 'requested' : describeCause(cause),
       run: async (signal) =>
-        void (await context.deployment.restart(name, { ...request, force: isRequested, late, signal })),
+        void (await context.deployment.restart(name, { ...request, force: isRequested, startedBeforeSync, signal })),
       finish: (outcome) => {
         if (outcome.kind === 'failed') this.failure = outcome.error;
         else if (outcome.kind !== 'done')

@@ -2,7 +2,7 @@ import type { Timer } from '../../async/clock.ts';
 import type { Explanation } from '../../events/failure.ts';
 import { realPath } from '../../host/paths.ts';
 import type { Container } from '../../platform/platform.ts';
-import { Ran } from '../../state/ran.ts';
+import { LastRunStore } from '../../state/ran.ts';
 import type { ServiceScope } from './scope.ts';
 import { SyncedContainer, type SyncOptions } from './synced-container.ts';
 
@@ -138,7 +138,7 @@ export class Containers {
     // A command that removes containers does so whoever made them, so their files need the same protection.
     if (projectFolder === undefined || context.mode === 'stack') return true;
     const { dir } = context.project;
-    const record = new Ran(context.state.storeOf(this.scope.name), 'container', id);
+    const record = new LastRunStore(context.state.storeOf(this.scope.name), 'container', id);
     const folder = record.get(checkoutKey) ?? projectFolder;
     if (folder === dir || realPath(folder) === realPath(dir)) return true;
     if (isOneOff) return false;

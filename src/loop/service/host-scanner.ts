@@ -60,7 +60,7 @@ export class HostScanner {
   }
 
   /** Whether the host has been quiet for long enough to start follow-ups. If so, the next event begins a new wait. */
-  takeQuiet(): boolean {
+  consumeQuietPeriod(): boolean {
     if (this.#followUpDelay.holding || this.files.isReading) return false;
     this.#followUpDelay.cancel();
     return true;

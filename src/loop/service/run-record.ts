@@ -1,7 +1,7 @@
 import { actions, type FollowUp, rebuilds } from '../../events/actions.ts';
 import type { Container } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
-import { Ran } from '../../state/ran.ts';
+import { LastRunStore } from '../../state/ran.ts';
 import type { HostTree } from '../../watch/host-tree.ts';
 import type { ServiceScope } from './scope.ts';
 
@@ -41,7 +41,7 @@ const keys = {
  * step is not repeated. It is stored only once it has succeeded, so the next run of devwatch repeats one that has not.
  */
 export class RunRecord {
-  readonly #stored: Ran;
+  readonly #stored: LastRunStore;
   readonly #current = new Map<string, { step: Step; signature: string }>();
   #hasSeenRules = false;
 
@@ -51,7 +51,7 @@ export class RunRecord {
     private readonly container: () => Container,
     private readonly predatesRun: boolean,
   ) {
-    this.#stored = new Ran(scope.context.state.storeOf(scope.name), 'container', container().id);
+    this.#stored = new LastRunStore(scope.context.state.storeOf(scope.name), 'container', container().id);
   }
 
   /** Works out what each new rule last ran with, and forgets the rules that are gone. */
@@ -119,7 +119,7 @@ export class RunRecord {
   }
 
   /** Remembers that the process has not read these files, in case the rule later becomes a restart rule. */
-  noteUnread(rule: Rule): void {
+  noteSyncedWithoutRestart(rule: Rule): void {
     this.#stored.set(keys.unread(rule), appStartOf(this.container()));
   }
 

@@ -1,5 +1,5 @@
 import type { Notices } from '../../events/notices.ts';
-import type { Ran } from '../../state/ran.ts';
+import type { LastRunStore } from '../../state/ran.ts';
 import type { Context } from '../context.ts';
 import type { ImageRecords } from './image-records.ts';
 
@@ -10,7 +10,7 @@ export interface ServiceScope {
   notices: Notices;
   images: ImageRecords;
   /** The signature that each `sync+exec` rule last ran with in any container. A new container starts from this. */
-  lastExecs: Ran;
+  lastExecs: LastRunStore;
   /** Queues a run of the service's cycle. */
   wake(): void;
 }

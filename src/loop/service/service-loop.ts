@@ -5,7 +5,7 @@ import { Notices } from '../../events/notices.ts';
 import type { Container } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
 import { isJob, replicaCount } from '../../stack/service.ts';
-import { Ran } from '../../state/ran.ts';
+import { LastRunStore } from '../../state/ran.ts';
 import type { TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import { SyncBack } from '../../sync-back/sync-back.ts';
@@ -71,7 +71,7 @@ export class ServiceLoop {
       context,
       notices: this.#notices,
       images: this.images,
-      lastExecs: new Ran(store, 'service', 'execs'),
+      lastExecs: new LastRunStore(store, 'service', 'execs'),
       wake: () => this.wake(),
     };
     this.containers = new Containers(scope);
@@ -406,7 +406,8 @@ export class ServiceLoop {
   }
 
   #allowedFollowUps(): FollowUp[] {
-    if (!this.host.takeQuiet() || this.#isPaused || this.#isBeingDeployed || this.containers.isReceiving) return [];
+    if (!this.host.consumeQuietPeriod() || this.#isPaused || this.#isBeingDeployed || this.containers.isReceiving)
+      return [];
     const heldBack: Partial<Record<FollowUp, boolean>> = {
       restart: this.#isDependencyRestarting,
       rebuild: this.host.missingFolders.length > 0,

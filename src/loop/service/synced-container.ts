@@ -209,17 +209,17 @@ export class SyncedContainer {
     // Someone may have started the container while the files were on their way.
     const mayHaveStarted = !wasRunning && rulesOf(lasting).some(restarts);
     if (wasRunning || (mayHaveStarted && (await this.container.current())?.phase === 'running')) {
-      for (const rule of rulesOf(lasting)) this.#noteUnread(rule);
+      for (const rule of rulesOf(lasting)) this.#noteSyncedWithoutRestart(rule);
     } else if (this.ending === 'crashed' && this.#hasSynced) {
       // The save may have been noticed before the crash was.
       this.recovery.fix ??= { first: shown(context.project.dir, lasting[0]), count: paths.length };
     }
   }
 
-  #noteUnread(rule: Rule): void {
+  #noteSyncedWithoutRestart(rule: Rule): void {
     if (restarts(rule)) {
       this.record.invalidate('restart', rule);
       this.startedBeforeSync = !this.#hasSynced;
-    } else this.record.noteUnread(rule);
+    } else this.record.noteSyncedWithoutRestart(rule);
   }
 }

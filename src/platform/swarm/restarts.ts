@@ -23,12 +23,12 @@ export class Restarts {
   ) {}
 
   /** Restarts the app in each running task, with no call to the manager. False if the tasks have to be replaced. */
-  async restartProcesses(project: Project, name: string, { late }: RestartOptions): Promise<boolean> {
+  async restartProcesses(project: Project, name: string, { startedBeforeSync }: RestartOptions): Promise<boolean> {
     const service = project.services[name] ?? {};
     const running = this.feed.containersOf(name).flatMap((id) => this.runs.get(id) ?? []);
     const isPossible = running.length > 0 && running.every(({ container }) => container.isSupervised);
     if (!isPossible || wantedRestartMode(service, true) === 'container') return false;
-    const chosen = running.filter(({ container }) => late?.includes(container.id) ?? true);
+    const chosen = running.filter(({ container }) => startedBeforeSync?.includes(container.id) ?? true);
     const outcomes = await Promise.all(chosen.map((run) => run.restartProcess(service)));
     if (!outcomes.includes(false)) return true;
     // Swarm itself replaces a task that has ended meanwhile, and the new one waits for its files.
@@ -37,9 +37,9 @@ export class Restarts {
   }
 
   /** Swarm creates the new containers at once and starts them when the old ones have stopped. The files arrive between. */
-  async replaceTasks(service: SwarmService, { late, signal }: RestartOptions): Promise<void> {
+  async replaceTasks(service: SwarmService, { startedBeforeSync, signal }: RestartOptions): Promise<void> {
     const name = this.api.shortName(service.Spec.Name);
-    const count = late ? (this.#lateUpdates.get(name) ?? 0) + 1 : 0;
+    const count = startedBeforeSync ? (this.#lateUpdates.get(name) ?? 0) + 1 : 0;
     this.#lateUpdates.set(name, count > mostLateUpdates ? 0 : count);
     if (count > mostLateUpdates) {
       throw new Failure(`the tasks of ${name} keep starting before their files have arrived`, {

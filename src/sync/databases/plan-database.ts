@@ -38,7 +38,7 @@ function decidePart(facts: PathFacts, database: DatabaseChange, policy: Policy):
   }
   const isEqual = seen && sameBytes(want.entry, seen) && path !== database.main;
   if (isEqual || want.entry.kind === 'folder' || seen?.kind === 'folder') return usual;
-  return decideToWrite(facts, want, want.entry, policy, { keep: false, isNews: true });
+  return decideToWrite(facts, want, want.entry, policy, { keep: false, isHostChange: true });
 }
 
 /** Decides for all the parts of a database at once. `all` also has the missing folders above it. */

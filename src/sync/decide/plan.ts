@@ -32,7 +32,7 @@ export type PathAction =
   | { kind: 'release'; others: Claim[] }
   | { kind: 'refuse'; cause: Explanation }
   /**
-   * `isNews` means that the host has changed it, and that it is not merely missing in the container.
+   * `isHostChange` means that the host has changed it, and that it is not merely missing in the container.
    * `copy` is a kept copy that is written in place of the host's file.
    */
   | {
@@ -40,7 +40,7 @@ export type PathAction =
       host: Content;
       held: Content;
       keep: boolean;
-      isNews: boolean;
+      isHostChange: boolean;
       copy?: { file: string; size: number };
     }
   | { kind: 'remove'; keep: boolean };
@@ -64,7 +64,7 @@ export interface Decision {
   /** The path whose replacement this is a part of. Where one part cannot be kept, none goes. */
   partOf?: string;
   database?: DatabaseChange;
-  /** What is on record before the action, or for good where there is none. */
+  /** The record to store before the action. It is final if there is no action. */
   record: PathRecord | undefined;
 }
 
@@ -114,7 +114,7 @@ export function decideToWrite(
   want: DesiredEntry,
   host: Content,
   policy: Policy,
-  how: { keep: boolean; isNews: boolean },
+  how: { keep: boolean; isHostChange: boolean },
 ): Decision {
   const own = ancestorIn(facts.record, facts.seen);
   const claims = claimsWith(facts, want, policy);
@@ -142,7 +142,7 @@ function decideToRecord(
   const { seen, record, former } = facts;
   const own = ancestorIn(record, seen);
   const action: PathAction = verdict.kind === 'leave' ? verdict : none;
-  // Behind the app's link, an equal file is still not the host's copy.
+  // The app has replaced a parent folder with a link, so even an equal file is not recorded as synced.
   if (!own && former) return unrecorded(facts, action);
   const isRestamped = verdict.kind === 'nothing' && own && seen?.stamp !== undefined && seen.stamp !== own.stamp;
   const restamped = isRestamped ? { ...own, stamp: seen.stamp } : own;
@@ -167,8 +167,8 @@ function decideWanted(facts: PathFacts, want: DesiredEntry, policy: Policy, isNe
   const verdict = reconcile({ ancestor, host, container: seen }, isNeeded ? directions.overwrite : policy.direction);
   if (verdict.kind === 'refuse') return unrecorded(facts, { kind: 'refuse', cause: ownFolder });
   if (verdict.kind !== 'send') return decideToRecord(facts, want, host, verdict, policy);
-  const isNews = overwrites || !ancestor?.host || !sameContent(ancestor.host, host);
-  return decideToWrite(facts, want, host, policy, { keep: verdict.keep, isNews });
+  const isHostChange = overwrites || !ancestor?.host || !sameContent(ancestor.host, host);
+  return decideToWrite(facts, want, host, policy, { keep: verdict.keep, isHostChange });
 }
 
 /** A path goes only when the host has lost the very source that this service's rule put there. */
@@ -202,7 +202,7 @@ function decideNeeded(facts: PathFacts, policy: Policy): Decision {
   const { want, seen, record } = facts;
   if (want) return decideWanted(facts, want, policy, true);
   const keep = seen !== undefined && needsCopy(ancestorIn(record, seen), seen);
-  const action: PathAction = { kind: 'write', host: plainFolder, held: plainFolder, keep, isNews: true };
+  const action: PathAction = { kind: 'write', host: plainFolder, held: plainFolder, keep, isHostChange: true };
   return { facts, action, origin: undefined, record };
 }
 
@@ -211,24 +211,29 @@ function withoutAction(decision: Decision, action: PathAction): Decision {
 }
 
 /** Whether a folder exists, or is about to be made in time for a write beneath it. */
-function isProvided({ facts, action }: Decision, isNews: boolean): boolean {
+function isProvided({ facts, action }: Decision, isHostChange: boolean): boolean {
   if (facts.isFollowed || facts.seen?.kind === 'folder') return true;
-  return action.kind === 'write' && action.held.kind === 'folder' && (action.isNews || !isNews);
+  return action.kind === 'write' && action.held.kind === 'folder' && (action.isHostChange || !isHostChange);
 }
 
 /** Makes the folders that a write needs, or holds the write back where that would undo what only the app did. */
-function provideFolders(write: Decision, isNews: boolean, decisions: Map<string, Decision>, policy: Policy): void {
+function provideFolders(
+  write: Decision,
+  isHostChange: boolean,
+  decisions: Map<string, Decision>,
+  policy: Policy,
+): void {
   const { path } = write.facts;
   const missing: Decision[] = [];
   for (let up = folderOf(path); up !== '/'; up = folderOf(up)) {
     const folder = decisions.get(up);
-    if (!folder || isProvided(folder, isNews)) break;
+    if (!folder || isProvided(folder, isHostChange)) break;
     const { facts, action } = folder;
     if (action.kind === 'refuse' || (facts.want && facts.want.entry.kind !== 'folder')) {
       decisions.set(path, withoutAction(write, { kind: 'refuse', cause: rivalRule }));
       return;
     }
-    if (!isNews && facts.seen) {
+    if (!isHostChange && facts.seen) {
       decisions.set(path, withoutAction(write, none));
       return;
     }
@@ -242,10 +247,10 @@ export function plan(all: PathFacts[], policy: Policy, decideOne = decide): Deci
   const decisions = new Map(all.map((facts) => [facts.path, decideOne(facts, policy)]));
   const writes = [...decisions.values()].filter(({ action }) => action.kind === 'write');
   writes.sort((a, b) => (a.facts.path < b.facts.path ? -1 : 1));
-  for (const isNews of [true, false]) {
+  for (const isHostChange of [true, false]) {
     for (const write of writes) {
-      if (write.action.kind !== 'write' || write.action.isNews !== isNews) continue;
-      if (decisions.get(write.facts.path) === write) provideFolders(write, isNews, decisions, policy);
+      if (write.action.kind !== 'write' || write.action.isHostChange !== isHostChange) continue;
+      if (decisions.get(write.facts.path) === write) provideFolders(write, isHostChange, decisions, policy);
     }
   }
   return [...decisions.values()];

@@ -217,7 +217,7 @@ export class ShellTransport implements Transport {
     return { ...staging, items };
   }
 
-  /** Which files get the steps that make every reloader hear them. In a large batch, those whose inode is watched. */
+  /** Selects the files that get extra steps so that file watchers notice them. In a large batch, only those whose inode is watched. */
   async #carefulTest(writes: Write[]): Promise<(write: Write) => boolean> {
     const small = writes.filter(({ content, size }) => content.kind === 'file' && size <= largeFileBytes);
     let replaced = small.filter(({ expected }) => expected?.kind === 'file' && expected.size <= largeFileBytes);
@@ -234,7 +234,7 @@ export class ShellTransport implements Transport {
     return (write) => careful.has(write);
   }
 
-  /** The script that stages an everyday save by itself, where it is one. */
+  /** Builds a script that holds a small save inline. Undefined for any other upload. */
   #inline(
     staging: Staging,
     { mount, owner: user, onBytes }: Upload,
@@ -268,7 +268,7 @@ export class ShellTransport implements Transport {
     };
   }
 
-  /** Puts in place what is staged and whole. Nothing where `before` failed. */
+  /** Moves the completely staged files into place. Undefined if the staging script, `before`, failed. */
   async #commit(staging: Staging, upload: Upload, packed: Packed, before: string): Promise<Outcomes | undefined> {
     const { mount, writes, isShared } = upload;
     const root = inFolder(mount.path, '');

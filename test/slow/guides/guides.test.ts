@@ -95,10 +95,10 @@ describe.skipIf(lacksRuntimes)('with Node, Python and PHP', () => {
     await app.answers('shop', '3000', 'Tea costs 3 EUR');
     app.edit('packages/prices/src/index.ts', 'EUR', 'USD');
     await app.answers('shop', '3000', 'Tea costs 3 USD');
-    expect(actionsOf(watcher)).toEqual(['shop restart']);
+    expect(actionsOf(watcher)).toEqual(['shop exec', 'shop restart']);
     app.edit('apps/admin/server.js', 'Admin', 'Office');
     await app.answers('admin', '3000', 'Office');
-    expect(actionsOf(watcher)).toEqual(['shop restart', 'admin restart']);
+    expect(actionsOf(watcher)).toEqual(['shop exec', 'shop restart', 'admin restart']);
   });
 
   it('generated files are fetched or kept as a copy, and the database outlives a rebuild', async () => {

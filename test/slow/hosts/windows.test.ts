@@ -135,7 +135,7 @@ describe.skipIf(lacksOwnEngine || process.arch !== 'x64')('on Windows', () => {
       { develop: undefined, volumes: ['./settings:/srv/settings'] },
       { 'settings/a': 'one' },
     );
-    await box.watch('--poll', '--auto', '--sync-binds');
+    await box.watch('--poll', '--auto', '--sync-binds', '--sync-back');
     box.write('code/main.txt', 'saved');
     box.write('settings/a', 'two');
     await box.prints('cat /srv/code/main.txt /srv/settings/a', 'savedtwo');

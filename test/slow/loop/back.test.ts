@@ -65,7 +65,7 @@ it("brings files back without an echo or a restart, and sets off another service
   expect(watcher.events('action').filter(({ service }) => service === 'web')).toEqual([]);
   box.remove('code/made/file');
   await box.prints('ls /srv/code/made', '');
-  expect(kept(watcher)).toEqual({});
+  expect(kept(watcher)).toEqual({ '/code/main.txt': 'first' });
 });
 
 it('brings nothing through a link, into .git, as a Compose or env file, or as anything but a file', async () => {
@@ -101,7 +101,7 @@ it('keeps the sources that a replaced container generated, and none of its cache
   box.write('code/saved', 'host');
   await settled(box, watcher);
   await box.shell(
-    'cd /srv/code; mkdir db __pycache__ dist; for f in db/1.sql main.txt __pycache__/a dist/a app.log; do echo made >$f; done',
+    'cd /srv/code; mkdir db __pycache__ dist; for f in db/1.sql main.txt __pycache__/a dist/a; do echo made >$f; done',
   );
   box.write('manifest', '2');
   await expect.poll(() => kept(watcher)).toEqual({ '/srv/code/db/1.sql': 'made\n', '/srv/code/main.txt': 'made\n' });
@@ -133,15 +133,16 @@ it('needs no rebuild for a lock file that the container made, until that contain
 });
 
 it.each([
-  ['moves the target', [{ ...syncRule, target: '/elsewhere' }], ['main.txt', 'migration', 'app.db']],
-  ['leaves no sync rule', [{ action: 'rebuild', path: './code' }], ['main.txt', 'migration', 'app.db']],
-  ['ignores them', [{ ...syncRule, ignore: ['*'] }], ['main.txt', 'app.db']],
-])('keeps what the old container made where the edit that replaces it %s', async (_, rules, names) => {
+  ['moves the target', [{ ...syncRule, target: '/elsewhere' }]],
+  ['leaves no sync rule', [{ action: 'rebuild', path: './code' }]],
+  ['ignores them', [{ ...syncRule, ignore: ['*'] }]],
+])('keeps what the old container made where the edit that replaces it %s', async (_, rules) => {
+  const names = ['main.txt', 'migration', 'app.db', 'app.log'];
   const box = project();
   const watcher = await box.watch();
   box.write('code/saved.txt', 'saved');
   await box.prints('cat /srv/code/saved.txt', 'saved');
-  await box.shell('cd /srv/code; for name in main.txt migration app.db app.log; do printf made >$name; done');
+  await box.shell(`cd /srv/code; for name in ${names.join(' ')}; do printf made >$name; done`);
   define(box, rules, { environment: ['EDITED=1'] });
   await expect
     .poll(() => kept(watcher))

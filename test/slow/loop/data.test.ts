@@ -74,12 +74,15 @@ describe.each([
   });
 });
 
-it('keeps a database together with its journal, which would corrupt the one that replaces it', async () => {
+it('leaves a database whose journal the app has written, and keeps all of it when told to replace it', async () => {
   const box = project([syncRule], bare, { 'code/app.db': 'seed' });
   const watcher = await box.watch();
   await box.shell('echo rows >/srv/code/app.db-wal');
   box.write('code/app.db', 'new seed');
-  await box.prints('cat /srv/code/app.db*', 'new seed');
+  await settled(box, watcher);
+  expect([await box.shell('cat /srv/code/app.db*'), kept(watcher)]).toEqual(['seedrows', {}]);
+  await box.devwatch('sync');
+  expect(await box.shell('cat /srv/code/app.db*')).toBe('new seed');
   expect(kept(watcher)).toEqual({ '/srv/code/app.db': 'seed', '/srv/code/app.db-wal': 'rows\n' });
 });
 

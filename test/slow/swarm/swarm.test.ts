@@ -110,7 +110,8 @@ describe.skipIf(lacksOwnEngine)('on a swarm', () => {
   it('restarts the process in its tasks, and holds new tasks until they have the saved files', async () => {
     const ports = [{ target: 80, published: 8080, mode: 'host' }];
     const box = stack([restart, rebuild], { ports, environment: { 'log.level': 'on {{.Node.Hostname}}' } });
-    const command = (word: string) => `CMD echo "${word} $(cat /srv/code/main.txt)"; exec /bin/sleep 9999\n`;
+    const command = (word: string) =>
+      `CMD echo "${word} $(cat /srv/code/main.txt)"; /bin/httpd -p 80; exec /bin/sleep 9999\n`;
     box.write('Dockerfile', dockerfile + command('read'));
     const watcher = await box.watch('--swarm');
     const lines = () => watcher.events('log').map(({ line }) => line);

@@ -66,7 +66,7 @@ describe('a restart', () => {
     await app.save('conf/a', 'second');
     const task = app.platform.create('web', 2, app.web.settings);
     await app.after(task.start());
-    expect(app.platform.restarts.map(({ late }) => late)).toEqual([undefined, [task.id]]);
+    expect(app.platform.restarts.map(({ startedBeforeSync }) => startedBeforeSync)).toEqual([undefined, [task.id]]);
   });
 
   it('happens once for a dependent when one save restarts both it and its dependency', async () => {

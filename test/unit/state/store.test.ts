@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { readBaseline, writeBaseline } from '../../../src/state/baseline.ts';
 import { snapshotIn } from '../../../src/state/digest-cache.ts';
 import { FileRecord } from '../../../src/state/file-record.ts';
-import { Ran } from '../../../src/state/ran.ts';
+import { LastRunStore } from '../../../src/state/ran.ts';
 import { Store, shortHash } from '../../../src/state/store.ts';
 import { readOldJournal } from '../../../src/state/version-one.ts';
 import { Folder } from '../../support/folder.ts';
@@ -27,7 +27,7 @@ it('opens each kind of record of format version 1', () => {
     '/a': { kind: 'file', isLeft: false },
     '/c': { kind: 'folder', isLeft: true },
   });
-  expect(new Ran(store, 'container', 'key').get('rule')).toBe('abc');
+  expect(new LastRunStore(store, 'container', 'key').get('rule')).toBe('abc');
   const image =
     '{"version":1}\n{"fingerprint":"f","ran":[["rule","abc"]],"contents":[["/a","file",420,"d"],["/b","file",0,""]]}\n';
   expect(readBaseline(storeWith('image', image), 'key')).toEqual({
