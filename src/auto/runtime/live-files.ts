@@ -3,6 +3,7 @@ import { shownFrom, within } from '../../host/paths.ts';
 import type { Workspaces } from '../commands/workspace.ts';
 import { compile, matchesPath, negated, type PathPattern, patternsAt, wholePath } from '../patterns.ts';
 import { assetPatterns, node } from '../toolchains.ts';
+import { bundlerReports } from './programs.ts';
 import { picksUpChanges, type Runtime, type Server } from './runtime.ts';
 
 /** Where servers keep the settings that they read when they start. */
@@ -30,6 +31,7 @@ export function liveFilesOf({ servers }: Runtime, workspaces: Workspaces): PathP
   return [
     ...anywhere,
     ...sorted.flatMap((server) => inOwnFolder(server, servers)),
+    ...servers.flatMap((server) => settingsOfBundler(server, servers)),
     ...servers.flatMap((server) => inDependencies(server, workspaces)),
     ...negated(settingsFolders),
   ];
@@ -68,6 +70,16 @@ function inOwnFolder(server: Server, servers: Server[]): PathPattern[] {
     ...(isBackend && bundler ? patternsAt(cwd, assets, pickUpReason(bundler)) : []),
     ...watchedBy(server),
   ];
+}
+
+/** A reloader beside a bundler may watch the bundler's settings too, but it restarts only its own app for them. */
+function settingsOfBundler(server: Server, servers: Server[]): PathPattern[] {
+  const isShared = servers.some((other) => other !== server && other.command.cwd === server.command.cwd);
+  if (server.kind !== 'bundler' || !isShared) return [];
+  // The first pattern is the default for the whole folder, and the rest are the exceptions to it.
+  return watchedBy(server)
+    .slice(1)
+    .filter(({ negated: isException, glob }) => isException || bundlerReports.includes(glob));
 }
 
 /** A server that does not follow imports misses changes to the workspace packages that it uses. */

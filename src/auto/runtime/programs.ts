@@ -2,7 +2,7 @@ import path, { posix } from 'node:path';
 import type { Command } from '../commands/commands.ts';
 import { packageFileIn } from '../commands/workspace.ts';
 import { readJsonOrEmpty } from '../files.ts';
-import { assetPatterns } from '../toolchains.ts';
+import { assetPatterns, toolchains } from '../toolchains.ts';
 
 /**
  * How a program comes to see a changed file without being restarted:
@@ -35,14 +35,10 @@ const scripts = endings('js mjs cjs jsx ts mts cts tsx');
 const python = endings('py');
 /** Web frameworks read these for each request. */
 const staticFiles = ['**/public', '**/static'];
-const bundlerSettings = [
-  '.babelrc',
-  'angular.json',
-  'proxy.conf.json',
-  'proxy.conf.js',
-  '_config.yml',
-  'src/setupProxy.js',
-];
+/** The shapes of the files that JavaScript tools keep their settings in, at the top of a project. */
+const toolSettings = '.env* .*rc .*rc.* *.config.* *.conf.* *.json *.yml *.yaml *.toml webpack.*'.split(' ');
+/** Bundlers write these beside their settings, so a restart for them would never end. */
+export const bundlerReports = ['*stats*.json', '*manifest.json'];
 const serverSettings = ['!**/*.conf', '!**/*.conf.template', '!**/*.ini', '!**/Caddyfile'];
 
 const isProduction = ({ env, line }: Command, variable: string): boolean =>
@@ -64,9 +60,13 @@ function onlyIn(folders: string[], patterns: string[]): string[] {
   return folders.flatMap((each) => (posix.extname(each) ? each : patterns.map((glob) => posix.join(each, glob))));
 }
 
-/** The code of the script that `node` or `python` was given. */
-function scriptOf({ words }: Command, read: Read): string {
-  return read(words.slice(1).find((word) => !word.startsWith('-')) ?? '');
+/** The path of the script that `node` or `python` was given. */
+function scriptNameOf({ words }: Command): string {
+  return words.slice(1).find((word) => !word.startsWith('-')) ?? '';
+}
+
+function scriptOf(command: Command, read: Read): string {
+  return read(scriptNameOf(command));
 }
 
 function nodemonWatches(command: Command): string[] {
@@ -101,6 +101,32 @@ function isGunicornReloading(command: Command, read: Read): boolean {
   return variable ? isTrue(command.env.get(variable)) : /^True\b/.test(value);
 }
 
+/** A bundler watches what it bundles. It may read its own settings, and those of its plugins, only when it starts. */
+function bundlerWatches(command: Command): string[] {
+  const proxy = /^(react-scripts|craco) /.test(command.line) ? ['src/setupProxy.js'] : [];
+  const named = valuesOf(command, '-c', '--config', '--proxy-config').flatMap((file) =>
+    // Settings in a folder of their own usually import their neighbours.
+    /^(\.\/)?\.?(config|webpack)\//.test(file) ? posix.dirname(file) : file,
+  );
+  return ['*', ...[...toolSettings, ...proxy, ...named].map((file) => `!${file}`), ...bundlerReports];
+}
+
+/** esbuild watches only what is imported. The script around it and its plugins may copy or read any other file once. */
+function buildScriptWatches(command: Command, read: Read): string[] {
+  const named = [...scriptOf(command, read).matchAll(/\bout(?:dir|file)['"]?\s*:\s*['"`](?:\.\/)?([\w./-]+)['"`]/g)];
+  const outputs = named.map(([, file = '']) => file.replace(/\/.*/, '')).filter((top) => !top.startsWith('.'));
+  const backendCode = toolchains.flatMap(({ interpreted = [] }) => interpreted);
+  return [
+    '!*',
+    ...assetPatterns,
+    ...backendCode,
+    ...[...staticFiles, '*.config.*', scriptNameOf(command)].map((file) => `!${file}`),
+    // A restart for what the script writes would never end.
+    ...(named.length > 0 ? outputs : ['dist', 'build', ...staticFiles]),
+    ...bundlerReports,
+  ];
+}
+
 function airWatches(command: Command, read: Read): string[] {
   const settings = read(valuesOf(command, '-c')[0] ?? '.air.toml');
   const listed = (key: string): string[] =>
@@ -128,15 +154,16 @@ export const programs: Program[] = [
   },
   {
     kind: 'bundler',
-    match: /^vite (?!build|preview|optimize)|^(next|nuxt|nuxi|astro|remix|react-router|wrangler) (vite:)?dev /,
+    match: /^vite (?!build|preview|optimize)|^(nuxt|nuxi|astro|react-router|wrangler) dev |^remix vite:dev /,
+    // These restart themselves for their own settings.
     watches: () => ['*', '!postcss.config.*'],
     follows: assetPatterns,
   },
   {
     kind: 'bundler',
     match:
-      /^(parcel (?!build)|webpack-dev-server |(gatsby|strapi) develop |(react-scripts|craco|docusaurus) start |(ng|webpack|vue-cli-service|mkdocs|jekyll) serve |hugo serve)|^(tsc|esbuild|webpack|rollup|tsup|swc|babel|vite|tailwindcss|postcss|sass) (\S+ )*?(--watch\S*|-w) /,
-    watches: (_, read) => ['*', '!.env*', '!*.config.*', ...bundlerSettings.filter(read).map((file) => `!${file}`)],
+      /^(parcel (?!build)|webpack-dev-server |(next|remix) dev |(gatsby|strapi) develop |(react-scripts|craco|docusaurus) start |(ng|webpack|vue-cli-service|mkdocs|jekyll) serve |hugo serve)|^(tsc|esbuild|webpack|rollup|tsup|swc|babel|vite|tailwindcss|postcss|sass) (\S+ )*?(--watch\S*|-w) /,
+    watches: bundlerWatches,
     follows: assetPatterns,
   },
   {
@@ -146,7 +173,7 @@ export const programs: Program[] = [
       /['"]esbuild['"][\s\S]*\.watch\(/.test(scriptOf(command, read)) &&
       !/\.listen\(/.test(scriptOf(command, read)) &&
       !isProduction(command, 'NODE_ENV'),
-    watches: () => ['*', '!*.config.*'],
+    watches: buildScriptWatches,
     follows: assetPatterns,
   },
   {

@@ -18,6 +18,11 @@ describe('a reloader is trusted only with the files that it watches', () => {
     ['nodemon --ignore lib/ a.js', 'a.js', 'lib/a.js'],
     ['node --watch a.js', 'a.js lib/b.mjs', 'a.json page.html'],
     ['react-scripts start', 'src/a.jsx src/a.css', '.env.local craco.config.js'],
+    ['react-scripts start', 'src/a.json public/index.html', 'jsconfig.json src/setupProxy.js'],
+    ['ng serve', 'src/a.ts src/a.html', 'tsconfig.app.json .browserslistrc angular.json'],
+    ['next dev', 'pages/a.tsx public/a.png', 'next.config.js .env.local'],
+    ['webpack serve -c config/dev.js', 'src/a.js webpack-stats.json', 'config/dev.js config/base.js .babelrc.js'],
+    ['webpack --watch & nodemon a.js', 'a.js ui/b.js webpack-stats.json', 'webpack.config.js'],
     ['uvicorn a:app --reload', 'a.py', 'a.toml templates/a.html'],
     ['uvicorn a:app --reload --reload-dir api', 'api/a.py', 'lib/a.py'],
     ['python manage.py runserver', 'a.py shop/templates/a.html shop/static/a.css', 'settings.yaml'],
@@ -27,6 +32,14 @@ describe('a reloader is trusted only with the files that it watches', () => {
     const effect = effects(app(command), `${watched} ${others}`);
     expect(effect(watched)).toBe(watched.replace(/\S+/g, 'sync'));
     expect(effect(others)).toBe(others.replace(/\S+/g, 'restart'));
+  });
+
+  it('restarts an esbuild script for itself and for what it may copy, and not for what it writes', () => {
+    const script = `const job = await require('esbuild').context({ outdir: 'www/js', plugins: [copy()] }); job.watch();`;
+    const [watched, others] = ['ui/a.js ui/a.css www/js/a.js.map', 'make.js static/robots.txt static/sw.js ui/a.html'];
+    const effect = effects(app('node make.js'), 'ui/a.js static/sw.js', { files: { 'make.js': script } });
+    expect(effect(watched)).toBe('sync sync sync');
+    expect(effect(others)).toBe('restart restart restart restart');
   });
 
   it('restarts Rails for initializers, and for everything in production', () => {
