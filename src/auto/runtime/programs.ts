@@ -1,7 +1,9 @@
 import path, { posix } from 'node:path';
+import { localHost } from '../../host/paths.ts';
 import type { Command } from '../commands/commands.ts';
 import { packageFileIn } from '../commands/workspace.ts';
-import { readJsonOrEmpty } from '../files.ts';
+import { readJsonOrEmpty, sampleTree } from '../files.ts';
+import { literal } from '../patterns.ts';
 import { assetPatterns, toolchains } from '../toolchains.ts';
 
 /**
@@ -127,6 +129,21 @@ function buildScriptWatches(command: Command, read: Read): string[] {
   ];
 }
 
+/** Rails reloads only the folders that `app` had when it booted, and it builds its middleware stack once. */
+function railsWatches({ folder }: Command): string[] {
+  const names = folder ? localHost.namesIn(path.join(folder, 'app')) : [];
+  const reloaded = names.filter((name) => !/^(\.|middlewares?$)/.test(name)).map((name) => `app/${literal(name)}`);
+  return [...reloaded.sort(), 'config/routes.rb', 'config/routes', 'config/locales', 'db', 'public'];
+}
+
+/** Phoenix loads new code, but a process that is already running keeps the children and the state that it began with. */
+function phoenixWatches({ folder }: Command, read: Read): string[] {
+  const files = folder ? sampleTree(path.join(folder, 'lib'), () => true).map(({ relative }) => `lib/${relative}`) : [];
+  const startsProcess = /^\s*(use (Application|\w*Supervisor|GenServer|Agent)\b|def start_link\b)/m;
+  const processes = files.filter((file) => file.endsWith('.ex') && startsProcess.test(read(file)));
+  return ['lib', '!lib/*/application.ex', ...processes.map((file) => `!${literal(file)}`), 'priv', 'assets'];
+}
+
 function airWatches(command: Command, read: Read): string[] {
   const settings = read(valuesOf(command, '-c')[0] ?? '.air.toml');
   const listed = (key: string): string[] =>
@@ -220,13 +237,13 @@ export const programs: Program[] = [
     kind: 'reloader',
     match: /^(rails (s|server)|(thrust \S*rails)|puma|sidekiq) /,
     isOn: (command, read) => read('config/application.rb') !== '' && !isProduction(command, 'RAILS_ENV'),
-    watches: () => ['app', 'config/routes.rb', 'config/routes', 'config/locales', 'db', 'public'],
+    watches: railsWatches,
   },
   {
     kind: 'reloader',
     match: /\bphx\.server /,
     isOn: (command) => !isProduction(command, 'MIX_ENV'),
-    watches: () => ['lib', '!lib/*/application.ex', 'priv', 'assets'],
+    watches: phoenixWatches,
   },
   { kind: 'reloader', match: /^php .*\boctane:\w+ .*--watch /, watches: () => endings('php') },
   {

@@ -116,6 +116,7 @@ function serverOf(command: Command, view: FileView): Server {
   const read = (file: string): string => readTextOrEmpty(view.hostPathOf(posix.resolve(cwd, file)) ?? '');
   const program = programs.find(({ match, isOn }) => match.test(line) && (isOn?.(command, read) ?? true));
   const language = toolchains.find(({ runsOnce }) => runsOnce?.test(line));
+  const watches = program?.watches(command, read) ?? [];
   const [name = '', argument = ''] = line.split(' ');
   const needsArgument = /^(node|python[\d.]*|php|ruby|go|cargo|dotnet|npm|yarn|pnpm|tsx|next)$/.test(name);
   return {
@@ -124,8 +125,8 @@ function serverOf(command: Command, view: FileView): Server {
       /\brunserver\w*/.exec(line)?.[0] ??
       (needsArgument && words.length > 1 ? `${name} ${argument}` : name).replaceAll(unknown, '...'),
     kind: program?.kind ?? (language ? 'plain' : 'unknown'),
-    language: language ?? (program ? languageWatchedBy(program.watches(command, read)) : undefined),
-    watches: program?.watches(command, read) ?? [],
+    language: language ?? languageWatchedBy(watches),
+    watches,
     follows: program?.follows ?? [],
   };
 }

@@ -52,6 +52,18 @@ describe('a reloader is trusted only with the files that it watches', () => {
     expect(effect({ RAILS_ENV: 'production' })).toBe('restart restart restart');
   });
 
+  it('restarts Rails for middleware, and for a folder that app did not have', () => {
+    const files = { 'config/application.rb': 'module A; end' };
+    const effect = effects(app('rails s'), 'app/models/a.rb app/middleware/a.rb', { files });
+    expect(effect('app/models/new.rb app/middleware/a.rb app/services/new.rb')).toBe('sync restart restart');
+  });
+
+  it('restarts Phoenix for a module that starts a process', () => {
+    const files = { 'lib/shop/stock.ex': 'defmodule Shop.Stock do\n  use GenServer\nend' };
+    const effect = effects(app('mix phx.server'), 'lib/shop/cart.ex', { files });
+    expect(effect('lib/shop/cart.ex lib/shop/stock.ex')).toBe('sync restart');
+  });
+
   it('restarts where a second process has none', () => {
     expect(effects(app('celery -A a worker & uvicorn a:app --reload'), 'a.py')('a.py')).toBe('restart');
   });
