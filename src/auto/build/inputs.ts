@@ -1,6 +1,7 @@
 import path, { posix } from 'node:path';
 import { localHost, within } from '../../host/paths.ts';
 import { type Command, type FileView, pathsNamedBy } from '../commands/commands.ts';
+import { readTextOrEmpty } from '../files.ts';
 import { compile, type PathPattern, patternsAt, wholePath } from '../patterns.ts';
 import { picksUpChanges, type Runtime } from '../runtime/runtime.ts';
 import { filesOf, type Source } from '../sources.ts';
@@ -15,13 +16,29 @@ import {
   toolKindOf,
 } from './tools.ts';
 
+const byEnding = (endings: string): string[] => endings.split(' ').map((each) => `**/*.${each}`);
+
+/** What scripts and styles import besides each other. */
+const importedFiles = byEnding('cjs mts json svg png jpg jpeg gif webp avif woff woff2 ttf');
+const markupFiles = byEnding('html blade.php twig erb haml slim heex jinja jinja2 j2 tmpl gohtml templ cshtml razor');
+
 /** The host paths in a source that a command may read. This errs towards more. */
 export function inputsIn(source: Source, command: Command, kind: ToolKind, view: FileView): PathPattern[] {
   if (kind === 'harmless') return [];
   const isNodeTool = isNodeKind(kind) || (kind === 'unknown' && runsScript(command));
   if (isNodeTool) return inputsOfPackage(source, command, view);
   if (kind === 'unknown' || isCompileKind(kind)) return [wholePath(source.path)];
-  return [...generatorInputsIn(source, command), ...namedPaths(command, view).map((file) => wholePath(file))];
+  return [
+    ...generatorInputsIn(source, command),
+    ...(command.line.includes('assets:precompile ') ? patternsAt(source.path, markupReadBy(command)) : []),
+    ...namedPaths(command, view).map((file) => wholePath(file)),
+  ];
+}
+
+/** The templates that a build of assets reads. Tailwind and its like keep only the styles that some template uses. */
+export function markupReadBy({ line, folder }: Command): string[] {
+  const manifests = folder ? ['package.json', 'Gemfile'].map((name) => readTextOrEmpty(path.join(folder, name))) : [];
+  return [line, ...manifests].some((text) => /tailwind|unocss|windicss|purgecss/.test(text)) ? markupFiles : [];
 }
 
 /** The host files that a command names. A copy or a move also counts the folders that it reads. */
@@ -82,9 +99,15 @@ function inputsOfPackage(source: Source, command: Command, view: FileView): Path
     ...(workspace.packages.includes(home) ? workspace.dependenciesOf([home]) : []),
     ...(isInner ? neighbours.filter((other) => other !== home && workspaces.refersTo(home, other)) : []),
   ];
-  // In the folder of a Rails, Django or Laravel app, a bundler reads only the assets.
+  // In the folder of a Rails, Django or Laravel app, a bundler does not read the backend's code.
   const isMixed = toolchainsIn(home).some((toolchain) => toolchain !== node);
-  const own = folders.flatMap((folder) => patternsAt(folder, isMixed && folder === home ? assetPatterns : ['*']));
+  const markup = markupReadBy(command);
+  const assets = [...assetPatterns, ...importedFiles, ...markup];
+  const own = [
+    ...folders.flatMap((folder) => patternsAt(folder, isMixed && folder === home ? assets : ['*'])),
+    // The templates of a backend lie outside the folder of its assets. Another package's templates are its own.
+    ...(isInner && !workspace.packages.includes(home) ? patternsAt(source.path, markup) : []),
+  ];
   if (isInner) return [...own, ...patternsAt(source.path, sharedSettingsIn(source))];
   const overlaps = folders.some((folder) => within(folder, source.path) !== undefined || within(source.path, folder));
   const isOtherPackage = workspace.packageOf(source.path) !== undefined || toolchainsIn(source.path).length > 0;

@@ -1,10 +1,12 @@
+import path from 'node:path';
 import { localHost, within } from '../../host/paths.ts';
 import { dockerfilePathOf } from '../../rules/dockerignore.ts';
 import { type Consumer, groupedByExceptions } from '../build/consumers.ts';
+import { markupReadBy } from '../build/inputs.ts';
 import { manifestsOf } from '../build/manifests.ts';
 import { isCompileKind, isNodeKind } from '../build/tools.ts';
 import { isDocumentOrTest } from '../ignores/not-app.ts';
-import { matchesAll, matchesPath, type PathPattern, wholePath } from '../patterns.ts';
+import { compile, matchesAll, matchesPath, negated, type PathPattern, patternsAt, wholePath } from '../patterns.ts';
 import { isSettingsPath } from '../runtime/live-files.ts';
 import type { Placement } from '../sources.ts';
 import { filesOf, type Source } from '../sources.ts';
@@ -31,7 +33,7 @@ export function rebuildRules(analysis: Analysis): InferredRule[] {
     ...manifestsOf(steps, subject).filter((file) => !matchesPath(file, unused)),
     dockerfilePathOf(recipe.build) ?? [],
   ].flat();
-  const others = fromSources.filter(({ path }) => !files.includes(path));
+  const others = fromSources.filter((rule) => !files.includes(rule.path));
   return [...others, ...files.map((file) => ({ action: 'rebuild' as const, path: file, reason }))];
 }
 
@@ -58,7 +60,7 @@ function selectionsIn(source: Source, analysis: Analysis): { selected: PathPatte
       .map((each) => wholePath(each.source.path, reason));
   const mounted = asPatterns(mounts, 'the app reads it through a bind mount');
   const narrowed = (consumer: Consumer): Consumer => {
-    const { kind } = consumer.step;
+    const { kind, command } = consumer.step;
     // A bundler takes in data and pictures too, wherever else they are copied.
     const isReadAtRunTime = (copy: Placement): boolean =>
       isSettingsPath(copy.target) ||
@@ -67,9 +69,18 @@ function selectionsIn(source: Source, analysis: Analysis): { selected: PathPatte
     const copied = isCompileKind(kind)
       ? asPatterns(subject.copies.filter(isReadAtRunTime), 'it is synced instead')
       : [];
-    return { ...consumer, except: [...consumer.except, ...mounted, ...copied] };
+    // A template that the app reads directly still decides which styles the build keeps.
+    const markup = isNodeKind(kind) ? markupReadBy(command) : [];
+    const direct = [...mounted, ...copied].flatMap((each) => withoutFiles(each, markup));
+    return { ...consumer, except: [...consumer.except, ...direct] };
   };
   return groupedByExceptions(rebuilding.map(narrowed));
+}
+
+/** A whole file or folder, less the files that these patterns match at any depth. */
+function withoutFiles(whole: PathPattern, globs: string[]): PathPattern[] {
+  if (localHost.kindOf(whole.base) === 'folder') return [whole, ...negated(patternsAt(whole.base, globs))];
+  return compile(globs).matches(path.basename(whole.base)) ? [] : [whole];
 }
 
 /** Whether a source reaches the container in no form that a sync or a mount could update. */

@@ -142,6 +142,30 @@ describe('a build step', () => {
     expect(effects(app('nodemon server.js', 'RUN npx vite build'), 'server.js ui/a.js')('ui/a.js')).toBe('compile');
   });
 
+  it.each([
+    ['COPY . .', ''],
+    ['COPY templates templates\nCOPY a.py .', ''],
+    ['COPY templates/a.html a.py ./', ''],
+    ['COPY . .', 'ui/'],
+  ])('rebuilds for pictures, and for templates if Tailwind scans them: %j %s', (copy, home) => {
+    const dockerfile = `FROM node AS assets\nWORKDIR /app\nCOPY . .\nRUN cd ./${home} && npx vite build
+      FROM python\nWORKDIR /app\n${copy}\nCOPY --from=assets /out /srv\nCMD gunicorn a:app`;
+    const paths = 'ui/logo.svg templates/a.html a.py';
+    const effect = (devDependencies) => {
+      const files = { [`${home}package.json`]: JSON.stringify({ devDependencies }) };
+      return effects(dockerfile, `requirements.txt ${paths}`, { files })(paths);
+    };
+    expect(effect({})).toBe('rebuild restart restart');
+    expect(effect({ tailwindcss: '4' })).toBe('rebuild rebuild restart');
+  });
+
+  it('precompiles the assets of Rails again for a view that Tailwind scans', () => {
+    const dockerfile = app('rails s -e production', 'RUN rails assets:precompile', 'ruby');
+    const paths = 'app/views/a.html.erb app/models/a.rb';
+    const effect = effects(dockerfile, paths, { files: { Gemfile: 'gem "tailwindcss-rails"' } });
+    expect(effect(paths)).toBe('compile restart');
+  });
+
   it('leaves the code of an interpreted language to its server', () => {
     const effect = effects(app('gunicorn a:app', 'RUN npm run build && fetch-models'), 'requirements.txt a.py a.css');
     expect(effect('a.py a.css')).toBe('restart rebuild');
