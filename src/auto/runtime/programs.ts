@@ -113,10 +113,19 @@ function bundlerWatches(command: Command): string[] {
   return ['*', ...[...toolSettings, ...proxy, ...named].map((file) => `!${file}`), ...bundlerReports];
 }
 
+/** The files and folders at the top of its working directory that an esbuild script writes to. */
+function outputsOf(script: string): string[] {
+  const firstStringIn = (code: string): string => /['"`]([^'"`]*)/.exec(code)?.[1] ?? '';
+  const paths = [...script.matchAll(/\bout(?:dir|file)\b['"]?\s*[:=]\s*(.*)/g)].map(([, value = '']) => {
+    const variable = /^(?:`\$\{)?(\w+)\s*(?:[,}+]|$)/.exec(value)?.[1];
+    return firstStringIn(variable ? (new RegExp(`\\b${variable}\\s*=(.*)`).exec(script)?.[1] ?? '') : value);
+  });
+  const tops = paths.flatMap((file) => /^(?:\.\/)?(\w[\w.-]*|\.\.)(\/|$)/.exec(file)?.[1] ?? []);
+  return tops.length > 0 ? tops.filter((top) => top !== '..') : ['dist', 'build', 'public'];
+}
+
 /** esbuild watches only what is imported. The script around it and its plugins may copy or read any other file once. */
 function buildScriptWatches(command: Command, read: Read): string[] {
-  const named = [...scriptOf(command, read).matchAll(/\bout(?:dir|file)['"]?\s*:\s*['"`](?:\.\/)?([\w./-]+)['"`]/g)];
-  const outputs = named.map(([, file = '']) => file.replace(/\/.*/, '')).filter((top) => !top.startsWith('.'));
   const backendCode = toolchains.flatMap(({ interpreted = [] }) => interpreted);
   return [
     '!*',
@@ -124,7 +133,7 @@ function buildScriptWatches(command: Command, read: Read): string[] {
     ...backendCode,
     ...[...staticFiles, '*.config.*', scriptNameOf(command)].map((file) => `!${file}`),
     // A restart for what the script writes would never end.
-    ...(named.length > 0 ? outputs : ['dist', 'build', ...staticFiles]),
+    ...outputsOf(scriptOf(command, read)),
     ...bundlerReports,
   ];
 }

@@ -34,13 +34,22 @@ describe('a reloader is trusted only with the files that it watches', () => {
     expect(effect(others)).toBe(others.replace(/\S+/g, 'restart'));
   });
 
-  it('restarts an esbuild script for itself and for what it may copy, and not for what it writes', () => {
-    const script = `const job = await require('esbuild').context({ outdir: 'www/js', plugins: [copy()] }); job.watch();`;
-    const [watched, others] = ['ui/a.js ui/a.css www/js/a.js.map', 'make.js static/robots.txt static/sw.js ui/a.html'];
-    const effect = effects(app('node make.js'), 'ui/a.js static/sw.js', { files: { 'make.js': script } });
-    expect(effect(watched)).toBe('sync sync sync');
-    expect(effect(others)).toBe('restart restart restart restart');
-  });
+  const outputs = ["'www/js'", 'out', `\`\${out}/js\``, "path.join(__dirname, 'www')"];
+  it.each(outputs)(
+    'restarts an esbuild script for itself and what it may copy, and not for its output %s',
+    (output) => {
+      const script = `const out = './www';
+      const job = await require('esbuild').context({ outdir: ${output}, plugins: [copy('static')] });
+      await job.watch();`;
+      const [watched, others] = [
+        'ui/a.js ui/a.css www/js/a.js.map',
+        'make.js static/robots.txt static/sw.js ui/a.html',
+      ];
+      const effect = effects(app('node make.js'), 'ui/a.js static/sw.js', { files: { 'make.js': script } });
+      expect(effect(watched)).toBe('sync sync sync');
+      expect(effect(others)).toBe('restart restart restart restart');
+    },
+  );
 
   it('restarts Rails for initializers, and for everything in production', () => {
     const paths = 'app/models/a.rb config/routes.rb config/initializers/a.rb';
