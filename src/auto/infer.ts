@@ -40,19 +40,22 @@ export function inferRules(project: Project, evidence: Evidence, names = Object.
     const subject = subjectOf(project, name, workspaces, evidence[name]);
     return { builder: subject.builder, ...inferService(subject) };
   });
+  const dockerfiles = dockerfilesOf(project);
   // A service that runs another's image cannot rebuild it, so its rebuild rules go to that service.
   return all.map(({ builder, ...inference }) => {
     const sharers = all.filter((other) => other.builder === inference.service && other.service !== builder);
     const adopted = inference.rules.length > 0 ? sharers.flatMap(({ rules }) => rules.filter(isRebuild)) : [];
     const own = inference.rules.filter((rule) => builder === inference.service || !isRebuild(rule));
-    return { ...inference, rules: withoutRepeats([...own, ...adopted]) };
+    return { ...inference, rules: withoutRepeats([...own, ...adopted], dockerfiles) };
   });
 }
 
 export function inferService(subject: Subject): Inference {
   const analysis = analyse(subject);
   const all = withGlobs([...mountedRules(analysis), ...copiedRules(analysis), ...rebuildRules(analysis)], subject);
-  const rules = withoutRepeats(all).sort((a, b) => Number(isRebuild(a)) - Number(isRebuild(b)));
+  const rules = withoutRepeats(all, dockerfilesOf(subject.project)).sort(
+    (a, b) => Number(isRebuild(a)) - Number(isRebuild(b)),
+  );
   return {
     service: subject.name,
     rules,
@@ -67,13 +70,23 @@ function isRebuild({ action }: InferredRule): boolean {
   return action === 'rebuild';
 }
 
-/** Drops a rule that an earlier one equals, and a rebuild for sources that the rule for a folder above them takes. */
-function withoutRepeats(rules: InferredRule[]): InferredRule[] {
+function dockerfilesOf({ services }: Project): string[] {
+  return Object.values(services).flatMap(({ build }) => (build && dockerfilePathOf(build)) ?? []);
+}
+
+/**
+ * Drops a rule that an earlier one equals, and a rebuild for sources that the rule for a folder above them takes. A
+ * Dockerfile keeps its own rule, because `.dockerignore` often hides it from the rule for a folder.
+ */
+function withoutRepeats(rules: InferredRule[], dockerfiles: string[]): InferredRule[] {
   const keyOf = ({ action, path: root, target, ignore, beforeRestart }: InferredRule): string =>
     JSON.stringify([action, root, target, ignore?.map(({ text }) => text), beforeRestart]);
   const takes = (outer: InferredRule, { path: file }: InferredRule): boolean => {
     const relative = within(outer.path, file);
-    const isKept = isManifest({ name: path.basename(file), isFolder: false }) || localHost.kindOf(file) !== 'file';
+    const isKept =
+      dockerfiles.includes(file) ||
+      isManifest({ name: path.basename(file), isFolder: false }) ||
+      localHost.kindOf(file) !== 'file';
     return isRebuild(outer) && Boolean(relative) && !isKept && !compile(outer.ignore ?? []).matches(relative ?? '');
   };
   return rules.filter(
@@ -101,7 +114,7 @@ function withGlobs(rules: InferredRule[], { sources }: Subject): InferredRule[] 
 
 function notesOn({ subject }: Analysis, rules: InferredRule[]): string[] {
   const { project, service, recipe, copies } = subject;
-  if (!recipe?.target) return rules.length > 0 ? [] : [whyUnread(service, subject)];
+  if (!recipe?.target) return rules.length > 0 && !service.build ? [] : [whyUnread(service, subject)];
   const mounted = copies.filter(
     ({ source, target }) => !isManifest(source) && isBind(declaredMountAt(service, target)),
   );

@@ -198,6 +198,20 @@ describe('a build step', () => {
   });
 });
 
+describe('a Dockerfile in a subfolder', () => {
+  const build = { context: '.', dockerfile: 'api/Dockerfile' };
+
+  it('rebuilds even where .dockerignore names it', () => {
+    const files = { 'api/Dockerfile': app('/a', 'RUN some-compiler'), '.dockerignore': '**/Dockerfile' };
+    expect(effects('', 'api/a.c', { files, web: { build } })('api/Dockerfile')).toBe('rebuild');
+  });
+
+  it('is said to be missing, even where a bind mount gives the service a rule', () => {
+    const notes = inferred('', 'api/a.js', { web: { build, volumes: ['./api:/app'] } });
+    expect(notes.at(-1)).toMatch(/Dockerfile does not exist$/);
+  });
+});
+
 describe('a workspace whose packages are compiled', () => {
   const member = (name, entries, dependencies = {}) => JSON.stringify({ name, scripts: entries, dependencies });
   const files = {
