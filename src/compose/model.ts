@@ -29,6 +29,8 @@ export interface Project {
   extensions: Record<string, unknown>;
   /** The process's variables over those of the env files. */
   environment: Record<string, string>;
+  /** Set by `--sync-binds`, even if the project has no bind mount to replace. */
+  syncsBinds?: boolean;
   /** Every file whose edit, creation or removal could change the model. */
   sources: string[];
   notices: Explanation[];

@@ -25,7 +25,9 @@ export const staleImage: Explanation = {
 export function problemsOf(service: ServiceLoop, { needsContainer }: { needsContainer: boolean }): Explanation[] {
   const { name, containers, isMissing } = service;
   const missing = { message: `${name} has no container`, hint: 'start it with  devwatch up' };
-  const own = containers.all.flatMap(({ outage, errors }) => [...(outage ? [outage] : []), ...errors]);
+  // A one-off container counts only until it starts. After that its command may end at any moment.
+  const counted = containers.all.filter(({ container }) => !container.isOneOff || container.phase === 'created');
+  const own = counted.flatMap(({ outage, errors }) => [...(outage ? [outage] : []), ...errors]);
   const all = [...(isMissing && needsContainer ? [missing] : []), ...own, ...service.errors];
   return [...new Map(all.map((problem) => [problem.message, problem])).values()];
 }

@@ -5,7 +5,7 @@ import type { CopyInfo, CopyReason, KeptFile } from '../state/copy-manifest.ts';
 /** Each continues the sentence "kept a copy of FILE". */
 const reasons: Record<CopyReason, (origin: string) => string> = {
   sync: (origin) => `from ${origin}, because the host's change replaces it`,
-  'sync-back': () => "from the host, because the container's change replaces it",
+  'sync-back': () => 'from the host, because the container has changed or deleted it',
   fetch: () => 'from the host, because the fetch replaces it',
   removal: (origin) => `from ${origin}, which is being removed`,
   restore: (origin) => `from ${origin}, because the restored copy replaces it`,

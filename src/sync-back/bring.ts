@@ -35,9 +35,11 @@ function objectionToUpdate(
   const objection = objectionTo({ relative, hostPath, size: database ? 0 : (after?.size ?? 0), isProjectSource });
   if (objection || after?.kind !== 'link') return objection;
   const folders = options.linkFolders?.(hostPath);
-  if (!folders) return { message: 'it is a link', hint: `bring it with  devwatch fetch ${update.source}` };
-  const isSafe = folders.some((folder) => staysInside(within(folder, hostPath) ?? '', after.digest ?? ''));
-  return isSafe ? undefined : { message: `it is a link to ${after.digest}, outside the folder that is fetched` };
+  const isFetchable = staysInside(relative, after.digest ?? '');
+  if (!folders && isFetchable)
+    return { message: 'it is a link', hint: `bring it with  devwatch fetch ${update.source}` };
+  const isSafe = folders?.some((folder) => staysInside(within(folder, hostPath) ?? '', after.digest ?? ''));
+  return isSafe ? undefined : { message: `it is a link to ${after.digest}, which leads out of the folder` };
 }
 
 /** What can be told before anything is downloaded. */

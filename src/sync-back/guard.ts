@@ -32,7 +32,7 @@ export function objectionTo({
   system,
 }: IncomingFile): Explanation | undefined {
   const names = relative === '' ? [] : relative.replace(ignoredByMacOs, '').split('/');
-  const hint = 'if you trust it, copy it with  docker compose cp';
+  const hint = 'if you trust it, use  docker compose cp , or  devwatch copies  if its container is gone';
   const illegal = illegalNameReason(names.join('/'), system);
   if (illegal) return { message: illegal };
   if (names.some((name) => gitFolder.test(name))) return { message: 'nothing comes back into .git' };

@@ -46,6 +46,7 @@ export function withSyncedBinds(project: Project): Project {
   const disabledServices = mapValues(project.disabledServices, convert);
   return {
     ...project,
+    syncsBinds: true,
     services,
     disabledServices,
     volumes: { ...volumes, ...project.volumes },

@@ -29,7 +29,7 @@ export function declaredBindVolumes({ volumes }: Project): BindVolume[] {
 
 /** The project's bind volumes on the engine. Without `--sync-binds` there are taken to be none. */
 export async function existingBindVolumes({ engine, project }: StackScope): Promise<BindVolume[]> {
-  if (declaredBindVolumes(project).length === 0) return [];
+  if (!project.syncsBinds) return [];
   const found: (VolumeDetails & { CreatedAt?: string })[] = await engine.volumes.list({
     [label.project]: project.name,
   });

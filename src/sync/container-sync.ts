@@ -341,7 +341,10 @@ export class ContainerSync {
   #report(catchUp: CatchUp, host: HostView, { ms, isSave }: { ms: number; isSave: boolean }): void {
     const { emit, notices, projectDir, isReadOnly } = this.options;
     const { service, name: container, node } = this.target;
-    const { done, overtaken, skippedMounts, databaseUsers } = catchUp;
+    const { done, overtaken, databaseUsers } = catchUp;
+    // A bind mount that `--sync-binds` replaces is met only in a container from before that flag, or from another tool.
+    const replaced = host.desired.trees.flatMap(({ rule }) => (rule.bind ? (rule.target ?? []) : []));
+    const skippedMounts = [...catchUp.skippedMounts].filter(({ path }) => !replaced.includes(path));
     const event = reports.syncEventOf(projectDir, done, {
       service,
       container,

@@ -91,7 +91,7 @@ function changedDatabaseNotice(container: string, database: string): Explanation
 export function reportOnce(
   notices: Notices,
   container: string,
-  { backlog, skippedMounts, lacksShell }: { backlog: Backlog; skippedMounts: Set<TargetMount>; lacksShell: boolean },
+  { backlog, skippedMounts, lacksShell }: { backlog: Backlog; skippedMounts: TargetMount[]; lacksShell: boolean },
 ): void {
   const left = groupBy(backlog.left, (path) => (backlog.get(path) as { database?: string }).database);
   for (const [database, paths] of left) {

@@ -175,7 +175,9 @@ export class PlainPrinter {
     const known = this.#containers.get(event.id);
     if (event.state === 'removed') this.#containers.delete(event.id);
     else this.#containers.set(event.id, text);
-    const expected = this.#printedFor(event.service).acting && looksStopped(event);
+    // A container that is being replaced has its id in front of its name.
+    const isReplaced = event.name.startsWith(`${event.id.slice(0, 12)}_`);
+    const expected = isReplaced || (this.#printedFor(event.service).acting && looksStopped(event));
     return text === '' || text === known || expected
       ? []
       : this.#say(event.service, `${printable(event.name)}${atNode(event.node)} ${text}`);

@@ -72,7 +72,10 @@ export class FolderWatch {
   readonly #openedAt = Date.now();
   #unblock?: () => void;
 
-  constructor(groups: WatchGroup[], listeners: FolderWatchListeners) {
+  constructor(
+    private readonly groups: WatchGroup[],
+    listeners: FolderWatchListeners,
+  ) {
     this.ready = new Promise((resolve) => {
       this.#unblock = resolve;
       void Promise.all(groups.map((group) => this.#watch(group, listeners))).then(() => resolve());
@@ -124,9 +127,11 @@ export class FolderWatch {
     });
   }
 
-  /** Whether the watch is on this very folder, and not on one that had its name before. */
+  /** Whether a folder needs no watch, or has one. A watch on an earlier folder of the same name does not count. */
   covers(folder: string, stats: Stats | undefined = lstat(folder)): boolean {
-    return !stats?.isDirectory() || this.#watched.get(folder) === fileIdentity(stats);
+    if (!stats?.isDirectory() || this.#watched.get(folder) === fileIdentity(stats)) return true;
+    // Just after a reload, a scan under the old rules can report a folder that the new rules ignore.
+    return !this.groups.some(({ bases, enters }) => bases.includes(folder) || enters(folder));
   }
 
   /** Whether a folder that was there from the start has no watch all the same. */

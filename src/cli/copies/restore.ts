@@ -31,7 +31,7 @@ function serviceOf({ service, origin }: KeptCopy, project: Project): string | un
   return Object.keys(project.services).find((name) => (service ? name === service : isIt(name)));
 }
 
-function announce(files: KeptFile[], place: string, emit: Emit): void {
+function announce(files: Pick<KeptFile, 'path' | 'database'>[], place: string, emit: Emit): void {
   emit({ type: 'notice', level: 'info', message: `restored ${summaryOf(files)} to ${place}` });
 }
 
@@ -57,7 +57,12 @@ async function toHost(
   const files = filesToRestore(copy, paths);
   requireUnusedDatabases(files, folder, binds);
   failWith(await restoreToHost(copy, files, { copies: copy.store, emit, projectDir: project.dir, folder }), { emit });
-  announce(files, folder, emit);
+  const relative = (each: string): string => each.replace(/^\/(?=.)/, '');
+  announce(
+    files.map((file) => ({ path: relative(file.path), database: file.database && relative(file.database) })),
+    folder,
+    emit,
+  );
   return files;
 }
 

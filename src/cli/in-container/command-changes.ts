@@ -4,9 +4,10 @@ import type { Command } from 'commander';
 import type { Project } from '../../compose/model.ts';
 import type { CommandChange, FileRequest, FileResult } from '../../events/commands.ts';
 import type { Emit } from '../../events/events.ts';
-import { explanationOf, Failure } from '../../events/failure.ts';
+import { type Explanation, explanationOf, Failure } from '../../events/failure.ts';
 import { realPath, shownFrom } from '../../host/paths.ts';
 import type { Platform } from '../../platform/platform.ts';
+import { objectionTo } from '../../sync-back/guard.ts';
 import { canAsk, confirm } from '../confirm.ts';
 import { requestFiles } from '../file-request.ts';
 import type { Run } from '../run-once.ts';
@@ -37,13 +38,18 @@ function covering(paths: string[]): string[] {
 function report(changes: CommandChange[], service: string, flagWords: string[], emit: Emit): void {
   const shown = ({ hostPath }: CommandChange): string =>
     shownFrom(realPath(process.cwd()), hostPath).replace(/^-/, './-');
-  const fetchable = changes.filter(({ state }) => state !== 'deleted');
+  const present = changes.filter(({ state }) => state !== 'deleted');
+  const objectionOf = ({ source, hostPath }: CommandChange): Explanation | undefined =>
+    objectionTo({ relative: posix.basename(source), hostPath, size: 0, isProjectSource: false });
+  const fetchable = present.filter((change) => !objectionOf(change));
+  const refusals = present.flatMap((change) => objectionOf(change) ?? []);
   const words = ['devwatch', ...flagWords, 'fetch', ...covering(fetchable.map(shown))];
   const hints = [
     ...(fetchable.length > 0
       ? [`bring ${fetchable.length === 1 ? 'it' : 'them'} here with  ${words.map(shellWord).join(' ')}`]
       : []),
-    ...(fetchable.length < changes.length
+    ...new Set(refusals.map(({ message, hint }) => [message, hint].filter(Boolean).join('; '))),
+    ...(present.length < changes.length
       ? ["deletes reach the host only with  --fetch  before the service's name"]
       : []),
   ];

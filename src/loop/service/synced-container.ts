@@ -143,7 +143,9 @@ export class SyncedContainer {
     this.#runningSync = this.#sync(options)
       .then(
         () => undefined,
-        (cause) => {
+        async (cause) => {
+          // Another devwatch process may have started or removed its one-off container meanwhile.
+          if (this.container.isOneOff && (await this.#hasChangedPhase())) return undefined;
           const explanation = explanationOf(cause);
           const error = { ...explanation, message: `cannot reach ${this.container.name}: ${explanation.message}` };
           return { error, tries: (this.#outage?.tries ?? 0) + 1 };
@@ -162,6 +164,11 @@ export class SyncedContainer {
     await this.#runningSync;
     await this.files.finishTransfers();
     return wasBusy;
+  }
+
+  async #hasChangedPhase(): Promise<boolean> {
+    const { container } = this;
+    return (await container.current().catch(() => container))?.phase !== container.phase;
   }
 
   /** Nothing is sent to a one-off container whose command has ended, but its files can still be read. */

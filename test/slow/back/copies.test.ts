@@ -105,4 +105,8 @@ it('names the volume of a folder that was renamed, and brings its data to the ne
   expect(await box.shell('cat /data/upload')).toBe('photo');
   await watcher.stop();
   expect((await box.devwatch('--sync-binds', 'up')).stderr).toBe('');
+
+  box.define({ web: idle });
+  await box.devwatch('--sync-binds', 'down', '-v');
+  expect(await box.docker('volume', 'ls', '-q', '--filter', `name=${box.name}`)).toBe('');
 });

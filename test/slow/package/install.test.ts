@@ -31,10 +31,13 @@ async function copyOfSources() {
 async function expectWorkingInstall(prefix: Folder) {
   const installed = prefix.at('lib/node_modules/devwatch');
   expect(fs.readdirSync(installed).filter((name) => name !== 'README.md')).toEqual([
+    'CONTRIBUTING.md',
     'LICENSE',
+    'SECURITY.md',
     'bin',
     'dist',
     'docs',
+    'fixtures',
     'package.json',
   ]);
   const licences = fs.readFileSync(path.join(installed, 'dist/LICENSES.txt'), 'utf8');

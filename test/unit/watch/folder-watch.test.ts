@@ -37,3 +37,12 @@ it.each(['macos', 'windows'] as const)('on %s takes no tree for a file outside t
   await expect.poll(() => heard).toEqual(expect.arrayContaining(files));
   expect(heard).not.toContain(home.at('other/file'));
 });
+
+it('does not miss a watch on a folder that the rules ignore', async () => {
+  const folder = new Folder({ 'logs/file': '' });
+  const groups = [{ bases: [folder.dir], enters: () => false, isByFolder: true }];
+  const watch = new FolderWatch(groups, { onPath() {}, onFolderEvent() {}, onError: expect.unreachable });
+  onTestFinished(() => watch.close());
+  await watch.ready;
+  expect([watch.covers(folder.at('logs')), watch.refuses(folder.at('logs'))]).toEqual([true, false]);
+});
