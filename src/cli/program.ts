@@ -111,7 +111,12 @@ async function suggestCommand(error: unknown, word: string): Promise<never> {
     import('../compose/resolve/select.ts'),
     import('../compose/problem.ts'),
   ]);
-  if (!(error instanceof UnknownService) || error.service !== word) throw error;
+  if (!(error instanceof UnknownService)) throw error;
+  if (commandNames.includes(error.service) && word.startsWith('-')) {
+    const hint = `to run the command of that name, put it before its flags:  devwatch ${error.service} ${word} ...`;
+    throw new Failure(error.message, { hint, exitCode: 2 });
+  }
+  if (error.service !== word) throw error;
   const hints = [nearMiss(word, commandNames) ?? error.hint, `the commands are ${commandNames.join(', ')}`];
   throw new Failure(`no command and ${error.message}`, { hint: hints.join('\n'), exitCode: 2 });
 }

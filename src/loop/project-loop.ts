@@ -11,6 +11,7 @@ import { usersOf } from '../stack/resources/lineage.ts';
 import { ProjectState } from '../state/project-state.ts';
 import type { ProjectVolume } from '../sync/project-volume.ts';
 import { protectVolume } from '../sync/removal/volume.ts';
+import { takeInterruptedFetches } from '../sync-back/interrupted.ts';
 import { hostFolderOf } from '../sync-binds/labels.ts';
 import { StrandedData } from '../sync-binds/stranded-data.ts';
 import type { HostOptions } from '../watch/host-tree.ts';
@@ -134,9 +135,13 @@ export class ProjectLoop {
     return isAllKept;
   }
 
-  /** Warns of data in the volumes of `--sync-binds` that the containers have left. Never rejects. */
+  /** Warns of data that is not where the app looks for it: in a volume that it has left, or half fetched. Never rejects. */
   async warnOfStrandedData(): Promise<void> {
-    const { project, emit, signal } = this.context;
+    const { project, emit, signal, state } = this.context;
+    for (const service of this.services.keys()) {
+      for (const warning of takeInterruptedFetches(state.storeOf(service)))
+        emit({ type: 'notice', level: 'warning', service, ...warning });
+    }
     try {
       await this.#strandedData.warn(await this.options.platform.storageOf(project.name), project);
     } catch (error) {

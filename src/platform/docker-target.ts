@@ -80,6 +80,15 @@ async function othersUsing(engine: Engine, { Id, Config }: ContainerDetails, vol
   });
 }
 
+async function saveAsImage({ containers }: Engine, { Id, Name }: ContainerDetails): Promise<string> {
+  const name = Name.replace(/^\/([0-9a-f]{12}_)?/, '')
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, '-');
+  const [repo, tag] = [`devwatch-kept/${name.replace(/^-|-$/g, '')}`, Id.slice(0, 12)];
+  await containers.commit(Id, { repo, tag });
+  return `${repo}:${tag}`;
+}
+
 /** The sync target for a container on a Docker engine, under Compose or on a Swarm. */
 export function dockerTarget(engine: Engine, container: ContainerDetails, identity: Identity): Target {
   const { containers } = engine;
@@ -106,6 +115,7 @@ export function dockerTarget(engine: Engine, container: ContainerDetails, identi
     pause: () => containers.pause(id).catch(asRefusal),
     unpause: () => containers.unpause(id).catch(asRefusal),
     othersUsing: (volume) => othersUsing(engine, container, volume),
+    saveAsImage: () => saveAsImage(engine, container),
     async current() {
       const now = await containers.inspect(id);
       return now && now.State.Status !== 'removing' ? dockerTarget(engine, now, identity) : undefined;

@@ -30,7 +30,7 @@ const pausesMs = { shortest: 25, shortestWithCheck: 100, longest: 1000, whileRea
 const followMs = { listening: 3000, notListening: 10_000 };
 /** An app that uses more than this share of a core is still working on its start. */
 const busyShare = 0.15;
-const nothingSeen: Observation = { sockets: new Map(), processes: [], cpuMs: 0, hasReloader: false };
+const nothingSeen: Observation = { sockets: new Map(), processes: [], cpuMs: 0, isBusy: false, hasReloader: false };
 
 /** Probes one run of an app in one container: after its start, after a sync and after output, and never while idle. */
 export class AppRun {

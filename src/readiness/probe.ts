@@ -8,6 +8,8 @@ export interface Observation {
   processes: number[];
   /** The CPU time that those have used. */
   cpuMs: number;
+  /** One of them is running, or waiting for the disk, at this moment. */
+  isBusy: boolean;
   /** One of them looks like a tool that restarts the app when files change. */
   hasReloader: boolean;
 }
@@ -36,6 +38,7 @@ interface Process {
   pid: number;
   parent: number;
   ticks: number;
+  state: string;
   command: string;
 }
 
@@ -46,15 +49,16 @@ export function parseProbe(output: string): Observation {
   }
   const all = new Map<number, Process>();
   for (const [, pid, stat = '', command = ''] of output.matchAll(/^process (\d+) ([^\t]*)\t(.*)$/gm)) {
-    const [state, parent, ...rest] = stat.split(' ');
+    const [state = '', parent, ...rest] = stat.split(' ');
     const ticks = rest.slice(9, 13).reduce((sum, field) => sum + Number(field), 0);
-    if (state !== 'Z') all.set(Number(pid), { pid: Number(pid), parent: Number(parent), ticks, command });
+    if (state !== 'Z') all.set(Number(pid), { pid: Number(pid), parent: Number(parent), ticks, state, command });
   }
   const own = [...all.values()].filter((each) => descendsFromInit(each, all) && !each.command.includes(supervisorName));
   return {
     sockets,
     processes: own.map(({ pid }) => pid),
     cpuMs: own.reduce((sum, { ticks }) => sum + ticks * msPerTick, 0),
+    isBusy: own.some(({ state }) => state === 'R' || state === 'D'),
     hasReloader: own.some(({ command }) => reloaders.test(command)),
   };
 }

@@ -45,6 +45,8 @@ export const limitsMs = {
   reload: 2000,
   /** A new process behind a socket that never closed has got through its imports after this long. */
   inheritedSocket: 1000,
+  /** An app that listens and is still busy is ready after this long. */
+  loading: 3000,
   /** An app that listens on only some of its ports, or on others, is ready after this long. */
   otherPorts: 10_000,
   /** An app that does not listen is down once it has been idle this long. */
@@ -98,11 +100,17 @@ export function judgeReload(evidence: Evidence): Verdict | undefined {
   return { app: 'down', reason: 'its process has exited, and the reloader is waiting for a change' };
 }
 
+/** A server such as gunicorn listens before its workers have loaded the code, which may still crash them. */
+function isLoading({ now, lastReady, stableMs, upMs }: Evidence): boolean {
+  return !lastReady && now.isBusy && stableMs < limitsMs.loading && upMs < limitsMs.idle;
+}
+
 /** The state of an app that has no health check. */
-export function judgePorts({ now, ports, upMs, stableMs, idleMs }: Evidence): Verdict {
+export function judgePorts(evidence: Evidence): Verdict {
+  const { now, ports, upMs, stableMs, idleMs } = evidence;
   const open = openPorts(now, ports);
   const expected = ports.seen.length > 0 ? ports.seen : ports.declared;
-  if (open.length > 0) return stableMs >= waitForPortsMs(open, ports) ? ready : starting;
+  if (open.length > 0) return stableMs >= waitForPortsMs(open, ports) && !isLoading(evidence) ? ready : starting;
   if (expected.length === 0) {
     const briefMs = ports.exposed.length > 0 ? limitsMs.exposedWorker : limitsMs.worker;
     return upMs >= briefMs ? ready : starting;

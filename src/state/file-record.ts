@@ -13,6 +13,8 @@ export interface Ancestor {
   size: number;
   /** The size, inode and change time as seen inside. While they are the same, the file need not be read. */
   stamp: string | undefined;
+  /** The container made `held`, and the host got it from there. The host's file may be no more than a backup. */
+  isFromContainer?: boolean;
 }
 
 /** A service's rule has put this host path there. It is written from the project's folder. */
@@ -32,7 +34,7 @@ export interface PathRecord {
 type ContentRow = [kind: Kind, mode: number, digest?: string | null];
 /** The host's side is `true` where it equals the container's. */
 type SidesRow = [held: ContentRow, host: ContentRow | true | null];
-type AncestorRow = [...SidesRow, isProven: boolean, size: number, stamp: string | null];
+type AncestorRow = [...SidesRow, isProven: boolean, size: number, stamp: string | null, isFromContainer?: true];
 type Row = [path: string, claims: [service: string, source: string][], AncestorRow | null, sending?: SidesRow | null];
 
 interface Line {
@@ -48,20 +50,26 @@ function rowOfSides({ host, held }: Pick<Ancestor, 'host' | 'held'>): SidesRow {
   return [rowOfContent(held), host ? sameContent(host, held) || rowOfContent(host) : null];
 }
 
+function rowOfAncestor(ancestor: Ancestor): AncestorRow {
+  const row: AncestorRow = [...rowOfSides(ancestor), ancestor.isProven, ancestor.size, ancestor.stamp ?? null];
+  if (ancestor.isFromContainer) row.push(true);
+  return row;
+}
+
 function rowOf([path, { claims, ancestor, sending }]: [string, PathRecord]): Row {
   const row: Row = [
     path,
     claims.map(({ service, source }) => [service, source]),
-    ancestor ? [...rowOfSides(ancestor), ancestor.isProven, ancestor.size, ancestor.stamp ?? null] : null,
+    ancestor ? rowOfAncestor(ancestor) : null,
   ];
   if (sending) row.push(rowOfSides(sending));
   return row;
 }
 
-function ancestorOf([heldRow, hostRow, isProven, size, stamp]: AncestorRow): Ancestor {
+function ancestorOf([heldRow, hostRow, isProven, size, stamp, isFromContainer]: AncestorRow): Ancestor {
   const held = contentOf(heldRow);
   const host = hostRow === true ? held : hostRow ? contentOf(hostRow) : undefined;
-  return { host, held, isProven, size, stamp: stamp ?? undefined };
+  return { host, held, isProven, size, stamp: stamp ?? undefined, ...(isFromContainer && { isFromContainer }) };
 }
 
 function recordOf([, claims, ancestor, sending]: Row): PathRecord {

@@ -15,6 +15,10 @@ export function copiesOnEveryEngine(env: NodeJS.ProcessEnv, projectName: string)
   return folders.map((name) => new Copies(path.join(stateFolder(env), name, 'kept'), env));
 }
 
+export function downloadsBeside({ home }: Copies): string {
+  return path.join(path.dirname(home), 'downloads');
+}
+
 /** All that is stored of one project on one platform. */
 export class ProjectState {
   readonly folder: string;
@@ -33,7 +37,7 @@ export class ProjectState {
   ) {
     this.folder = path.join(stateFolder(env), `${projectName}-${shortHash(platformId)}`);
     this.copies = new Copies(path.join(this.folder, 'kept'), env);
-    this.downloads = path.join(this.folder, 'downloads');
+    this.downloads = downloadsBeside(this.copies);
     this.#volumeStore = new Store(path.join(this.folder, 'volumes'), onError);
   }
 

@@ -10,7 +10,8 @@ const headerOf = (version: number): string => JSON.stringify({ version });
 const usualSpares = 8;
 
 /** Only version 1 wrote `container`, `volume` and `service`. */
-export type RecordKind = 'files' | 'ran' | 'image' | 'host' | 'container' | 'volume' | 'service' | 'stop' | 'pause';
+export type RecordKind =
+  'files' | 'ran' | 'image' | 'host' | 'container' | 'volume' | 'service' | 'stop' | 'pause' | 'fetch';
 
 export interface StoredRecord {
   version: number;

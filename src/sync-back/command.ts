@@ -35,6 +35,7 @@ export async function afterCommand(
   const tracked = syncBack.commandChangesOf(container);
   const before = new Map(request.before.map(({ source, version }) => [source, version]));
   await syncBack.drain(container);
+  if (files.isReplica(container)) files.restartForChangesSince(request.startedMs);
   if (request.fetch) await files.rescan();
   await tracked.look();
   const made = tracked.changes.filter(({ counterpart, version }) => before.get(counterpart.source) !== version);

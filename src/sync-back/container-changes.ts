@@ -131,15 +131,22 @@ export class ContainerChanges implements ChangeHolder {
 
   /** Both sides now have `after`, so it is their ancestor, and it is not sent back to where it came from. */
   #recordFor(path: string, update: HostUpdate, old: PathRecord | undefined): PathRecord | undefined {
-    const { after } = update;
+    const { after, inContainer = after } = update;
     const stats = after && fs.lstatSync(hostPathAt(update), { throwIfNoEntry: false });
-    if (!after || !stats) return undefined;
-    const { kind, mode, digest, size } = after;
-    const host = { kind, digest, mode: modeInContainer(kind, stats.mode) };
-    const ancestor = { host, held: { kind, mode, digest }, isProven: true, size, stamp: undefined };
+    if (!inContainer || (after && !stats)) return undefined;
+    const { kind, mode, digest, size } = inContainer;
+    const host = stats && { kind, digest: after.digest, mode: modeInContainer(kind, stats.mode) };
+    const ancestor = {
+      host,
+      held: { kind, mode, digest },
+      isProven: true,
+      size,
+      stamp: undefined,
+      isFromContainer: true,
+    };
     const counterpart = this.options.counterparts.at(path, kind === 'folder');
     const others = old?.claims.filter(({ service }) => service !== this.service) ?? [];
-    const own = counterpart?.kind === 'synced' ? [{ service: this.service, source: counterpart.source }] : [];
+    const own = host && counterpart?.kind === 'synced' ? [{ service: this.service, source: counterpart.source }] : [];
     return { claims: [...others, ...own], ancestor };
   }
 

@@ -90,7 +90,7 @@ async function downloadDatabase(
     : await readDatabase({ kind, path: real }, transport, staging, false);
   if (!read) return undefined;
   const parts = new Map([...read].map(([each, content]) => [each.slice(real.length), content]));
-  const updates = await databaseUpdates(kind, change.counterpart, parts);
+  const updates = await databaseUpdates({ kind, place: change.counterpart }, parts, staging);
   // The host's parts must be those by which the change was judged.
   const judged = new Map(
     change.parts.map(({ facts, host }) => [partPlace(change.counterpart, facts.path.slice(path.length)).source, host]),

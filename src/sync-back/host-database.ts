@@ -3,11 +3,15 @@ import fs from 'node:fs';
 import path, { posix } from 'node:path';
 import { shownFrom } from '../host/paths.ts';
 import { journalSuffixes } from '../rules/databases.ts';
+import { hostFileSource } from '../state/write-file.ts';
+import { isSqliteOnHost } from '../sync/databases/find.ts';
 import type { Database } from '../sync/databases/recognize.ts';
 import { isGone } from '../watch/host-tree.ts';
 import { readHostEntry } from '../watch/read-entry.ts';
 import { type HostPlace, hostPathAt } from './counterparts.ts';
 import type { HostUpdate } from './host-writer.ts';
+import { checkpoint } from './sqlite-checkpoint.ts';
+import type { Staging } from './staging.ts';
 
 /** The journals of a database that is a rule's whole path lie beside that path, so the root moves up a folder. */
 export function partPlace({ root, relative, source }: HostPlace, part: string): HostPlace {
@@ -29,17 +33,32 @@ export function pathsOnHost({ kind }: Pick<Database, 'kind'>, hostPath: string):
   }
 }
 
-/** The updates that give the host exactly these parts of a database, and no others. */
+type Parts = Map<string, HostUpdate['after']>;
+
+/** For an SQLite database in WAL mode, gives a single file with all its rows. Any other database stays as it is. */
+async function asOneFile(parts: Parts, staging: Staging): Promise<Parts> {
+  const [main, journal] = [parts.get(''), parts.get('-wal')];
+  if (!main?.file || !journal?.file || parts.has('-journal') || !isSqliteOnHost(main.file)) return parts;
+  const copy = await staging.add(hostFileSource(main.file));
+  if (!copy) return parts;
+  checkpoint(copy.file, journal.file);
+  const merged = await readHostEntry(copy.file);
+  return new Map([['', { ...main, file: copy.file, digest: merged?.digest, size: merged?.size ?? 0 }]]);
+}
+
+/** The updates that give the host exactly this database, and no part of another. */
 export async function databaseUpdates(
-  kind: Database['kind'],
-  place: HostPlace,
-  parts: Map<string, HostUpdate['after']>,
+  { kind, place }: { kind: Database['kind']; place: HostPlace },
+  parts: Parts,
+  staging: Staging,
 ): Promise<HostUpdate[]> {
+  const wanted = await asOneFile(parts, staging);
   const updates: HostUpdate[] = [];
   for (const part of new Set([...parts.keys(), ...pathsOnHost({ kind }, hostPathAt(place))])) {
     const at = partPlace(place, part);
-    const [before, after] = [await readHostEntry(hostPathAt(at)), parts.get(part)];
-    if (before || after) updates.push({ ...at, before, after, database: { kind, path: place.source } });
+    const [before, after, inContainer] = [await readHostEntry(hostPathAt(at)), wanted.get(part), parts.get(part)];
+    if (before || inContainer)
+      updates.push({ ...at, before, after, inContainer, database: { kind, path: place.source } });
   }
   return updates;
 }

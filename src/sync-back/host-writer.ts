@@ -17,6 +17,8 @@ export interface HostUpdate extends HostPlace {
   before: Content | undefined;
   /** What it is to have. A file's bytes are in `file`. Absent for a delete. */
   after: (Content & { size: number; file?: string }) | undefined;
+  /** What the container has, if the host gets something else: the parts of an SQLite database arrive as one file. */
+  inContainer?: HostUpdate['after'];
   /** The database that it is a part of, by its path from the project's folder. */
   database?: Database;
   /** For a delete: the folders above it, innermost first, that go too if they are empty. */

@@ -10,6 +10,7 @@ import { type Counterparts, hostPathAt } from './counterparts.ts';
 import { databaseUpdates, partPlace } from './host-database.ts';
 import type { HostUpdate } from './host-writer.ts';
 import type { Selection } from './selections.ts';
+import type { Staging } from './staging.ts';
 
 export function contentIn({ folder }: KeptCopy, { kind, mode, digest, size, storedAs }: KeptFile): HostUpdate['after'] {
   return { kind, mode, digest, size, file: kind === 'file' ? path.join(folder, storedAs) : undefined };
@@ -72,14 +73,17 @@ class KeptChanges implements ChangeHolder {
     );
   }
 
-  async download(changes: Change[]): Promise<Map<Change, HostUpdate[]>> {
+  async download(changes: Change[], staging: Staging): Promise<Map<Change, HostUpdate[]>> {
     const updates = new Map<Change, HostUpdate[]>();
     for (const change of changes) {
       const { root, relative, source } = change.counterpart;
       const files = this.#files.get(change) ?? [];
       const parts = new Map(files.map((file) => [file.path.slice(change.path.length), contentIn(this.copy, file)]));
       if (change.kind === 'database')
-        updates.set(change, await databaseUpdates(databaseKindOf(files), change.counterpart, parts));
+        updates.set(
+          change,
+          await databaseUpdates({ kind: databaseKindOf(files), place: change.counterpart }, parts, staging),
+        );
       else updates.set(change, [{ root, relative, source, before: change.host, after: parts.get('') }]);
     }
     return updates;

@@ -6,6 +6,7 @@ import { realPath, shownFrom } from '../host/paths.ts';
 import { Protector } from '../protect/protector.ts';
 import type { Copies } from '../state/copies.ts';
 import { databaseKindOf, type KeptCopy, type KeptFile } from '../state/copy-manifest.ts';
+import { downloadsBeside } from '../state/project-state.ts';
 import type { ContainerSync } from '../sync/container-sync.ts';
 import { groupBy } from '../sync/paths.ts';
 import { restoreInto } from '../sync/restore.ts';
@@ -16,6 +17,7 @@ import { databaseUpdates } from './host-database.ts';
 import { type HostUpdate, updateHost } from './host-writer.ts';
 import { contentIn } from './kept-changes.ts';
 import type { ServiceFiles } from './service-files.ts';
+import { Staging } from './staging.ts';
 
 /** The files at or beneath these paths, as `devwatch copies` shows them. A database always comes whole. */
 export function filesToRestore({ id, files }: KeptCopy, paths: string[]): KeptFile[] {
@@ -64,6 +66,7 @@ export async function restoreToHost(
     return { root: realPath(folder), relative: path.posix.join('/', kept).slice(1), source };
   };
   const units: [HostPlace, HostUpdate[]][] = [];
+  const staging = new Staging(downloadsBeside(copies));
   const refusals: Explanation[] = [];
   for (const [top, parts] of groupBy(files, (file) => file.database ?? file.path)) {
     const place = placeOf(top);
@@ -82,7 +85,7 @@ export async function restoreToHost(
       ]),
     );
     const updates = parts[0]?.database
-      ? await databaseUpdates(databaseKindOf(parts), place, contents)
+      ? await databaseUpdates({ kind: databaseKindOf(parts), place }, contents, staging)
       : [{ ...place, before: await readHostEntry(hostPathAt(place)), after: contents.get('') }];
     units.push([place, updates]);
   }
@@ -90,7 +93,7 @@ export async function restoreToHost(
   const outcomes = await updateHost(
     units.map(([, updates]) => updates),
     { protector, isAsked: true },
-  );
+  ).finally(() => staging.clear());
   const failures = outcomes.flatMap((outcome, index) => {
     if (outcome.kind === 'done') return [];
     const { message, hint } =

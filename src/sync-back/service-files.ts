@@ -1,5 +1,6 @@
 import type { Clock } from '../async/clock.ts';
 import type { Project } from '../compose/model.ts';
+import { restarts } from '../events/actions.ts';
 import type { Emit } from '../events/events.ts';
 import type { Explanation } from '../events/failure.ts';
 import { andMore, type Notices } from '../events/notices.ts';
@@ -9,11 +10,13 @@ import type { ProjectState } from '../state/project-state.ts';
 import type { ContainerSync } from '../sync/container-sync.ts';
 import type { HostFiles } from '../sync/host-files.ts';
 import { groupBy } from '../sync/paths.ts';
+import type { HostTree } from '../watch/host-tree.ts';
 import { type BringOptions, bring } from './bring.ts';
 import type { Change, Offer } from './change.ts';
 import { type ChangesOptions, ContainerChanges } from './container-changes.ts';
 import { Counterparts } from './counterparts.ts';
 import type { HostOutcome } from './host-writer.ts';
+import { whileReplacing } from './interrupted.ts';
 import { isMassDelete } from './mass-delete.ts';
 import type { Selection } from './selections.ts';
 import { clearDownloads, clearDrafts } from './staging.ts';
@@ -35,6 +38,8 @@ export interface SyncBackScope {
    * sync. The paths that it gives back set off no restart, command or rebuild in this service.
    */
   betweenSyncs(task: () => Promise<string[]>): Promise<void>;
+  /** Makes a rule's restart due, because a command has changed this file and the running app has not read it. */
+  requireRestart(tree: HostTree, source: string): void;
   /** Publishes the service's status again. */
   onChange(): void;
 }
@@ -45,6 +50,8 @@ const mostListed = 100;
 
 /** One service's files on both sides, with the steps that every kind of sync-back shares. */
 export class ServiceFiles {
+  /** For each two-way rule: the last source file that came back, and when. */
+  readonly #lastBrought = new WeakMap<HostTree, { source: string; timeMs: number }>();
   #counterparts: Counterparts | undefined;
   #hasClearedLeftovers = false;
 
@@ -129,22 +136,36 @@ export class ServiceFiles {
     return changes.filter((change) => !refused.has(change));
   }
 
+  /** Restarts the app for what `--sync-back` has brought since a command began. Doing so earlier could end the command. */
+  restartForChangesSince(startedMs: number): void {
+    for (const tree of this.host.trees.filter(({ rule }) => restarts(rule))) {
+      const last = this.#lastBrought.get(tree);
+      if (last && last.timeMs >= startedMs) this.scope.requireRestart(tree, last.source);
+    }
+  }
+
   /** Brings offers to the host. Automatic sync-back from a replica triggers no follow-up. Anything else counts as a save. */
   async bring(offers: Offer[], { emit = this.scope.emit, ...how }: How): Promise<Map<Offer, HostOutcome>> {
     const { state, project, betweenSyncs, service } = this.scope;
     if (offers.length > 0) this.clearLeftovers();
+    const databases = offers.flatMap(({ source, changes }) => (changes[0].kind === 'database' ? source : []));
     const outcomes = await bring(offers, {
       ...how,
       downloads: state.downloads,
       projectSources: project().sources,
       betweenSyncs: (holder, write) =>
         betweenSyncs(async () => {
-          const written = await write();
+          const written = await whileReplacing(databases, state.storeOf(service), write);
           for (const file of written) this.host.mark(file);
           return holder.isReplica && !how.isAsked ? written : [];
         }),
     });
     const done = offers.filter((offer) => outcomes.get(offer)?.kind === 'done');
+    for (const { source, changes } of how.isAsked ? [] : done) {
+      const [{ kind, counterpart }] = changes;
+      if (counterpart.tree.rule.isTwoWay && kind !== 'database' && !source.endsWith('.log'))
+        this.#lastBrought.set(counterpart.tree, { source, timeMs: Date.now() });
+    }
     for (const [container, some] of groupBy(done, ({ changes }) => changes[0].holder.name)) {
       const [written = [], removed = []] = [false, true].map((is) =>
         some.filter(({ state }) => (state === 'deleted') === is).map(({ source }) => source),

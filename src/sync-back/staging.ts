@@ -31,7 +31,7 @@ export function clearDrafts(trees: HostTree[]): void {
   }
 }
 
-function isRunning(pid: number): boolean {
+export function isRunning(pid: number): boolean {
   try {
     return process.kill(pid, 0);
   } catch {

@@ -76,7 +76,7 @@ export function recordRestored({ volume }: StoredBind, files: KeptFile[], state:
   record.update(
     files.map(({ path, kind, mode, digest, size }) => {
       const held = { kind, mode, digest };
-      const ancestor = { host: held, held, isProven: true, size, stamp: undefined };
+      const ancestor = { host: held, held, isProven: true, size, stamp: undefined, isFromContainer: true };
       return [path, { claims: record.get(path)?.claims ?? [], ancestor }];
     }),
   );

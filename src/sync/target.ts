@@ -97,6 +97,8 @@ export interface Target {
   unpause?(): Promise<void>;
   /** The project's other containers that mount the volume with this name. */
   othersUsing?(volume: string): Promise<Target[]>;
+  /** Saves its own file system as an image that nothing removes by itself, and gives that image's name. */
+  saveAsImage?(): Promise<string>;
   /** The same container as it is now, or nothing once it is gone or going. */
   current(): Promise<Target | undefined>;
 }

@@ -32,7 +32,9 @@ export const definition: CommandDefinition = {
         const one = id === undefined ? undefined : copyNamed(project, id);
         const copies = one ? [one] : copiesOf(project);
         const isJson = command.opts<RunFlags>().ui === 'json';
-        process.stdout.write(isJson ? copies.map(asJson).join('') : one ? contents(one) : listing(copies));
+        process.stdout.write(
+          isJson ? copies.map(asJson).join('') : one ? contents(one) : listing(copies, project.name),
+        );
       });
     defineRestore(command.command('restore'), load);
   },

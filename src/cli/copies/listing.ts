@@ -21,7 +21,7 @@ function table(rows: string[][]): string {
     .join('');
 }
 
-export function listing(copies: KeptCopy[]): string {
+export function listing(copies: KeptCopy[], projectName: string): string {
   const rows = copies.map((copy) => {
     const files = copy.files.filter(({ kind }) => kind !== 'folder');
     return [
@@ -35,7 +35,7 @@ export function listing(copies: KeptCopy[]): string {
   });
   return rows.length > 0
     ? table([['ID', 'TIME', 'FROM', 'REASON', 'SIZE', 'FILES'], ...rows])
-    : 'No copies are kept.\n';
+    : `No copies are kept for the project ${projectName}. If it had another name, add  -p NAME .\n`;
 }
 
 export function contents({ folder, files }: KeptCopy): string {

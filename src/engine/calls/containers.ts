@@ -41,6 +41,7 @@ export function containersOf(client: Client, raw: RawCalls, link: EngineLink): C
     pause: (id) => client().getContainer(id).pause(),
     unpause: (id) => client().getContainer(id).unpause(),
     rename: (id, name) => client().getContainer(id).rename({ name }),
+    commit: (id, image) => client(diskWork).getContainer(id).commit(image),
     async remove(id, { volumes, force } = {}) {
       await unlessMissing(client(diskWork).getContainer(id).remove({ v: volumes, force }));
     },

@@ -9,6 +9,7 @@ import { LastRunStore } from '../../state/ran.ts';
 import type { TreeChanges } from '../../sync/host-files.ts';
 import { shown } from '../../sync/reports.ts';
 import { SyncBack } from '../../sync-back/sync-back.ts';
+import type { HostTree } from '../../watch/host-tree.ts';
 import type { Context } from '../context.ts';
 import type { JobKind, RequestOptions } from '../jobs/job.ts';
 import { allJobs, Jobs, processJobs, type RequestedJob } from '../jobs/jobs.ts';
@@ -18,6 +19,7 @@ import { FetchedFiles } from './fetched-files.ts';
 import { HostScanner, type Scan } from './host-scanner.ts';
 import { ImageRecords } from './image-records.ts';
 import { RestartLoopGuard } from './restart-loop-guard.ts';
+import { stepsOf } from './run-record.ts';
 import type { ServiceScope } from './scope.ts';
 import { type StatusFacts, StatusReporter } from './status.ts';
 import { IgnoredStopSignal } from './stop-signal.ts';
@@ -108,6 +110,7 @@ export class ServiceLoop {
       containers: () => this.containers.all.map(({ files }) => files),
       isReplica: (container) => this.containers.replicas.some(({ files }) => files === container),
       betweenSyncs: (task) => this.#betweenSyncs(task),
+      requireRestart: (tree, source) => this.#requireRestart(tree, source),
       onChange: () => this.status.publish(),
     });
     this.#announceRestart();
@@ -379,6 +382,12 @@ export class ServiceLoop {
     this.#loopGuard.noteChanges({ tree, changes });
     this.jobs.noteChange(actions[tree.rule.action].followUp, cause);
     for (const { recovery } of this.containers.replicas) recovery.noteSave(cause);
+  }
+
+  #requireRestart({ rule }: HostTree, source: string): void {
+    for (const { record } of this.containers.replicas) for (const step of stepsOf(rule)) record.invalidate(step, rule);
+    this.jobs.noteChange('restart', { first: source, count: 1 });
+    this.wake();
   }
 
   /** Scans outside a cycle, and wakes one if anything has changed. Call it in the queue. */

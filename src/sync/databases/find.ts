@@ -13,7 +13,7 @@ import { type Database, databaseRecognizer, mainFileFor, markersIn } from './rec
 /** An SQLite file is a whole number of pages, and a page is a multiple of this. */
 const sqlitePageBytes = 512;
 
-function isSqliteOnHost(file: string): boolean {
+export function isSqliteOnHost(file: string): boolean {
   let fd: number | undefined;
   try {
     fd = fs.openSync(file, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));

@@ -31,8 +31,14 @@ function hasContainerChanged(part: Part): boolean {
   const { ancestor, container } = part;
   if (!differs(part)) return false;
   // A build step that rewrote the main file, as a migration does, counts like the app.
-  if (part.isMain && container && part.host && isHostUnchanged(part)) return true;
+  if (part.isMain && container && part.host && isHostUnchanged(part) && !ancestor?.isFromContainer) return true;
   return container ? needsCopy(ancestor, container) : ancestor !== undefined;
+}
+
+/** A fetched part counts too, because the host has since replaced or deleted the only other copy. */
+function isAppsData(part: Part): boolean {
+  const { ancestor, container } = part;
+  return !!container && differs(part) && (ancestor?.isFromContainer === true || needsCopy(ancestor, container));
 }
 
 /** A program that only reads an SQLite database makes and removes its index and an empty journal. */
@@ -63,7 +69,7 @@ function changeOf(parts: Part[]): ContainerChange {
  */
 export function reconcileDatabase(parts: Part[], direction: Direction, isSeed = false): Verdict {
   if (!parts.some(differs)) return { kind: 'agree' };
-  const keep = parts.some((part) => part.container && differs(part) && needsCopy(part.ancestor, part.container));
+  const keep = parts.some(isAppsData);
   if (lacksDatabase(parts)) return { kind: 'send', keep };
   const hostChanged = parts.some(hasHostChanged);
   if (!parts.some(hasContainerChanged)) return hostChanged ? { kind: 'send', keep } : { kind: 'nothing' };

@@ -105,7 +105,7 @@ function agreed({ seen }: PathFacts, host: Content, before: Ancestor | undefined
   const stamp = host.kind === 'file' ? seen?.stamp : undefined;
   const isSame = before?.host && sameContent(before.host, host) && sameContent(before.held, host);
   if (isSame && before.isProven === isProven && (stamp === undefined || before.stamp === stamp)) return before;
-  return { host, held: host, isProven, size: seen?.size ?? 0, stamp };
+  return { host, held: host, isProven, size: seen?.size ?? 0, stamp, isFromContainer: before?.isFromContainer };
 }
 
 /** The decision to write `host`, with the record that notes the write before it is made. */

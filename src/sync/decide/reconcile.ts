@@ -96,7 +96,9 @@ function whenHostLacksIt(ancestor: Ancestor | undefined, container: Held): Verdi
   if (!ancestor) return { kind: 'nothing' };
   const isFolder = container.kind === 'folder';
   if (isFolder !== (ancestor.held.kind === 'folder') || (isFolder && !ancestor.isProven)) return { kind: 'disown' };
-  return { kind: 'delete', keep: needsCopy(ancestor, container) };
+  // Deleting a fetched file, as `git clean` does, must not destroy the app's original as well.
+  const isOriginal = !isFolder && ancestor.isFromContainer === true;
+  return { kind: 'delete', keep: isOriginal || needsCopy(ancestor, container) };
 }
 
 function whenTheyDiffer(ancestor: Ancestor | undefined, host: Content, container: Held, overwrites: boolean): Verdict {

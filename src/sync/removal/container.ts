@@ -12,7 +12,7 @@ import { type InspectScope, locate } from '../inspect.ts';
 import type { FileAtRisk } from '../keep-copies.ts';
 import { mountAt } from '../mounts.ts';
 import { folderOf, foldersAbove, isBeneath, isStagingPath } from '../paths.ts';
-import type { TargetMount } from '../target.ts';
+import type { Target, TargetMount } from '../target.ts';
 import { keepAll } from './keep-all.ts';
 
 export interface ContainerRemoval {
@@ -71,13 +71,26 @@ async function doomedPaths(
   return new Set([...paths].filter((real) => !folders.has(real)));
 }
 
-/** A file that an entrypoint makes at every start is kept once a day, and not at every rebuild. */
-function recentlyKept(copies: Copies, service: string): Set<string> {
+/** What an entrypoint makes at every start is kept once a day. One copy must have all of it, so that a restore is complete. */
+function isRecentlyKept(files: FileAtRisk[], copies: Copies, service: string): boolean {
   const isRecent = (time: string): boolean => Date.now() - Date.parse(time) < shortestKeptMs;
   const recent = copies
     .list()
     .filter((copy) => copy.service === service && copy.reason === 'removal' && isRecent(copy.time));
-  return new Set(recent.flatMap(({ files }) => files.map(({ digest, path }) => `${digest} ${path}`)));
+  return recent.some((copy) => {
+    const kept = new Set(copy.files.map(({ digest, path }) => `${digest} ${path}`));
+    return files.every(({ seen, path }) => kept.has(`${seen.digest} ${path}`));
+  });
+}
+
+/** A service's container has to make way for the next one, so the engine keeps what has no room among the copies. */
+async function lastResort(target: Target, path: string): Promise<string | undefined> {
+  const image = await target.saveAsImage?.().catch(() => undefined);
+  if (!image) return undefined;
+  return [
+    `the whole container is kept as the image ${image} instead, until you remove it with  docker rmi`,
+    `get a file with  docker create --name rescue ${image} , and then  docker cp rescue:${path} .`,
+  ].join('\n');
 }
 
 /** Resolves to false if something could not be kept. The user has then been told. */
@@ -92,26 +105,25 @@ export async function protectContainer(scope: InspectScope, removal: ContainerRe
     const [ancestor, want] = [ancestorIn(records.get(real), seen), policy.desired.at(pathOf(real))];
     const isOnHost = typeof want === 'object' && sameBytes(want.entry, seen);
     if (doomed.has(real) && needsCopy(ancestor, seen) && !isOnHost)
-      files.push({ real, seen, hostDigest: ancestor?.host?.digest });
+      files.push({ real, seen, path: pathOf(real), hostDigest: ancestor?.host?.digest });
   }
-  if (files.length === 0) return true;
-
   const { service } = target;
+  if (files.length === 0 || (!isOneOff && isRecentlyKept(files, copies, service))) return true;
+
   const name = target.name.replace(/^[0-9a-f]{12}_/, '');
   const origin = { kind: isOneOff ? 'one-off container' : 'container', name } as const;
   const protector = new Protector({ copies, emit, origin, service, reason: 'removal' });
-  const kept = isOneOff ? new Set() : recentlyKept(copies, service);
   const losses = await keepAll(files, {
     transport,
     protector,
     pathOf,
     exists: (real) => doomed.has(real) || records.get(real) !== undefined,
-    isKept: ({ seen, path }) => kept.has(`${seen.digest} ${path}`),
   });
   protector.announce();
   const [first] = losses;
   if (!first) return true;
   const message = `no copy can be kept of ${andMore(first.path, losses.length)} in ${name}: ${first.cause.message}`;
-  emit({ type: 'notice', level: 'warning', service, message, hint: first.cause.hint });
+  const hint = (isOneOff ? undefined : await lastResort(target, first.path)) ?? first.cause.hint;
+  emit({ type: 'notice', level: 'warning', service, message, hint });
   return false;
 }

@@ -14,8 +14,6 @@ export interface Removal {
   exists(real: string): boolean;
   /** How a path is named in the copy. */
   pathOf(real: string): string;
-  /** Whether an earlier copy already has this very file. */
-  isKept?(file: FileAtRisk): boolean;
 }
 
 /** A file or a database of which no copy could be kept. */
@@ -47,8 +45,8 @@ async function keepWhole(database: Database, changed: FileAtRisk[], removal: Rem
 
 /** Small files go first, so that one large file cannot take the room of all the others. */
 async function keepPlainFiles(files: FileAtRisk[], removal: Removal): Promise<Loss[]> {
-  const { transport, protector, pathOf, isKept } = removal;
-  const wanted = files.map((file) => ({ ...file, path: pathOf(file.real) })).filter((file) => !isKept?.(file));
+  const { transport, protector, pathOf } = removal;
+  const wanted = files.map((file) => ({ ...file, path: pathOf(file.real) }));
   const byMagnitude = groupBy(wanted, ({ seen }) => Math.floor(Math.log10(seen.size + 1e5)));
   const losses: Loss[] = [];
   for (const [, some] of [...byMagnitude].sort(([a], [b]) => a - b)) {

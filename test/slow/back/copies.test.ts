@@ -110,3 +110,15 @@ it('names the volume of a folder that was renamed, and brings its data to the ne
   await box.devwatch('--sync-binds', 'down', '-v');
   expect(await box.docker('volume', 'ls', '-q', '--filter', `name=${box.name}`)).toBe('');
 });
+
+it('keeps a replaced container as an image if its files have no room among the copies', async () => {
+  const box = project();
+  await box.devwatch('up');
+  await box.shell('head -c 2000000 /dev/zero >/srv/code/upload');
+  box.devwatchEnv = { DEVWATCH_KEEP_MB: '1' };
+  box.write('code/main.txt', 'second');
+  const { code, stderr } = await box.devwatch('up', '--build');
+  const [, image] = /kept as the image (\S+)/.exec(stderr);
+  const size = await box.docker('run', '--rm', '--network=none', image, 'stat', '-c%s', '/srv/code/upload');
+  expect([code, size]).toEqual([0, '2000000']);
+});

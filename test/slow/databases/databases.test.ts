@@ -3,6 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { checkpoint } from '../../../src/sync-back/sqlite-checkpoint.ts';
 import { databasesImage } from '../../harness/databases.js';
 import { lacksRuntimes } from '../../harness/runtimes.js';
 import { Folder } from '../../support/folder.ts';
@@ -120,6 +121,25 @@ describe.skipIf(lacksRuntimes)('with real databases', () => {
     return remove;
   });
 
+  it('merges a journal as SQLite does: its commits, but not an open transaction or the frames of an earlier use', async () => {
+    const box = new Sandbox({
+      'make.sql': `pragma journal_mode = wal; pragma wal_autocheckpoint = 0; pragma cache_size = 2;
+        create table rows as select value as id, randomblob(900) as text from generate_series(1, 900);
+        pragma wal_checkpoint;
+        delete from rows where id > 50; vacuum;
+        begin; insert into rows select value, randomblob(900) from generate_series(51, 200);\n.shell cp app.db app.db-wal /out\n`,
+    });
+    const inImage = (script: string) =>
+      box.docker('run', '--rm', '--network=none', '-v', `${box.dir}:/out`, '-w', '/tmp', image, 'sh', '-c', script);
+    await inImage(
+      'sqlite3 app.db </out/make.sql; cp /out/app.db* /var/tmp; cd /var/tmp; sqlite3 app.db "pragma wal_checkpoint"; cp app.db /out/wanted',
+    );
+    checkpoint(box.at('app.db'), box.at('app.db-wal'));
+    box.remove('app.db-wal');
+    expect(fs.readFileSync(box.at('app.db')).equals(fs.readFileSync(box.at('wanted')))).toBe(true);
+    expect(await inImage('sqlite3 /out/app.db "pragma integrity_check; select count(*) from rows"')).toBe('ok\n50');
+  });
+
   describe.each(Object.entries({ SQLite: sqlite, PostgreSQL: postgres }))('%s', (_, database) => {
     it('loses no row under a sync rule, over a fetch, a restart, kills, an overwrite, a rebuild and down', async () => {
       const app = new App(database, { watch: [{ action: 'sync', path: './app', target: '/app' }] });
@@ -128,6 +148,7 @@ describe.skipIf(lacksRuntimes)('with real databases', () => {
       const before = app.committed;
       await app.succeeds('fetch', 'app/data');
       expect(await app.rowsIn(app.at('app/data'))).toEqual(expect.arrayContaining(before));
+      expect(fs.readdirSync(app.at('app/data')).filter((name) => name.startsWith('app.db-'))).toEqual([]);
       await app.writes();
 
       await app.docker('restart', await app.id());

@@ -65,7 +65,7 @@ it("brings files back without an echo or a restart, and sets off another service
   expect(watcher.events('action').filter(({ service }) => service === 'web')).toEqual([]);
   box.remove('code/made/file');
   await box.prints('ls /srv/code/made', '');
-  expect(kept(watcher)).toEqual({ '/code/main.txt': 'first' });
+  expect(kept(watcher)).toEqual({ '/code/main.txt': 'first', '/srv/code/made/file': 'again\n' });
 });
 
 it('brings nothing through a link, into .git, as a Compose or env file, or as anything but a file', async () => {
