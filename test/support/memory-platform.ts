@@ -375,6 +375,7 @@ class MemoryDeployment implements Deployment {
     for (const each of [...this.platform.containers.values()]) await this.#remove(each);
     for (const volume of volumes ? (await this.platform.storageOf()).volumes : [])
       if ((await this.#hooks.beforeRemoveVolume?.(volume)) !== false) this.platform.volumes.delete(volume.name);
+    if (volumes && this.platform.volumes.size > 0) throw new Failure('these volumes were not removed');
   }
 
   #tell() {

@@ -149,7 +149,7 @@ describe.each(Object.keys(platforms))('the %s platform', (kind) => {
     expect(await textAt(await web(), '/kept/stay')).toBe('data');
     expect((await stored()).map(({ isMounted }) => isMounted)).toEqual([true, true]);
 
-    await deployment.down({ volumes: true });
+    await expect(deployment.down({ volumes: true })).rejects.toBeInstanceOf(Failure);
     expect(await stored()).toMatchObject([{ name: `${box.name}_kept`, id: volume.id, isMounted: false }]);
   });
 
