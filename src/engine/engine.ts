@@ -138,7 +138,7 @@ export interface ContainerCalls {
   pause(id: string): Promise<void>;
   unpause(id: string): Promise<void>;
   rename(id: string, name: string): Promise<void>;
-  commit(id: string, image: { repo: string; tag: string }): Promise<void>;
+  commit(id: string, image: { repo: string; tag: string; changes: string }): Promise<void>;
   remove(id: string, options?: { volumes?: boolean; force?: boolean }): Promise<void>;
   exec(id: string, options: ExecOptions): Promise<Exec>;
   /** Connects to the input and output of its main process. Call this before `start`, so that no output is missed. */

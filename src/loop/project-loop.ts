@@ -181,7 +181,7 @@ export class ProjectLoop {
     const hooks: DeploymentHooks = {
       aroundBuild: (name, build) => of(name)?.aroundBuild(build) ?? build(),
       isImageCurrent: async (name, imageId) => of(name)?.isImageCurrent(imageId) ?? false,
-      beforeRemove: async (name, id) => void (await this.beforeRemove(name, id)),
+      beforeRemove: (name, id) => this.beforeRemove(name, id),
       beforeRemoveVolume: (volume) => this.#beforeRemoveVolume(volume),
     };
     if (this.options.mode === 'stack') return hooks;

@@ -80,12 +80,14 @@ async function othersUsing(engine: Engine, { Id, Config }: ContainerDetails, vol
   });
 }
 
-async function saveAsImage({ containers }: Engine, { Id, Name }: ContainerDetails): Promise<string> {
+async function saveAsImage({ containers }: Engine, { Id, Name, Config }: ContainerDetails): Promise<string> {
   const name = Name.replace(/^\/([0-9a-f]{12}_)?/, '')
     .toLowerCase()
     .replace(/[^a-z0-9]+/g, '-');
   const [repo, tag] = [`devwatch-kept/${name.replace(/^-|-$/g, '')}`, Id.slice(0, 12)];
-  await containers.commit(Id, { repo, tag });
+  // With these labels, a container that the user makes from the image would count as one of the service's.
+  const owned = Object.keys(Config.Labels).filter((key) => /^com\.docker\.[\w.-]+$/.test(key));
+  await containers.commit(Id, { repo, tag, changes: `LABEL ${owned.map((key) => `${key}=""`).join(' ')}` });
   return `${repo}:${tag}`;
 }
 

@@ -1,6 +1,6 @@
 // Every step that destroys bytes comes here first: a write or a delete on either side, and the removal of a container
-// or a volume. The step may go ahead only for the files that `keep` has kept, or that `needsCopy` lets go. The one
-// exception is a service's container, which is saved as an image if its files have no room among the copies.
+// or a volume. The step may go ahead only for the files that `keep` has kept, or that `needsCopy` lets go. A
+// service's container may also go once it has been saved as an image.
 import type { Emit } from '../events/events.ts';
 import { type Explanation, explanationOf } from '../events/failure.ts';
 import { type Copies, type CopyWriter, type FileToKeep, NoCopy } from '../state/copies.ts';

@@ -46,8 +46,8 @@ export interface StackHooks {
   beforeStart?(service: string, containerId: string, options?: { isProcessOnly?: boolean }): Promise<void>;
   /** The app has started after a `beforeStart` with `isProcessOnly`. */
   afterProcessRestart?(service: string, containerId: string): void;
-  /** A container has stopped, and is removed once this resolves. Its successor, if any, does not wait. */
-  beforeRemove?(service: string, containerId: string): Promise<void>;
+  /** A container has stopped, and is removed unless this resolves to false. Its successor, if any, does not wait. */
+  beforeRemove?(service: string, containerId: string): Promise<boolean>;
   /** Asked before a volume is removed. It stays if the answer is false. */
   mayRemoveVolume?(name: string): Promise<boolean>;
   /** Whether only the user may start or replace it: it was stopped on purpose, or is another checkout's. */

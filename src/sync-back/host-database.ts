@@ -40,8 +40,7 @@ async function asOneFile(parts: Parts, staging: Staging): Promise<Parts> {
   const [main, journal] = [parts.get(''), parts.get('-wal')];
   if (!main?.file || !journal?.file || parts.has('-journal') || !isSqliteOnHost(main.file)) return parts;
   const copy = await staging.add(hostFileSource(main.file));
-  if (!copy) return parts;
-  checkpoint(copy.file, journal.file);
+  if (!copy || !checkpoint(copy.file, journal.file)) return parts;
   const merged = await readHostEntry(copy.file);
   return new Map([['', { ...main, file: copy.file, digest: merged?.digest, size: merged?.size ?? 0 }]]);
 }

@@ -8,6 +8,9 @@ const frameHeaderBytes = 24;
 /** The lowest bit of the magic number says whether the checksums read big-endian words. */
 const magicNumbers = [0x377f0682, 0x377f0683];
 
+/** SQLite does not write the pages that a transaction has added and freed again. This allows for them. */
+const mostUnwrittenBytes = 1 << 28;
+
 type Checksum = [number, number];
 
 function checksumOf(bytes: Buffer, [first, second]: Checksum, isBigEndian: boolean): Checksum {
@@ -51,12 +54,17 @@ function* validFrames(fd: number): Generator<Frame> {
   }
 }
 
-/** Writes the journal's committed transactions into the main file, as SQLite does. No process may have either open. */
-export function checkpoint(mainFile: string, journalFile: string): void {
+/**
+ * Writes the journal's committed transactions into the main file, as SQLite does. No process may have either open.
+ * Gives false, and changes nothing, if the journal claims a size that cannot be true.
+ */
+export function checkpoint(mainFile: string, journalFile: string): boolean {
   const [main, journal] = [fs.openSync(mainFile, 'r+'), fs.openSync(journalFile, 'r')];
   try {
     let [index, committed] = [0, { frames: 0, pageCount: 0 }];
-    for (const { pageCount } of validFrames(journal)) {
+    const mostBytes = fs.fstatSync(main).size + fs.fstatSync(journal).size + mostUnwrittenBytes;
+    for (const { pageCount, page } of validFrames(journal)) {
+      if (pageCount * page.length > mostBytes) return false;
       index++;
       if (pageCount > 0) committed = { frames: index, pageCount };
     }
@@ -65,6 +73,7 @@ export function checkpoint(mainFile: string, journalFile: string): void {
       if (pageNumber <= committed.pageCount) fs.writeSync(main, page, 0, page.length, (pageNumber - 1) * page.length);
       if (committed.frames === 0) fs.ftruncateSync(main, committed.pageCount * page.length);
     }
+    return true;
   } finally {
     for (const fd of [main, journal]) fs.closeSync(fd);
   }

@@ -1,15 +1,18 @@
 // What the app wrote to a volume of `--sync-binds` is out of its sight once it has left that volume. This tells the user,
 // and copies the files so that they can be restored to the host.
+
+import { join } from 'node:path';
 import type { Project } from '../compose/model.ts';
 import type { Emit, NoticeEvent } from '../events/events.ts';
 import { Failure } from '../events/failure.ts';
 import { andMore } from '../events/notices.ts';
 import { Protector } from '../protect/protector.ts';
 import type { KeptCopy, KeptFile } from '../state/copy-manifest.ts';
-import { unusedVolumeScan } from '../state/file-record.ts';
+import { type PathRecord, unusedVolumeScan } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { Storage } from '../sync/project-volume.ts';
 import { keepVolumeFiles, pathInVolume, readVolume, type VolumeContents } from '../sync/removal/volume-contents.ts';
+import { readHostEntry } from '../watch/read-entry.ts';
 import { isLeft, type StoredBind, storedBinds } from './left-volumes.ts';
 
 function withOwnFiles<Result>(
@@ -18,7 +21,7 @@ function withOwnFiles<Result>(
   task: (contents: VolumeContents) => Promise<Result>,
 ): Promise<Result> {
   return volume.open(async (helper) => {
-    const contents = await readVolume(helper, state.volumeRecord(volume.id), hostFolder);
+    const contents = await readVolume(helper, { record: state.volumeRecord(volume.id), hostFolder });
     return task({ ...contents, files: contents.files.filter(({ real }) => !isShadowed(pathInVolume(real))) });
   });
 }
@@ -71,13 +74,22 @@ export async function copyOfVolume(bind: StoredBind, state: ProjectState, emit: 
 }
 
 /** Records that the host has got these files. They are then no longer reported, and a later edit of one is a plain save. */
-export function recordRestored({ volume }: StoredBind, files: KeptFile[], state: ProjectState): void {
-  const record = state.volumeRecord(volume.id);
-  record.update(
-    files.map(({ path, kind, mode, digest, size }) => {
-      const held = { kind, mode, digest };
-      const ancestor = { host: held, held, isProven: true, size, stamp: undefined, isFromContainer: true };
-      return [path, { claims: record.get(path)?.claims ?? [], ancestor }];
-    }),
-  );
+export async function recordRestored(bind: StoredBind, files: KeptFile[], state: ProjectState): Promise<void> {
+  const record = state.volumeRecord(bind.volume.id);
+  const changes: [string, PathRecord][] = [];
+  for (const { path, kind, mode, digest, size } of files) {
+    // The host may have something else: an SQLite database arrives there as one file.
+    const entry = await readHostEntry(join(bind.hostFolder, path));
+    const host = entry && { kind: entry.kind, mode: entry.mode, digest: entry.digest };
+    const ancestor = {
+      host,
+      held: { kind, mode, digest },
+      isProven: true,
+      size,
+      stamp: undefined,
+      isFromContainer: true,
+    };
+    changes.push([path, { claims: (host && record.get(path)?.claims) || [], ancestor }]);
+  }
+  record.update(changes);
 }

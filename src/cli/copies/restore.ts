@@ -94,8 +94,8 @@ function restoreVolume(name: string, request: RestoreRequest): Promise<void> {
       if (!copy) emit({ type: 'notice', level: 'info', message: `${name} holds nothing that the host has not had` });
       else {
         const files = await toHost({ ...copy, store: state.copies }, folder, request, { binds: storage.binds, emit });
-        // If they went elsewhere, a volume that is still in use has not met the host's folder.
-        if (folder === bind.hostFolder || !bind.volume.isMounted) recordRestored(bind, files, state);
+        // Files that went to another folder say nothing about the host's folder, which a mounted volume is still synced with.
+        if (folder === bind.hostFolder || !bind.volume.isMounted) await recordRestored(bind, files, state);
       }
     }
   });

@@ -88,11 +88,19 @@ export async function stopReplica(scope: StackScope, container: Replica): Promis
   report(scope, container, 'stopped');
 }
 
+async function removeIfProtected({ engine, hooks }: StackScope, { service, id, name }: Replica): Promise<void> {
+  if ((await hooks.beforeRemove?.(service, id)) === false && (await engine.containers.inspect(id))) {
+    throw new Failure(`the container ${name} stays, because its files could not be kept`, {
+      hint: `free some space and try again, or remove it without a copy:  docker rm ${id.slice(0, 12)}`,
+    });
+  }
+  await engine.containers.remove(id, { force: true });
+}
+
 export async function removeReplica(scope: StackScope, container: Replica): Promise<void> {
   await stopReplica(scope, container);
   await scope.hooks.binds?.afterStop(scope, container);
-  await scope.hooks.beforeRemove?.(container.service, container.id);
-  await scope.engine.containers.remove(container.id, { force: true });
+  await removeIfProtected(scope, container);
   report(scope, container, 'removed');
 }
 
@@ -139,8 +147,7 @@ export async function replaceReplica(
     throw error;
   }
   const removeOld = async (): Promise<void> => {
-    await scope.hooks.beforeRemove?.(old.service, old.id);
-    await containers.remove(old.id, { force: true });
+    await removeIfProtected(scope, old);
     if (prune) await removeVolumes(scope, old.service, renewed);
   };
   await together([removeOld(), runHooks(scope, fresh, 'post_start')], (task) => task);

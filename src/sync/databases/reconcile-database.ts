@@ -1,5 +1,5 @@
 // The parts of a database are of use only together, so one verdict covers all of them.
-import { needsCopy } from '../../protect/needs-copy.ts';
+import { isAppsOwn, needsCopy } from '../../protect/needs-copy.ts';
 import { journalSuffixes } from '../../rules/databases.ts';
 import { sameBytes } from '../../watch/entry.ts';
 import {
@@ -35,12 +35,6 @@ function hasContainerChanged(part: Part): boolean {
   return container ? needsCopy(ancestor, container) : ancestor !== undefined;
 }
 
-/** A fetched part counts too, because the host has since replaced or deleted the only other copy. */
-function isAppsData(part: Part): boolean {
-  const { ancestor, container } = part;
-  return !!container && differs(part) && (ancestor?.isFromContainer === true || needsCopy(ancestor, container));
-}
-
 /** A program that only reads an SQLite database makes and removes its index and an empty journal. */
 function hasHostChanged(part: Part): boolean {
   const isTrivial =
@@ -69,7 +63,7 @@ function changeOf(parts: Part[]): ContainerChange {
  */
 export function reconcileDatabase(parts: Part[], direction: Direction, isSeed = false): Verdict {
   if (!parts.some(differs)) return { kind: 'agree' };
-  const keep = parts.some(isAppsData);
+  const keep = parts.some((part) => part.container && differs(part) && isAppsOwn(part.ancestor, part.container));
   if (lacksDatabase(parts)) return { kind: 'send', keep };
   const hostChanged = parts.some(hasHostChanged);
   if (!parts.some(hasContainerChanged)) return hostChanged ? { kind: 'send', keep } : { kind: 'nothing' };

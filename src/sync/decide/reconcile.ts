@@ -1,5 +1,5 @@
 // The one decision that every sync, fetch and sync-back makes for a path. They differ only in their `Direction`.
-import { needsCopy } from '../../protect/needs-copy.ts';
+import { isAppsOwn, needsCopy } from '../../protect/needs-copy.ts';
 import type { Ancestor, PathRecord } from '../../state/file-record.ts';
 import { type Content, sameBytes, sameContent } from '../../watch/entry.ts';
 import type { ContainerEntry } from '../transport/transport.ts';
@@ -97,8 +97,7 @@ function whenHostLacksIt(ancestor: Ancestor | undefined, container: Held): Verdi
   const isFolder = container.kind === 'folder';
   if (isFolder !== (ancestor.held.kind === 'folder') || (isFolder && !ancestor.isProven)) return { kind: 'disown' };
   // Deleting a fetched file, as `git clean` does, must not destroy the app's original as well.
-  const isOriginal = !isFolder && ancestor.isFromContainer === true;
-  return { kind: 'delete', keep: isOriginal || needsCopy(ancestor, container) };
+  return { kind: 'delete', keep: isAppsOwn(ancestor, container) };
 }
 
 function whenTheyDiffer(ancestor: Ancestor | undefined, host: Content, container: Held, overwrites: boolean): Verdict {

@@ -1,19 +1,21 @@
 // Keeps a copy of all that only a container holds, before that container is removed.
 import type { Emit } from '../../events/events.ts';
+import { explanationOf } from '../../events/failure.ts';
 import { andMore } from '../../events/notices.ts';
 import { isDisposable, isSystemPath } from '../../protect/disposable.ts';
-import { needsCopy } from '../../protect/needs-copy.ts';
+import { isAppsOwn } from '../../protect/needs-copy.ts';
 import { Protector } from '../../protect/protector.ts';
 import { isInDependencyFolder } from '../../rules/rule.ts';
 import { type Copies, shortestKeptMs } from '../../state/copies.ts';
 import { sameBytes } from '../../watch/entry.ts';
+import { databaseRecognizer } from '../databases/recognize.ts';
 import { ancestorIn } from '../decide/reconcile.ts';
 import { type InspectScope, locate } from '../inspect.ts';
 import type { FileAtRisk } from '../keep-copies.ts';
 import { mountAt } from '../mounts.ts';
 import { folderOf, foldersAbove, isBeneath, isStagingPath } from '../paths.ts';
 import type { Target, TargetMount } from '../target.ts';
-import { keepAll } from './keep-all.ts';
+import { keepAll, type Loss } from './keep-all.ts';
 
 export interface ContainerRemoval {
   copies: Copies;
@@ -83,47 +85,60 @@ function isRecentlyKept(files: FileAtRisk[], copies: Copies, service: string): b
   });
 }
 
-/** A service's container has to make way for the next one, so the engine keeps what has no room among the copies. */
-async function lastResort(target: Target, path: string): Promise<string | undefined> {
+/** A service's container has to make way for the next one, so the engine keeps what has no room among the copies. Gives a hint. */
+async function keepAsImage(target: Target): Promise<string | undefined> {
   const image = await target.saveAsImage?.().catch(() => undefined);
   if (!image) return undefined;
   return [
     `the whole container is kept as the image ${image} instead, until you remove it with  docker rmi`,
-    `get a file with  docker create --name rescue ${image} , and then  docker cp rescue:${path} .`,
+    `get a file with  docker create --name rescue ${image} , and then  docker cp rescue:PATH .`,
   ].join('\n');
 }
 
-/** Resolves to false if something could not be kept. The user has then been told. */
-export async function protectContainer(scope: InspectScope, removal: ContainerRemoval): Promise<boolean> {
+/** Copies the files that only this container holds, and gives those that could not be copied. */
+async function keepOwnFiles(scope: InspectScope, removal: ContainerRemoval, name: string): Promise<Loss[]> {
   const { target, transport, records, policy } = scope;
   const { copies, emit, isOneOff, withVolumes } = removal;
   const pathOf = await writtenPaths(scope);
   const isData = (real: string): boolean => mayBeData(real, pathOf(real), scope);
   const doomed = await doomedPaths(scope, withVolumes, isData);
+  const present = new Set([...doomed, ...foldersAbove([...doomed])]);
+  const exists = (real: string): boolean => present.has(real) || records.get(real) !== undefined;
+  // A server's data folder is data even under a name such as `tmp`.
+  const databaseAt = databaseRecognizer({ exists, isSqlite: () => false });
+  const isServerData = (real: string): boolean =>
+    !isInDependencyFolder(real) && !isSystemPath(real) && databaseAt(real, false)?.kind === 'folder';
   const files: FileAtRisk[] = [];
-  for (const [real, seen] of await transport.look([...doomed].filter(isData))) {
+  for (const [real, seen] of await transport.look([...doomed].filter((each) => isData(each) || isServerData(each)))) {
     const [ancestor, want] = [ancestorIn(records.get(real), seen), policy.desired.at(pathOf(real))];
     const isOnHost = typeof want === 'object' && sameBytes(want.entry, seen);
-    if (doomed.has(real) && needsCopy(ancestor, seen) && !isOnHost)
+    if (doomed.has(real) && isAppsOwn(ancestor, seen) && !isOnHost)
       files.push({ real, seen, path: pathOf(real), hostDigest: ancestor?.host?.digest });
   }
   const { service } = target;
-  if (files.length === 0 || (!isOneOff && isRecentlyKept(files, copies, service))) return true;
-
-  const name = target.name.replace(/^[0-9a-f]{12}_/, '');
+  if (files.length === 0 || (!isOneOff && isRecentlyKept(files, copies, service))) return [];
   const origin = { kind: isOneOff ? 'one-off container' : 'container', name } as const;
   const protector = new Protector({ copies, emit, origin, service, reason: 'removal' });
-  const losses = await keepAll(files, {
-    transport,
-    protector,
-    pathOf,
-    exists: (real) => doomed.has(real) || records.get(real) !== undefined,
-  });
-  protector.announce();
+  return keepAll(files, { transport, protector, pathOf, exists }).finally(() => protector.announce());
+}
+
+/** Resolves to whether the container may be removed. If something could not be copied, the user has been told. */
+export async function protectContainer(scope: InspectScope, removal: ContainerRemoval): Promise<boolean> {
+  const { target } = scope;
+  const name = target.name.replace(/^[0-9a-f]{12}_/, '');
+  const losses = await keepOwnFiles(scope, removal, name).catch((error): Loss[] => [
+    { path: 'the files', cause: explanationOf(error) },
+  ]);
   const [first] = losses;
   if (!first) return true;
+  const rescue = removal.isOneOff ? undefined : await keepAsImage(target);
   const message = `no copy can be kept of ${andMore(first.path, losses.length)} in ${name}: ${first.cause.message}`;
-  const hint = (isOneOff ? undefined : await lastResort(target, first.path)) ?? first.cause.hint;
-  emit({ type: 'notice', level: 'warning', service, message, hint });
-  return false;
+  removal.emit({
+    type: 'notice',
+    level: 'warning',
+    service: target.service,
+    message,
+    hint: rescue ?? first.cause.hint,
+  });
+  return rescue !== undefined;
 }

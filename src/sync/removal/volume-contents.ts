@@ -24,8 +24,19 @@ export interface VolumeContents extends Pick<Removal, 'transport' | 'exists'> {
 /** Turns a path in the container of `ProjectVolume.open` into one from the volume's root. */
 export const pathInVolume = (real: string): string => real.slice(volumePath.length) || '/';
 
-/** `helper` is the container of `ProjectVolume.open`. `hostFolder` is the folder that the volume stands for, if any. */
-export async function readVolume(helper: Target, record: FileRecord, hostFolder?: string): Promise<VolumeContents> {
+export interface VolumeFacts {
+  record: FileRecord;
+  /** The host's folder that the volume stands for, if any. */
+  hostFolder?: string;
+  /** Whether a file counts unless the host has it now. The default leaves out what the host has ever had. */
+  counts?: typeof needsCopy;
+}
+
+/** `helper` is the container of `ProjectVolume.open`. */
+export async function readVolume(
+  helper: Target,
+  { record, hostFolder, counts = needsCopy }: VolumeFacts,
+): Promise<VolumeContents> {
   if (!helper.archive) throw new Failure('this platform cannot read a volume');
   const transport = new ArchiveTransport(helper.archive, helper.isRemote, await helper.mounts());
   const wasSynced = (relative: string): boolean => record.get(`/${relative}`)?.ancestor?.host !== undefined;
@@ -36,7 +47,7 @@ export async function readVolume(helper: Target, record: FileRecord, hostFolder?
   const candidates = [...listed].flatMap(([real, isFolder]) => (isFolder || !isData(real) ? [] : real));
   const files: FileAtRisk[] = [];
   for (const [real, seen] of await transport.look(candidates)) {
-    if (!listed.has(real) || !needsCopy(ancestorIn(record.get(pathInVolume(real)), seen), seen)) continue;
+    if (!listed.has(real) || !counts(ancestorIn(record.get(pathInVolume(real)), seen), seen)) continue;
     const onHost = hostFolder && (await readHostEntry(hostPathOf(real)));
     if (!onHost || !sameBytes(onHost, seen)) files.push({ real, seen });
   }

@@ -2,6 +2,7 @@
 import type { Emit } from '../../events/events.ts';
 import { type Explanation, explanationOf } from '../../events/failure.ts';
 import { andMore } from '../../events/notices.ts';
+import { isAppsOwn } from '../../protect/needs-copy.ts';
 import { Protector } from '../../protect/protector.ts';
 import type { ProjectState } from '../../state/project-state.ts';
 import type { ProjectVolume } from '../project-volume.ts';
@@ -18,7 +19,7 @@ export interface VolumeRemoval {
 
 async function keepContents(helper: Target, volume: ProjectVolume, removal: VolumeRemoval): Promise<Loss[]> {
   const { state, emit, hostFolder } = removal;
-  const contents = await readVolume(helper, state.volumeRecord(volume.id), hostFolder);
+  const contents = await readVolume(helper, { record: state.volumeRecord(volume.id), hostFolder, counts: isAppsOwn });
   const origin = { kind: 'volume', name: volume.name, hostFolder } as const;
   const protector = new Protector({ copies: state.copies, emit, origin, reason: 'removal' });
   const losses = await keepVolumeFiles(contents, protector);

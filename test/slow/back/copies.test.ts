@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { notices, project, syncRule } from '../../engine/loop/project.ts';
 import { Sandbox } from '../../support/sandbox.ts';
 
@@ -119,6 +119,18 @@ it('keeps a replaced container as an image if its files have no room among the c
   box.write('code/main.txt', 'second');
   const { code, stderr } = await box.devwatch('up', '--build');
   const [, image] = /kept as the image (\S+)/.exec(stderr);
+  onTestFinished(async () => void (await box.docker('rmi', '--force', image)));
+  expect(await box.docker('inspect', '-f', '{{json .Config.Labels}}', image)).not.toContain(box.name);
   const size = await box.docker('run', '--rm', '--network=none', image, 'stat', '-c%s', '/srv/code/upload');
   expect([code, size]).toEqual([0, '2000000']);
+});
+
+it("keeps the app's original when a fetched file is deleted before down", async () => {
+  const box = project();
+  await box.devwatch('up');
+  await box.shell('cd /srv/code; echo one >cleaned; echo two >spared');
+  await box.devwatch('fetch', 'code');
+  box.remove('code/cleaned');
+  await box.devwatch('down');
+  expect(await keptPaths(box)).toEqual(['/srv/code/cleaned']);
 });

@@ -99,13 +99,13 @@ class App extends Sandbox {
   }
 
   /** Opens the host's database and each kept copy, and expects every committed row to be in one of them. */
-  async expectNothingLost() {
+  async expectNothingLost({ isOnHost = true } = {}) {
     const { marker } = this.database;
     const kept = fs
       .readdirSync(this.state.dir, { recursive: true, encoding: 'utf8' })
       .filter((file) => file.endsWith(`/${marker}`));
     const folders = [
-      this.at('app/data'),
+      ...(isOnHost ? [this.at('app/data')] : []),
       ...kept.map((file) => path.join(this.state.dir, file.slice(0, -marker.length))),
     ];
     const rows = new Set();
@@ -172,6 +172,14 @@ describe.skipIf(lacksRuntimes)('with real databases', () => {
       await second.stop();
       await app.succeeds('down');
       await app.expectNothingLost();
+    });
+
+    it('keeps a copy that opens of a database which devwatch has never synced', async () => {
+      const app = new App(database, {});
+      await app.succeeds('up');
+      await app.writes();
+      await app.succeeds('down');
+      await app.expectNothingLost({ isOnHost: false });
     });
 
     it('loses no row between --sync-binds and Compose', async () => {
