@@ -1,9 +1,9 @@
 import type { Clock } from '../async/clock.ts';
 
-/** The time between looks, as a multiple of what a look costs. This keeps an idle sync-back near 1% of a core. */
-const restFactor = { quick: 100, thorough: 150, download: 50 };
+/** The time between looks, as a multiple of what a look costs. This keeps an idle sync-back under 2% of a core. */
+const restFactor = { quick: 100, thorough: 300, download: 50 };
 const quickMs = { least: 500, most: 800 };
-const thoroughMs = { least: 1000, most: 10_000 };
+const thoroughMs = { least: 1000, most: 30_000 };
 
 const clamp = (ms: number, { least, most }: { least: number; most: number }): number =>
   Math.min(Math.max(ms, least), most);
