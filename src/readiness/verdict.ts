@@ -46,7 +46,7 @@ export const limitsMs = {
   /** A new process behind a socket that never closed has got through its imports after this long. */
   inheritedSocket: 1000,
   /** An app that listens and is still busy is ready after this long. */
-  loading: 3000,
+  loading: 5000,
   /** An app that listens on only some of its ports, or on others, is ready after this long. */
   otherPorts: 10_000,
   /** An app that does not listen is down once it has been idle this long. */
@@ -94,7 +94,8 @@ export function judgeReload(evidence: Evidence): Verdict | undefined {
   if (open.some((port) => now.sockets.get(port) !== lastReady.sockets.get(port))) return undefined;
   if (now.processes.length >= lastReady.processes.length) {
     const settleMs = ports.seen.length > 0 ? limitsMs.inheritedSocket : limitsMs.worker;
-    return stableMs < settleMs ? starting : undefined;
+    const isStillLoading = now.isBusy && stableMs < limitsMs.loading;
+    return stableMs < settleMs || isStillLoading ? starting : undefined;
   }
   if (Math.min(stableMs, sinceSyncMs) < limitsMs.reload) return starting;
   return { app: 'down', reason: 'its process has exited, and the reloader is waiting for a change' };

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import { serviceNamed } from '../../build/settings.ts';
 import { type ContainerSpec, EngineError, type Exec, type ExecOptions, isLostEngine } from '../../engine/engine.ts';
 import type { StackEvent } from '../../events/events.ts';
@@ -104,6 +105,10 @@ export async function removeReplica(scope: StackScope, container: Replica): Prom
   report(scope, container, 'removed');
 }
 
+function isBoundAt({ service }: Blueprint, target: string): boolean {
+  return (service.volumes ?? []).some((mount) => mount.type === 'bind' && posix.resolve('/', mount.target) === target);
+}
+
 /**
  * Puts a new container in the place of `old`, which is removed only once the new one has started. With `prune`, so are
  * the volumes that were renewed.
@@ -136,6 +141,9 @@ export async function replaceReplica(
     stopOld();
     // Files put into a volume could be overwritten by the old process as it shuts down.
     if (handedOn.some((mount) => mount.Type === 'volume' && mount.RW)) await stopOld();
+    // If a synced volume takes the place of a bind mount, the old process must have finished writing to the host.
+    if (old.mounts.some((mount) => mount.Type === 'bind' && mount.RW && !isBoundAt(blueprint, mount.Destination)))
+      await stopOld();
     await scope.hooks.binds?.afterStop(scope, old);
     await prepare(scope, blueprint, fresh);
     await stopOld();

@@ -109,7 +109,7 @@ describe.skipIf(lacksOwnEngine)('on a swarm', () => {
 
   it('restarts the process in its tasks, and holds new tasks until they have the saved files', async () => {
     const ports = [{ target: 80, published: 8080, mode: 'host' }];
-    const box = stack([restart, rebuild], { ports, environment: { 'log.level': 'on {{.Node.Hostname}}' } });
+    const box = stack([restart, rebuild], { ports, environment: { dw_level: 'on {{.Node.Hostname}}' } });
     const command = (word: string) =>
       `CMD echo "${word} $(cat /srv/code/main.txt)"; /bin/httpd -p 80; exec /bin/sleep 9999\n`;
     box.write('Dockerfile', dockerfile + command('read'));
@@ -126,7 +126,7 @@ describe.skipIf(lacksOwnEngine)('on a swarm', () => {
     expect(await tasksOf(box)).toEqual(tasks);
     const [{ node, id }] = tasks;
     const variables = await swarm.docker(node, 'exec', id, 'sh', '-c', 'cat /proc/$(pidof sleep)/environ');
-    expect(variables.split('\0')).toContain(`log.level=on ${node}`);
+    expect(variables.split('\0')).toContain(`dw_level=on ${node}`);
 
     await box.docker('service', 'update', '--force', '--detach', '--update-parallelism=0', `${box.name}_web`);
     await expect.poll(lines).toEqual(twice('read first', 'read second', 'read second'));
