@@ -28,6 +28,8 @@ export interface Progress {
 }
 
 export interface CatchUpScope extends InspectScope, ContainerCondition {
+  /** The container has had its last sync before a start, so its app may open a database at any moment. */
+  isAboutToStart: boolean;
   backlog: Backlog;
   protector: Protector;
   /** Absent where large files are to arrive before the catch-up ends. */
@@ -95,13 +97,13 @@ export class CatchUp {
 
   /** A database is never replaced under a process that has it open. */
   async #spareOpenDatabases(decisions: Decision[]): Promise<Decision[]> {
-    const { target, isDry, skips } = this.scope;
+    const { target, isDry, skips, isAboutToStart } = this.scope;
     const refusals = new Map<DatabaseChange | undefined, Explanation>();
     for (const database of isDry ? [] : groupBy(decisions.filter(isActive), (each) => each.database).keys()) {
       const file = database?.existing.find(({ seen }) => seen?.kind === 'file');
       if (!database || !file || (database.origin && skips(database.origin))) continue;
       const real = file.real.slice(0, file.real.length - (file.path.length - database.path.length));
-      const users = await usersOf(target, file.mount, real);
+      const users = isAboutToStart ? [target] : await usersOf(target, file.mount, real);
       this.databaseUsers.push(...users);
       if (users.length > 0)
         refusals.set(

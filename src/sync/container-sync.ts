@@ -290,6 +290,7 @@ export class ContainerSync {
       transfers: mode === 'send' && !isFull ? this.#transfers : undefined,
       mounts: scope.records.mounts,
       isRunning: phase === 'running',
+      isAboutToStart: this.#isStartExpected,
       lacksShell: access.lacksShell,
       isThorough: isReadOnly,
       isDry: mode === 'compare' || isReadOnly,

@@ -96,3 +96,14 @@ it('says that a database may be incomplete after a kill during its fetch', async
   await app.watch();
   expect(app.notices).toContain('killed while it replaced the database code/pgdata');
 });
+
+it('does not replace a database between the last sync and the start of its container', async () => {
+  const app = await twoWay({ 'code/app.db': 'seed' });
+  await app.press('stop');
+  const start = app.platform.hold('start');
+  await app.press('start');
+  await app.save('code/app.db', 'late');
+  expect(app.web.read('/code/app.db')).toBe('seed');
+  await app.after(start.open());
+  expect(app.web.loaded('/code/app.db')).toBe('seed');
+});
