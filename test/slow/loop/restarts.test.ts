@@ -1,6 +1,5 @@
 import { expect, it } from 'vitest';
 import {
-  boots,
   notices,
   phases,
   project,
@@ -28,10 +27,10 @@ it('stops waiting for a process that ignores its signal, across runs, until it g
   await first.stop();
 
   const second = await box.watch();
-  await restartWith(second, `trap 'sleep 1; echo drained; exit' TERM; ${idle}`);
+  await restartWith(second, `trap 'sleep 1; echo drained; exit' TERM; echo trapped; ${idle}`);
   // Had it waited, it would have learnt the same again.
   expect(notices(second)).not.toContain('ignored the stop signal');
-  await expect.poll(() => boots(second)).toBe(2);
+  await expect.poll(() => second.events('log').map(({ line }) => line)).toContain('trapped');
   await restartWith(second, idle);
   await expect.poll(() => second.events('log').map(({ line }) => line)).toContain('drained');
 });
