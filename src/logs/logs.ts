@@ -38,8 +38,10 @@ export class Logs {
 
   /** Call whenever a container changes. `predatesRun` is for one that existed before this run of devwatch. */
   follow(container: Container, predatesRun: boolean): void {
-    const { id, phase, startedAt, finishedAt } = container;
-    const backlog = phase === 'exited' ? { since: finishedAt } : { since: startedAt, tail: backlogLines };
+    const { id, phase, finishedAt } = container;
+    // The engine can note a start after the app's first line, so the current run is taken to begin where the last one ended.
+    const since = Date.parse(finishedAt) > 0 ? finishedAt : undefined;
+    const backlog = phase === 'exited' ? { since: finishedAt } : { since, tail: backlogLines };
     const start = predatesRun && phase !== 'created' ? backlog : {};
     const fresh = { container, cursor: new LogCursor(), start, isReading: false, needsNewStream: false };
     const followed = this.#followed.get(id) ?? fresh;
