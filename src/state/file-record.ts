@@ -17,6 +17,14 @@ export interface Ancestor {
   isFromContainer?: boolean;
 }
 
+/** The ancestor of a path that the host has just got from a container. `host` is absent for a merged journal. */
+export function fetchedAncestor(
+  { kind, mode, digest, size }: Content & { size: number },
+  host: Content | undefined,
+): Ancestor {
+  return { host, held: { kind, mode, digest }, isProven: true, size, stamp: undefined, isFromContainer: true };
+}
+
 /** A service's rule has put this host path there. It is written from the project's folder. */
 export interface Claim {
   service: string;

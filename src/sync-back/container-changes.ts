@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import type { Clock } from '../async/clock.ts';
 import { modeInContainer } from '../host/files.ts';
 import { isDependency } from '../protect/disposable.ts';
-import type { PathRecord } from '../state/file-record.ts';
+import { fetchedAncestor, type PathRecord } from '../state/file-record.ts';
 import type { Store } from '../state/store.ts';
 import type { ContainerSync } from '../sync/container-sync.ts';
 import { type InspectScope, locate } from '../sync/inspect.ts';
@@ -134,16 +134,9 @@ export class ContainerChanges implements ChangeHolder {
     const { after, inContainer = after } = update;
     const stats = after && fs.lstatSync(hostPathAt(update), { throwIfNoEntry: false });
     if (!inContainer || (after && !stats)) return undefined;
-    const { kind, mode, digest, size } = inContainer;
+    const { kind } = inContainer;
     const host = stats && { kind, digest: after.digest, mode: modeInContainer(kind, stats.mode) };
-    const ancestor = {
-      host,
-      held: { kind, mode, digest },
-      isProven: true,
-      size,
-      stamp: undefined,
-      isFromContainer: true,
-    };
+    const ancestor = fetchedAncestor(inContainer, host);
     const counterpart = this.options.counterparts.at(path, kind === 'folder');
     const others = old?.claims.filter(({ service }) => service !== this.service) ?? [];
     const own = host && counterpart?.kind === 'synced' ? [{ service: this.service, source: counterpart.source }] : [];

@@ -1,6 +1,6 @@
 import type { Clock } from '../async/clock.ts';
 
-/** The time between looks, as a multiple of what a look costs. This keeps an idle sync-back under 2% of a core. */
+/** The time between looks, as a multiple of what a look costs. This keeps an idle watcher under 2% of a core. */
 const restFactor = { quick: 100, thorough: 300, download: 50 };
 const quickMs = { least: 500, most: 800 };
 const thoroughMs = { least: 1000, most: 30_000 };

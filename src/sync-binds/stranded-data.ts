@@ -8,7 +8,7 @@ import { Failure } from '../events/failure.ts';
 import { andMore } from '../events/notices.ts';
 import { Protector } from '../protect/protector.ts';
 import type { KeptCopy, KeptFile } from '../state/copy-manifest.ts';
-import { type PathRecord, unusedVolumeScan } from '../state/file-record.ts';
+import { fetchedAncestor, type PathRecord, unusedVolumeScan } from '../state/file-record.ts';
 import type { ProjectState } from '../state/project-state.ts';
 import type { Storage } from '../sync/project-volume.ts';
 import { keepVolumeFiles, pathInVolume, readVolume, type VolumeContents } from '../sync/removal/volume-contents.ts';
@@ -77,18 +77,12 @@ export async function copyOfVolume(bind: StoredBind, state: ProjectState, emit: 
 export async function recordRestored(bind: StoredBind, files: KeptFile[], state: ProjectState): Promise<void> {
   const record = state.volumeRecord(bind.volume.id);
   const changes: [string, PathRecord][] = [];
-  for (const { path, kind, mode, digest, size } of files) {
+  for (const file of files) {
+    const { path } = file;
     // The host may have something else: an SQLite database arrives there as one file.
     const entry = await readHostEntry(join(bind.hostFolder, path));
     const host = entry && { kind: entry.kind, mode: entry.mode, digest: entry.digest };
-    const ancestor = {
-      host,
-      held: { kind, mode, digest },
-      isProven: true,
-      size,
-      stamp: undefined,
-      isFromContainer: true,
-    };
+    const ancestor = fetchedAncestor(file, host);
     changes.push([path, { claims: (host && record.get(path)?.claims) || [], ancestor }]);
   }
   record.update(changes);

@@ -1,3 +1,4 @@
+import { restarts } from '../../events/actions.ts';
 import { type Explanation, explanationOf } from '../../events/failure.ts';
 import type { Container, Ending } from '../../platform/platform.ts';
 import type { Rule } from '../../rules/rule.ts';
@@ -27,7 +28,6 @@ export interface SyncOptions {
 }
 
 const rulesOf = (paths: Delivered['paths']): Rule[] => [...new Set(paths.map(({ tree }) => tree.rule))];
-const restarts = (rule: Rule): boolean => stepsOf(rule).includes('restart');
 
 function tmpfsWarning({ target }: Rule): Explanation {
   return {
